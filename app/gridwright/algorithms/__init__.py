@@ -1,0 +1,1 @@
+"""Graph and MILP helpers that know no problem."""

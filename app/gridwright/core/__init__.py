@@ -1,0 +1,1 @@
+"""Types that every problem shares: budgets, results, errors and the solve loop."""

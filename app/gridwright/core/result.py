@@ -1,0 +1,47 @@
+"""The answers that users get: a result from a solve, a verdict from a verifier."""
+
+from typing import Generic, Literal, TypeVar
+
+from pydantic import Field
+
+from gridwright.core.schema import Schema
+
+S = TypeVar("S")
+A = TypeVar("A")
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+class Result(Schema, Generic[S]):
+    """A verified plan, and what is proved about it."""
+
+    status: Status
+    """`optimal` and `infeasible` are proved; `unknown` is no plan and no proof."""
+    objective: float | None = None
+    """The plan's value, as the verifier computed it."""
+    bound: float | None = None
+    """No plan of the whole instance is better than this."""
+    gap: float | None = None
+    """|objective - bound| / max(|objective|, 1e-9)."""
+    seconds: float = 0.0
+    """Solving time, with model building and verification, without queueing."""
+    solution: S | None = None
+    reasons: list[str] = Field(default_factory=list)
+    """Why there is no plan, and what would help."""
+    warnings: list[str] = Field(default_factory=list)
+    settled: bool = False
+    """Nothing is left to prove, the tie-break included."""
+
+
+class Verdict(Schema, Generic[A]):
+    """A verifier's judgement of a plan."""
+
+    valid: bool | None
+    """Null when the check could not be decided in its time."""
+    objective: float | None = None
+    violations: list[str] = Field(default_factory=list)
+    analysis: A | None = None
+    tie_break: float = Field(default=0.0, exclude=True)
+    """Of two plans with one objective, the one with the lower value is better."""
+    pending: int = Field(default=0, exclude=True)
+    """Parts of a study that the plan has yet to cover. Fewer is better, whatever the objective."""

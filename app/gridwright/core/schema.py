@@ -1,0 +1,36 @@
+"""The base model and field types of every instance and solution."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
+
+# Sums and products of larger numbers would lose the precision that a proof needs.
+LARGEST = 1e12
+
+STRICT = ConfigDict(
+    extra="forbid",
+    allow_inf_nan=False,
+    coerce_numbers_to_str=True,
+    use_attribute_docstrings=True,
+    validate_by_name=True,
+    serialize_by_alias=True,
+)
+
+Label = Annotated[
+    str,
+    Field(min_length=1, max_length=500),
+    WithJsonSchema({"type": ["string", "integer"], "minLength": 1}, mode="validation"),
+]
+"""An id. A number is accepted and becomes its text."""
+
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
+
+
+class Schema(BaseModel):
+    """A model that refuses unknown fields and NaN; a field's docstring is its description."""
+
+    model_config = STRICT

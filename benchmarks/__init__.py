@@ -1,0 +1,1 @@
+"""Measures gridwright's plans, bounds, time and memory beside baselines."""

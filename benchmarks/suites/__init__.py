@@ -1,0 +1,1 @@
+"""The cases of each problem: a module gives `cases(folder)`."""
