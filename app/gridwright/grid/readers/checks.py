@@ -1,0 +1,81 @@
+"""The last step of every reader: checks the columns, and blames a place in the file."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from gridwright.core.errors import FAULTS_LISTED, Fault, InvalidInput, name_some, raise_faults
+from gridwright.core.schema import LARGEST
+from gridwright.grid.build import BRANCH_DEFAULTS, BUS_DEFAULTS, Columns, grid_from_columns
+from gridwright.grid.model import Grid
+from gridwright.grid.readers.files import fault, quote
+
+Place = Callable[[int], str]
+"""Gives the place in the file of a row."""
+
+LONGEST_ID = 500
+_ANY = (-LARGEST, LARGEST, "a finite number")
+_NOT_NEGATIVE = (0.0, LARGEST, "a finite number that is not negative")
+_POSITIVE = (1e-300, LARGEST, "a finite number above 0")
+_RANGES = {
+    "capacity_mw": _NOT_NEGATIVE,
+    "priority": _NOT_NEGATIVE,
+    "base_kv": _NOT_NEGATIVE,
+    "length_km": _NOT_NEGATIVE,
+    "rating_mva": _NOT_NEGATIVE,
+    "voltage_pu": _POSITIVE,
+    "tap": _POSITIVE,
+    "lat": (-90.0, 90.0, "between -90 and 90"),
+    "lon": (-180.0, 180.0, "between -180 and 180"),
+}
+
+
+def checked_grid(
+    buses: Columns,
+    branches: Columns,
+    *,
+    bus_place: Place,
+    branch_place: Place,
+    base_mva: float,
+    name: str | None,
+    warnings: Iterable[str],
+) -> Grid:
+    """Build a grid that is valid in its JSON form too, or raise `InvalidInput`."""
+    try:
+        for table, columns, defaults in (
+            ("buses", buses, BUS_DEFAULTS),
+            ("branches", branches, BRANCH_DEFAULTS),
+        ):
+            raise_faults(list(islice(_out_of_range(table, columns, defaults), FAULTS_LISTED)))
+        return grid_from_columns(buses, branches, base_mva=base_mva, name=name, warnings=warnings)
+    except InvalidInput as error:
+        places = {"buses": bus_place, "branches": branch_place}
+        raise InvalidInput(
+            Fault((places[str(item.loc[0])](int(item.loc[1])),), item.msg) for item in error.faults
+        ) from None
+
+
+def checked_base(base_mva: float, place: str) -> float:
+    if not 0 < base_mva <= LARGEST:
+        raise fault(place, f"the MVA base must be above 0, not {base_mva:g}")
+    return base_mva
+
+
+def listed(message: str, ids: Iterable[object]) -> list[str]:
+    """Return a warning about `ids`, or none if there are none."""
+    names = name_some(ids)
+    return [f"{message}: {names}"] if names else []
+
+
+def _out_of_range(table: str, columns: Columns, defaults: Columns) -> Iterator[Fault]:
+    for row, item in enumerate(columns.get("id", ())):
+        if item is not None and not 0 < len(item) <= LONGEST_ID:
+            yield Fault((table, row), f"the id {quote(item)} is empty or too long")
+    for name, default in defaults.items():
+        if name in columns and not isinstance(default, bool):
+            values = np.asarray(columns[name], dtype=float)
+            low, high, expected = _RANGES.get(name, _ANY)
+            valid = (values >= low) & (values <= high) | np.isnan(values) & np.isnan(default)
+            for row in np.flatnonzero(~valid).tolist():
+                yield Fault((table, row), f"`{name}` must be {expected}, not {values[row]:g}")
