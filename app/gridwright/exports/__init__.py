@@ -1,0 +1,50 @@
+"""A plan as a table, a map layer, a picture or a report. Light to import."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gridwright.core.errors import InvalidInput
+from gridwright.core.family import Family, Lazy
+from gridwright.core.result import Result
+from gridwright.core.schema import Schema
+from gridwright.core.view import View
+from gridwright.exports.subject import Subject
+
+FORMATS = ("csv", "geojson", "svg", "html")
+
+_WRITERS = {
+    "csv": ("text/csv; charset=utf-8", Lazy("gridwright.exports.spreadsheet:write_csv")),
+    "geojson": ("application/geo+json", Lazy("gridwright.exports.geojson:write_geojson")),
+    "svg": ("image/svg+xml", Lazy("gridwright.exports.picture:write_svg")),
+    "html": ("text/html; charset=utf-8", Lazy("gridwright.exports.report:write_html")),
+}
+_place = Lazy("gridwright.exports.positions:place")
+
+
+@dataclass(frozen=True)
+class Export:
+    content: bytes
+    media_type: str
+    suffix: str
+    """With its dot, as in ".csv"."""
+
+
+def export(
+    format: str, family: Family[Any, Any], instance: Schema, result: Result[Any], method: str
+) -> Export:
+    """Write a result in one of `FORMATS`.
+
+    Raises `InvalidInput` when there is no plan (but for `html`, which then gives the reasons), and
+    for `geojson` when there are no coordinates.
+    """
+    if format not in FORMATS:
+        raise InvalidInput(f"choose one of {', '.join(FORMATS)}", ("format",))
+    media_type, write = _WRITERS[format]
+    text: str = write(Subject(family, instance, result, method))
+    return Export(text.encode(errors="replace"), media_type, f".{format}")
+
+
+def drawn_view(family: Family[Any, Any], instance: Schema, solution: Any) -> View:
+    """Describe a plan, with every node of its map at a position in a picture."""
+    view: View = _place(family.view(instance, family.solution.model_validate(solution)))
+    return view

@@ -1,0 +1,93 @@
+"""A one-file HTML report: the inputs, the plan, its cost, and its proof or gap."""
+
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from importlib.resources import files
+from itertools import islice
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+from pydantic import BaseModel
+
+from gridwright.core.schema import Schema
+from gridwright.core.view import Column, heading
+from gridwright.exports.picture import draw
+from gridwright.exports.positions import place
+from gridwright.exports.subject import Subject
+from gridwright.exports.wording import STATUS_NAMES, percent, proof, show
+from gridwright.grid.model import Grid
+from gridwright.grid.summary import summarise
+
+ROWS_SHOWN = 1000
+"""Of each table but the first, which is the plan and is given whole."""
+ITEMS_SHOWN = 30
+
+
+def write_html(subject: Subject) -> str:
+    result = subject.result
+    view = None if result.solution is None else place(subject.view())
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(show=show, percent=percent, numeric=_is_numeric, rows=_rows)
+    template = (files("gridwright.exports") / "report.html").read_text(encoding="utf-8")
+    return environment.from_string(template).render(
+        title=view.title if view else heading(subject.family.name),
+        summary=subject.family.summary,
+        method=subject.method,
+        result=result,
+        status=STATUS_NAMES[result.status],
+        proof=proof(result),
+        view=view,
+        picture=draw(view) if view and (view.map or view.gantt) else None,
+        inputs=list(_inputs(subject.instance)),
+        rows_shown=ROWS_SHOWN,
+        version=version("gridwright"),
+    )
+
+
+def _is_numeric(column: Column) -> bool:
+    return any(type(value) in (int, float) for value in column.values)
+
+
+def _rows(columns: list[Column], limit: int) -> Iterator[tuple[str, ...]]:
+    return islice(zip(*(map(show, column.values) for column in columns), strict=True), limit)
+
+
+def _inputs(instance: Schema) -> Iterator[tuple[str, str]]:
+    """Yield each field that has a value, in words."""
+    for name in type(instance).model_fields:
+        value = getattr(instance, name)
+        if value is not None and value not in ([], {}, ()):
+            yield heading(name), _in_words(value)
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, Grid):
+        return _grid_in_words(value)
+    if isinstance(value, BaseModel):
+        value = value.model_dump(exclude_none=True)
+    if isinstance(value, Mapping):
+        return _some([f"{key}: {_nested(item)}" for key, item in _first(value.items())], len(value))
+    if isinstance(value, list | tuple):
+        return _some([_nested(item) for item in _first(value)], len(value))
+    return show(value)
+
+
+def _grid_in_words(grid: Grid) -> str:
+    counts = summarise(grid).model_dump()
+    figures = " · ".join(f"{heading(key)}: {show(count)}" for key, count in counts.items())
+    return f"{grid.name} · {figures}" if grid.name else figures
+
+
+def _nested(value: Any) -> str:
+    compound = isinstance(value, BaseModel | Mapping | list | tuple)
+    return f"({_in_words(value)})" if compound else show(value)
+
+
+def _first(items: Any) -> Iterator[Any]:
+    return islice(items, ITEMS_SHOWN)
+
+
+def _some(shown: list[str], count: int) -> str:
+    return ", ".join(shown) + (f" and {count - len(shown):,} more" if count > len(shown) else "")
