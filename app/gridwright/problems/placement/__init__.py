@@ -1,0 +1,1 @@
+"""PMU placement: the cheapest set of PMUs that observes a grid."""

@@ -1,0 +1,51 @@
+"""Binds PMU placement to the service."""
+
+from gridwright.core.family import Family, Lazy, Method
+from gridwright.problems.placement.check import check_observability
+from gridwright.problems.placement.schema import (
+    PlacementAnalysis,
+    PlacementInstance,
+    PlacementSolution,
+)
+
+_HERE = "gridwright.problems.placement"
+
+FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
+    name="placement",
+    summary="The cheapest set of PMUs that observes a grid.",
+    instance=PlacementInstance,
+    solution=PlacementSolution,
+    analysis=PlacementAnalysis,
+    examples=(
+        {"grid": "ieee14"},
+        {"grid": "ieee57", "zero_injection": "kirchhoff", "survive_pmu_loss": True},
+        {"grid": "ieee14", "budget": 2},
+    ),
+    methods=(
+        Method(
+            "heuristic",
+            "heuristic",
+            "Reductions, dynamic programming and local search. Often proves its plan.",
+            Lazy(f"{_HERE}.heuristic:solve"),
+        ),
+        Method(
+            "exact",
+            "exact",
+            "Reductions and dynamic programming, then HiGHS on what is left.",
+            Lazy(f"{_HERE}.exact:solve"),
+        ),
+        Method(
+            "vns",
+            "heuristic",
+            "The variable neighbourhood search of Cruz et al. (2019), on dominance centrality.",
+            Lazy(f"{_HERE}.vns:solve"),
+            unsupported=("budget",),
+        ),
+    ),
+    check=check_observability,
+    verify=Lazy(f"{_HERE}.verify:verify"),
+    annotate=Lazy(f"{_HERE}.verify:annotate"),
+    view=Lazy(f"{_HERE}.view:describe"),
+    size=lambda instance: len(instance.grid.buses),
+    maximises=lambda instance: instance.budget is not None,
+)

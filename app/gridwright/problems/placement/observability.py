@@ -1,0 +1,198 @@
+"""Observability as covering rows over the buses, for any solver that places PMUs.
+
+A *fort* is a set of buses that no zero-injection inference can enter: every equation mentions none
+of them or at least two. PMUs observe a bus exactly when they see each fort that holds it, so each
+fort with a needed bus gives one row. Without zero injection the forts are the single buses.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridwright.core.errors import name_some
+from gridwright.grid.model import Flags, Positions
+from gridwright.problems.placement import fort_kernels as fk
+from gridwright.problems.placement.rows import FULL, HALF, Rows
+from gridwright.problems.placement.schema import ObservabilityOptions
+
+SMALL_FORT = 24
+EFFORT_PER_BUS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Forts:
+    """What some PMUs leave dark."""
+
+    rows: Rows
+    """Rows that the PMUs violate; empty only if every needed bus is secure."""
+    members: Rows
+    """The buses of each row's fort."""
+    keys: Positions
+    """Equal for equal rows."""
+    insecure: Flags
+    """Every bus that is dark in the intact grid or in some event."""
+
+
+class Observability:
+    """The rows of checked options. It knows nothing of costs; all flags are by bus position.
+
+    A plan has a PMU at each `existing` bus and none outside `allowed`. It is valid if it meets
+    `initial_rows()` when these are `complete`, and in any case if `separate` finds no row.
+    """
+
+    def __init__(self, options: ObservabilityOptions, seed: int = 0) -> None:
+        grid = options.grid
+        self.options = options
+        self.size = len(grid.buses)
+        self.existing = self._flags(options.existing)
+        self.allowed = self.existing | (grid.buses.can_host_pmu & ~self._flags(options.forbidden))
+        """Where a PMU may stand, the existing ones included."""
+        everything = np.ones(self.size, dtype=np.bool_)
+        self.needed = everything if options.observe is None else self._flags(options.observe)
+        self._rng = np.random.default_rng(abs(seed))
+        self.starts, self.near, self._frail = self._neighbourhoods()
+        """Bus b and its neighbours are `near[starts[b] : starts[b + 1]]`."""
+        marks = options.zero_injection_buses
+        zero = grid.buses.zero_injection if marks is None else self._flags(marks)
+        self._zero = zero & (options.zero_injection != "ignore") & (np.diff(self.starts) > 1)
+        self.complete = not self._zero.any()
+        """Whether `initial_rows()` are all the rows."""
+
+    def initial_rows(self) -> Rows:
+        """Return the rows of single buses and small forts. Every valid plan meets them."""
+        if not self.complete:
+            nothing = np.zeros(self.size, dtype=np.bool_)
+            return _distinct(self.forts(nothing, limit=SMALL_FORT))
+        weights = np.where(self._frail | self.options.survive_pmu_loss, HALF, FULL)
+        rows = Rows(self.starts, self.near, weights, self.size)
+        return rows if self.needed.all() else rows.select(self.needed)
+
+    def separate(self, has_pmu: Flags) -> Rows:
+        """Return valid rows that the PMUs violate, from all events; none if the plan is valid.
+
+        Each call draws other forts. It takes about linear time.
+        """
+        return _distinct(self.forts(has_pmu))
+
+    def forts(self, has_pmu: Flags, *, each_bus: bool = False, limit: int | None = None) -> Forts:
+        """Find small dark forts; with `each_bus`, enough to hold every insecure needed bus."""
+        table, size = self._table.copy(), self.size
+        lists = np.empty((fk.COUNT + 1, size + 8), dtype=np.int64)
+        lists[fk.COUNT, :8] = 0
+        lists[fk.COUNT, fk.RANDOM] = self._rng.integers(1, 2**31 - 1)
+        out = np.empty((fk.KEY + 1, 4 * len(self.near) + 20_000), dtype=np.int64)
+        out[:, 0] = 0
+        fk.find_forts(
+            table,
+            self._near32,
+            self._frail,
+            self._links,
+            np.ascontiguousarray(has_pmu, dtype=np.bool_),
+            lists,
+            out,
+            self.options.survive_pmu_loss,
+            each_bus,
+            limit or size,
+            EFFORT_PER_BUS * size + 20_000,
+        )
+        count, entries, members = lists[fk.COUNT, :3]
+        lengths = (count + 1, entries, entries, count + 1, members, count)
+        starts, columns, weights, fort_starts, buses, keys = (
+            line[:length].copy() for line, length in zip(out, lengths, strict=True)
+        )
+        return Forts(
+            Rows(starts, columns, weights, size),
+            Rows(fort_starts, buses, np.full(members, FULL), size),
+            keys,
+            table[:, fk.INSECURE] > 0,
+        )
+
+    def explain_infeasibility(self, allowed: Flags | None = None) -> list[str]:
+        """Say which buses no plan observes, and why; empty if PMUs at all `allowed` buses do."""
+        allowed = self.allowed if allowed is None else allowed
+        if self.complete and self.initial_rows().met(allowed).all():
+            return []
+        hopeless = self.needed & self.forts(allowed, limit=1).insecure
+        if not hopeless.any():
+            return []
+        reasons = []
+        calm = {"survive_pmu_loss": False, "branch_outages": None}
+        for changes, cause in (
+            (calm, "cannot be observed, as no bus that sees them can take a PMU"),
+            (
+                {"branch_outages": None},
+                "go dark when one PMU fails, as only one PMU can serve them",
+            ),
+            (
+                {},
+                "go dark in a branch outage, as the PMUs that can serve them depend on one branch",
+            ),
+        ):
+            milder = Observability(self.options.model_copy(update=changes))
+            blamed = hopeless & milder.forts(allowed, limit=1).insecure
+            hopeless &= ~blamed
+            if blamed.any():
+                reasons.append(self._blame(blamed, cause, allowed))
+        return reasons
+
+    def _blame(self, buses: Flags, cause: str, allowed: Flags) -> str:
+        grid = self.options.grid
+        helpful = np.zeros_like(buses)
+        helpful[self.near[np.repeat(buses, np.diff(self.starts))]] = True
+        remedy = "Leave them out of `observe`"
+        if barred := grid.bus_ids(helpful & ~allowed):
+            remedy += f", or allow PMUs at some of these buses: {name_some(barred)}"
+        elif self.options.survive_pmu_loss:
+            remedy += ", or drop `survive_pmu_loss`: they have no neighbour"
+        return f"These buses {cause}: {name_some(grid.bus_ids(buses), 100)}. {remedy}."
+
+    def _flags(self, ids: list[str]) -> Flags:
+        flags = np.zeros(self.size, dtype=np.bool_)
+        flags[[self.options.grid.bus_index[bus] for bus in ids]] = True
+        return flags
+
+    def _neighbourhoods(self) -> tuple[Positions, Positions, Flags]:
+        """Return each bus with its neighbours, and which of these links one outage can cut."""
+        grid, size, outages = self.options.grid, self.size, self.options.branch_outages
+        closed = grid.branches.closed
+        a, b = grid.branches.from_bus, grid.branches.to_bus
+        forward, backward = a * size + b, b * size + a
+        keys = np.concatenate([forward[closed], backward[closed], np.arange(size) * (size + 1)])
+        keys, circuits = np.unique(keys, return_counts=True)
+        bus, near = np.divmod(keys, size)
+        frail = np.zeros(len(keys), dtype=np.bool_)
+        if outages == "all":
+            frail = (circuits == 1) & (bus != near)
+        elif outages:
+            named = np.zeros_like(closed)
+            named[[grid.branch_index[entry] for entry in outages if isinstance(entry, str)]] = True
+            named &= closed
+            pairs = [[grid.bus_index[end] for end in e] for e in outages if isinstance(e, tuple)]
+            frail = (circuits == 1) & np.isin(keys, [forward[named], backward[named]])
+            frail |= np.isin(keys, [(p * size + q, q * size + p) for p, q in pairs])
+        return np.concatenate([[0], np.cumsum(np.bincount(bus))]), near, frail
+
+    @cached_property
+    def _near32(self) -> fk.Table:
+        return self.near.astype(np.int32)
+
+    @cached_property
+    def _links(self) -> Positions:
+        bus = np.repeat(np.arange(self.size), np.diff(self.starts))
+        once = self._frail & (bus < self.near)
+        return np.ascontiguousarray(np.column_stack([bus[once], self.near[once]]))
+
+    @cached_property
+    def _table(self) -> fk.Table:
+        table = np.zeros((self.size, fk.FIELDS), dtype=np.int32)
+        rule = fk.KIRCHHOFF if self.options.zero_injection == "kirchhoff" else fk.PROPAGATION
+        table[:, fk.BEGIN], table[:, fk.END] = self.starts[:-1], self.starts[1:]
+        table[:, fk.RULE], table[:, fk.NEEDED] = rule * self._zero, self.needed
+        return table
+
+
+def _distinct(forts: Forts) -> Rows:
+    first = np.zeros(len(forts.rows), dtype=np.bool_)
+    first[np.unique(forts.keys, return_index=True)[1]] = True
+    return forts.rows.select(first)
