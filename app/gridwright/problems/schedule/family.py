@@ -1,0 +1,59 @@
+"""Binds the schedule problem's models, methods and verifier together."""
+
+from typing import Any, Literal
+
+from gridwright.core.family import Family, Lazy, Method
+from gridwright.problems.schedule.check import check, task_count
+from gridwright.problems.schedule.schema import ScheduleAnalysis, ScheduleInstance, ScheduleSolution
+
+_HERE = "gridwright.problems.schedule"
+
+
+def _method(
+    name: str, kind: Literal["heuristic", "exact"], summary: str, max_size: int = 1_000_000
+) -> Method[ScheduleInstance, ScheduleSolution]:
+    return Method(name, kind, summary, Lazy(f"{_HERE}.{name}:solve"), max_size=max_size)
+
+
+# Three feeds, each needed by two of three reports: the smallest shape whose relaxation is
+# fractional, so solving it reaches every kernel.
+_CROWN: dict[str, Any] = {
+    "tasks": [{"id": f"feed {name}", "duration": 1, "weight": 0} for name in "abc"]
+    + [{"id": f"report {name}", "duration": 0, "weight": 1} for name in "abc"],
+    "precedences": [[f"feed {a}", f"report {b}"] for a in "abc" for b in "abc" if a != b],
+}
+
+FAMILY = Family(
+    name="schedule",
+    summary="Order PMU data, or any tasks with precedences, for the least weighted waiting time.",
+    instance=ScheduleInstance,
+    solution=ScheduleSolution,
+    analysis=ScheduleAnalysis,
+    examples=(
+        {
+            "tasks": [
+                {"id": "north", "duration": 12, "weight": 2},
+                {"id": "south", "duration": 30, "weight": 5},
+                {"id": "east", "duration": 8, "weight": 9},
+                {"id": "west", "duration": 20, "weight": 7},
+            ],
+            "precedences": [["north", "east"], ["north", "south"], ["west", "south"]],
+        },
+        {"grid": "ieee14", "pmus": [2, 6, 7, 9], "durations": {"2": 40, "6": 5, "7": 12, "9": 20}},
+        _CROWN,
+    ),
+    methods=(
+        _method("heuristic", "heuristic", "Sidney's blocks, local search and minimum cuts."),
+        _method("exact", "exact", "Sidney's blocks, each proved by minimum cuts and branching."),
+        _method("ilp", "exact", "The paper's linear-ordering program, in HiGHS.", 200),
+        _method("lagrangian", "exact", "The paper's Lagrangian branch and bound.", 3000),
+        _method("group_moves", "heuristic", "The paper's moves of chained groups of tasks."),
+        _method("greedy", "heuristic", "The paper's baseline: the heaviest ready task first."),
+    ),
+    check=check,
+    verify=Lazy(f"{_HERE}.verify:verify"),
+    annotate=Lazy(f"{_HERE}.verify:annotate"),
+    view=Lazy(f"{_HERE}.view:describe"),
+    size=task_count,
+    size_unit="tasks",
+)
