@@ -1,0 +1,1 @@
+"""The cheapest links that carry PMU data to a control centre in time, after any link cut."""

@@ -1,0 +1,106 @@
+"""Binds the network design problem's models, methods and verifier."""
+
+from typing import Any
+
+from gridwright.core.family import Family, Lazy, Method
+from gridwright.problems.network.check import check
+from gridwright.problems.network.schema import NetworkAnalysis, NetworkInstance, NetworkSolution
+
+_HERE = "gridwright.problems.network"
+_PLACES = [(0, 0), (9, 2), (12, 9), (4, 11), (-3, 8), (-9, 4), (-7, -5), (5, -6), (3, 4)]
+_EXAMPLE: dict[str, Any] = {
+    "sites": [
+        {"id": name, "x": x, "y": y, "pmu": name not in ("centre", "H")}
+        for name, (x, y) in zip(["centre", *"ABCDEFGH"], _PLACES, strict=True)
+    ],
+    "control_centres": ["centre"],
+    "faults": 1,
+    "max_delay": 80,
+}
+
+
+def _needs_rings(instance: NetworkInstance) -> str | None:
+    if instance.faults != 1:
+        return "it builds rings, which need `faults` to be 1"
+    if len(instance.control_centres) > 1:
+        return "it takes one control centre"
+    return None
+
+
+def _pairs(instance: NetworkInstance) -> int:
+    sites = len(instance.sites)
+    return sites * (sites - 1) // 2 if instance.links is None else len(instance.links)
+
+
+def _too_many_flows(instance: NetworkInstance) -> str | None:
+    flows = 2 * _pairs(instance) * (instance.faults + 1) * sum(site.pmu for site in instance.sites)
+    return f"its model would have {flows} flow variables" if flows > 2_000_000 else None
+
+
+FAMILY: Family[NetworkInstance, NetworkSolution] = Family(
+    name="network",
+    summary="The cheapest links that carry PMU data to a control centre in time, after any cut.",
+    instance=NetworkInstance,
+    solution=NetworkSolution,
+    analysis=NetworkAnalysis,
+    examples=(
+        _EXAMPLE,
+        _EXAMPLE | {"max_delay": 34},
+        _EXAMPLE | {"max_delay": 45, "delay_limit_on": "cycle"},
+    ),
+    methods=(
+        Method(
+            "heuristic",
+            "heuristic",
+            "Annealed ruin and repair of rings and ears, with link exchanges and relays.",
+            Lazy(f"{_HERE}.heuristic:solve"),
+            max_size=50_000,
+        ),
+        Method(
+            "exact",
+            "exact",
+            "Branch and cut on connectivity and delay cuts, priced over every candidate link.",
+            Lazy(f"{_HERE}.exact:solve"),
+            max_size=50_000,
+        ),
+        Method(
+            "flow_ilp",
+            "exact",
+            "The integer program of Sen et al. (2024), with a flow for each path of each site.",
+            Lazy(f"{_HERE}.flow_ilp:solve"),
+            objection=_too_many_flows,
+            max_size=50_000,
+        ),
+        Method(
+            "sweep",
+            "heuristic",
+            "The sweep of Sen et al. (2024): rings through the sites in order of their bearing.",
+            Lazy(f"{_HERE}.sweep:solve"),
+            unsupported=("links",),
+            objection=_needs_rings,
+            max_size=3_000,
+        ),
+        Method(
+            "christofides",
+            "heuristic",
+            "One ring by Christofides' algorithm. It does not steer by delay.",
+            Lazy(f"{_HERE}.christofides:solve"),
+            unsupported=("links",),
+            objection=_needs_rings,
+            max_size=3_000,
+        ),
+        Method(
+            "min_cost_flow",
+            "heuristic",
+            "Each site's own cheapest disjoint paths. It does not steer by delay.",
+            Lazy(f"{_HERE}.min_cost_flow:solve"),
+            max_size=50_000,
+        ),
+    ),
+    check=check,
+    verify=Lazy(f"{_HERE}.verify:verify"),
+    annotate=Lazy(f"{_HERE}.verify:annotate"),
+    view=Lazy(f"{_HERE}.view:describe"),
+    size=lambda instance: len(instance.sites),
+    size_unit="sites",
+)
