@@ -1,0 +1,53 @@
+"""Binds the partition's files into a `Family`."""
+
+from typing import Any
+
+from gridwright.core.family import Family, Lazy, Method
+from gridwright.core.result import Verdict
+from gridwright.problems.partition.check import check
+from gridwright.problems.partition.schema import (
+    PartitionAnalysis,
+    PartitionInstance,
+    PartitionSolution,
+)
+
+HERE = "gridwright.problems.partition"
+
+
+def _annotate(
+    _: PartitionInstance, solution: PartitionSolution, verdict: Verdict[Any]
+) -> PartitionSolution:
+    return solution.with_analysis(verdict.analysis or PartitionAnalysis())
+
+
+FAMILY: Family[PartitionInstance, PartitionSolution] = Family(
+    name="partition",
+    summary="Close branches so that limited sources feed the most load, each through one tree.",
+    instance=PartitionInstance,
+    solution=PartitionSolution,
+    analysis=PartitionAnalysis,
+    examples=(
+        {"grid": "feeder33", "sources": {"1": 2.5, "18": 1.5}},
+        {"grid": "feeder33", "sources": {"1": 0.5}, "prefer": "losses"},
+    ),
+    methods=(
+        Method(
+            "heuristic",
+            "heuristic",
+            "Simulated annealing over branch exchanges, with a bound on the load.",
+            Lazy(f"{HERE}.heuristic:solve"),
+        ),
+        Method(
+            "exact",
+            "exact",
+            "Proves the most load and then the tie-break, by enumeration or integer programming.",
+            Lazy(f"{HERE}.exact:solve"),
+        ),
+    ),
+    check=check,
+    verify=Lazy(f"{HERE}.verify:verify"),
+    annotate=_annotate,
+    view=Lazy(f"{HERE}.view:describe"),
+    size=lambda instance: len(instance.grid.buses),
+    maximises=lambda _: True,
+)

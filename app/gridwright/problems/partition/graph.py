@@ -1,0 +1,95 @@
+"""The graph that every solver of partition and restoration works on.
+
+A *node* is a block of buses that closed unswitchable branches hold together, and an *edge* is a
+branch that a plan may close between two nodes. A *forest* is a flag for each edge, set on the
+edges that carry power: each source is the root of one tree, and all other nodes are dark.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from gridwright.grid.model import Flags, Floats, Positions
+
+# The share by which a load may pass its limit; half of what the verifier allows.
+SLACK = 5e-10
+
+
+def components(count: int, tail: Positions, head: Positions) -> Positions:
+    """Label `count` nodes from 0, alike where the edges join them."""
+    if not len(tail):
+        return np.arange(count)
+    joined = csr_array((np.ones(len(tail)), (tail, head)), shape=(count, count))
+    return np.asarray(connected_components(joined, directed=False)[1], dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class SwitchGraph:
+    """Nodes `0 .. len(capacity) - 1` are the sources. Every node has a path to a source.
+
+    Edges may be parallel, but none joins a node to itself or two sources to each other.
+    """
+
+    capacity: Floats
+    """MW of each source, with `SLACK`; infinite if unlimited. Its own `load` counts against it."""
+    load: Floats
+    """MW of each node, never negative."""
+    reactive: Floats
+    """Mvar of each node, of either sign."""
+    value: Floats
+    """Priority times load: what serving the node adds to the objective."""
+    required: Flags
+    """The nodes that every plan serves: the sources, and healthy nodes that may not be shed."""
+    toll: Floats
+    """Operations that serving the node costs, to open closed branches that no forest can use."""
+    tail: Positions
+    head: Positions
+    rating: Floats
+    """MVA of each edge, with `SLACK`; infinite if unlimited."""
+    closed: Flags
+    """The state of each edge before the plan. It may be meshed or overloaded."""
+    fixed: Flags
+    """Edges that are in the forest whenever their ends are served. Only a detailed graph has any."""
+
+    @property
+    def node_count(self) -> int:
+        return len(self.load)
+
+    @property
+    def edge_count(self) -> int:
+        return len(self.tail)
+
+    @property
+    def source_count(self) -> int:
+        return len(self.capacity)
+
+    @cached_property
+    def adjacency(self) -> tuple[Positions, Positions, Positions]:
+        """`(first, neighbour, edge)`: node v's entries are those from `first[v]` to `first[v+1]`."""
+        ends = np.concatenate([self.tail, self.head])
+        order = np.argsort(ends, kind="stable")
+        first = np.concatenate([[0], np.cumsum(np.bincount(ends, minlength=self.node_count))])
+        return first, np.concatenate([self.head, self.tail])[order], order % max(self.edge_count, 1)
+
+    def islands(self, edges: Flags) -> Positions:
+        return components(self.node_count, self.tail[edges], self.head[edges])
+
+    def served(self, edges: Flags) -> Flags:
+        """Return the nodes that `edges` join to a source."""
+        island = self.islands(edges)
+        live = np.zeros(self.node_count, dtype=np.bool_)
+        live[island[: self.source_count]] = True
+        return live[island]
+
+    def worth(self, forest: Flags) -> float:
+        """Return the objective of a forest."""
+        return float(self.value[self.served(forest)].sum())
+
+    def operations(self, forest: Flags) -> int:
+        """Count the changes of state, but for those that isolate faults. Dark edges stay put."""
+        served = self.served(forest)
+        touched = served[self.tail] | served[self.head]
+        return int((touched & (forest != self.closed)).sum() + self.toll[served].sum())

@@ -1,0 +1,1 @@
+"""Restoration: what to switch after a fault, and in what order."""

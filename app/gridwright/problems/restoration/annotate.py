@@ -1,0 +1,26 @@
+"""Completes a verified restoration."""
+
+from typing import Any
+
+from gridwright.core.budget import Budget
+from gridwright.core.errors import SolverFault, name_some
+from gridwright.core.result import Verdict
+from gridwright.problems.restoration.schema import RestorationInstance, RestorationSolution
+from gridwright.problems.restoration.steps import order_steps
+from gridwright.problems.restoration.task import isolate
+from gridwright.problems.restoration.verify import verify
+
+
+def annotate(
+    instance: RestorationInstance, solution: RestorationSolution, verdict: Verdict[Any]
+) -> RestorationSolution:
+    """Fill in the derived fields. A plan that came without steps gets them, verified too."""
+    if solution.steps is None:
+        grid, setting = instance.grid, isolate(instance)
+        closed = setting.closed & ~grid.branches.switchable
+        closed[grid.find_branches(solution.closed, ("closed",))] = True
+        solution = solution.model_copy(update={"steps": order_steps(instance, setting, closed)})
+        verdict = verify(instance, solution, Budget())
+    if not verdict.valid or verdict.analysis is None:
+        raise SolverFault(f"The steps failed verification: {name_some(verdict.violations, 3)}")
+    return solution.with_analysis(verdict.analysis)

@@ -1,0 +1,63 @@
+"""The instance, solution and analysis of a restoration."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from gridwright.core.schema import Label, Schema
+from gridwright.problems.partition.schema import (
+    PartitionAnalysis,
+    PartitionInstance,
+    PartitionSolution,
+)
+
+
+class Faults(Schema):
+    """What has failed."""
+
+    branches: list[Label] = Field(default_factory=list)
+    """Faulted branches. An unswitchable one takes its whole block out with it."""
+    buses: list[Label] = Field(default_factory=list)
+    """Faulted buses, each of which takes its block out. A source is lost with its bus."""
+
+
+class RestorationOptions(PartitionInstance):
+    """The fields of a restoration, but for its faults."""
+
+    shed_healthy: bool = False
+    """Let the plan drop customers whom the fault left supplied, to serve more in all."""
+
+
+class RestorationInstance(RestorationOptions):
+    """A grid as it was switched before the faults."""
+
+    faults: Faults
+    """The branches and buses to isolate."""
+
+
+class SwitchingStep(Schema):
+    """One operation of a switch."""
+
+    action: Literal["open", "close"]
+    """What to do."""
+    branch: Label
+    """The branch to do it to."""
+    served_mw: float | None = None
+    """The load that is supplied, clear of every fault, after this step."""
+
+
+class RestorationAnalysis(PartitionAnalysis):
+    """What a restoration supplies, and how it gets there."""
+
+    steps: list[SwitchingStep] | None = None
+    """The operations in order, the isolating opens first. If given, they are replayed."""
+    shed: list[Label] = Field(default_factory=list)
+    """The buses that the fault left supplied and the plan drops."""
+    isolated: list[Label] = Field(default_factory=list)
+    """The buses that are cut out with the faults."""
+    restored_mw: float | None = None
+    """The load that the faults cut off and the plan supplies again."""
+
+
+class RestorationSolution(PartitionSolution, RestorationAnalysis):
+    """The switching state after restoration. Only `closed` is needed."""

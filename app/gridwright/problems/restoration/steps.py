@@ -1,0 +1,167 @@
+"""Puts the operations of a restoration in an order that is safe after each one.
+
+The branches that are closed both before and after hold the grid together in *pieces*, which move
+whole. Each close feeds one piece from its final side. Doing every open first is always safe, as
+each live tree is then part of a final one, but it leaves customers waiting in the dark. So a
+piece is cut loose only just before its close, wherever the grid can bear that.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridwright.grid.model import Flags
+from gridwright.problems.partition.graph import SLACK, components
+from gridwright.problems.partition.task import Setting
+from gridwright.problems.restoration.schema import RestorationInstance, SwitchingStep
+
+# Choosing each transfer costs about (closes² x pieces); past this, all opens simply come first.
+ORDERING_WORK = 300_000
+
+
+def order_steps(
+    instance: RestorationInstance, setting: Setting, final: Flags
+) -> list[SwitchingStep]:
+    """Return the steps from the state before the faults to `final`."""
+    branches = instance.grid.branches
+    isolating = np.flatnonzero(branches.closed & ~setting.closed).tolist()
+    opens = np.flatnonzero(setting.closed & ~final).tolist()
+    closes = np.flatnonzero(final & ~setting.closed).tolist()
+    rest = opens + closes
+    if closes and len(rest) > 1:
+        rest = Pieces(instance, setting, final, opens, closes).sequence()
+    return [
+        SwitchingStep(action="close" if final[branch] else "open", branch=branches.id[branch])
+        for branch in isolating + rest
+    ]
+
+
+@dataclass(frozen=True)
+class Supply:
+    """The pieces that have power in some state, and those of them that are fed unsafely."""
+
+    live: set[int]
+    unsafe: set[int]
+
+
+class Pieces:
+    """The grid with every branch contracted that stays closed, unless it has a rating."""
+
+    def __init__(
+        self,
+        instance: RestorationInstance,
+        setting: Setting,
+        final: Flags,
+        opens: list[int],
+        closes: list[int],
+    ) -> None:
+        branches, buses = instance.grid.branches, instance.grid.buses
+        start, end, steady = branches.from_bus, branches.to_bus, setting.closed & final
+        rated = steady & ~np.isnan(branches.rating_mva)
+        self._piece = components(len(buses), start[steady], end[steady])
+        node = components(len(buses), start[steady & ~rated], end[steady & ~rated])
+        self._piece_of = np.zeros(int(node.max()) + 1, dtype=np.int64)
+        self._piece_of[node] = self._piece
+        self._opens, self._closes = opens, closes
+        self._steady = set(np.flatnonzero(rated).tolist())
+        self._rating = (branches.rating_mva * (1 + SLACK)).tolist()
+        mvar = buses.load_mvar * (buses.load_mvar >= 0).all()
+        self._power = (np.bincount(node, instance.loads()) + 1j * np.bincount(node, mvar)).tolist()
+        self._load = np.bincount(self._piece, instance.loads())
+        self._sources = [
+            (int(node[bus]), float(setting.capacity[bus]) * (1 + SLACK))
+            for bus in np.flatnonzero(~np.isnan(setting.capacity))
+        ]
+        # A piece that stays dark may hold a loop, which is unsafe for as long as it is live.
+        size = np.bincount(self._piece)
+        meshed = np.bincount(self._piece[start[steady]], minlength=len(size)) >= size
+        self._meshed = set(np.flatnonzero(meshed).tolist())
+        self._around: list[list[tuple[int, int]]] = [[] for _ in self._power]
+        self._ends: dict[int, set[int]] = {}
+        for branch in [*self._steady, *opens, *closes]:
+            first, second = int(node[start[branch]]), int(node[end[branch]])
+            self._around[first].append((branch, second))
+            self._around[second].append((branch, first))
+            self._ends[branch] = {int(self._piece_of[first]), int(self._piece_of[second])}
+
+    def sequence(self) -> list[int]:
+        """Return the branches to operate, in order."""
+        feeds = self._final_feeds()
+        if len(feeds) * len(self._opens + self._closes) * len(self._power) > ORDERING_WORK:
+            return self._opens + list(feeds) + [b for b in self._closes if b not in feeds]
+        closed = set(self._opens)
+        unsafe = self._supply(closed).unsafe
+        order = [branch for branch in self._opens if self._ends[branch] & unsafe]
+        closed -= set(order)
+        while feeds:
+            move = self._best_transfer(closed, feeds) or [self._gentlest_open(closed)]
+            closed ^= set(move)
+            order += move
+            feeds.pop(move[-1], None)
+        done = set(order)
+        return order + [branch for branch in self._opens + self._closes if branch not in done]
+
+    def _final_feeds(self) -> dict[int, int]:
+        """Map each close to the piece that it feeds, outward from the sources."""
+        feeds, closes = {}, set(self._closes)
+        for source, _ in self._sources:
+            for node, branch, _ in self._walk(source, closes)[0]:
+                if branch in closes:
+                    feeds[branch] = int(self._piece_of[node])
+        return feeds
+
+    def _best_transfer(self, closed: set[int], feeds: dict[int, int]) -> list[int] | None:
+        """Return the safe opens and close that gain most, if any leaves no bystander dark."""
+        before, wanted = self._supply(closed).live, self._supply(set(self._closes)).live
+        pending = [branch for branch in self._opens if branch in closed]
+        best, best_gain = None, -np.inf
+        for branch, piece in feeds.items():
+            cuts = [other for other in pending if piece in self._ends[other]]
+            after = self._supply(closed ^ {*cuts, branch})
+            if piece in after.live and not after.unsafe and not (before & wanted) - after.live:
+                gain = self._load_of(after.live - before)
+                if gain > best_gain:
+                    best, best_gain = [*cuts, branch], gain
+        return best
+
+    def _gentlest_open(self, closed: set[int]) -> int:
+        """Return the open that leaves the most load live, of that which is served in the end."""
+        wanted = self._supply(set(self._closes)).live
+        return max(
+            (branch for branch in self._opens if branch in closed),
+            key=lambda branch: self._load_of(self._supply(closed - {branch}).live & wanted),
+        )
+
+    def _load_of(self, pieces: Iterable[int]) -> float:
+        return float(self._load[sorted(pieces)].sum())
+
+    def _supply(self, closed: set[int]) -> Supply:
+        live: set[int] = set()
+        unsafe: set[int] = set()
+        for source, capacity in self._sources:
+            walk, looped = self._walk(source, closed)
+            pieces = set(self._piece_of[[node for node, _, _ in walk]].tolist())
+            behind = {node: self._power[node] for node, _, _ in walk}
+            overrated = False
+            for node, branch, parent in walk[:0:-1]:
+                behind[parent] += behind[node]
+                overrated |= abs(behind[node]) > self._rating[branch]
+            broken = looped or overrated or behind[source].real > capacity
+            if broken or pieces & live or pieces & self._meshed:
+                unsafe |= pieces
+            live |= pieces
+        return Supply(live, unsafe)
+
+    def _walk(self, source: int, closed: set[int]) -> tuple[list[tuple[int, int, int]], bool]:
+        """Return (node, branch that feeds it, parent) outward, and whether there is a loop."""
+        walk, seen, looped = [(source, -1, -1)], {source}, False
+        for node, arrival, _ in walk:
+            for branch, other in self._around[node]:
+                if branch != arrival and (branch in closed or branch in self._steady):
+                    if other in seen:
+                        looped = True
+                    else:
+                        seen.add(other)
+                        walk.append((other, branch, node))
+        return walk, looped
