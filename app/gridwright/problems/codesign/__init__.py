@@ -1,0 +1,1 @@
+"""PMUs and the fibre tree that joins them, at least total cost."""

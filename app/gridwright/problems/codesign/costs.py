@@ -1,0 +1,39 @@
+"""What a PMU costs at each bus, and fibre along each corridor, for the solvers."""
+
+import numpy as np
+
+from gridwright.grid.model import Floats, Grid, Positions
+from gridwright.problems.codesign.lengths import branch_lengths
+from gridwright.problems.codesign.schema import CodesignInstance
+
+
+def pmu_costs(instance: CodesignInstance) -> Floats:
+    """Return the cost of a PMU with its channels at each bus; 0 where one exists."""
+    grid, costs = instance.grid, instance.costs
+    size = len(grid.buses)
+    pairs = np.unique(_pair_keys(grid)[grid.branches.closed])
+    neighbours = np.bincount(np.concatenate(np.divmod(pairs, size)), minlength=size)
+    cost = np.full(size, float(costs.pmu))
+    cost[grid.find_buses(instance.bus_costs, ("bus_costs",))] = list(instance.bus_costs.values())
+    cost += costs.extra_channel * np.maximum(neighbours - costs.included_channels, 0)
+    cost[grid.find_buses(instance.existing, ("existing",))] = 0.0
+    return cost
+
+
+def fibre_costs(instance: CodesignInstance) -> Floats:
+    """Return the cost of fibre along each branch; 0 where it exists."""
+    cost = instance.costs.fibre_per_km * branch_lengths(instance.grid, instance.total_length_km)[0]
+    cost[instance.grid.find_branches(instance.existing_fibre, ("existing_fibre",))] = 0.0
+    return cost
+
+
+def corridors(grid: Grid, cost: Floats) -> Positions:
+    """Return the cheapest branch between each pair of buses that some branch joins."""
+    by_cost = np.argsort(cost, kind="stable")
+    return np.sort(by_cost[np.unique(_pair_keys(grid)[by_cost], return_index=True)[1]])
+
+
+def _pair_keys(grid: Grid) -> Positions:
+    ends = grid.branches.from_bus, grid.branches.to_bus
+    keys: Positions = np.minimum(*ends) * len(grid.buses) + np.maximum(*ends)
+    return keys

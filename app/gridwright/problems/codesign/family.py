@@ -1,0 +1,69 @@
+"""Binds co-design to the service."""
+
+from gridwright.core.family import Family, Lazy, Method
+from gridwright.problems.codesign.check import check_codesign
+from gridwright.problems.codesign.schema import (
+    CodesignAnalysis,
+    CodesignInstance,
+    CodesignSolution,
+)
+
+_HERE = "gridwright.problems.codesign"
+_COSTS = {
+    "pmu": 40_000,
+    "fibre_per_km": 4_000,
+    "switch": 4_000,
+    "included_channels": 2,
+    "extra_channel": 4_000,
+}
+
+FAMILY: Family[CodesignInstance, CodesignSolution] = Family(
+    name="codesign",
+    summary="PMUs and the fibre tree that joins them, at least total cost.",
+    instance=CodesignInstance,
+    solution=CodesignSolution,
+    analysis=CodesignAnalysis,
+    examples=(
+        {"grid": "ieee14", "total_length_km": 1400, "costs": _COSTS},
+        {
+            "grid": "ieee57",
+            "total_length_km": 5712,
+            "costs": _COSTS,
+            "zero_injection": "kirchhoff",
+            "survive_pmu_loss": True,
+        },
+    ),
+    methods=(
+        Method(
+            "heuristic",
+            "heuristic",
+            "Local search that moves PMUs and tree together, with a lower bound.",
+            Lazy(f"{_HERE}.heuristic:solve"),
+        ),
+        Method(
+            "exact",
+            "exact",
+            "Directed cuts that join observability and connectivity, then branching.",
+            Lazy(f"{_HERE}.exact:solve"),
+            max_size=200_000,
+        ),
+        Method(
+            "vns",
+            "heuristic",
+            "The search of Cruz et al. (2019): dominance and betweenness, Dijkstra and Kruskal.",
+            Lazy(f"{_HERE}.vns:solve"),
+        ),
+        Method(
+            "two_stage",
+            "heuristic",
+            "The fewest PMUs, then their cheapest tree: what co-design saves against.",
+            Lazy(f"{_HERE}.two_stage:solve"),
+            max_size=200_000,
+        ),
+    ),
+    check=check_codesign,
+    verify=Lazy(f"{_HERE}.verify:verify"),
+    annotate=Lazy(f"{_HERE}.verify:annotate"),
+    view=Lazy(f"{_HERE}.view:describe"),
+    size=lambda instance: len(instance.grid.buses),
+)
