@@ -1,0 +1,1 @@
+"""The methods of Davidescu (2019), "The Capacitated Spanning Forest Problem", for real loads."""
