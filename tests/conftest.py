@@ -1,6 +1,9 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.support.service import Service
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -13,3 +16,10 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """A real embedded service, with the default settings."""
+    with Service(tmp_path_factory.mktemp("embedded")) as running:
+        yield running

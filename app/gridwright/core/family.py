@@ -1,7 +1,7 @@
 """What a problem provides so that routes, workers, the command line and the page can serve it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import Any, Generic, Literal, TypeVar
 
@@ -85,6 +85,10 @@ class Family(Generic[I, S]):
     size: Callable[[I], int]
     size_unit: str = "buses"
     maximises: Callable[[I], bool] = lambda _: False
+    example_plan: dict[str, Any] = field(default_factory=dict)
+    """A valid solution of the first example, for Swagger UI's `verify`."""
+    read_table: Callable[[str, bytes], tuple[dict[str, Any], list[str]]] | None = None
+    """Turns a file's name and content into an instance and warnings, if there is such a file."""
 
     def method(self, name: str) -> Method[I, S]:
         for method in self.methods:

@@ -1,0 +1,74 @@
+"""A job as clients see it."""
+
+from datetime import UTC, datetime
+from functools import cache
+from typing import Any
+
+from fastapi import Response
+from pydantic import create_model
+
+from gridwright.core.result import Result
+from gridwright.core.schema import Schema
+from gridwright.jobs import model
+from gridwright.registry import find_family
+
+
+class JobResult(Result[dict[str, Any]]):
+    """A verified plan, and what is proved about it. The problem decides the solution's form."""
+
+
+class Job(Schema):
+    """One solve."""
+
+    id: str
+    problem: str
+    method: str
+    time_limit_s: float
+    state: model.State
+    created_at: datetime
+    started_at: datetime | None
+    ended_at: datetime | None
+    progress: model.Progress
+    error: str | None
+    """Why the job failed."""
+    result: JobResult | None
+    """While the job runs, the best plan so far."""
+
+
+@cache
+def job_model(problem: str) -> type[Job]:
+    """Return `Job` with this problem's solution, for OpenAPI."""
+    title, base = problem.title(), Result[find_family(problem).solution]  # type: ignore[misc,valid-type]
+    result = create_model(f"{title}Result", __base__=base, __doc__=Result.__doc__)
+    return create_model(
+        f"{title}Job", __base__=Job, __doc__=Job.__doc__, result=(result | None, ...)
+    )
+
+
+def public(job: model.Job) -> Job:
+    """Return the job without its solution."""
+    return Job(
+        id=job.id,
+        problem=job.problem,
+        method=job.method,
+        time_limit_s=job.time_limit_s,
+        state=job.state,
+        created_at=datetime.fromtimestamp(job.created_at, UTC),
+        started_at=datetime.fromtimestamp(job.started_at, UTC) if job.started_at else None,
+        ended_at=datetime.fromtimestamp(job.ended_at, UTC) if job.ended_at else None,
+        progress=job.progress,
+        error=job.error,
+        result=JobResult(**dict(job.result)) if job.result else None,
+    )
+
+
+def job_response(job: model.Job, solution: bytes | None, status: int = 200) -> Response:
+    text = public(job).model_dump_json().encode()
+    if solution is not None:
+        # Spliced in unparsed. Quotes within text are escaped, so only the key can match.
+        text = text.replace(b'"solution":null', b'"solution":' + solution, 1)
+    return json_response(text, status)
+
+
+def json_response(text: bytes, status: int = 200) -> Response:
+    return Response(text, status, media_type="application/json")

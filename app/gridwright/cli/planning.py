@@ -1,0 +1,122 @@
+"""The commands that need no server: `solve`, `verify` and `inspect`."""
+
+import os
+from argparse import Namespace
+from enum import IntEnum
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import to_json
+
+from gridwright import dispatch, library
+from gridwright.cli.flags import apply_flags
+from gridwright.cli.inputs import load_grid, load_instance, load_plan
+from gridwright.cli.printing import field_lines, print_json, result_lines, say, wants_json
+from gridwright.cli.watching import watch
+from gridwright.core.errors import InvalidInput
+from gridwright.core.family import Lazy
+from gridwright.core.result import Result
+from gridwright.exports import FORMATS
+from gridwright.grid.build import grid_to_json
+from gridwright.grid.summary import summarise
+from gridwright.registry import find_family
+
+_warm = Lazy("gridwright.warming:warm")
+
+
+class Exit(IntEnum):
+    OK = 0
+    ERROR = 1
+    USAGE = 2
+    INFEASIBLE = 3
+    UNDECIDED = 4
+    INTERRUPTED = 130
+
+
+def solve(arguments: Namespace) -> int:
+    problem, outputs = arguments.problem, [Path(name) for name in arguments.output]
+    for path in outputs:
+        _check_output(path, arguments.inputs)
+    instance, warnings = _instance(arguments)
+    options = {
+        "method": arguments.method,
+        "time_limit_s": arguments.time_limit,
+        "seed": arguments.seed,
+        "start": load_plan(arguments.start) if arguments.start else None,
+    }
+    request = dispatch.accept(problem, {"instance": instance, **options})
+    assert request.time_limit_s
+    _warm(problem)
+    solver = partial(library.solve, problem, request.instance, cores=arguments.cores, **options)
+    result, left_running = watch(solver, request.time_limit_s)
+    result.warnings = list(dict.fromkeys([*warnings, *result.warnings]))
+    if wants_json(arguments.json):
+        print_json(result)
+    else:
+        say(result_lines(result))
+    codes = {"infeasible": Exit.INFEASIBLE, "unknown": Exit.UNDECIDED}
+    code = codes.get(result.status, Exit.OK)
+    for path in outputs:
+        if not _write(path, problem, request, result) and code == Exit.OK:
+            code = Exit.ERROR
+    if left_running:
+        os._exit(code)  # An orderly exit could crash under a solver that is still in native code.
+    return code
+
+
+def verify(arguments: Namespace) -> int:
+    if len(arguments.inputs) < 2 and not arguments.plan:
+        raise InvalidInput("give the input, and then the plan's JSON file")
+    plan = load_plan(arguments.plan or arguments.inputs.pop())
+    verdict = library.verify(arguments.problem, _instance(arguments)[0], plan)
+    if wants_json(arguments.json):
+        print_json(verdict)
+    else:
+        word = {True: "valid", False: "not valid", None: "undecided"}[verdict.valid]
+        value = "" if verdict.objective is None else f", objective {verdict.objective:.10g}"
+        analysis = field_lines(verdict.analysis) if verdict.analysis else []
+        say([word + value, *verdict.violations, *analysis])
+    return {True: Exit.OK, False: Exit.INFEASIBLE, None: Exit.UNDECIDED}[verdict.valid]
+
+
+def inspect(arguments: Namespace) -> int:
+    grid = load_grid(arguments.inputs)
+    summary = summarise(grid)
+    if wants_json(arguments.json) or arguments.full:
+        whole = {"grid": grid_to_json(grid)} if arguments.full else {}
+        print_json({"summary": summary, "warnings": grid.warnings, **whole})
+    else:
+        warnings = [f"warning: {warning}" for warning in grid.warnings]
+        say([", ".join(arguments.inputs), *field_lines(summary), *warnings])
+    return Exit.OK
+
+
+def _instance(arguments: Namespace) -> tuple[dict[str, Any], list[str]]:
+    instance, warnings = load_instance(find_family(arguments.problem), arguments.inputs)
+    apply_flags(instance, arguments)
+    return instance, warnings
+
+
+def _check_output(path: Path, inputs: list[str]) -> None:
+    """Refuse before the solve what could not be written after it."""
+    if path.suffix.lower()[1:] not in ("json", *FORMATS):
+        raise InvalidInput(f"must end in .json, .{', .'.join(FORMATS)}", (str(path),))
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InvalidInput("cannot be written", (str(path),))
+    if path.resolve() in [Path(name).resolve() for name in inputs]:
+        raise InvalidInput("is an input, and would be overwritten", (str(path),))
+
+
+def _write(path: Path, problem: str, request: dispatch.SolveRequest, result: Result[Any]) -> bool:
+    form = path.suffix.lower()[1:]
+    try:
+        path.write_bytes(
+            to_json(result, indent=2) + b"\n"
+            if form == "json"
+            else library.export(problem, request.instance, result, form, method=request.method)
+        )
+    except (InvalidInput, OSError) as error:
+        say([f"{path} was not written: {error}"], to_errors=True)
+        return False
+    return True

@@ -1,0 +1,98 @@
+"""What is stored about a job and about an uploaded grid."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from gridwright.core.errors import GridwrightError
+from gridwright.core.result import Result
+from gridwright.core.schema import Schema
+from gridwright.grid.summary import GridSummary
+
+State = Literal["queued", "running", "finished", "cancelled", "failed"]
+ACTIVE: tuple[State, ...] = ("queued", "running")
+
+
+class Progress(Schema):
+    """What a job is doing."""
+
+    stage: str
+    fraction: float = 0.0
+    """Of the work where that is known, else of the time limit."""
+
+
+class ResultHead(Result[None]):
+    """A result without its solution."""
+
+
+class Job(BaseModel):
+    """A job without its large parts: the payload and the solution are stored beside it.
+
+    Times are seconds since the epoch, by the store's clock.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    id: str
+    owner: str
+    problem: str
+    method: str
+    time_limit_s: float
+    fingerprint: str | None = None
+    """Of the request, if it had an idempotency key."""
+    state: State = "queued"
+    created_at: float
+    queued_at: float
+    started_at: float | None = None
+    ended_at: float | None = None
+    progress: Progress = Progress(stage="queued")
+    error: str | None = None
+    result: ResultHead | None = None
+    opened: bool = False
+    """The heuristic stage of `auto` is done."""
+    spent_s: float = 0.0
+    lapses: int = 0
+    """How often a process that was running the job has vanished."""
+    lease: str | None = None
+    """A token that only the process running the job holds."""
+    lease_until: float = 0.0
+    cancel_requested: bool = False
+
+    @property
+    def ended(self) -> bool:
+        return self.state not in ACTIVE
+
+    def but(self, **changes: Any) -> "Job":
+        return self.model_copy(update=changes)
+
+
+@dataclass(frozen=True)
+class Payload:
+    """A request as JSON without its inline grid, and the job's own packed copy of the grid."""
+
+    request: bytes
+    grid: bytes | None
+
+
+class StoredGrid(Schema):
+    """An uploaded grid, or a bundled example."""
+
+    id: str
+    name: str
+    summary: GridSummary
+    warnings: list[str]
+    """What the reader dropped, merged or assumed."""
+    example: bool = False
+
+
+class NotFound(GridwrightError):
+    """No such job or grid, for this key."""
+
+
+class Busy(GridwrightError):
+    """The queue, or the room for inline solves, is full."""
+
+
+class Unavailable(GridwrightError):
+    """The store or the broker cannot be reached, or cannot be written to."""

@@ -1,0 +1,200 @@
+"""Runs one job in a child process: renews its lease, stores its plans, and enforces its limit."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from gridwright.core.errors import GridwrightError
+from gridwright.core.family import AUTO
+from gridwright.core.solving import HEURISTIC_SECONDS
+from gridwright.jobs import tasks, transitions
+from gridwright.jobs.model import Job, Payload, Progress, ResultHead, State, Unavailable
+from gridwright.jobs.sandbox.child import RETURNED
+from gridwright.jobs.sandbox.handle import Child
+from gridwright.jobs.sandbox.pool import TICK_SECONDS, Pool
+from gridwright.jobs.stores.base import Store
+from gridwright.settings import Settings
+
+# A solver is killed this long after its limit (plus a share of the limit), or after a cancel.
+OVERRUN_SECONDS, OVERRUN_SHARE = 0.75, 0.04
+CANCEL_SECONDS = 1.2
+HEARTBEAT_SECONDS = 1.0
+RETRY_SECONDS = 0.5
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Runner:
+    """The embedded executor, the Celery task and inline solves all run jobs through this."""
+
+    store: Store
+    pool: Pool
+    settings: Settings
+    stopping: Callable[[], bool]
+    """True when this process is shutting down; its jobs then go back to the queue."""
+
+    def run_job(self, job_id: str) -> None:
+        """Run a queued job. A job that is not queued is left alone, so a repeat is harmless."""
+        if self.stopping():
+            return
+        job = self.store.update(job_id, transitions.claim(self.settings.lease_s))
+        stored = job and self.store.job_with_solution(job_id)
+        payload = job and self.store.payload(job_id)
+        if job and stored and payload:
+            _Attempt(self, job, inline=False).run(payload, stored[1])
+
+    def run_inline(self, job: Job, payload: Payload) -> None:
+        """Run a job that was stored as claimed; of `auto`, only the heuristic stage."""
+        _Attempt(self, job, inline=True).run(payload, None)
+
+
+class _Interrupted(Exception):
+    """The job is no longer to be solved here."""
+
+    def __init__(self, state: State) -> None:
+        self.state = state
+
+
+class _Attempt:
+    def __init__(self, runner: Runner, job: Job, *, inline: bool) -> None:
+        self._runner = runner
+        self._job = job
+        self._opening = inline and job.method == AUTO
+        self._result = job.result
+        self._unsaved_solution: bytes | None = None
+        self._step = tasks.Step("starting", None)
+        self._changed = False
+        self._began: float | None = None
+        self._saved_at = time.monotonic()
+        self._store_back_at = 0.0
+        self._cancelled_at: float | None = None
+
+    def run(self, payload: Payload, solution: bytes | None) -> None:
+        job, error = self._job, None
+        _log.info("job started", extra={"job": job.id, "problem": job.problem})
+        state: State = "finished"
+        try:
+            with self._runner.pool.borrow(job.problem, self._wait_for_child) as child:
+                self._solve(child, self._stage(payload, solution))
+            if self._opening and not (self._result and self._result.settled):
+                state = "queued" if self._spent < job.time_limit_s else "finished"
+        except _Interrupted as interruption:
+            state, self._opening = interruption.state, False
+        except GridwrightError as fault:
+            state, error = "failed", str(fault)
+        self._release(state, error)
+
+    @property
+    def _spent(self) -> float:
+        return self._job.spent_s + (time.monotonic() - self._began if self._began else 0.0)
+
+    def _stage(self, payload: Payload, solution: bytes | None) -> tasks.Stage:
+        job = self._job
+        method, seconds = job.method, max(job.time_limit_s - job.spent_s, 0.0)
+        if self._opening:
+            method, seconds = "heuristic", min(seconds, HEURISTIC_SECONDS)
+        elif job.opened:
+            method = "exact"
+        if job.lapses and solution is None:
+            seconds = job.time_limit_s  # The lost attempts left nothing to go on from.
+        bound = job.result.bound if job.result else None
+        cores = self._runner.settings.solver_cores
+        return tasks.Stage(job.problem, method, seconds, cores, payload, solution, bound)
+
+    def _wait_for_child(self) -> None:
+        self._keep_in_touch()
+        if self._cancelled_at:
+            raise _Interrupted("cancelled")
+
+    def _solve(self, child: Child, stage: tasks.Stage) -> None:
+        self._began = touched = time.monotonic()
+        child.begin(tasks.solve, stage, line=True)
+        deadline = self._began + stage.seconds * (1 + OVERRUN_SHARE) + OVERRUN_SECONDS
+        while True:
+            if message := child.receive(TICK_SECONDS):
+                self._take(message[1])
+                if message[0] == RETURNED:
+                    return
+            elif time.monotonic() > deadline:
+                self._note_kill()
+                return
+            if time.monotonic() > touched + TICK_SECONDS:
+                touched = time.monotonic()
+                self._keep_in_touch()
+                if self._cancelled_at:
+                    child.cancel()
+                    deadline = min(deadline, self._cancelled_at + CANCEL_SECONDS)
+                if touched > deadline + 4 * TICK_SECONDS:  # It reports too often to fall silent.
+                    self._note_kill()
+                    return
+
+    def _take(self, news: tasks.Plan | tasks.Step) -> None:
+        self._changed = True
+        if isinstance(news, tasks.Step):
+            self._step = news
+            return
+        earlier = self._job.result.warnings if self._job.result else []
+        warnings = list(dict.fromkeys([*earlier, *news.result.warnings]))
+        seconds = self._job.spent_s + news.result.seconds
+        self._result = news.result.model_copy(update={"warnings": warnings, "seconds": seconds})
+        self._unsaved_solution = news.solution or self._unsaved_solution
+
+    def _note_kill(self) -> None:
+        reasons = ["The solver was stopped before it had a plan. Give it more time."]
+        result = self._result or ResultHead(status="unknown")
+        changes = {"seconds": self._spent, "reasons": reasons if result.objective is None else []}
+        self._result = result.model_copy(update=changes)
+
+    def _news(self) -> dict[str, Any]:
+        fraction = self._step.fraction
+        if fraction is None:
+            fraction = self._spent / self._job.time_limit_s
+        progress = Progress(stage=self._step.stage, fraction=min(1.0, max(0.0, fraction)))
+        return {"result": self._result, "progress": progress, "spent_s": self._spent}
+
+    def _keep_in_touch(self) -> None:
+        """Save what is new, and learn of a cancel. The solve goes on while the store is away."""
+        runner, now = self._runner, time.monotonic()
+        if runner.stopping():
+            raise _Interrupted("queued")
+        if now < self._store_back_at:
+            return
+        lease_s = runner.settings.lease_s
+        try:
+            if self._changed or now > self._saved_at + min(HEARTBEAT_SECONDS, lease_s / 4):
+                renewal = transitions.renew(self._job.lease, lease_s, self._news())
+                job = runner.store.update(self._job.id, renewal, self._unsaved_solution)
+                self._changed, self._unsaved_solution, self._saved_at = False, None, now
+            else:
+                job = runner.store.job(self._job.id)
+        except Unavailable:
+            self._store_back_at = time.monotonic() + RETRY_SECONDS
+            return
+        if job is None or job.lease != self._job.lease:
+            raise _Interrupted("queued")  # Without the lease, the release changes nothing.
+        if job.cancel_requested and not self._cancelled_at:
+            self._cancelled_at = now
+
+    def _release(self, state: State, error: str | None) -> None:
+        job = self._job
+        news = self._news() | {"error": error, "opened": job.opened or self._opening}
+        change = transitions.release(job.lease, state, news)
+        while True:
+            try:
+                released = self._runner.store.update(job.id, change, self._unsaved_solution)
+                break
+            except Unavailable:
+                if self._runner.stopping():
+                    return  # The lease lapses, and the job is run again.
+                time.sleep(RETRY_SECONDS)
+        details = {"job": job.id, "problem": job.problem, "seconds": round(self._spent, 3)}
+        if released is None:
+            _log.info("job given up: it was removed, or taken back", extra=details)
+        elif error:
+            _log.error("job failed", extra=details | {"error": error})
+        else:
+            status = released.result.status if released.result else None
+            _log.info("job %s", released.state, extra=details | {"status": status})

@@ -1,0 +1,111 @@
+"""The parent's hold on one child process."""
+
+import os
+import signal
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any
+
+import psutil
+
+from gridwright.core.errors import GridwrightError, SolverFault
+from gridwright.jobs.sandbox.child import CANCEL, RAISED, REPORT
+
+MEGABYTE = 1 << 20
+
+
+class Stillborn(GridwrightError):
+    """The nursery died before it had forked the child."""
+
+
+class OutOfMemory(SolverFault):
+    """A child went past the memory limit."""
+
+
+class Child:
+    """One child, used by one thread at a time."""
+
+    def __init__(self, connection: Connection, status: Connection, memory_mb: float) -> None:
+        self._connection = connection
+        self._status = status
+        self._memory_mb = memory_mb
+        self._process: psutil.Process | None = None
+        self._memory_at_birth = 0.0
+        self.warm: frozenset[str] = frozenset()
+        self.busy = False
+
+    def born(self, timeout: float) -> bool:
+        """Wait for the nursery to fork this child."""
+        if self._process is None and self._connection.poll(timeout):
+            try:
+                pid, self.warm = self._connection.recv()
+                self._process = psutil.Process(pid)
+            except (EOFError, OSError, psutil.Error):
+                raise Stillborn("The solver process could not be started") from None
+            self._memory_at_birth = self.memory_mb()
+        return self._process is not None
+
+    def begin(self, function: Callable[..., Any], *arguments: Any, line: bool = False) -> None:
+        """Start a call. With `line`, the function's first argument is a `Line`."""
+        self.busy = True
+        self._send((function, arguments, line))
+
+    def cancel(self) -> None:
+        self._send(CANCEL)
+
+    def receive(self, timeout: float) -> tuple[str, Any] | None:
+        """Return a report or the call's value; raise what the call raised, or why it died."""
+        if not self._connection.poll(timeout):
+            if self._status.poll() and not self._running():
+                raise SolverFault(self._cause_of_death())
+            if self.memory_mb() > self._memory_mb:
+                raise OutOfMemory(
+                    f"The work needed more than the memory limit of {self._memory_mb:g} MB "
+                    "(GRIDWRIGHT_MAX_SOLVER_MEMORY_MB)"
+                )
+            return None
+        try:
+            kind, value = self._connection.recv()
+        except (EOFError, OSError):
+            raise SolverFault(self._cause_of_death()) from None
+        self.busy = kind == REPORT
+        if kind == RAISED:
+            raise value
+        return kind, value
+
+    def memory_mb(self) -> float:
+        with suppress(psutil.Error):
+            return self._process.memory_info().rss / MEGABYTE if self._process else 0.0
+        return 0.0
+
+    def reusable(self, growth_mb: float) -> bool:
+        """Say whether the child is alive and idle, and has not grown by more than `growth_mb`."""
+        if self._process is None or self.busy or self._connection.poll():
+            return False
+        return self.memory_mb() - self._memory_at_birth <= growth_mb
+
+    def kill(self) -> None:
+        if self._process and self._running():
+            with suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._connection.close()
+        self._status.close()
+
+    def _running(self) -> bool:
+        with suppress(psutil.Error):
+            process = self._process
+            return bool(process and process.is_running() and process.status() != "zombie")
+        return False
+
+    def _send(self, message: object) -> None:
+        with suppress(OSError):  # A dead child is noticed, with its cause, by `receive`.
+            self._connection.send(message)
+
+    def _cause_of_death(self) -> str:
+        code = int(os.read(self._status.fileno(), 16) or 0) if self._status.poll(1.0) else 0
+        if code == -signal.SIGKILL:
+            return "The solver process was killed (SIGKILL), perhaps by the system for its memory"
+        if code < 0:
+            return f"The solver process died of signal {-code} ({signal.strsignal(-code)})"
+        return f"The solver process ended unexpectedly (exit code {code})"

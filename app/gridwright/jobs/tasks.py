@@ -1,0 +1,193 @@
+"""The work that is done in child processes: all that is slow, large or reads a user's file.
+
+Arguments and values are mostly bytes, so that the serving process stays small and quick.
+"""
+
+import time
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from pydantic_core import from_json, to_json
+
+from gridwright import dispatch
+from gridwright.core import solving
+from gridwright.core.budget import Budget
+from gridwright.core.errors import GridwrightError, InvalidInput
+from gridwright.core.result import Result
+from gridwright.exports import Export, drawn_view, export
+from gridwright.grid import readers
+from gridwright.grid.build import grid_to_json
+from gridwright.grid.examples import EXAMPLE_NAMES, load_example
+from gridwright.grid.model import Grid
+from gridwright.grid.packing import pack_grid, unpack_grid
+from gridwright.grid.summary import summarise
+from gridwright.jobs.bodies import parse_json
+from gridwright.jobs.model import Job, Payload, ResultHead, StoredGrid
+from gridwright.jobs.sandbox.child import Line
+from gridwright.registry import find_family
+
+Uploads = dict[str, bytes | None]
+PROGRESS_SECONDS = 0.1
+
+
+class GridWanted(GridwrightError):
+    """The request names an upload: call again with it. Children have no way to the store."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    max_nesting: int
+    max_size: dict[str, int]
+    max_time_limit_s: float
+
+
+@dataclass(frozen=True)
+class Accepted:
+    method: str
+    time_limit_s: float
+    payload: Payload
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What one run of a job is to do."""
+
+    problem: str
+    method: str
+    seconds: float
+    cores: int
+    payload: Payload
+    solution: bytes | None
+    bound: float | None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A result in the two parts that are stored; `solution` is None when it has not changed."""
+
+    result: ResultHead
+    solution: bytes | None
+
+
+@dataclass(frozen=True)
+class Step:
+    stage: str
+    fraction: float | None
+
+
+def accept(problem: str, body: bytes, limits: Limits, uploads: Uploads) -> Accepted:
+    data = parse_json(body, limits.max_nesting)
+    request = dispatch.accept(problem, data, partial(_find, uploads), limits.max_size)
+    asked = data.get("time_limit_s") is not None
+    seconds = request.time_limit_s or 0.0
+    if asked and seconds > limits.max_time_limit_s:
+        message = f"at most {limits.max_time_limit_s:g} (GRIDWRIGHT_MAX_TIME_LIMIT_S)"
+        raise InvalidInput(message, ("time_limit_s",))
+    packed = None
+    if (grid := getattr(request.instance, "grid", None)) is not None:
+        given = data["instance"]["grid"]
+        if isinstance(given, str):
+            packed = uploads.get(given)
+        else:
+            del data["instance"]["grid"]
+        packed = packed or pack_grid(grid)
+    seconds = min(seconds, limits.max_time_limit_s)
+    return Accepted(request.method, seconds, Payload(to_json(data), packed))
+
+
+def verify(problem: str, body: bytes, limits: Limits, uploads: Uploads) -> bytes:
+    data = parse_json(body, limits.max_nesting)
+    request = dispatch.validate(dispatch.verify_model(problem), data, partial(_find, uploads))
+    return to_json(dispatch.judge(problem, request))
+
+
+def solve(line: Line, stage: Stage) -> Plan:
+    family = find_family(stage.problem)
+    request = _reopen(stage.problem, stage.payload)
+    start = family.solution.model_validate_json(stage.solution) if stage.solution else request.start
+    last_solution: object = None
+    last_step, last_step_at = "", 0.0
+
+    def as_plan(result: Result[Any]) -> Plan:
+        nonlocal last_solution
+        changed, last_solution = result.solution is not last_solution, result.solution
+        head = ResultHead(**dict(result) | {"solution": None})
+        return Plan(head, to_json(result.solution) if changed else None)
+
+    def on_progress(name: str, fraction: float | None) -> None:
+        nonlocal last_step, last_step_at
+        if name != last_step or time.monotonic() > last_step_at + PROGRESS_SECONDS:
+            last_step, last_step_at = name, time.monotonic()
+            line.report(Step(name, fraction))
+
+    result = solving.solve(
+        family,
+        request.instance,
+        stage.method,
+        Budget(stage.seconds, line.cancelled.is_set),
+        seed=request.seed,
+        start=start,
+        known_bound=stage.bound,
+        cores=stage.cores,
+        on_result=lambda result: line.report(as_plan(result)),
+        on_progress=on_progress,
+    )
+    return as_plan(result)
+
+
+def export_job(form: str, job: Job, payload: Payload, solution: bytes | None) -> Export:
+    family = find_family(job.problem)
+    plan = family.solution.model_validate_json(solution) if solution else None
+    result: Result[Any] = Result(
+        **dict(job.result or Result(status="unknown")) | {"solution": plan}
+    )
+    return export(form, family, _reopen(job.problem, payload).instance, result, job.method)
+
+
+def view_job(job: Job, payload: Payload, solution: bytes) -> bytes:
+    family = find_family(job.problem)
+    instance = _reopen(job.problem, payload).instance
+    return to_json(drawn_view(family, instance, family.solution.model_validate_json(solution)))
+
+
+def read_grid(
+    grid_id: str, files: list[tuple[str, bytes]], max_expanded_bytes: int
+) -> tuple[StoredGrid, bytes]:
+    grid = readers.read_grid_files(files, max_expanded_bytes)
+    name = ", ".join(name for name, _ in files)[:200]
+    return _describe(grid_id, name, grid), pack_grid(grid)
+
+
+def read_table(problem: str, name: str, content: bytes) -> bytes:
+    read = find_family(problem).read_table
+    assert read
+    instance, warnings = read(name, content)
+    return to_json({"instance": instance, "warnings": warnings})
+
+
+def describe_examples() -> list[StoredGrid]:
+    return [_describe(name, name, load_example(name), example=True) for name in EXAMPLE_NAMES]
+
+
+def grid_as_json(about: StoredGrid, packed: bytes | None) -> bytes:
+    grid = unpack_grid(packed) if packed else load_example(about.id)
+    return to_json(dict(about) | {"grid": grid_to_json(grid)})
+
+
+def _describe(grid_id: str, name: str, grid: Grid, *, example: bool = False) -> StoredGrid:
+    summary, warnings = summarise(grid), list(grid.warnings)
+    return StoredGrid(id=grid_id, name=name, summary=summary, warnings=warnings, example=example)
+
+
+def _find(uploads: Uploads, grid_id: str) -> Grid | None:
+    if grid_id not in uploads:
+        raise GridWanted(grid_id)
+    return unpack_grid(packed) if (packed := uploads[grid_id]) else None
+
+
+def _reopen(problem: str, payload: Payload) -> dispatch.SolveRequest:
+    data = from_json(payload.request)
+    if payload.grid:
+        data["instance"]["grid"] = unpack_grid(payload.grid)
+    return dispatch.validate(dispatch.solve_model(problem), data)

@@ -1,0 +1,83 @@
+"""The Python interface: the service's solvers and verifiers, in the caller's own process."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from gridwright import dispatch
+from gridwright.core import solving
+from gridwright.core.budget import Budget
+from gridwright.core.errors import InvalidInput
+from gridwright.core.family import AUTO, Lazy
+from gridwright.core.result import Result, Verdict
+from gridwright.core.schema import Schema
+from gridwright.exports import export as export_result
+from gridwright.registry import find_family
+
+Data = Mapping[str, Any] | Schema
+
+_warm = Lazy("gridwright.warming:warm")
+
+
+def solve(
+    problem: str,
+    instance: Data,
+    *,
+    method: str = AUTO,
+    time_limit_s: float | None = None,
+    seed: int = 0,
+    start: Data | None = None,
+    cores: int = 1,
+    on_result: Callable[[Result[Any]], None] | None = None,
+    cancelled: Callable[[], bool] = lambda: False,
+) -> Result[Any]:
+    """Solve an instance, and return a verified plan with what is proved about it.
+
+    `instance` and `start` have the fields of the HTTP API; `grid` may also be a `Grid`.
+    `on_result` is called, from another thread, with each better plan or bound. Once `cancelled`
+    returns true, the best plan so far is returned. Bad input raises `InvalidInput`, and an
+    instance that is too large for the method raises `TooLarge`.
+    """
+    given = {"method": method, "time_limit_s": time_limit_s, "seed": seed, "start": start}
+    request = dispatch.accept(problem, {"instance": instance, **given})
+    assert request.time_limit_s
+    _warm(problem)
+    return solving.solve(
+        find_family(problem),
+        request.instance,
+        request.method,
+        Budget(request.time_limit_s, cancelled),
+        seed=request.seed,
+        start=request.start,
+        cores=cores,
+        on_result=on_result,
+    )
+
+
+def verify(problem: str, instance: Data, solution: Data) -> Verdict[Any]:
+    """Check anyone's plan against the problem's definition."""
+    given = {"instance": instance, "solution": solution}
+    return dispatch.judge(problem, dispatch.validate(dispatch.verify_model(problem), given))
+
+
+def export(
+    problem: str, instance: Data, result: Result[Any], format: str, *, method: str = AUTO
+) -> bytes:
+    """Write a result as `csv`, `geojson`, `svg` or `html`. The report names `method`."""
+    request = dispatch.validate(dispatch.solve_model(problem), {"instance": instance})
+    return export_result(format, find_family(problem), request.instance, result, method).content
+
+
+def read_table(problem: str, path: str | Path) -> tuple[dict[str, Any], list[str]]:
+    """Read a table of sites (`network`) or tasks (`schedule`): an instance, and warnings."""
+    read = find_family(problem).read_table
+    if read is None:
+        raise InvalidInput(f"{problem} takes a grid: use `read_grid`", ("problem",))
+    return read(Path(path).name, read_file(path))
+
+
+def read_file(path: str | Path) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InvalidInput(str(error.strerror), (str(path),)) from None

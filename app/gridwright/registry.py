@@ -1,0 +1,28 @@
+"""The one list of problems. Routes, workers, the command line and the page follow from it."""
+
+from pkgutil import resolve_name
+from typing import Any
+
+from gridwright.core.errors import InvalidInput
+from gridwright.core.family import Family
+
+_PACKAGES = (
+    "problems.placement",
+    "problems.codesign",
+    "problems.network",
+    "problems.schedule",
+    "problems.partition",
+    "problems.restoration",
+)
+
+FAMILIES: dict[str, Family[Any, Any]] = {
+    family.name: family
+    for family in (resolve_name(f"gridwright.{package}.family:FAMILY") for package in _PACKAGES)
+}
+
+
+def find_family(problem: str) -> Family[Any, Any]:
+    if problem not in FAMILIES:
+        known = ", ".join(FAMILIES)
+        raise InvalidInput(f"unknown problem `{problem}`; choose from {known}", ("problem",))
+    return FAMILIES[problem]

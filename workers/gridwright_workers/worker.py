@@ -1,0 +1,71 @@
+"""A Celery app with one task, which runs a job by its id as the embedded executor does."""
+
+import logging
+import mmap
+import secrets
+import socket
+from contextlib import suppress
+from typing import Any
+
+from celery import signals
+
+from gridwright.core.errors import InvalidInput
+from gridwright.jobs.broker import TASK, CeleryExecutor, celery_app
+from gridwright.jobs.housekeeping import start_housekeeping
+from gridwright.jobs.model import Unavailable
+from gridwright.jobs.runner import Runner
+from gridwright.jobs.sandbox.pool import Pool
+from gridwright.jobs.stores.redis import RedisStore
+from gridwright.logs import configure_logging
+from gridwright.settings import Settings
+
+_log = logging.getLogger(__name__)
+
+
+def work(settings: Settings) -> int:
+    """Run jobs until a signal stops the worker, and return its exit code."""
+    if settings.redis_url is None:
+        raise InvalidInput("A worker needs GRIDWRIGHT_REDIS_URL; without it `serve` runs the jobs")
+    configure_logging(settings.log_format, settings.log_level)
+    store = RedisStore(settings.redis_url.get_secret_value())
+    with suppress(Unavailable):  # A wrong format stops the start; an outage does not.
+        store.now()
+    # Shared with Celery's forked processes, and without a lock that a killed one could keep.
+    stopping = mmap.mmap(-1, 1)
+    runner = Runner(store, Pool(settings), settings, lambda: bool(stopping[0]))
+    executor = CeleryExecutor(store, settings)
+    name = f"{secrets.token_hex(4)}@{socket.gethostname()}"
+
+    def run_job(job_id: str) -> None:
+        with suppress(Unavailable):  # The job stays in the store, and is sent again.
+            runner.run_job(job_id)
+
+    def announce() -> None:
+        if not runner.pool.pending():
+            executor.announce(name, settings.workers)
+
+    def on_ready(**_: Any) -> None:
+        _log.info("worker started", extra={"worker": name, "slots": settings.workers})
+        start_housekeeping(runner, executor, announce)
+
+    def on_shutdown(**_: Any) -> None:
+        stopping[0] = 1
+
+    app = celery_app(settings)
+    app.task(name=TASK)(run_job)
+    signals.setup_logging.connect(lambda **_: None, weak=False)  # Keeps our own format.
+    signals.worker_process_init.connect(lambda **_: runner.pool.after_fork(), weak=False)
+    signals.worker_ready.connect(on_ready, weak=False)
+    signals.worker_shutting_down.connect(on_shutdown, weak=False)
+    worker = app.Worker(
+        hostname=name,
+        concurrency=settings.workers,
+        quiet=True,
+        redirect_stdouts=False,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+    worker.start()
+    runner.pool.close()
+    return int(worker.exitcode or 0)
