@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n 2 --dist loadgroup
+sync = $(BIN)/uv sync --frozen --inexact --no-default-groups
+
+.PHONY: run test test-all lint openapi benchmark
+
+run: .venv/has-run  ## Serve on http://127.0.0.1:8000; ARGS="--port 9000" changes that.
+	$(BIN)/gridwright serve $(ARGS)
+
+test: .venv/has-test
+	$(BIN)/gridwright compile
+	$(PYTEST) -m "not slow"
+
+test-all: .venv/has-test  ## With the slow tests: faults, fuzzing, large grids and installation.
+	$(BIN)/gridwright compile
+	$(PYTEST)
+
+lint: .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/gridwright openapi | diff -q - openapi/openapi.json || (echo "Run: make openapi"; false)
+
+openapi: .venv/has-run
+	$(BIN)/gridwright openapi > openapi/openapi.json
+
+benchmark: .venv/has-bench  ## ARGS="--instances FOLDER" adds instance files.
+	$(BIN)/python -m benchmarks $(ARGS)
+
+$(BIN)/uv:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv
+
+.venv/has-run: pyproject.toml uv.lock | $(BIN)/uv
+	$(sync)
+	touch $@
+
+.venv/has-%: pyproject.toml uv.lock | $(BIN)/uv
+	$(sync) --group $*
+	touch $@
