@@ -1,0 +1,115 @@
+"""The paper's linear-ordering program (Nagananda and Khargonekar, section III)."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy.sparse import csr_array
+
+from gridwright.algorithms.pyomo_program import compile_model
+from gridwright.core.budget import Budget
+from gridwright.core.run import Outcome, Run
+from gridwright.grid.model import Floats, Positions
+from gridwright.problems.schedule.greedy import list_order
+from gridwright.problems.schedule.jobs import Jobs
+from gridwright.problems.schedule.schema import ScheduleInstance, ScheduleSolution
+from gridwright.problems.schedule.session import Incumbent, run_search
+
+# Costs are scaled so that a known order costs this much, far above HiGHS's absolute tolerances.
+SCALED_COST = 1e7
+# What those tolerances can add to a scaled bound.
+SLACK = 1e-3
+VIOLATION = 1e-6
+ROWS_PER_TASK = 100
+
+
+def solve(instance: ScheduleInstance, run: Run[ScheduleSolution]) -> Outcome[ScheduleSolution]:
+    """Solve Eqs. (3) to (8): one binary for each two tasks, and no cycle among any three.
+
+    We depart from the paper in the handling, not the program. Eq. (5) is substituted, which halves
+    the variables. The n^3 / 3 rows of Eq. (6) are added as they are violated, first to the
+    relaxation, since HiGHS cannot even presolve them all in a minute at a few hundred tasks.
+
+    Complexity: O(n^2) variables, O(n^3) for each search for rows; exponential at worst.
+    """
+    return run_search(instance, run, _search)
+
+
+def build_model(jobs: Jobs, scale: float, ceiling: float, budget: Budget) -> Any:
+    """Build the program without Eq. (6); None if time runs out. No order costs over `ceiling`."""
+    cost = np.outer(jobs.duration, jobs.weight)
+    precedes = jobs.closure()
+    model = pyo.ConcreteModel("schedule")
+    model.first = pyo.Var(pyo.Any, dense=False, domain=pyo.Binary)  # (2), (7)
+    terms = [float(np.trace(cost))]
+    for n, m in combinations(range(len(jobs)), 2):
+        if m == n + 1 and budget.spent:
+            return None
+        first = model.first[n, m]
+        # (4); and a choice that alone costs more than a known order would only upset the scaling.
+        if precedes[n, m] or cost[m, n] > ceiling:
+            first.fix(1)
+        elif cost[n, m] > ceiling:
+            first.fix(0)
+        terms.append(float(cost[n, m]) * first + float(cost[m, n]) * (1 - first))  # (5)
+    model.weighted_completion = pyo.Objective(expr=scale * pyo.quicksum(terms))  # (3)
+    return model
+
+
+def _search(best: Incumbent) -> bool:
+    jobs, budget = best.jobs, best.budget
+    best.offer(np.arange(len(jobs)))
+    if jobs.is_chain:
+        best.prove(best.cost)
+    scale = SCALED_COST / max(best.cost, 1e-290)
+    model = None if best.is_met_by(best.bound) else build_model(jobs, scale, 2 * best.cost, budget)
+    if model is None:
+        return False
+    program, column_of = compile_model(model)
+    column = np.zeros((len(jobs), len(jobs)), dtype=np.int64)
+    for pair, variable in model.first.items():
+        column[pair] = column_of[variable]
+    integral = False
+    while not budget.spent and not best.is_met_by(best.bound):
+        solved = program.solve(budget) if integral else program.relax(budget)
+        best.prove((solved.bound - SLACK) / scale)
+        if solved.values is None:
+            return False
+        first = np.triu(solved.values[column], 1)
+        first += np.tril(1 - first.T, -1)
+        best.offer(list_order(jobs, np.argsort(first.sum(axis=0), kind="stable"), budget))
+        cycles = _violated_cycles(np.rint(first) if integral else first, budget)
+        if len(cycles):
+            program.add_rows(_transitivity(column, cycles, program.column_count), 0, 1)
+        elif integral or budget.spent:
+            return _settle(best, scale) if solved.ending == "optimal" and integral else False
+        else:
+            integral = True
+    return False
+
+
+def _settle(best: Incumbent, scale: float) -> bool:
+    """Solve again if the optimum is so far below the first order that the scale hid details."""
+    return _search(best) if 0 < best.cost * scale < SCALED_COST / 100 else True
+
+
+def _violated_cycles(first: Floats, budget: Budget) -> Positions:
+    """Return triples n < m < k that break Eq. (6) in either direction, the closest for each n."""
+    found = [np.zeros((0, 3), dtype=np.int64)]
+    for n in range(len(first) - 2):
+        if budget.spent:
+            break
+        later = first[n, n + 1 :]
+        total = later[:, None] + first[n + 1 :, n + 1 :] - later[None, :]
+        k, m = np.nonzero(np.triu(np.abs(total - 0.5) > 0.5 + VIOLATION, 1).T)
+        found.append(np.column_stack([np.full(len(m), n), m + n + 1, k + n + 1])[:ROWS_PER_TASK])
+    return np.concatenate(found)
+
+
+def _transitivity(column: Positions, triples: Positions, width: int) -> Any:
+    """Eq. (6) in both directions: 0 <= first[n, m] + first[m, k] - first[n, k] <= 1."""
+    n, m, k = triples.T
+    columns = np.column_stack([column[n, m], column[m, k], column[n, k]]).ravel()
+    entries = np.tile([1.0, 1.0, -1.0], len(n)), columns, 3 * np.arange(len(n) + 1)
+    return csr_array(entries, shape=(len(n), width))

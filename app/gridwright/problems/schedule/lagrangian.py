@@ -1,0 +1,110 @@
+"""The paper's branch and bound (Nagananda and Khargonekar, sections III and IV)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridwright.core.budget import Budget
+from gridwright.core.run import Outcome, Run
+from gridwright.grid.model import Flags, Positions
+from gridwright.problems.schedule.greedy import list_order
+from gridwright.problems.schedule.group_moves import local_optimum
+from gridwright.problems.schedule.moves import improve
+from gridwright.problems.schedule.multipliers import Cycle, Lagrangian, arcs_of
+from gridwright.problems.schedule.schema import ScheduleInstance, ScheduleSolution
+from gridwright.problems.schedule.session import Incumbent, run_search
+
+# A reduced cost below this share of the best order's cost is rounding error.
+NOISE = 1e-15
+# Rounds of flows go on while one closes this share of the node's gap.
+WORTHWHILE = 0.01
+
+
+@dataclass(frozen=True)
+class _Node:
+    """Its matrix is rebuilt from the multipliers, so the search stores no matrices."""
+
+    decisions: tuple[tuple[int, int], ...]
+    multipliers: dict[Cycle, float]
+    order: Positions
+    bound: float
+
+
+def solve(instance: ScheduleInstance, run: Run[ScheduleSolution]) -> Outcome[ScheduleSolution]:
+    """Bound each node by cycle-elimination multipliers, improved by flows; search depth first.
+
+    A node branches on a pair of its slack constraint with the largest multiplier. We depart in
+    two points. The paper draws upper bounds from the reduced matrix alone; we also keep the
+    orders of `group_moves`. And a node stops its flow steps once they close little of its gap.
+
+    Complexity: O(n^4) for a node's first bound, and exponentially many nodes at worst.
+    """
+    return run_search(instance, run, _search)
+
+
+def _search(best: Incumbent) -> None:
+    stack = [_Node((), {}, local_optimum(best), best.bound)]
+    precedes, lowest_leaf = best.jobs.closure(), np.inf
+    while stack and not best.budget.spent:
+        node = stack.pop()
+        if not best.is_met_by(node.bound):
+            bound, children = _expand(best, node, _decided(precedes, node))
+            stack += children
+            lowest_leaf = lowest_leaf if children else min(lowest_leaf, bound)
+        best.prove(min(best.cost, lowest_leaf, *(node.bound for node in stack)))
+
+
+def _decided(given: Flags, node: _Node) -> Flags:
+    precedes = given | np.eye(len(given), dtype=np.bool_)
+    for n, m in node.decisions:
+        precedes |= np.outer(precedes[:, n], precedes[m])
+    np.fill_diagonal(precedes, False)
+    return precedes
+
+
+def _expand(best: Incumbent, node: _Node, precedes: Flags) -> tuple[float, list[_Node]]:
+    """Return the node's bound, and its children unless that bound closes it."""
+    lagrangian = Lagrangian(best.jobs, precedes, NOISE * best.cost, best.budget)
+    for cycle, multiplier in node.multipliers.items():
+        if best.budget.spent:
+            return node.bound, []
+        if not any(precedes[arc] for arc in arcs_of(cycle)):
+            lagrangian.add(cycle, multiplier)
+    order = _tighten(best, lagrangian, _heuristic_order(best, node))
+    bound = max(node.bound, lagrangian.bound)
+    slack = [] if order is None or best.is_met_by(bound) else lagrangian.slack_cycles(order)
+    if order is None or not slack:
+        return bound, []
+    n, m = slack[0][1][0]
+    return bound, [
+        _Node((*node.decisions, pair), lagrangian.multipliers, order, bound)
+        for pair in ((n, m), (m, n))
+    ]
+
+
+def _heuristic_order(best: Incumbent, node: _Node) -> Positions:
+    if not node.decisions:
+        return node.order
+    before, after = np.array(node.decisions).T
+    jobs = best.jobs
+    jobs = replace(jobs, before=np.r_[jobs.before, before], after=np.r_[jobs.after, after])
+    order = improve(jobs, list_order(jobs, node.order, Budget()), best.budget, chains_only=True)
+    best.offer(order)
+    return order
+
+
+def _tighten(best: Incumbent, lagrangian: Lagrangian, guide: Positions) -> Positions | None:
+    """Raise the bound, and return an order without reduced cost; None if the time runs out."""
+    lagrangian.add_short_cycles(guide)
+    order = lagrangian.schedule(guide)
+    while order is not None:
+        best.offer(order)
+        bound = lagrangian.bound
+        if best.is_met_by(bound):
+            break
+        lagrangian.improve_by_flows(order)
+        order = lagrangian.schedule(order)
+        if order is not None and lagrangian.bound - bound <= WORTHWHILE * (best.cost - bound):
+            best.offer(order)
+            break
+    return order
