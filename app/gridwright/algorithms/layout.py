@@ -22,7 +22,7 @@ Points = NDArray[np.complex64]
 
 PIVOT_TERMS = 400_000
 FEWEST_PIVOTS = 24
-WORK = 50_000_000
+WORK = 100_000_000
 """Pivot terms over all the rounds."""
 COMPONENTS_REFINED = 40
 HUB_DEGREE = 30

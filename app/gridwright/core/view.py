@@ -117,6 +117,8 @@ class Highlight(Schema):
 
     label: str
     trails: list[Trail]
+    fades: bool = True
+    """Whether the rest of the map fades."""
     node_style: dict[int, int] = Field(default_factory=dict)
     """Nodes that look otherwise meanwhile, as after one switching step: position to style."""
     edge_style: dict[int, int] = Field(default_factory=dict)
@@ -132,6 +134,8 @@ class Map(Schema):
     highlights: list[Highlight] = Field(default_factory=list)
     hint: str = ""
     """What choosing a node does."""
+    schematic: bool = False
+    """The positions of a drawing are made up, for want of coordinates."""
     note: str = ""
     """What a reader must know about the positions."""
 

@@ -12,6 +12,7 @@ from gridwright.grid.model import Flags, Floats, Positions
 
 SIDE = 1000.0
 """The longer side of a drawing."""
+SCHEMATIC = "The layout is schematic, not geographic."
 
 
 def place(view: View) -> View:
@@ -22,8 +23,8 @@ def place(view: View) -> View:
     points = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1.0)
     x, y = (SIDE * points).round(4).T.tolist()
     nodes = view.map.nodes.model_copy(update={"x": x, "y": y})
-    drawn = view.map.model_copy(update={"nodes": nodes, "coordinates": "drawing", "note": note})
-    return view.model_copy(update={"map": drawn})
+    drawn = {"nodes": nodes, "coordinates": "drawing", "note": note, "schematic": note == SCHEMATIC}
+    return view.model_copy(update={"map": view.map.model_copy(update=drawn)})
 
 
 def _points(network: Map) -> tuple[Floats, str]:
@@ -32,7 +33,7 @@ def _points(network: Map) -> tuple[Floats, str]:
     known = ~np.isnan(points[:, 0])
     # Some programs write one point, usually (0, 0), for every bus.
     if 2 * known.sum() < len(known) or not np.ptp(points[known], axis=0).any():
-        return _schematic(len(points), ends.tobytes()), "Schematic: positions are not geographic."
+        return _schematic(len(points), ends.tobytes()), SCHEMATIC
     if network.coordinates == "geographic":
         points = _projected(points, known)
     points[:, 1] *= -1

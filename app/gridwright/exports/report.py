@@ -18,8 +18,9 @@ from gridwright.exports.wording import STATUS_NAMES, percent, proof, show
 from gridwright.grid.model import Grid
 from gridwright.grid.summary import summarise
 
+# A browser stalls on longer tables.
+PLAN_ROWS_SHOWN = 30_000
 ROWS_SHOWN = 1000
-"""Of each table but the first, which is the plan and is given whole."""
 ITEMS_SHOWN = 30
 
 
@@ -42,6 +43,7 @@ def write_html(subject: Subject) -> str:
         picture=draw(view) if view and (view.map or view.gantt) else None,
         inputs=list(_inputs(subject.instance)),
         rows_shown=ROWS_SHOWN,
+        plan_rows_shown=PLAN_ROWS_SHOWN,
         version=version("gridwright"),
     )
 

@@ -1,0 +1,95 @@
+"""A co-design as people see it: the PMUs, the fibre tree, and what each part costs."""
+
+import numpy as np
+
+from gridwright.core.view import (
+    AMBER,
+    GREEN,
+    PURPLE,
+    Fact,
+    Highlight,
+    Style,
+    Table,
+    Trail,
+    View,
+    columns,
+)
+from gridwright.grid.model import Floats, Positions
+from gridwright.problems.codesign.costs import fibre_costs, pmu_costs
+from gridwright.problems.codesign.lengths import branch_lengths
+from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
+from gridwright.problems.grid_view import Layer, branch_ends, branch_flags, bus_flags, titled
+from gridwright.problems.placement.view import Sight
+
+SWITCH = Style(label="Network switch", colour=AMBER)
+NEW_FIBRE = Style(label="New fibre", colour=AMBER, size=2.4)
+EXISTING_FIBRE = Style(label="Existing fibre", colour=GREEN, size=2.4)
+CENTRE = Style(label="Control centre", colour=PURPLE, size=1.6, shape="diamond")
+CENTRE_WITH_PMU = CENTRE.model_copy(update={"label": "Control centre with a PMU"})
+COST_NAMES = {"pmus": "PMU", "channels": "Channel", "fibre": "Fibre", "switches": "Switch"}
+
+
+def describe(instance: CodesignInstance, solution: CodesignSolution) -> View:
+    grid = instance.grid
+    sight = Sight(instance, solution.pmus, solution.analysis)
+    fibre = grid.find_branches(solution.fibre, ("fibre",))
+    lengths, _ = branch_lengths(grid, instance.total_length_km)
+    laid = branch_flags(grid, solution.fibre)
+    centre = bus_flags(grid, [instance.control_centre] if instance.control_centre else [])
+    bus_layers: list[Layer] = [
+        (SWITCH, bus_flags(grid, solution.switches or []) & ~sight.has_pmu),
+        (CENTRE, centre),
+        (CENTRE_WITH_PMU, centre & sight.has_pmu),
+    ]
+    network = sight.map(
+        bus_layers,
+        [(NEW_FIBRE, laid), (EXISTING_FIBRE, laid & branch_flags(grid, instance.existing_fibre))],
+        {"fibre": laid, "length_km": lengths},
+    )
+    network.highlights += [
+        Highlight(label=f"Fibre along branch {branch}", trails=[Trail(edges=[row])])
+        for branch, row in zip(solution.fibre, fibre.tolist(), strict=True)
+    ]
+    costs = dict(solution.cost_breakdown or {})
+    return View(
+        title=titled("PMU and fibre co-design", grid),
+        objective="Total cost",
+        facts=[
+            *sight.facts()[:2],
+            Fact(label="Fibre", value=float(lengths[fibre].sum()), unit="km"),
+            *(Fact(label=f"{COST_NAMES[part]} cost", value=cost) for part, cost in costs.items()),
+        ],
+        tables=[
+            _items(instance, solution, fibre, lengths),
+            sight.pmu_table(pmu_costs(instance)[sight.pmus].tolist()),
+            sight.bus_table(),
+        ],
+        map=network,
+    )
+
+
+def _items(
+    instance: CodesignInstance, solution: CodesignSolution, fibre: Positions, lengths: Floats
+) -> Table:
+    """List the PMUs, fibre and switches. Their costs add up to the objective."""
+    grid, pmus, switches = instance.grid, solution.pmus, solution.switches or []
+    before, after = [None] * len(pmus), [None] * len(switches)
+    existing = [
+        *bus_flags(grid, instance.existing)[grid.find_buses(pmus, ())],
+        *branch_flags(grid, instance.existing_fibre)[fibre],
+        *[False] * len(switches),
+    ]
+    listed = columns(
+        item=["PMU"] * len(pmus) + ["fibre"] * len(fibre) + ["switch"] * len(switches),
+        id=[*pmus, *solution.fibre, *switches],
+        **{end: [*before, *ids, *after] for end, ids in branch_ends(grid, fibre).items()},
+        status=np.where(existing, "existing", "new"),
+        length_km=[*before, *lengths[fibre].tolist(), *after],
+        cost=[
+            *pmu_costs(instance)[grid.find_buses(pmus, ())].tolist(),
+            *fibre_costs(instance)[fibre].tolist(),
+            *[instance.costs.switch] * len(switches),
+        ],
+    )
+    highlight = [*range(len(pmus) + len(fibre)), *[-1] * len(switches)]
+    return Table(title="Equipment", columns=listed, highlight=highlight)

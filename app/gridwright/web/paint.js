@@ -1,0 +1,136 @@
+// Paints a view's map on a canvas.
+
+/** A rasteriser slows down sharply on long paths, so they are sent in pieces. */
+const BATCH = 64;
+const MOST_LABELS = 500;
+const INK = "#1c2733";
+
+/** Size a canvas for the screen's pixels, clear it, and return a context in CSS pixels. */
+export function blank(canvas, width, height) {
+  canvas.width = width * devicePixelRatio;
+  canvas.height = height * devicePixelRatio;
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  return pen;
+}
+
+function inBatches(pen, items, add, finish) {
+  for (let first = 0; first < items.length; first += BATCH) {
+    pen.beginPath();
+    for (const item of items.slice(first, first + BATCH)) add(item);
+    finish();
+  }
+}
+
+/** `ends(item)` gives `[x1, y1, x2, y2]`. */
+export function paintLines(pen, items, ends, { colour, size, hollow }, width) {
+  pen.strokeStyle = colour;
+  pen.lineWidth = width * size;
+  pen.lineCap = hollow || pen.lineWidth < 3 ? "butt" : "round";
+  pen.setLineDash(hollow ? [2 * pen.lineWidth + 1] : []);
+  const add = (item) => {
+    const [x1, y1, x2, y2] = ends(item);
+    pen.moveTo(x1, y1);
+    pen.lineTo(x2, y2);
+  };
+  inBatches(pen, items, add, () => pen.stroke());
+  pen.setLineDash([]);
+}
+
+/** `centre(item)` gives `[x, y]`. */
+export function paintMarks(pen, items, centre, { colour, size, shape, hollow }, radius) {
+  const r = radius * size;
+  if (r < 1.6) {
+    pen.fillStyle = colour;
+    for (const [x, y] of items.map(centre)) pen.fillRect(x - r, y - r, 2 * r, 2 * r);
+    return;
+  }
+  [pen.fillStyle, pen.strokeStyle] = hollow ? ["#fff", colour] : [colour, "#fff"];
+  pen.lineWidth = radius * (hollow ? 0.4 : 0.2);
+  const add = (item) => {
+    const [x, y] = centre(item);
+    if (shape === "square") return pen.rect(x - 0.9 * r, y - 0.9 * r, 1.8 * r, 1.8 * r);
+    const reach = shape === "diamond" ? 1.25 * r : r;
+    pen.moveTo(x + reach, y);
+    if (shape !== "diamond") return pen.arc(x, y, r, 0, 2 * Math.PI);
+    for (const [right, down] of [[0, 1], [-1, 0], [0, -1], [1, 0]]) pen.lineTo(x + right * reach, y + down * reach);
+  };
+  inBatches(pen, items, add, () => {
+    pen.fill();
+    if (hollow || r > 3) pen.stroke();
+  });
+}
+
+/** Paint the map with its highlight and chosen node, and return how many items were in sight. */
+export function paintMap(canvas, { nodes, edges }, camera, highlight, chosen) {
+  const { clientWidth: width, clientHeight: height } = canvas;
+  const pen = blank(canvas, width, height);
+  const xs = nodes.x.map((x) => x * camera.scale + camera.left);
+  const ys = nodes.y.map((y) => y * camera.scale + camera.top);
+  const centre = (node) => [xs[node], ys[node]];
+  const ends = (edge) => [xs[edges.start[edge]], ys[edges.start[edge]], xs[edges.end[edge]], ys[edges.end[edge]]];
+  // Which sides of the screen a node is beyond. An edge is out of sight if its ends share one.
+  const beyond = xs.map((x, node) => (x < -20) | ((x > width + 20) << 1) | ((ys[node] < -20) << 2) | ((ys[node] > height + 20) << 3));
+  const seenNodes = [...xs.keys()].filter((node) => !beyond[node]);
+  const seenEdges = [...edges.id.keys()].filter((edge) => !(beyond[edges.start[edge]] & beyond[edges.end[edge]]));
+  const radius = Math.min(Math.max((85 * camera.scale) / Math.sqrt(xs.length), 0.6), 6);
+  const lineWidth = Math.max(0.3 * radius, 0.5);
+  const nodeStyle = (node) => highlight?.node_style[node] ?? nodes.style[node];
+  const edgeStyle = (edge) => highlight?.edge_style[edge] ?? edges.style[edge];
+
+  function paintPart(someNodes, someEdges) {
+    byStyle(someEdges, edgeStyle).forEach((items, style) => paintLines(pen, items, ends, edges.styles[style], lineWidth));
+    byStyle(someNodes, nodeStyle).forEach((items, style) => paintMarks(pen, items, centre, nodes.styles[style], radius));
+  }
+
+  function paintHalos() {
+    for (const trail of highlight?.trails ?? []) {
+      const halo = { colour: `${trail.colour}99`, size: 1 };
+      paintLines(pen, trail.edges, ends, halo, 4 * lineWidth + 3);
+      paintMarks(pen, trail.nodes, centre, halo, 1.7 * radius + 2);
+    }
+  }
+
+  const lit = (part) => highlight?.trails.flatMap((trail) => trail[part]) ?? [];
+  if (!highlight?.fades) paintHalos();
+  paintPart(seenNodes, seenEdges);
+  const labelled = seenNodes.length <= MOST_LABELS ? seenNodes.sort((a, b) => nodeStyle(b) - nodeStyle(a)) : [];
+  const reach = (node) => radius * nodes.styles[nodeStyle(node)].size;
+  paintLabels(pen, labelled, nodes.id, centre, reach);
+  if (highlight?.fades) {
+    pen.fillStyle = "#ffffffb0";
+    pen.fillRect(0, 0, width, height);
+    paintHalos();
+    paintPart(lit("nodes"), lit("edges"));
+    const named = lit("nodes").filter((node) => !beyond[node]);
+    paintLabels(pen, named.length <= MOST_LABELS ? named : [], nodes.id, centre, reach);
+  }
+  if (chosen >= 0) {
+    Object.assign(pen, { strokeStyle: INK, lineWidth: 2 }).beginPath();
+    pen.arc(...centre(chosen), 1.25 * reach(chosen) + 4, 0, 2 * Math.PI);
+    pen.stroke();
+  }
+  return seenNodes.length + seenEdges.length;
+}
+
+/** A sparse list, in the order of the styles. */
+function byStyle(items, styleOf) {
+  const groups = [];
+  for (const item of items) (groups[styleOf(item)] ??= []).push(item);
+  return groups;
+}
+
+/** Name the nodes in the order given, where the name covers no other. */
+function paintLabels(pen, items, ids, centre, reach) {
+  Object.assign(pen, { font: "11px system-ui, sans-serif", fillStyle: INK, strokeStyle: "#fff", lineWidth: 3, lineJoin: "round" });
+  const taken = [];
+  for (const node of items) {
+    const label = ids[node].length > 18 ? `${ids[node].slice(0, 17)}…` : ids[node];
+    const [x, y] = [centre(node)[0] + reach(node) + 1, centre(node)[1] - reach(node)];
+    const right = x + pen.measureText(label).width + 3;
+    if (taken.some((other) => Math.abs(other.y - y) < 12 && x < other.right && other.x < right)) continue;
+    taken.push({ x, y, right });
+    pen.strokeText(label, x, y);
+    pen.fillText(label, x, y);
+  }
+}

@@ -1,0 +1,83 @@
+// A view's tables, as tabs. Choosing a row, by click or arrow key, lights it up on the map.
+
+import { el, setChildren } from "./dom.js";
+import { pager, span } from "./pager.js";
+import { show } from "./wording.js";
+
+const PAGE = 100;
+const SIBLINGS = {
+  ArrowDown: "nextElementSibling",
+  ArrowUp: "previousElementSibling",
+  ArrowRight: "nextElementSibling",
+  ArrowLeft: "previousElementSibling",
+};
+
+const lengthOf = (table) => table.columns[0]?.values.length ?? 0;
+
+export class Tables {
+  #host;
+  #onHighlight;
+  #open = 0;
+
+  constructor(host, onHighlight) {
+    this.#host = host;
+    this.#onHighlight = onHighlight;
+  }
+
+  clear() {
+    this.#open = 0;
+  }
+
+  show(tables) {
+    const panel = el("div", { role: "tabpanel" });
+    const open = (index) => {
+      this.#open = index;
+      rove(tabs[index], "aria-selected");
+      panel.ariaLabel = tables[index].title;
+      setChildren(panel, lengthOf(tables[index]) ? this.#paged(tables[index]) : el("p", { class: "help" }, "None."));
+    };
+    const tabs = tables.map((table, index) =>
+      el("button", { type: "button", role: "tab", onclick: () => open(index) }, `${table.title} (${show(lengthOf(table))})`),
+    );
+    setChildren(this.#host, el("div", { role: "tablist", onkeydown: moveBy("ArrowLeft", "ArrowRight") }, tabs), panel);
+    open(Math.min(this.#open, tables.length - 1));
+  }
+
+  #paged({ columns, highlight }) {
+    const classes = columns.map(({ values }) => values.some((value) => typeof value === "number") && "number");
+    const head = el("tr", {}, columns.map(({ label }, at) => el("th", { scope: "col", class: classes[at] }, label)));
+    const body = el("tbody", { onkeydown: moveBy("ArrowUp", "ArrowDown") });
+    const box = el("div", { class: "rows" }, el("table", {}, el("thead", {}, head), body));
+    const row = (index, place) => {
+      const choose = ({ currentTarget }) => {
+        rove(currentTarget, "aria-current");
+        this.#onHighlight(highlight[index]);
+      };
+      const cells = columns.map(({ values }, at) => el("td", { class: classes[at] }, show(values[index])));
+      return el("tr", highlight.length ? { tabindex: place ? -1 : 0, onclick: choose } : {}, cells);
+    };
+    const controls = pager(columns[0].values.length, PAGE, (first, end) => {
+      setChildren(body, span(first, end).map(row));
+      box.scrollTop = 0;
+    });
+    return [box, controls];
+  }
+}
+
+/** Make `chosen` the one marked item among its siblings, and their one stop for the Tab key. */
+function rove(chosen, mark) {
+  for (const item of chosen.parentElement.children) {
+    item.setAttribute(mark, String(item === chosen));
+    item.tabIndex = item === chosen ? 0 : -1;
+  }
+}
+
+function moveBy(...arrows) {
+  return (event) => {
+    if (!["Enter", " ", ...arrows].includes(event.key)) return;
+    event.preventDefault();
+    const item = arrows.includes(event.key) ? event.target[SIBLINGS[event.key]] : event.target;
+    item?.focus();
+    item?.click();
+  };
+}

@@ -1,0 +1,48 @@
+// Names, figures and proofs in a reader's words.
+
+const UNITS = { mw: "(MW)", km: "(km)", pu: "(p.u.)" };
+const STATUS_NAMES = {
+  queued: "Queued",
+  running: "Running",
+  failed: "Failed",
+  optimal: "Proved optimal",
+  feasible: "Valid plan",
+  infeasible: "No plan exists",
+  unknown: "No plan found",
+};
+const SMALL = new Intl.NumberFormat("en", { maximumSignificantDigits: 6 });
+const LARGE = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
+
+/** `total_length_km` is "Total length (km)". */
+export function heading(key) {
+  const words = key.replace("pmu", "PMU").split("_");
+  if (Object.hasOwn(UNITS, words.at(-1)) && words.at(-2) !== "per") words.push(UNITS[words.pop()]);
+  const text = words.join(" ");
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
+export function show(value) {
+  if (typeof value === "boolean") return value ? "yes" : "no";
+  if (typeof value !== "number") return value ?? "";
+  return (Math.abs(value) >= 1e5 ? LARGE : SMALL).format(value + 0);
+}
+
+export const percent = (fraction) => `${show(Number((100 * fraction).toPrecision(3)))}%`;
+
+export const hasEnded = (job) => !["queued", "running"].includes(job.state);
+
+/** The one word that sums a job up, and its name for readers. */
+export function standing(job) {
+  const key = hasEnded(job) && job.state !== "failed" ? (job.result?.status ?? "unknown") : job.state;
+  const name = STATUS_NAMES[key];
+  return { key, name: job.state === "cancelled" ? `Cancelled · ${name}` : name };
+}
+
+export function proof({ status, bound }) {
+  const checked = "The plan passed an independent check";
+  if (status === "infeasible") return "It is proved that no plan meets these requirements.";
+  if (status === "optimal") return `${checked}, and it is proved that no plan has a better objective.`;
+  if (status !== "feasible") return "No plan was found, and none is ruled out.";
+  if (bound == null) return `${checked}. How far it is from the best is not known.`;
+  return `${checked}. No plan can do better than ${show(bound)}.`;
+}
