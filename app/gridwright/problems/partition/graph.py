@@ -52,7 +52,7 @@ class SwitchGraph:
     closed: Flags
     """The state of each edge before the plan. It may be meshed or overloaded."""
     fixed: Flags
-    """Edges that are in the forest whenever their ends are served. Only a detailed graph has any."""
+    """Edges that are in the forest whenever their ends are served; none unless `detailed`."""
 
     @property
     def node_count(self) -> int:
@@ -68,7 +68,7 @@ class SwitchGraph:
 
     @cached_property
     def adjacency(self) -> tuple[Positions, Positions, Positions]:
-        """`(first, neighbour, edge)`: node v's entries are those from `first[v]` to `first[v+1]`."""
+        """`(first, neighbour, edge)`: node v has the entries from `first[v]` to `first[v+1]`."""
         ends = np.concatenate([self.tail, self.head])
         order = np.argsort(ends, kind="stable")
         first = np.concatenate([[0], np.cumsum(np.bincount(ends, minlength=self.node_count))])

@@ -1,0 +1,139 @@
+"""Drives the annealing kernels: sets a state, cools it, and reads off the best."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridwright.core.budget import Budget
+from gridwright.grid.model import Flags, Positions
+from gridwright.problems.partition import construction, kernels
+from gridwright.problems.partition.records import Records, Tables
+from gridwright.problems.partition.task import Task
+
+STAGES = 40
+# About 10 ms of work, between two looks at the clock.
+SLICE = 3_000_000
+TRIM_ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class Cooling:
+    """One annealing run. Energy is in units of the mean node's value."""
+
+    work: int
+    hot: float
+    cold: float
+    penalty: float
+    """The energy of an overload as large as the mean load, at first."""
+    shedding: float = 0.0
+    """The share of moves that try to shed; at 0 nothing is ever shed."""
+    per_change: float = 0.0
+    per_loss: float = 0.0
+    adapts: bool = True
+    """Whether the penalty follows the state, so that it keeps near the edge of the limits."""
+
+
+class Annealer:
+    """A set of edges under search, and the best one within all limits since `forget`."""
+
+    def __init__(self, task: Task[Any], seed: int) -> None:
+        self.graph, self.tables = task.graph, Tables(task)
+        graph, tables = self.graph, self.tables
+        self.edges = tables.edges
+        self.random = np.random.default_rng(seed % 2**64)
+        self._run: Records = np.zeros(1, kernels.DIALS)
+        self.dials = dials = self._run[0]
+        self._forest = tables.tree, tables.nodes, tables.edges, tables.arcs, tables.order
+        self._state = *self._forest, np.zeros((2, graph.edge_count), dtype=np.int64), self._run
+        loaded = max(1, np.count_nonzero(graph.load))
+        self._unit = float(graph.load.sum()) / loaded or 1.0
+        self._limited = task.instance.voltage_limits_pu is not None
+        self._electrical = task.electrical
+        dials["per_value"] = loaded / max(float(graph.value.sum()), 1e-200)
+        dials["random"], dials["sources"] = self.random.integers(2**62), graph.source_count
+        dials["low"], dials["high"], dials["unit"] = tables.low, tables.high, self._unit
+        dials["by_loss"] = task.instance.prefer == "losses"
+        dials["flows"] = task.electrical or bool(np.isfinite(graph.rating).any())
+        dials["sweeps"] = task.electrical
+        self.forget()
+
+    @property
+    def work(self) -> int:
+        return int(self.dials["work"])
+
+    def forget(self, goal_value: float = math.inf, goal_tie: float = math.inf) -> None:
+        """Drop the best state. A run ends early at one that meets both goals."""
+        dials = self.dials
+        dials["best_value"], dials["best_tie"], dials["done"] = -1.0, math.inf, False
+        offset = 0 if dials["by_loss"] else self.graph.closed.sum() + self.graph.toll.sum()
+        dials["goal_value"], dials["goal_tie"] = goal_value, goal_tie - offset
+
+    def best(self) -> Flags | None:
+        return self.edges["best"].copy() if self.dials["best_value"] >= 0 else None
+
+    def set_everything(self) -> None:
+        """Feed every node, with as many closed edges as can be, and otherwise short paths."""
+        graph, tables = self.graph, self.tables
+        self.edges["used"] = True
+        kernels.hang(*self._forest, graph.source_count)
+        rank = np.where(graph.fixed, 0, np.where(graph.closed, 2, 4))
+        rank[tables.tree["via"][graph.source_count : -1]] -= 1
+        self._span(np.argsort(rank, kind="stable"))
+
+    def set_forest(self, forest: Flags) -> None:
+        """Take a forest, with the dark nodes joined as they were at first."""
+        graph = self.graph
+        dark = ~graph.served(forest)
+        idle = graph.closed & dark[graph.tail] & dark[graph.head]
+        self._span(np.concatenate([np.flatnonzero(f) for f in (graph.fixed, forest, idle)]))
+
+    def judge(self, edges: Flags) -> float | None:
+        """Return the losses of edges without a loop, or None if they break a limit."""
+        self.edges["used"], self.dials["sweeps"] = edges, self._electrical
+        self.forget()
+        kernels.measure(*self._state)
+        return None if self.dials["broken"] else float(self.dials["loss"])
+
+    def trim(self) -> None:
+        """Shed what it takes to bring the state within its limits, as far as that can be done."""
+        tree, nodes, edges, _, order = self._forest
+        for done in range(TRIM_ROUNDS):
+            self.dials["sweeps"] = self._limited
+            kernels.measure(*self._state)
+            if not self.dials["broken"]:
+                return
+            live = kernels.hang(*self._forest, self.graph.source_count)
+            low = 0.0
+            if self._limited:
+                # Shedding the lowest buses lifts the others, so only the worst part goes at once.
+                worst = math.sqrt(max(0.0, nodes["w"][order[:live]].min()))
+                low = min(self.tables.low, worst + (self.tables.low - worst) * (done + 1) / 10)
+            if not construction.trim(tree, nodes, edges, order, live, low) and done >= 9 * bool(
+                low
+            ):
+                break
+        kernels.measure(*self._state)
+
+    def cool(self, plan: Cooling, budget: Budget, *, exact_losses: bool = False) -> None:
+        dials, began = self.dials, self.work
+        dials["sweeps"] = self._limited or exact_losses
+        dials["shedding"], dials["per_change"] = plan.shedding, plan.per_change
+        dials["per_loss"], penalty = plan.per_loss, plan.penalty
+        kernels.measure(*self._state)
+        for stage in range(STAGES):
+            dials["heat"] = plan.hot * (plan.cold / plan.hot) ** (stage / (STAGES - 1))
+            dials["penalty"] = penalty / self._unit
+            end = began + plan.work * (stage + 1) // STAGES
+            while self.work < end:
+                if dials["done"] or budget.spent:
+                    return
+                kernels.anneal(*self._state, min(end, self.work + SLICE))
+            if plan.adapts:
+                penalty = penalty * 1.25 if dials["broken"] else max(plan.penalty, penalty / 1.25)
+
+    def _span(self, wanted: Positions) -> None:
+        leader = np.arange(self.graph.node_count)
+        leader[: self.graph.source_count] = 0
+        construction.span(self.edges, wanted, leader)

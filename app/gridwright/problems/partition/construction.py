@@ -1,0 +1,66 @@
+"""Kernels that build a first forest, and cut one back until it fits."""
+
+import numpy as np
+
+from gridwright.algorithms.jit import kernel
+from gridwright.grid.model import Positions
+from gridwright.problems.partition.records import Records
+
+
+@kernel
+def span(edges: Records, wanted: Positions, leader: Positions) -> None:
+    """Use each `wanted` edge in turn unless it closes a loop (Kruskal).
+
+    `leader` is a union-find forest in which the sources are already one.
+    """
+    for index in range(len(edges)):
+        edges[index].used = False
+    for index in wanted:
+        first, second = edges[index].tail, edges[index].head
+        while leader[first] != first:
+            leader[first] = leader[leader[first]]
+            first = leader[first]
+        while leader[second] != second:
+            leader[second] = leader[leader[second]]
+            second = leader[second]
+        if first != second:
+            leader[max(first, second)] = min(first, second)
+            edges[index].used = True
+
+
+@kernel
+def trim(
+    tree: Records, nodes: Records, edges: Records, order: Positions, live: int, low: float
+) -> int:
+    """Shed subtrees, from the leaves in, that lie behind an overload or are below `low` p.u.
+
+    The forest has been hung. Return how many were shed.
+    """
+    shed = 0
+    strained = np.zeros(len(tree), dtype=np.bool_)
+    for at in range(live):
+        place = tree[order[at]]
+        if place.parent < 0:
+            strained[order[at]] = place.p > nodes[order[at]].capacity
+        else:
+            over = place.p**2 + place.q**2 > edges[place.via].rating ** 2
+            strained[order[at]] = over or strained[place.parent]
+    for at in range(live - 1, -1, -1):
+        node = order[at]
+        place = tree[node]
+        if place.parent < 0 or place.held or place.required > 0:
+            continue
+        above, over = node, nodes[node].w < low * low
+        while strained[node] and not over and tree[above].parent >= 0:
+            link = tree[above]
+            over = link.p**2 + link.q**2 > edges[link.via].rating ** 2
+            above = link.parent
+        if over or (strained[node] and tree[above].p > nodes[above].capacity):
+            edges[place.via].used = False
+            shed += 1
+            above = place.parent
+            while above >= 0:
+                tree[above].p -= place.p
+                tree[above].q -= place.q
+                above = tree[above].parent
+    return shed

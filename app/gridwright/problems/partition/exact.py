@@ -1,0 +1,1 @@
+from gridwright.problems.partition.heuristic import search, solve  # noqa
