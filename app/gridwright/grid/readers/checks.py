@@ -9,7 +9,7 @@ from gridwright.core.errors import FAULTS_LISTED, Fault, InvalidInput, name_some
 from gridwright.core.schema import LARGEST
 from gridwright.grid.build import BRANCH_DEFAULTS, BUS_DEFAULTS, Columns, grid_from_columns
 from gridwright.grid.model import Grid
-from gridwright.grid.readers.files import fault, quote
+from gridwright.grid.readers.files import fault, printable, quote
 
 Place = Callable[[int], str]
 """Gives the place in the file of a row."""
@@ -48,7 +48,14 @@ def checked_grid(
             ("branches", branches, BRANCH_DEFAULTS),
         ):
             raise_faults(list(islice(_out_of_range(table, columns, defaults), FAULTS_LISTED)))
-        return grid_from_columns(buses, branches, base_mva=base_mva, name=name, warnings=warnings)
+        names = [item and printable(item) for item in buses.get("name", ())]
+        return grid_from_columns(
+            {**buses, "name": names} if names else buses,
+            branches,
+            base_mva=base_mva,
+            name=name and printable(name),
+            warnings=map(printable, warnings),
+        )
     except InvalidInput as error:
         places = {"buses": bus_place, "branches": branch_place}
         raise InvalidInput(
@@ -62,6 +69,10 @@ def checked_base(base_mva: float, place: str) -> float:
     return base_mva
 
 
+def is_label(text: str) -> bool:
+    return 0 < len(text) <= LONGEST_ID and (text.isascii() or printable(text) == text)
+
+
 def listed(message: str, ids: Iterable[object]) -> list[str]:
     """Return a warning about `ids`, or none if there are none."""
     names = name_some(ids)
@@ -70,8 +81,8 @@ def listed(message: str, ids: Iterable[object]) -> list[str]:
 
 def _out_of_range(table: str, columns: Columns, defaults: Columns) -> Iterator[Fault]:
     for row, item in enumerate(columns.get("id", ())):
-        if item is not None and not 0 < len(item) <= LONGEST_ID:
-            yield Fault((table, row), f"the id {quote(item)} is empty or too long")
+        if not is_label(item):
+            yield Fault((table, row), f"the id {quote(item)} is empty, too long or not text")
     for name, default in defaults.items():
         if name in columns and not isinstance(default, bool):
             values = np.asarray(columns[name], dtype=float)

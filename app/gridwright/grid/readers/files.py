@@ -56,13 +56,18 @@ class File:
 
 def fault(place: str, message: str) -> InvalidInput:
     """Return the error for something wrong at a place such as `case.m, line 12`."""
-    return InvalidInput(message, (place,))
+    return InvalidInput(printable(message), (printable(place),))
 
 
 def quote(value: object) -> str:
     """Show a piece of a file in a message, however long or odd it is."""
-    text = " ".join(str(value)[:200].split()).encode(errors="replace").decode()
+    text = printable(" ".join(str(value)[:200].split()))
     return f"`{text[:60]}...`" if len(text) > 60 else f"`{text}`"
+
+
+def printable(text: str) -> str:
+    """Replace the lone surrogates that JSON and file names can hold, and UTF-8 cannot."""
+    return text.encode(errors="replace").decode()
 
 
 def decode(content: bytes) -> str:
@@ -113,7 +118,7 @@ class Unpacker:
     def _open(self, file: File) -> list[File]:
         try:
             with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
-                wanted = [entry for entry in archive.infolist() if not _is_clutter(entry.filename)]
+                wanted = [entry for entry in archive.infolist() if not is_clutter(entry.filename)]
                 self._charge(file, wanted)
                 return [
                     File(f"{file.name}/{entry.filename}", _extract(archive, entry))
@@ -140,6 +145,6 @@ def _extract(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
         return stream.read(entry.file_size + 1)
 
 
-def _is_clutter(name: str) -> bool:
+def is_clutter(name: str) -> bool:
     base = name.rsplit("/", 1)[-1]
     return not base or "__MACOSX/" in name or base.startswith(("._", "~$", ".DS_Store"))

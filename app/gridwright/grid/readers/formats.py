@@ -1,0 +1,96 @@
+"""Tells a file's format from its content and its name, and calls that format's reader."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from gridwright.core.errors import InvalidInput, name_some
+from gridwright.grid.model import Grid
+from gridwright.grid.readers.checks import listed
+from gridwright.grid.readers.files import File, fault
+
+Fetch = Callable[[str], File | None]
+"""Gives the file at a path that a script names. There is none for an upload."""
+
+_SIGNS = {
+    "JSON": r"\A\s*+\{",
+    "CGMES": r"\A\s*+<(?s:.*?)rdf-syntax-ns",
+    "MATPOWER": r"^[ \t]*+(function\b.*=|\w++\.(baseMVA|bus)[ \t]*+=)",
+    "PSS/E": r"\A(\s*+@!.*+)*+\s*+[01][ \t,]++\d++\.\d*+[ \t,]++[23]\d\b",
+    "OpenDSS": r"(?i)^[ \t]*+(new[ \t]++\"?(object[ \t]*=[ \t]*)?[a-z]++\.\S|redirect \S)",
+}
+_SUFFIXES = {
+    ".json": "JSON",
+    ".m": "MATPOWER",
+    ".raw": "PSS/E",
+    ".dss": "OpenDSS",
+    **dict.fromkeys((".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods"), "tables"),
+}
+_KNOWN = "MATPOWER .m, PSS/E .raw, pandapower JSON, CGMES, OpenDSS, CSV or Excel"
+# PyPSA writes these beside its tables.
+_SIDE_FILES = ("meta.json", "crs.json")
+
+
+def format_of(file: File) -> str | None:
+    if file.is_zip:
+        return "tables"
+    if file.path.name in _SIDE_FILES or file.suffix in (".md", ".pdf", ".html"):
+        return None
+    by_name = _SUFFIXES.get(file.suffix)
+    for name, sign in _SIGNS.items():
+        # A table's cells may hold any text.
+        if (by_name != "tables" or sign.startswith(r"\A")) and re.search(sign, file.head, re.M):
+            return name
+    if by_name is None and file.suffix in ("", ".txt", ".dat") and "\0" not in file.head:
+        lines = file.head.split("\n", 20)[:20]
+        return "tables" if sum(bool(re.search("[,;\t|]", line)) for line in lines) > 1 else None
+    return by_name
+
+
+def read_files(files: Sequence[File], fetch: Fetch | None = None) -> Grid:
+    if not files:
+        raise InvalidInput("no file was given, or the folder or archive is empty")
+    found: dict[str | None, list[File]] = defaultdict(list)
+    for file in files:
+        found[format_of(file)].append(file)
+    kinds = [kind for kind in found if kind not in (None, "tables")] or [*found.keys() - {None}]
+    if not kinds:
+        reason = "this is none of the formats that are read" if files[0].content else "it is empty"
+        raise fault(files[0].at(1), f"{reason}; give {_KNOWN}")
+    kind, chosen = kinds[0], found[kinds[0]]
+    if len(kinds) > 1 or (len(chosen) > 1 and kind in ("JSON", "MATPOWER", "PSS/E")):
+        names = name_some((file.name for kind in kinds for file in found[kind]), 5)
+        raise InvalidInput(f"give one grid at a time: {names}")
+    if kind == "OpenDSS":
+        from gridwright.grid.readers import opendss
+
+        return opendss.read(chosen, files, fetch)
+    grid = _read(kind, chosen)
+    used = set(chosen)
+    ignored = listed("Files that were not read", (file.name for file in files if file not in used))
+    return replace(grid, warnings=(*grid.warnings, *ignored))
+
+
+def _read(kind: str | None, files: list[File]) -> Grid:
+    if kind == "MATPOWER":
+        from gridwright.grid.readers import matpower
+
+        return matpower.read(files[0])
+    if kind == "PSS/E":
+        from gridwright.grid.readers import psse
+
+        return psse.read(files[0])
+    if kind == "CGMES":
+        from gridwright.grid.readers import cgmes
+
+        return cgmes.read(files)
+    if kind == "tables":
+        from gridwright.grid.readers import tables
+
+        return tables.read(files)
+    from gridwright.grid.readers import json_text, pandapower
+
+    data = json_text.load(files[0])
+    read = pandapower.read if pandapower.is_network(data) else json_text.read_inline
+    return read(files[0], data)

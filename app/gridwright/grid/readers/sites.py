@@ -1,0 +1,122 @@
+"""Sites for a communication network, from CSV, Excel or GeoJSON."""
+
+import re
+from typing import Any
+
+from gridwright.core.schema import LARGEST
+from gridwright.grid.readers import json_text
+from gridwright.grid.readers.checks import LONGEST_ID, is_label, listed
+from gridwright.grid.readers.files import File, fault, printable, quote
+from gridwright.grid.readers.sheets import Exact, Sheet, read_sheets
+from gridwright.grid.readers.table import Layout, Row, Table, names, simplify
+from gridwright.grid.readers.table_layouts import POSITION
+
+SITES: Layout = {
+    "id": names("id siteid subid substationid stationid busid nodeid site substation station bus")
+    | names("node name sitename subname substationname objectid fid"),
+    "name": names("name sitename subname substationname stationname label"),
+    "pmu": names("pmu haspmu ispmu pmusite"),
+    "centre": names("controlcentre controlcenter iscontrolcentre iscontrolcenter centre center cc"),
+    "role": names("role type kind sitetype"),
+    **POSITION,
+}
+_CENTRE_ROLES = ("controlcentre", "controlcenter", "centre", "center", "cc")
+
+
+def read(file: File) -> tuple[dict[str, Any], list[str]]:
+    if file.suffix in (".geojson", ".json") or file.head.lstrip().startswith("{"):
+        return _read_table(*_from_geojson(file))
+    tables = [Table(sheet, SITES) for sheet in read_sheets(file) if sheet.rows]
+    if not tables:
+        raise fault(file.name, "the file is empty")
+    best = max(tables, key=lambda table: ("lat" in table or "x" in table, len(table.columns)))
+    others = (table.sheet.title for table in tables if table is not best)
+    return _read_table(best, listed("Sheets that were not read", others))
+
+
+def _read_table(table: Table, warnings: list[str]) -> tuple[dict[str, Any], list[str]]:
+    axes = ("lat", "lon") if "lat" in table or "lon" in table else ("x", "y")
+    table.require("the position (`lat` and `lon`, or `x` and `y`)", *axes)
+    rows = list(table)
+    if not rows:
+        raise fault(table.place, "there are no sites")
+    # A column of ticks leaves the others blank; so does a column of roles that names the PMUs.
+    ticked = any(row.flag("pmu", False) for row in rows)
+    by_role = "pmu" not in table and any(simplify(row.text("role")) == "pmu" for row in rows)
+    sites: dict[str, dict[str, Any]] = {}
+    centres = []
+    for position, row in enumerate(rows):
+        site = row.label("id") if "id" in table else str(position)
+        if site in sites or not is_label(site):
+            raise row.fault("id", f"is {quote(site)}, which is repeated or too long")
+        role = simplify(row.text("role"))
+        centre = row.flag("centre", False) or role in _CENTRE_ROLES
+        pmu = role == "pmu" if by_role else row.flag("pmu", not ticked and not centre)
+        sites[site] = {"id": site, **{axis: _coordinate(row, axis) for axis in axes}, "pmu": pmu}
+        if name := row.text("name"):
+            sites[site]["name"] = printable(name[:LONGEST_ID])
+        centres += [site] if centre else []
+    for applies, message in (
+        ("id" not in table, "No column gives an id, so the sites are numbered from 0"),
+        ("x" in axes, "`x` and `y` are read as km in a plane; name degrees `lat` and `lon`"),
+        ("pmu" not in table and not by_role, "No column marks the PMUs, so every site has one"),
+        (not centres, "No site is marked as a control centre: add one to `control_centres`"),
+    ):
+        warnings += [message] if applies else []
+    if ticked:
+        blank = (site for site, row in zip(sites, rows, strict=True) if not row.given("pmu"))
+        warnings += listed("Sites with a blank `pmu` have no PMU", blank)
+    return {"sites": list(sites.values()), "control_centres": centres}, warnings + table.warnings()
+
+
+def _coordinate(row: Row, axis: str) -> float:
+    value = row.number(axis) if axis in ("x", "y") else row.degrees(axis)
+    if abs(value) > LARGEST:
+        raise row.fault(axis, "is too large")
+    return value
+
+
+class _Features(Sheet):
+    def at(self, line: int) -> str:
+        return f"{self.place}, feature {line}" if line else self.place
+
+
+def _from_geojson(file: File) -> tuple[Table, list[str]]:
+    """Lay the points out as a table, so that properties are read as columns are."""
+    data = json_text.load(file)
+    features = data.get("features", [data]) if isinstance(data, dict) else None
+    if not isinstance(features, list) or data.get("type") not in ("FeatureCollection", "Feature"):
+        raise fault(file.name, "this is not a GeoJSON feature collection")
+    if data.get("crs") and not re.search(r"CRS:?84|4326|4269|4258", str(data["crs"])):
+        raise fault(file.name, "`crs` is not WGS 84: export the layer in EPSG:4326")
+    points: dict[int, dict[str, object]] = {}
+    for number, feature in enumerate(features, 1):
+        match feature:
+            case {"geometry": {"type": "Point", "coordinates": [lon, lat, *_]}} | {
+                "geometry": {"type": "MultiPoint", "coordinates": [[lon, lat, *_]]}
+            }:
+                points[number] = _properties(feature) | {"lat": lat, "lon": lon}
+            case {"geometry": {"type": "Point"}}:
+                raise fault(f"{file.name}, feature {number}", "a point needs two coordinates")
+    if not points:
+        raise fault(file.name, "no feature is a point")
+    known = {heading for column in SITES.values() for heading in column}
+    headings = list({key: None for point in points.values() for key in point if key in known})
+    rows = [(n, [_cell(point.get(key)) for key in headings]) for n, point in points.items()]
+    skipped = (number for number in range(1, len(features) + 1) if number not in points)
+    table = Table(_Features(file.path.stem, file.name, [(0, headings), *rows]), SITES)
+    return table, listed("Features that are not points were left out", skipped)
+
+
+def _properties(feature: Any) -> dict[str, object]:
+    given = feature.get("properties")
+    found = (
+        {simplify(key): value for key, value in given.items()} if isinstance(given, dict) else {}
+    )
+    return {"id": feature["id"]} | found if feature.get("id") is not None else found
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return ""
+    return Exact(value) if isinstance(value, float) else str(value).strip()

@@ -1,0 +1,136 @@
+"""The usual names of grid tables and of their columns: ours, MATPOWER's, RTS-GMLC's and PyPSA's."""
+
+from gridwright.grid.readers.table import Layout, names
+from gridwright.grid.readers.units import KM_PER
+
+_MW = {"mw": 1.0, "kw": 1e-3, "gw": 1e3, "w": 1e-6, "": 1.0}
+_MVAR = {"mvar": 1.0, "kvar": 1e-3, "var": 1e-6, "": 1.0}
+_MVA = {"mva": 1.0, "kva": 1e-3, "mw": 1.0, "kw": 1e-3, "": 1.0}
+_PU = {"pu": 1.0, "": 1.0}
+_OHM = {"ohm": 1.0, "ohms": 1.0}
+_OHM_PER_KM = {
+    f"{ohm}{per}{unit}": 1 / KM_PER[unit.removesuffix("le")]
+    for ohm in _OHM
+    for per in ("per", "")
+    for unit in ("km", "mi", "mile", "kft")
+}
+_LENGTH = KM_PER | {"mile": KM_PER["mi"], "miles": KM_PER["mi"], "feet": KM_PER["ft"]}
+_LENGTH |= {"metres": 1e-3, "meters": 1e-3, "kilometres": 1.0, "kilometers": 1.0, "": 1.0}
+_BUS = "busid bus busi busnumber busnum busno nodeid node"
+_LOAD = "load pd demand pload loadp peakload activeload activepower"
+_REACTIVE_LOAD = "qd qload loadq reactiveload reactivepower"
+_STATUS = "inservice active status enabled"
+
+POSITION: Layout = {
+    "lat": names("lat latitude", {"": 1, "deg": 1, "degrees": 1, "dd": 1}),
+    "lon": names("lon lng long longitude", {"": 1, "deg": 1, "degrees": 1, "dd": 1}),
+    "x": names("x xcoord xcoordinate easting", {"": 1, "km": 1, "m": 1e-3}),
+    "y": names("y ycoord ycoordinate northing", {"": 1, "km": 1, "m": 1e-3}),
+}
+BUSES: Layout = {
+    "id": names(f"{_BUS} id number no name busname"),
+    "name": names("name busname nodename label"),
+    "type": names("bustype control type"),
+    "in_service": names(_STATUS),
+    "load_mw": names(_LOAD, _MW) | names("p", {"mw": 1.0, "kw": 1e-3}) | {"mw": 1.0, "kw": 1e-3},
+    "load_mvar": names(f"{_REACTIVE_LOAD} q load demand", _MVAR) | {"mvar": 1.0, "kvar": 1e-3},
+    "generation_mw": names("generation gen pg pgen", _MW),
+    "capacity_mw": names("capacity sourcecapacity", _MW),
+    "source": names("source slack issource"),
+    "voltage_pu": names("vmag vm vset", _PU) | names("voltagepu vpu vmagpuset"),
+    "priority": names("priority"),
+    "zero_injection": names("zeroinjection zib"),
+    "can_host_pmu": names("canhostpmu"),
+    "base_kv": names("base vnom vn voltage nominalvoltage nom", {"kv": 1}) | names("kv vnom"),
+    "shunt_mw": names("shunt shuntg gs", {"mw": 1.0}) | names("gs"),
+    "shunt_mvar": names("shunt shuntb bs", {"mvar": 1.0, "kvar": 1e-3}) | names("bs"),
+    "base_mva": names("basemva"),
+    **POSITION,
+}
+BRANCHES: Layout = {
+    "from": names("from frombus fbus bus0 fromnode busfrom fromid frombusid fromnumber hvbus")
+    | names("frombusnumber frombusno source start sending sendingbus bus1 node1"),
+    "to": names("to tobus tbus tonode busto toid tobusid tonumber lvbus tobusnumber tobusno")
+    | names("target end receiving receivingbus bus1 bus2 node2"),
+    "id": names("id uid branchid lineid branch line name branchname linename"),
+    "in_service": names("inservice active enabled"),
+    "closed": names("closed status brstatus state normallyclosed"),
+    "open": names("open normallyopen"),
+    "switchable": names("switchable switch hasswitch"),
+    "r_pu": names("rpu resistancepu"),
+    "x_pu": names("xpu reactancepu"),
+    "b_pu": names("bpu chargingpu susceptancepu"),
+    "g_pu": names("gpu"),
+    "r": names("r brr resistance"),
+    "x": names("x brx reactance"),
+    "b": names("b brb charging susceptance"),
+    "g": names("g"),
+    "r_ohm": names("r resistance", _OHM),
+    "x_ohm": names("x reactance", _OHM),
+    "r_ohm_per_km": names("r resistance", _OHM_PER_KM),
+    "x_ohm_per_km": names("x reactance", _OHM_PER_KM),
+    "c_nf_per_km": names("cnfperkm cnfkm"),
+    "tap": names("tap tapratio trratio ratio"),
+    "shift_deg": names("shift phaseshift angle", {"deg": 1.0, "degree": 1.0, "": 1.0}),
+    "length_km": names("length len distance linelength", _LENGTH),
+    "rating_mva": names("rating contrating ratea rate snom sn capacity limit", _MVA),
+    "rating_ka": names("maxi rating ampacity imax", {"ka": 1.0, "a": 1e-3, "amps": 1e-3}),
+    "type": names("type"),
+    "parallel": names("numparallel parallel"),
+    "base_mva": names("basemva"),
+}
+GENERATORS: Layout = {
+    "bus": names(f"{_BUS} genbus"),
+    "id": names("name genuid id"),
+    "mw": names("pg inj pset p pgen output generation", _MW) | {"mw": 1.0, "kw": 1e-3},
+    "limit": names("pmax pnom maxp capacity rating", _MW),
+    "voltage": names("vsetpoint vg vset vm", _PU),
+    "type": names("control"),
+    "source": names("slack source"),
+    "in_service": names(f"{_STATUS} genstatus"),
+}
+LOADS: Layout = {
+    "bus": names(_BUS),
+    "id": names("name id loadid"),
+    "mw": names(f"{_LOAD} pset p", _MW) | {"mw": 1.0, "kw": 1e-3},
+    "mvar": names(f"{_REACTIVE_LOAD} qset q load demand", _MVAR) | {"mvar": 1.0, "kvar": 1e-3},
+    "in_service": names(_STATUS),
+}
+SHUNTS: Layout = {
+    "bus": names(_BUS),
+    "g": names("g"),
+    "b": names("b"),
+    "mw": names("shuntmw gs"),
+    "mvar": names("shuntmvar bs"),
+    "in_service": names(_STATUS),
+}
+LINE_TYPES: Layout = {
+    "id": names("name"),
+    "r": names("rperlength"),
+    "x": names("xperlength"),
+    "c": names("cperlength"),
+}
+
+# The words in a file's or sheet's name that tell what it lists. The first that fits holds.
+TITLES = {
+    "line types": "linetypes",
+    "load series": "loadspset",
+    "reactive series": "loadsqset",
+    "links": "links link dcbranch dcline dclines hvdc",
+    "transformers": "transformers transformer trafo trafos",
+    "branches": "branches branch lines line edges switches",
+    "generators": "generators generator gens gen generation",
+    "sources": "sources extgrid",
+    "stores": "storageunits stores storage batteries",
+    "shunts": "shuntimpedances shunts shunt",
+    "buses": "buses bus busses nodes node busbars",
+    "loads": "loads load demand demands",
+}
+
+# Ohms, ohms and nanofarads per km of the types that PyPSA's transmission models use, from Oeding
+# and Oswald, Elektrische Kraftwerke und Netze.
+STANDARD_LINES = {
+    "Al/St 240/40 2-bundle 220.0": (0.06, 0.301, 12.5),
+    "Al/St 240/40 3-bundle 300.0": (0.04, 0.265, 13.2),
+    "Al/St 240/40 4-bundle 380.0": (0.03, 0.246, 13.8),
+}
