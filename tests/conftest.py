@@ -1,8 +1,10 @@
 import os
+import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.data import lacking
 from tests.support.service import Service
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -23,3 +25,11 @@ def service(tmp_path_factory):
     """A real embedded service, with the default settings."""
     with Service(tmp_path_factory.mktemp("embedded")) as running:
         yield running
+
+
+@pytest.fixture(scope="session", params=["embedded", "distributed"])
+def distributed(request):
+    """Runs a test in both modes."""
+    if request.param == "distributed" and not shutil.which("redis-server"):
+        lacking("redis-server")
+    return request.param == "distributed"

@@ -47,13 +47,14 @@ class VerifyRequest(Schema):
 def solve_model(problem: str) -> type[SolveRequest]:
     family = find_family(problem)
     methods: list[Any] = [AUTO, *(method.name for method in family.methods)]
+    start: Any = family.solution | None
     return create_model(
         f"{problem.title()}Request",
         __base__=SolveRequest,
         __doc__=SolveRequest.__doc__,
         instance=(family.instance, ...),
         method=(str, Field(AUTO, json_schema_extra={"enum": methods})),
-        start=(family.solution | None, Field(None, description="An earlier plan to improve on.")),
+        start=(start, Field(None, description="An earlier plan to improve on.")),
     )
 
 

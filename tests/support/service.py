@@ -16,6 +16,7 @@ import redis
 
 # A first start compiles every kernel.
 READY_SECONDS = 550
+COMMAND = (sys.executable, "-m", "gridwright")
 
 
 def free_port():
@@ -37,13 +38,17 @@ class Program:
     """A process that can be stopped in any way, and started again."""
 
     def __init__(self, command, log, environment=None):
-        self._command, self._environment, self.log = command, environment, Path(log)
+        self._command, self.environment, self.log = (
+            command,
+            environment and dict(environment),
+            Path(log),
+        )
         self.process = None
 
     def start(self):
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
-                self._command, stdout=log, stderr=log, env=self._environment, start_new_session=True
+                self._command, stdout=log, stderr=log, env=self.environment, start_new_session=True
             )
         return self
 
@@ -83,7 +88,7 @@ class Service:
     Keyword `settings` become `GRIDWRIGHT_*` variables. Use it as a context manager.
     """
 
-    def __init__(self, folder, *, distributed=False, worker_count=1, **settings):
+    def __init__(self, folder, *, distributed=False, worker_count=1, command=COMMAND, **settings):
         self.folder = folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
         self.redis = RedisServer(folder) if distributed else None
@@ -92,7 +97,7 @@ class Service:
             settings["redis_url"] = self.redis.url
         environment = {k: v for k, v in os.environ.items() if not k.startswith("GRIDWRIGHT_")}
         environment |= {f"GRIDWRIGHT_{k.upper()}": str(v) for k, v in settings.items()}
-        command, port = [sys.executable, "-m", "gridwright"], free_port()
+        port = free_port()
         self.api = Program(
             [*command, "serve", "--port", str(port)], folder / "api.log", environment
         )

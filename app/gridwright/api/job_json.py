@@ -38,7 +38,8 @@ class Job(Schema):
 @cache
 def job_model(problem: str) -> type[Job]:
     """Return `Job` with this problem's solution, for OpenAPI."""
-    title, base = problem.title(), Result[find_family(problem).solution]  # type: ignore[misc,valid-type]
+    generic: Any = Result
+    title, base = problem.title(), generic[find_family(problem).solution]
     result = create_model(f"{title}Result", __base__=base, __doc__=Result.__doc__)
     return create_model(
         f"{title}Job", __base__=Job, __doc__=Job.__doc__, result=(result | None, ...)

@@ -58,6 +58,7 @@ async def upload_grid(
     """Read MATPOWER, PSS/E RAW, pandapower, CGMES, OpenDSS, CSV or Excel. Solve with the `id`."""
     expanded = int(service.settings.max_expanded_mb * MEGABYTE)
     grid_id = secrets.token_hex(12)
+    grid: StoredGrid
     grid, packed = await patiently(service.pool.call, tasks.read_grid, grid_id, files, expanded)
     await run_in_threadpool(service.store.add_grid, owner, grid, packed)
     response.headers["Location"] = f"/v1/grids/{grid_id}"

@@ -91,7 +91,8 @@ def _describe(family: Family[Any, Any], sizes: dict[str, int]) -> ProblemInfo:
 def _add_routes(family: Family[Any, Any]) -> None:
     name, example = family.name, {"instance": family.examples[0]}
     job = job_model(name)
-    base = Verdict[family.analysis]  # type: ignore[name-defined]
+    generic: Any = Verdict
+    base = generic[family.analysis]
     verdict = create_model(f"{name.title()}Verdict", __base__=base, __doc__=Verdict.__doc__)
 
     @router.post(

@@ -58,11 +58,12 @@ class Nursery:
 
     def _listen(self) -> bool:
         timeout = 0 if self._unloaded else None
-        while ready := select.select([self._control, self._wakeup[0]], [], [], timeout)[0]:
+        control = self._control.fileno()
+        while ready := select.select([control, self._wakeup[0]], [], [], timeout)[0]:
             timeout = 0
             if self._wakeup[0] in ready:
                 os.read(self._wakeup[0], 4096)
-            if self._control in ready:
+            if control in ready:
                 number, descriptors, _, _ = socket.recv_fds(self._control, 1, 2)
                 if not number:
                     return False

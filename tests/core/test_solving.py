@@ -1,0 +1,160 @@
+"""The solve loop, against scripted solvers for a toy problem: pick a number, at least `least`."""
+
+import threading
+
+import pytest
+
+from gridwright.core.budget import Budget
+from gridwright.core.errors import InvalidInput, SolverFault, TooLarge
+from gridwright.core.family import Family, Method
+from gridwright.core.result import Verdict
+from gridwright.core.run import Outcome
+from gridwright.core.schema import Schema
+from gridwright.core.solving import solve
+
+
+class Toy(Schema):
+    least: float = 5
+    maximise: bool = False
+
+
+class Pick(Schema):
+    number: float
+    tie: float = 0
+    pending: int = 0
+
+
+def verify(toy, pick, _budget):
+    valid = pick.number >= toy.least
+    return Verdict(
+        valid=valid,
+        objective=pick.number,
+        violations=[] if valid else ["too small"],
+        tie_break=pick.tie,
+        pending=pick.pending,
+    )
+
+
+def toy_family(heuristic, exact=None, **exact_options):
+    def scripted(script):
+        return script if callable(script) else lambda *_: script
+
+    methods = (
+        Method("heuristic", "heuristic", "", scripted(heuristic)),
+        Method("exact", "exact", "", scripted(exact), **exact_options),
+    )
+    return Family(
+        name="toy",
+        summary="",
+        instance=Toy,
+        solution=Pick,
+        analysis=Schema,
+        examples=(),
+        methods=methods,
+        check=lambda _: [],
+        verify=verify,
+        annotate=lambda _toy, pick, _verdict: pick,
+        view=None,
+        size=lambda _: 10,
+        maximises=lambda toy: toy.maximise,
+    )
+
+
+def answer(outcome, toy=None, **options):
+    return solve(toy_family(outcome), toy or Toy(), "heuristic", **options)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "status", "gap"),
+    [
+        (Outcome(Pick(number=8)), "feasible", None),
+        (Outcome(Pick(number=8), bound=6), "feasible", 0.25),
+        (Outcome(Pick(number=8), bound=8), "optimal", 0),
+        (Outcome(Pick(number=1e10), bound=1e10 - 1), "feasible", 1e-10),
+        (Outcome(Pick(number=8), bound=8 - 1e-7, proved=True), "optimal", 0),
+        (Outcome(Pick(number=8), bound=6, proved=True), "feasible", 0.25),
+        (Outcome(Pick(number=8, pending=1), bound=8), "feasible", None),
+        (Outcome(bound=6), "unknown", None),
+        (Outcome(infeasible=True, reasons=["why"]), "infeasible", None),
+    ],
+)
+def test_only_a_bound_that_the_plan_meets_makes_it_optimal(outcome, status, gap):
+    result = answer(outcome)
+    assert (result.status, result.gap) == (status, gap)
+    assert result.settled == (status in ("optimal", "infeasible"))
+    assert bool(result.reasons) == (result.solution is None)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "start", "message"),
+    [
+        (Outcome(Pick(number=4)), None, "failed verification: too small"),
+        (Outcome(Pick(number=6), bound=7), None, "past the claimed bound"),
+        (Outcome(infeasible=True), Pick(number=6), "one was verified"),
+    ],
+)
+def test_a_wrong_answer_never_becomes_a_result(outcome, start, message):
+    with pytest.raises(SolverFault, match=message):
+        answer(outcome, start=start)
+
+
+def test_the_plan_is_never_worse_than_the_start_in_either_sense():
+    outcome = Outcome(Pick(number=7))
+    assert answer(outcome, start=Pick(number=6)).objective == 6
+    assert answer(outcome, Toy(maximise=True), start=Pick(number=6)).objective == 7
+    assert answer(Outcome(Pick(number=7, tie=2)), start=Pick(number=7, tie=1)).solution.tie == 1
+
+
+def test_an_invalid_start_is_set_aside_with_a_warning():
+    result = answer(Outcome(Pick(number=7)), start=Pick(number=1))
+    assert result.objective == 7
+    assert "too small" in result.warnings[0]
+
+
+def test_auto_goes_on_to_exact_until_the_tie_break_is_proved_too():
+    starts = []
+
+    def exact(_toy, run):
+        starts.append(run.start.number)
+        return Outcome(run.start, bound=5)
+
+    settled = Outcome(Pick(number=5), bound=5)
+    assert solve(toy_family(settled, exact), Toy()).settled
+    assert starts == []
+    unsettled = Outcome(Pick(number=5), bound=5, tie_break_open=True)
+    assert solve(toy_family(unsettled, exact), Toy()).settled
+    assert starts == [5]
+
+
+def test_offered_plans_are_verified_before_anyone_sees_them():
+    seen, published = [], threading.Event()
+
+    def solver(_toy, run):
+        for number in (9, 1):
+            published.clear()
+            run.offer(Pick(number=number))
+            assert published.wait(30)
+        return Outcome()
+
+    def watch(result):
+        seen.append(result.objective)
+        published.set()
+
+    assert answer(solver, on_result=watch, budget=Budget(100)).objective == 9
+    assert seen == [9, 9]
+
+
+def test_a_refusal_names_the_methods_that_can():
+    with pytest.raises(InvalidInput, match=r"`least`\. Methods that can: heuristic"):
+        toy_family(None, unsupported=("least",)).admit("auto", Toy(least=3))
+    toy_family(None, unsupported=("least",)).admit("auto", Toy(least=5))
+    with pytest.raises(TooLarge, match=r"at most 9 buses.*can: heuristic"):
+        toy_family(None).admit("exact", Toy(), {"toy.exact": 9})
+
+
+def test_part_of_a_budget_ends_with_the_whole():
+    cancel = threading.Event()
+    part = Budget(100, cancel.is_set).part(80, share=0.5)
+    assert 0 < part.remaining <= 50
+    cancel.set()
+    assert part.spent
