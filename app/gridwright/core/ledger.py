@@ -79,6 +79,10 @@ class Ledger(Generic[I, S]):
         reasons = outcome.reasons if self.solution is None else []
         if final and status == "unknown" and not reasons:
             reasons = ["No plan was found, and none is ruled out. Try `exact`, or more time."]
+        warnings = self.warnings
+        if verdict and verdict.pending:
+            left = f"Cases not studied: {verdict.pending}. The objective covers only the others"
+            warnings = [*warnings, f"{left}; give more time, or continue from this `start`"]
         return Result(
             status=status,
             objective=objective,
@@ -87,7 +91,7 @@ class Ledger(Generic[I, S]):
             seconds=seconds,
             solution=self.solution,
             reasons=reasons,
-            warnings=self.warnings,
+            warnings=warnings,
             settled=final and settled,
         )
 
