@@ -1,0 +1,100 @@
+"""The instance, solution and analysis of a resilience study."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Discriminator, Field, PrivateAttr, Tag
+
+from gridwright.core.result import Status
+from gridwright.core.schema import Label, Schema
+from gridwright.problems.partition.schema import PowerFlowSummary
+from gridwright.problems.restoration.schema import (
+    Faults,
+    RestorationInstance,
+    RestorationOptions,
+    SwitchingStep,
+)
+
+MOST_CASES = 250_000
+
+# The tags keep the errors of a list apart from those of a word.
+Contingencies = Annotated[
+    Annotated[Literal["branches", "sources"], Tag("kind")]
+    | Annotated[list[Faults], Field(min_length=1, max_length=MOST_CASES), Tag("list")],
+    Discriminator(lambda value: "kind" if isinstance(value, str) else "list"),
+]
+
+
+class ResilienceInstance(RestorationOptions):
+    """A grid as it is switched now, and the faults to try on it."""
+
+    contingencies: Contingencies = "branches"
+    """`branches`: each one in service, open ties too. `sources`: each source's bus. Or a list."""
+    k: int = Field(default=1, ge=1, le=100)
+    """How many of the contingencies strike together in one case."""
+    samples: int | None = Field(default=None, ge=1, le=MOST_CASES)
+    """Study this many different cases, drawn at random. Default: every combination."""
+    sample_seed: int = Field(default=0, ge=0, lt=2**63)
+    """Chooses the draw. It is part of the instance, so that a result can be verified."""
+
+    def after(self, faults: Faults) -> RestorationInstance:
+        """Return the restoration of one case."""
+        options = {name: getattr(self, name) for name in RestorationOptions.model_fields}
+        return RestorationInstance.model_construct(faults=faults, **options)
+
+
+class ResilienceCase(Schema):
+    """One case and its restoration. Only `faults` and `steps` are needed; the rest is derived."""
+
+    faults: Faults
+    """What fails."""
+    steps: list[SwitchingStep] | None = None
+    """The plan, as in a restoration. Null if there is none: the case counts as serving nothing."""
+    lost_mw: float | None = None
+    """The load that is without supply after the steps."""
+    served_mw: float | None = None
+    """The load that is supplied after the steps."""
+    restored_mw: float | None = None
+    """The load that the faults cut off and the steps supply again."""
+    shed: list[Label] = Field(default_factory=list)
+    """The buses that the faults left supplied and the plan drops."""
+    operations: int | None = None
+    """How many branches change state. A faulted branch is not counted."""
+    power_flow: PowerFlowSummary | None = None
+    """Given where the grid has impedances."""
+    objective: float | None = None
+    """Priority times load, summed over what is served."""
+    bound: float | None = None
+    """No plan of this case has a higher `objective`."""
+    status: Status = "unknown"
+    """What is proved about this case's load."""
+    operations_optimal: bool = False
+    """The tie-break of this case is proved too."""
+    reasons: list[str] = Field(default_factory=list)
+    """Why this case has no plan."""
+
+
+class ResilienceAnalysis(Schema):
+    """What the cases add up to."""
+
+    cases: list[ResilienceCase] = Field(default_factory=list)
+    """Worst first: those without a plan, then by `lost_mw`, then by `operations`."""
+    pending_cases: int | None = None
+    """How many cases of the study are not listed. The figures here leave them out."""
+    cases_with_loss: int | None = None
+    """How many cases leave load without supply."""
+    mean_lost_mw: float | None = None
+    """The mean of `lost_mw`; a case without a plan loses all the load."""
+    worst_lost_mw: float | None = None
+    """The most that one case loses."""
+
+    # Private, so that nothing that a user sends can stand in for a check or a proof.
+    _checked: Any = PrivateAttr(default=None)
+
+
+class ResilienceSolution(ResilienceAnalysis):
+    """A restoration for each case that has been studied."""
+
+    cases: list[ResilienceCase]
+    """Worst first: those without a plan, then by `lost_mw`, then by `operations`."""
+
+    _from_solver: bool = PrivateAttr(default=False)

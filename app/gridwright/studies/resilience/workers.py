@@ -1,0 +1,105 @@
+"""Runs one function on many inputs, in forked processes when there is more than one core."""
+
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from multiprocessing.connection import Connection, Pipe, wait
+from typing import Any, TypeVar
+
+from gridwright.core.budget import Budget
+from gridwright.core.errors import SolverFault
+
+Question = TypeVar("Question")
+Answer = TypeVar("Answer")
+
+POLL_SECONDS = 0.05
+
+
+def usable_cores(cores: int) -> int:
+    """Only on Linux is it safe to fork a process that has loaded numerical libraries."""
+    return max(1, cores) if sys.platform == "linux" else 1
+
+
+def map_unordered(
+    work: Callable[[Question, Callable[[], bool]], Answer],
+    questions: Iterator[Question],
+    cores: int,
+    budget: Budget,
+) -> Generator[Answer, None, None]:
+    """Yield answers as they come, until the budget is spent. `work` is told when to give up.
+
+    A question is drawn only when a core is free for it. The solvers spend most of a small case in
+    Python, so threads would wait for one another; and `multiprocessing` refuses to start children
+    from a daemonic process. A fork also inherits the grid and the compiled kernels.
+    """
+    if cores == 1:
+        while not budget.spent and (question := next(questions, None)) is not None:
+            yield work(question, lambda: budget.spent)
+        return
+    children: dict[Any, int] = {}
+    try:
+        while len(children) < cores and (question := next(questions, None)) is not None:
+            line, pid = _fork(work)
+            children[line] = pid
+            line.send(question)
+        busy = list(children)
+        while busy and not budget.spent:
+            for line in wait(busy, min(POLL_SECONDS, budget.remaining)):
+                answer = _receive(line)
+                if (question := next(questions, None)) is None:
+                    busy.remove(line)
+                else:
+                    line.send(question)
+                yield answer
+    finally:
+        for line, pid in children.items():
+            os.kill(pid, signal.SIGKILL)
+            os.waitpid(pid, 0)
+            line.close()
+
+
+def _receive(line: Any) -> Any:
+    try:
+        answer, failure = line.recv()
+    except (EOFError, OSError):
+        raise SolverFault("A process of the study died, perhaps for lack of memory") from None
+    if failure:
+        raise SolverFault(failure)
+    return answer
+
+
+def _fork(work: Callable[..., Any]) -> tuple[Any, int]:
+    ours, theirs = Pipe()
+    parent = os.getpid()
+    with warnings.catch_warnings():
+        # The child uses nothing of the other threads', and is killed when the budget is spent.
+        warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
+        pid = os.fork()
+    if pid == 0:
+        try:
+            ours.close()
+            threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+            _serve(work, theirs)
+        finally:
+            os._exit(1)
+    theirs.close()
+    return ours, pid
+
+
+def _serve(work: Callable[..., Any], line: Connection) -> None:
+    while True:
+        question = line.recv()
+        try:
+            line.send((work(question, lambda: False), None))
+        except Exception as error:
+            line.send((None, f"{type(error).__name__}: {error}"))
+
+
+def _die_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(POLL_SECONDS)
+    os._exit(1)
