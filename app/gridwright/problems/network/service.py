@@ -1,0 +1,165 @@
+"""Decides which sites a set of links can serve, and explains an instance that has no plan."""
+
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+import numpy as np
+
+from gridwright.core.budget import Budget
+from gridwright.core.errors import name_some
+from gridwright.core.run import Outcome
+from gridwright.problems.network.design import Design
+from gridwright.problems.network.flow_model import FlowModel
+from gridwright.problems.network.graph import Flags, Graph, Ints, Sites
+from gridwright.problems.network.schema import NetworkSolution
+from gridwright.problems.network.search import kernels
+from gridwright.problems.network.search.state import FOUND, NONE, UNDECIDED
+
+SLICE = 2_000_000
+SITES_DETAILED = 10
+Paths = list[list[int]]
+
+
+class Service:
+    """Answers for the links `built` of a graph, by default all of them."""
+
+    def __init__(self, graph: Graph, built: Flags | None = None) -> None:
+        self.graph = graph if built is None else graph.only(built)
+        self.design = Design(self.graph, np.ones(len(self.graph), dtype=np.bool_))
+        self.design.status["patience"] = max(50, SLICE // (4 * len(graph.sites)))
+        self.design.status["longest"] = np.iinfo(np.int64).max
+
+    def unserved(self, budget: Budget) -> tuple[Ints, Ints]:
+        """Return the terminals proved to have no paths, and those left undecided.
+
+        When there are none of either, `design` has a witness for every terminal.
+        """
+        design, done = self.design, 0
+        order, verdicts = design.net.order, design.net.site["verdict"]
+        verdicts[order] = UNDECIDED
+        while done < len(order) and not (done and budget.spent):
+            done = kernels.examine(design.net, design.work, done, design.status["work"] + SLICE)
+        for site in order[:done][verdicts[order[:done]] == UNDECIDED].tolist():
+            verdict, paths = self._by_milp(site, self.graph.sites.limit, budget)
+            verdicts[site] = UNDECIDED if paths and not design.adopt(site, paths) else verdict
+        return order[verdicts[order] == NONE], order[verdicts[order] == UNDECIDED]
+
+    def paths(self, site: int, limit: float, budget: Budget) -> tuple[int, Paths]:
+        """Return the verdict on one site under a limit, and its paths. Witnesses are lost."""
+        design = self.design
+        design.set_limit(limit)
+        design.status["pool_top"] = 0
+        record = design.net.site[site]
+        record["witness"] = -1
+        kernels.examine(design.net._replace(order=np.array([site])), design.work, 0, 2**62)
+        if record["verdict"] == UNDECIDED:
+            return self._by_milp(site, limit, budget)
+        if record["verdict"] == NONE:
+            return NONE, []
+        bundle = record["witness"]
+        return FOUND, [design.stops(bundle, links) for links in design.links_of(bundle)]
+
+    def delay_of(self, paths: Paths) -> float:
+        """Return the figure that `max_delay` limits."""
+        links = (self.graph.find(np.column_stack([path[:-1], path[1:]])) for path in paths)
+        delays = [float(self.graph.delay[own].sum()) for own in links]
+        return sum(delays) if self.graph.sites.on_sum else max(delays)
+
+    def least_limit(self, site: int, paths: Paths, enough: float, budget: Budget) -> float | None:
+        """Return the smallest limit that serves a site, or any up to `enough`; None if unsure."""
+        verdict, best = FOUND, self.delay_of(paths)
+        while verdict == FOUND and best > enough and not self.graph.sites.on_sum:
+            if budget.spent:
+                return None
+            verdict, paths = self.paths(site, best * (1 - 1e-9), budget)
+            best = self.delay_of(paths) if paths else best
+        return None if verdict == UNDECIDED else best
+
+    def _by_milp(self, site: int, limit: float, budget: Budget) -> tuple[int, Paths]:
+        model = FlowModel(self.graph, np.array([site]), np.zeros(len(self.graph)), limit)
+        if not model.build(budget):
+            return UNDECIDED, []
+        solved = model.program.solve(budget)
+        if solved.values is None:
+            return NONE if solved.ending == "infeasible" else UNDECIDED, []
+        paths = model.paths(solved.values)[site]
+        return (FOUND, paths) if self.delay_of(paths) <= limit else (UNDECIDED, [])
+
+
+def refute(graph: Graph, budget: Budget) -> Outcome[NetworkSolution] | None:
+    """Return why the instance has no plan, if that can be proved in time.
+
+    Links have no capacity, so a plan exists just when each site alone can be served.
+    """
+    service = Service(graph)
+    failed, undecided = service.unserved(budget)
+    if not len(failed):
+        return None
+    ids, reasons = graph.sites.ids, []
+    service.design.set_limit(math.inf)
+    cut_off, _ = service.unserved(budget)
+    if len(cut_off):
+        reasons += _connection_reasons(graph, np.sort(cut_off), budget)
+    if late := [site for site in failed.tolist() if service.design.net.site["verdict"][site] > 0]:
+        reasons += _delay_reasons(service, late, budget, complete=not len(undecided))
+    if unexplained := sorted(set(failed.tolist()) - {*cut_off.tolist(), *late}):
+        reasons.append(f"Sites {name_some(ids[site] for site in unexplained)} cannot be served.")
+    if len(undecided):
+        reasons.append(f"Time ran out on sites {name_some(ids[site] for site in undecided)}.")
+    return Outcome(infeasible=True, reasons=reasons)
+
+
+def _connection_reasons(graph: Graph, cut_off: Ints, budget: Budget) -> list[str]:
+    sites, instance, ids = graph.sites, graph.sites.instance, graph.sites.ids
+    reasons = []
+    apart = np.isinf(graph.least_delay[cut_off])
+    if apart.any():
+        names = name_some(ids[site] for site in cut_off[apart])
+        reasons.append(f"No candidate links join these sites to a control centre: {names}.")
+    if apart.all():
+        return reasons
+    kind = instance.disjoint.removesuffix("s")
+    reasons.append(
+        f"Whatever `max_delay` is, these sites cannot have {sites.path_count} {kind}-disjoint "
+        f"paths: {name_some(ids[site] for site in cut_off[~apart])}. Add candidate links or "
+        "relay sites, or lower `faults`."
+    )
+    if instance.allow_spurs or (instance.links is None and len(sites) > 2):
+        return reasons
+    lenient = Graph.whole(Sites(instance.model_copy(update={"allow_spurs": True, "max_delay": None})))
+    helped = np.setdiff1d(cut_off, np.concatenate(Service(lenient).unserved(budget)))
+    if len(helped):
+        bridges = (f"{ids[graph.tail[k]]}-{ids[graph.head[k]]}" for k in lenient.spurs_of(helped))
+        reasons.append(
+            f"Sites {name_some(ids[site] for site in helped)} lie behind the bridges "
+            f"{name_some(bridges)}; `allow_spurs` lets their paths share these."
+        )
+    return reasons
+
+
+def _delay_reasons(
+    service: Service, late: list[int], budget: Budget, *, complete: bool
+) -> list[str]:
+    sites = service.graph.sites
+    needed, details = sites.instance.max_delay or 0.0, []
+    for rank, site in enumerate(late):
+        paths = [] if rank and budget.spent else service.paths(site, math.inf, budget)[1]
+        enough = 0.0 if rank < SITES_DETAILED else needed
+        least = service.least_limit(site, paths, enough, budget) if paths else None
+        complete &= least is not None
+        needed = max(needed, least or service.graph.least_delay[site])
+        if least is not None and rank < SITES_DETAILED:
+            details.append(f"{sites.ids[site]} needs {_rounded(least, ROUND_CEILING)}")
+    names = name_some(sites.ids[site] for site in late)
+    reasons = [f"These sites cannot be served within `max_delay`: {names}."]
+    if complete:
+        smallest = _rounded(needed, ROUND_CEILING)
+        reasons.append(f"The smallest `max_delay` that serves them is {smallest}.")
+    else:
+        reasons.append(f"No `max_delay` below {_rounded(needed, ROUND_FLOOR)} serves them.")
+    return [*reasons, f"Site by site: {'; '.join(details)}."] if len(details) > 1 else reasons
+
+
+def _rounded(value: float, direction: str) -> str:
+    """Write a delay in ten digits, rounded so that what is said of it stays true."""
+    return f"{Context(prec=10, rounding=direction).create_decimal(f'{value:.13g}'):f}"
