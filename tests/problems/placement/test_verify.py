@@ -62,9 +62,11 @@ def test_rounding_does_not_break_a_budget():
 
 
 def test_events_left_unchecked_give_no_verdict():
+    """Bus 8 is seen by one PMU, so only inference can tell whether it survives."""
     options = {"zero_injection": "kirchhoff", "survive_pmu_loss": True}
-    assert verdict_of([1, 2, 4, 6, 9, 11, 13], **options).valid is True
-    assert verdict_of([1, 2, 4, 6, 9, 11, 13], 0, **options).valid is None
+    pmus = [1, 2, 4, 6, 8, 9, 11, 13]
+    assert verdict_of(pmus, **options).valid is True
+    assert verdict_of(pmus, 0, **options).valid is None
 
 
 @pytest.mark.parametrize("pmus", [[2, 99], [2, 2]])

@@ -276,6 +276,16 @@ def _write_row(
 
 
 @kernel
+def _rejoin(table: Table, a: int, b: int, step: int) -> bool:
+    """Let the fort see a cut link again (1) or not (-1), and say whether it is still a fort."""
+    table[a, END] += step
+    table[b, END] += step
+    table[a, TOUCHES] += step * table[b, INSIDE]
+    table[b, TOUCHES] += step * table[a, INSIDE]
+    return not (_leaks(table, a) or _leaks(table, b))
+
+
+@kernel
 def find_forts(
     table: Table,
     near: Table,
@@ -316,10 +326,7 @@ def find_forts(
             a, b = links[event - size, 0], links[event - size, 1]
             if table[a, SEEN] > has_pmu[b] and table[b, SEEN] > has_pmu[a]:
                 continue
-            lost, weight = (
-                _switch_link(table, near, lists, has_pmu, a, b, np.int64(-1)),
-                np.int64(0),
-            )
+            lost = _switch_link(table, near, lists, has_pmu, a, b, np.int64(-1))
         for k in range(lost):
             seed = lists[LOST, k]
             if not table[seed, DARK]:
@@ -334,7 +341,13 @@ def find_forts(
                 _shrink(table, near, lists, grown)
                 if not each_bus and grown > 1:
                     _shrink(table, near, lists, grown)
-                _write_row(table, near, frail, lists, out, grown, weight)
+                if event < size or _rejoin(table, a, b, np.int64(1)):
+                    _write_row(table, whole, frail, lists, out, grown, weight)
+                    if event >= size:
+                        _rejoin(table, a, b, np.int64(-1))
+                else:
+                    _rejoin(table, a, b, np.int64(-1))
+                    _write_row(table, near, frail, lists, out, grown, np.int64(0))
             for i in range(abs(grown)):
                 if table[lists[FORT, i], INSIDE]:
                     _move(table, near, lists[FORT, i], np.int64(-1))

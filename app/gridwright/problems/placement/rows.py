@@ -8,9 +8,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gridwright.grid.model import Flags, Positions
+from gridwright.problems.placement.reduction_kernels import transpose
 
 HALF, FULL = 1, 2
 """A row is met when the weights of its chosen columns add up to `FULL`."""
+HALVES_SPLIT = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,10 @@ class Rows:
     weights: Positions
     """`FULL` for a column that meets its row alone, `HALF` for one that needs a partner."""
     width: int
+
+    @classmethod
+    def none(cls, width: int) -> Self:
+        return cls(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int64), width)
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -44,6 +50,15 @@ class Rows:
         values = np.minimum(self.weights, self.rhs[self.row_of]).astype(np.float64)
         return csr_array((values, self.columns.copy(), self.starts), shape=(len(self), self.width))
 
+    @cached_property
+    def by_column(self) -> tuple[Positions, Positions]:
+        return transpose(self.starts, self.columns, self.weights, self.width)
+
+    @property
+    def arrays(self) -> tuple[Positions, Positions, Positions, Positions, Positions]:
+        """Both orientations, as the kernels take them."""
+        return self.starts, self.columns, self.weights, *self.by_column
+
     def met(self, chosen: Flags) -> Flags:
         load = np.bincount(self.row_of, self.weights * chosen[self.columns], len(self))
         return load >= FULL
@@ -52,6 +67,31 @@ class Rows:
         starts = np.concatenate([[0], np.cumsum(np.diff(self.starts)[kept])])
         entries = kept[self.row_of]
         return type(self)(starts, self.columns[entries], self.weights[entries], self.width)
+
+    def take(self, rows: Positions) -> Self:
+        """Return the listed rows; one may be listed many times."""
+        sizes = np.diff(self.starts)[rows]
+        starts = np.concatenate([[0], np.cumsum(sizes)])
+        entries = np.arange(starts[-1]) + np.repeat(self.starts[rows] - starts[:-1], sizes)
+        return type(self)(starts, self.columns[entries], self.weights[entries], self.width)
+
+    def keep_entries(self, kept: Flags) -> Self:
+        starts = np.concatenate([[0], np.cumsum(kept)])[self.starts]
+        return type(self)(starts, self.columns[kept], self.weights[kept], self.width)
+
+    def tightened(self) -> Self:
+        """Return rows with the same whole solutions and a stronger linear relaxation.
+
+        A row that mixes full and half columns must also be met without any one of the halves, by
+        any column. With only two halves, those two rows imply the first.
+        """
+        halves = np.bincount(self.row_of, self.weights == HALF, len(self))
+        mixed = (halves > 0) & (halves < np.diff(self.starts)) & (halves <= HALVES_SPLIT)
+        left_out = np.flatnonzero(mixed[self.row_of] & (self.weights == HALF))
+        copies = self.take(self.row_of[left_out])
+        rest = copies.keep_entries(copies.columns != self.columns[left_out][copies.row_of])
+        plain = type(self)(rest.starts, rest.columns, np.full_like(rest.weights, FULL), self.width)
+        return self.select(~mixed | (halves > 2)).join(plain)
 
     def join(self, other: Self) -> Self:
         return type(self)(

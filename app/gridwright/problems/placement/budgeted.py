@@ -1,0 +1,188 @@
+"""The most secure buses within a budget: a bus is secure when the rows of all its forts are met."""
+
+import math
+
+import numpy as np
+
+from gridwright.core.run import Outcome, Run
+from gridwright.grid.model import Flags, Floats
+from gridwright.problems.placement import budget_kernels as bk
+from gridwright.problems.placement.costs import Costs
+from gridwright.problems.placement.cover_search import CoverSearch
+from gridwright.problems.placement.observability import SMALL_FORT, Forts, Observability
+from gridwright.problems.placement.plans import Plans, flags_of, solution_of
+from gridwright.problems.placement.rows import FULL, Rows
+from gridwright.problems.placement.schema import (
+    BUDGET_ROUNDING,
+    PlacementInstance,
+    PlacementSolution,
+)
+
+MOVES_PER_SECOND = 3_000_000
+MOVES_PER_CALL = 300_000
+SWEEPS_PER_SECOND = 1500
+STAGES = 40
+HOT, COLD = 0.5, 0.08
+BOUND_ENTRIES = 10_000_000
+
+
+class BudgetedSearch:
+    """Holds the known forts, the best plan and the bound, and improves them by annealing."""
+
+    def __init__(self, instance: PlacementInstance, run: Run[PlacementSolution]) -> None:
+        self.run = run
+        self._instance = instance
+        self.rules = rules = Observability(instance, run.seed)
+        self.costs = costs = Costs.read(rules)
+        # Half of the verifier's allowance, so that what fits here fits there.
+        limit = min((instance.budget or 0.0) * (1 + BUDGET_ROUNDING / 2) / costs.unit, 1e18)
+        self.limit = float(math.floor(limit)) if costs.whole else limit
+        self.given = costs.of == 0
+        """Existing and free PMUs, which never do harm."""
+        self.buyable = (costs.of <= self.limit) & ~self.given
+        self.possible = rules.needed & ~rules.forts(self.given | self.buyable, limit=1).insecure
+        """The needed buses that some plan might keep secure."""
+        self.bound = int(self.possible.sum())
+        self.rows = self.members = Rows.none(rules.size)
+        self._keys: set[int] = set()
+        self._rng = np.random.default_rng(abs(run.seed))
+        self.best, self.value = self.given, -1
+        if rules.complete:
+            buses = np.flatnonzero(self.possible)
+            self.rows = rules.initial_rows().select(self.possible[rules.needed])
+            self.members = Rows(
+                np.arange(len(buses) + 1), buses, np.full_like(buses, FULL), rules.size
+            )
+        else:
+            self._learn(rules.forts(self.given, each_bus=True, limit=SMALL_FORT))
+        if run.start is not None:
+            self.submit(flags_of(instance.grid, run.start) | self.given)
+        self.submit(self.given)
+        self.submit(self.given | self.buyable)
+
+    @property
+    def finished(self) -> bool:
+        return self.value >= self.bound or self.run.budget.spent
+
+    def fits(self, plan: Flags) -> bool:
+        return math.fsum(self.costs.of[plan].tolist()) <= self.limit
+
+    def submit(self, plan: Flags) -> None:
+        """Value a plan, keep it if it is the best that fits, and learn the forts it leaves dark."""
+        if not self.fits(plan):
+            return
+        if self.rules.complete:
+            value = int(self.rows.met(plan).sum())
+        else:
+            forts = self.rules.forts(plan, each_bus=True)
+            value = int((self.possible & ~forts.insecure).sum())
+            self._learn(forts)
+        if value > self.value:
+            self.best, self.value = plan.copy(), value
+            self.run.offer(solution_of(self._instance.grid, plan))
+
+    def lower_bound_to(self, bound: float) -> None:
+        if bound + 1e-5 < self.bound:
+            self.bound = math.floor(bound + 1e-5)
+            self.run.bound(self.bound)
+
+    def anneal(self, seconds: float) -> None:
+        """Bound the instance, then anneal with the effort of `seconds`, or until the two meet."""
+        if self.finished:
+            return
+        chosen, price = self._relax()
+        self.submit(chosen)
+        if self.bound == self.possible.sum() and not self.finished:
+            self._try_to_secure_all(seconds / 4)
+        free = np.flatnonzero(self.buyable)
+        moves = int(seconds * min(MOVES_PER_SECOND, SWEEPS_PER_SECOND * len(free)))
+        stages = (
+            STAGES
+            if self.rules.complete
+            else int(np.clip(moves // (8 * self.rules.size), 6, 3 * STAGES))
+        )
+        memory = np.array([price, 0.0, 0.0])
+        chosen = self.best.copy()
+        for heat in np.geomspace(HOT, COLD, stages).tolist():
+            if self.finished:
+                return
+            found, memory[bk.RECORD] = self.best.copy(), -1
+            problem = (self.rows.starts, self.rows.columns, *self.rows.by_column)
+            forts = self.members.starts, self.members.columns
+            # Where each PMU is worth many buses, so is a step of the walk.
+            heat *= max(1.0, self.value / max(1, int((self.best & self.buyable).sum())) / 8)
+            for done in range(0, moves // stages, MOVES_PER_CALL):
+                steps = 0 if self.run.budget.spent else min(MOVES_PER_CALL, moves // stages - done)
+                walk = chosen, found, memory, heat, steps, int(self._rng.integers(2**62))
+                bk.anneal(*problem, *forts, self.costs.of, free, self.limit, *walk)
+            self.submit(found)
+
+    def outcome(self) -> Outcome[PlacementSolution]:
+        return Outcome(solution_of(self._instance.grid, self.best), float(self.bound))
+
+    def _learn(self, forts: Forts) -> None:
+        members = forts.members.keep_entries(self.possible[forts.members.columns])
+        mixed = (members.columns + 1) * 0x2545F4914F6CDD1D
+        sums = np.concatenate([[0], np.cumsum((mixed ^ (mixed >> 31)) * (mixed | 1))])
+        keys = forts.keys + 3 * np.diff(sums[members.starts])
+        new = np.diff(members.starts) > 0
+        for row, key in enumerate(keys.tolist()):
+            new[row] &= key not in self._keys
+            self._keys.add(key)
+        if new.any():
+            self.rows = self.rows.join(forts.rows.select(new))
+            self.members = self.members.join(members.select(new))
+
+    def _try_to_secure_all(self, seconds: float) -> None:
+        """The budget may be enough for every bus, and the search for the cheapest plan can tell."""
+        targets = self._instance.grid.bus_ids(self.possible)
+        everything = self._instance.model_copy(update={"observe": targets, "budget": None})
+        plans = Plans(everything, Run(self.run.budget, self.run.seed))
+        CoverSearch(plans).improve(seconds, enough=self.limit)
+        self.submit(plans.best | self.given)
+        if plans.bound > self.limit * (1 + 1e-9):
+            self.lower_bound_to(self.possible.sum() - 1)
+
+    def _relax(self) -> tuple[Flags, float]:
+        """Bound by Lagrangian relaxation of the rows, which leaves a knapsack of PMUs.
+
+        Each bus answers for its shortest row alone. Returns the best knapsack that was met, and the
+        worth of one unit of cost.
+        """
+        order = np.argsort(-np.diff(self.rows.starts)[self.members.row_of], kind="stable")
+        shortest = np.full(self.rules.size, -1)
+        shortest[self.members.columns[order]] = self.members.row_of[order]
+        stake = np.bincount(shortest[shortest >= 0], minlength=len(self.rows)).astype(np.float64)
+        rows, stake = self.rows.select(stake > 0), stake[stake > 0]
+        share = rows.matrix.multiply(1 / rows.rhs[:, None]).tocsr()
+        held, share = share @ self.given, share[:, self.buyable]
+        cost, by_column = self.costs.of[self.buyable], share.T.tocsr()
+        prices, direction, pace = stake / 2, np.zeros(len(rows)), 0.3
+        best, most, price = np.zeros(len(cost), np.bool_), -1.0, 1.0
+        rounds = int(np.clip(BOUND_ENTRIES // (share.nnz + 1), 20, 20 + min(len(rows), 130)))
+        for _ in range(rounds):
+            worth = by_column @ prices
+            taken, marginal = _fill_knapsack(worth, cost, self.limit)
+            self.lower_bound_to(self.possible.sum() + prices @ (held - 1) + worth @ taken)
+            if (reached := stake @ (held + share @ (taken == 1) >= 1)) > most:
+                best, most, price = taken == 1, reached, marginal
+            direction = 0.5 * direction + 0.5 * (held + share @ taken - 1)
+            prices, pace = (
+                np.clip(prices - pace * stake * direction, 0, stake),
+                pace * 0.02 ** (1 / rounds),
+            )
+            if self.finished:
+                break
+        chosen = self.given.copy()
+        chosen[self.buyable] = best
+        return chosen, max(price, 0.5 / float(cost.mean()))
+
+
+def _fill_knapsack(worth: Floats, cost: Floats, limit: float) -> tuple[Floats, float]:
+    """Return the best fractional knapsack, and the worth per cost of its last item."""
+    order = np.argsort(-worth / cost)
+    before = np.concatenate([[0.0], np.cumsum(cost[order])[:-1]])
+    taken = np.empty(len(cost))
+    taken[order] = np.clip((limit - before) / cost[order], 0, 1)
+    last = order[max(0, np.searchsorted(before, limit) - 1)]
+    return taken, float(worth[last] / cost[last])

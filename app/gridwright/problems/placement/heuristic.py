@@ -1,0 +1,27 @@
+"""The fast method: reductions, elimination and local search, with fort rows added as needed."""
+
+import numpy as np
+
+from gridwright.core.budget import Budget
+from gridwright.core.run import Outcome, Run
+from gridwright.problems.placement.budgeted import BudgetedSearch
+from gridwright.problems.placement.cover_search import CoverSearch
+from gridwright.problems.placement.plans import Plans
+from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution
+
+
+def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[PlacementSolution]:
+    """Return a good plan and a bound; the two often meet."""
+    if instance.budget is not None:
+        budgeted = BudgetedSearch(instance, run)
+        budgeted.anneal(nominal_seconds(run.budget))
+        return budgeted.outcome()
+    plans = Plans(instance, run)
+    if not plans.reasons:
+        CoverSearch(plans).improve(nominal_seconds(run.budget))
+    return plans.outcome()
+
+
+def nominal_seconds(budget: Budget) -> float:
+    """Return the time that a heuristic sizes its effort to: more if it is given much more."""
+    return 2.0 if budget.seconds < 5 or budget.seconds == np.inf else min(budget.seconds / 2, 60)

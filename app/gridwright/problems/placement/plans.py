@@ -1,0 +1,92 @@
+"""What every method for the cheapest plan keeps: the rows known so far, and the best valid plan."""
+
+import numpy as np
+
+from gridwright.core.run import Outcome, Run
+from gridwright.grid.model import Flags, Grid
+from gridwright.problems.placement.costs import Costs
+from gridwright.problems.placement.cover import greedy_cover
+from gridwright.problems.placement.observability import Observability
+from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution
+
+LATE_REPAIRS = 3
+
+
+def solution_of(grid: Grid, has_pmu: Flags) -> PlacementSolution:
+    return PlacementSolution.model_construct(pmus=grid.bus_ids(has_pmu))
+
+
+def flags_of(grid: Grid, solution: PlacementSolution) -> Flags:
+    has_pmu = np.zeros(len(grid.buses), dtype=np.bool_)
+    has_pmu[grid.find_buses(solution.pmus, ("start", "pmus"))] = True
+    return has_pmu
+
+
+class Plans:
+    """Turns covers of the known rows into valid plans, and learns the rows that were missing."""
+
+    def __init__(self, instance: PlacementInstance, run: Run[PlacementSolution]) -> None:
+        self.run = run
+        self.rules = Observability(instance, run.seed)
+        self.costs = Costs.read(self.rules)
+        self.reasons = self.rules.explain_infeasibility()
+        """Why no plan exists; empty if one does."""
+        self.rows = self.rules.initial_rows()
+        self.best = self.rules.allowed if run.start is None else flags_of(instance.grid, run.start)
+        self.value = self.costs.total(self.best)
+        self.bound = 0.0
+        self.checks = 0
+        """How often the whole grid was searched for forts."""
+        self._solution: PlacementSolution | None = None
+
+    @property
+    def proved(self) -> bool:
+        found = self._solution is not None or self.run.start is not None
+        return found and self.bound >= self.value * (1 - 1e-11)
+
+    def raise_bound(self, bound: float) -> None:
+        if bound > self.bound:
+            self.bound = bound
+            self.run.bound(bound * self.costs.unit)
+
+    def learn(self, chosen: Flags) -> bool:
+        """Add the rows that a cover of the known rows violates, and say whether there were any."""
+        if self.rules.complete:
+            return False
+        violated = self.rules.separate(chosen)
+        self.rows = self.rows.join(violated) if len(violated) else self.rows
+        self.checks += 1
+        return len(violated) > 0
+
+    def repair(self, chosen: Flags) -> Flags:
+        """Return a valid plan near `chosen`. Out of time, add PMUs wholesale to get there."""
+        late = 0
+        while True:
+            chosen = greedy_cover(self.rows, self.costs.of, chosen) | self.rules.existing
+            if not self.learn(chosen):
+                return chosen
+            late += self.run.budget.spent
+            if late > LATE_REPAIRS:
+                return self._flood(chosen)
+
+    def keep(self, plan: Flags) -> None:
+        """Take a valid plan, if it is the best so far."""
+        value = self.costs.total(plan)
+        first = self._solution is None and self.run.start is None
+        if value < self.value or (first and value == self.value):
+            self.best, self.value = plan, value
+            self._solution = solution_of(self.rules.options.grid, plan)
+            self.run.offer(self._solution)
+
+    def outcome(self) -> Outcome[PlacementSolution]:
+        if self.reasons:
+            return Outcome(infeasible=True, reasons=self.reasons)
+        return Outcome(self._solution, self.bound * self.costs.unit, proved=self.proved)
+
+    def _flood(self, chosen: Flags) -> Flags:
+        """Put a PMU wherever it sees an insecure bus: then every fort has all that it can have."""
+        chosen, rules = chosen.copy(), self.rules
+        insecure = rules.forts(chosen, limit=1).insecure
+        chosen[rules.near[np.repeat(insecure, np.diff(rules.starts))]] = True
+        chosen &= rules.allowed
+        return rules.allowed if self.learn(chosen) else chosen

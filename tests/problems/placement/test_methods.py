@@ -1,0 +1,96 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gridwright.core.budget import Budget
+from gridwright.core.solving import solve
+from gridwright.problems.placement.family import FAMILY
+from gridwright.problems.placement.schema import PlacementSolution
+from tests.problems.placement import brute_force
+
+SEEDS = st.integers(0, 10**9)
+
+
+def solved(data, method="exact", seconds=120, **options):
+    return solve(FAMILY, FAMILY.instance.model_validate(data), method, Budget(seconds), **options)
+
+
+@settings(max_examples=300)
+@given(SEEDS)
+def test_exact_matches_brute_force(seed):
+    """Under any options the cheapest plan is proved, or the lack of one."""
+    data = brute_force.random_instance(seed, 9)
+    best, result = brute_force.optimum(data), solved(data)
+    if best is None:
+        assert result.status == "infeasible" and result.reasons
+    else:
+        assert (result.status, result.objective) == ("optimal", pytest.approx(best))
+
+
+@settings(max_examples=200)
+@given(SEEDS)
+def test_exact_matches_brute_force_within_a_budget(seed):
+    data = brute_force.random_instance(seed, 9, budget=True)
+    result = solved(data)
+    assert (result.status, result.objective) == ("optimal", brute_force.optimum(data))
+
+
+@settings(max_examples=60)
+@given(SEEDS, st.sampled_from(["heuristic", "vns"]))
+def test_heuristics_bracket_the_optimum(seed, method):
+    data = brute_force.random_instance(seed)
+    best, result = brute_force.optimum(data), solved(data, method, 4)
+    if best is None:
+        assert result.status == "infeasible"
+    else:
+        assert result.bound - 1e-9 <= best <= result.objective + 1e-9
+
+
+@pytest.mark.parametrize("method", ["heuristic", "exact", "vns"])
+def test_a_seed_gives_one_plan(method):
+    data = {"grid": "ieee30", "zero_injection": "kirchhoff", "survive_pmu_loss": True}
+    first, second = (solved(data, method, float("inf"), seed=5) for _ in range(2))
+    assert first.solution == second.solution
+
+
+@pytest.mark.parametrize("method", ["heuristic", "exact", "vns"])
+def test_a_returned_plan_serves_as_a_start(method):
+    data = {"grid": "ieee57", "zero_injection": "propagation"}
+    start = PlacementSolution.model_validate_json(solved(data).solution.model_dump_json())
+    result = solved(data, method, 4, start=start)
+    assert (result.objective, result.warnings) == (12, [])
+
+
+@pytest.mark.parametrize("method", ["heuristic", "exact", "vns"])
+def test_a_plan_comes_even_without_time(method):
+    data = {"grid": "ieee118", "zero_injection": "kirchhoff", "branch_outages": "all"}
+    assert solved(data, method, 0).status in ("feasible", "optimal")
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"forbidden": [7, 8]}, "no bus that sees them can take a PMU: 8."),
+        ({"forbidden": [7], "survive_pmu_loss": True}, "only one PMU can serve them: 8."),
+        ({"forbidden": [8], "branch_outages": "all"}, "depend on one branch: 8."),
+    ],
+)
+def test_infeasibility_names_the_buses_and_the_cause(options, cause):
+    result = solved({"grid": "ieee14"} | options, "auto")
+    assert result.status == "infeasible"
+    [reason] = result.reasons
+    assert cause in reason and "allow PMUs at" in reason
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1 / 3, 1e11])
+def test_the_size_of_costs_does_not_change_the_plan(scale):
+    costs = {str(bus): 1 + bus % 7 for bus in range(1, 119)}
+    whole = solved({"grid": "ieee118", "bus_costs": costs})
+    scaled = solved({"grid": "ieee118", "bus_costs": {b: c * scale for b, c in costs.items()}})
+    assert (scaled.status, scaled.objective / scale) == ("optimal", pytest.approx(whole.objective))
+
+
+def test_a_budget_is_not_passed_by_a_solver_tolerance():
+    costs = dict.fromkeys(map(str, range(1, 15)), 1 + 1e-10)
+    result = solved({"grid": "ieee14", "bus_costs": costs, "budget": 2})
+    assert (result.status, result.objective) == ("optimal", 6)
