@@ -1,0 +1,68 @@
+"""The fibre graph and the observation groups, in the form that kernels take."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.problems.placement.rows import Rows
+
+
+class Graph(NamedTuple):
+    """An undirected graph. Edge `e` is the arcs `2e` and `2e + 1`, so `arc ^ 1` is the reverse."""
+
+    start: Positions
+    into: Positions
+    """The arcs that enter bus `v` are `into[start[v] : start[v + 1]]`."""
+    tail: Positions
+    """The bus that each arc leaves; it enters `tail[arc ^ 1]`."""
+
+    @property
+    def head(self) -> Positions:
+        return self.tail.reshape(-1, 2)[:, ::-1].ravel()
+
+
+class Prices(NamedTuple):
+    """What each part of a plan costs."""
+
+    edge: Floats
+    pmu: Floats
+    switch: Floats
+
+
+class Groups(NamedTuple):
+    """Covering rows, by row and by bus. The weights of a group's PMUs must add up to `FULL`."""
+
+    start: Positions
+    member: Positions
+    weight: Positions
+    bus_start: Positions
+    of_bus: Positions
+    """The groups that hold bus `v` are `of_bus[bus_start[v] : bus_start[v + 1]]`."""
+    bus_weight: Positions
+
+
+def build_graph(bus_count: int, ends: Positions) -> Graph:
+    """Return the graph whose edges are the rows of `ends`."""
+    head = ends[:, ::-1].ravel()
+    start = np.concatenate([[0], np.cumsum(np.bincount(head, minlength=bus_count))])
+    return Graph(start, np.argsort(head, kind="stable"), ends.ravel().copy())
+
+
+def build_groups(rows: Rows) -> Groups:
+    by_bus = csr_array((rows.weights, rows.columns, rows.starts), (len(rows), rows.width)).tocsc()
+    parts = rows.starts, rows.columns, rows.weights, by_bus.indptr, by_bus.indices, by_bus.data
+    return Groups(*(np.ascontiguousarray(part, dtype=np.int64) for part in parts))
+
+
+def keep_entries(rows: Rows, kept: Flags) -> Rows:
+    """Return the same rows with only some of their entries."""
+    starts = np.concatenate([[0], np.cumsum(kept)])[rows.starts]
+    return Rows(starts, rows.columns[kept], rows.weights[kept], rows.width)
+
+
+def ones_matrix(start: Positions, columns: Positions, width: int) -> Any:
+    """Return the 0/1 matrix whose row `i` holds `columns[start[i] : start[i + 1]]`."""
+    used = columns[: start[-1]]
+    return csr_array((np.ones(len(used)), used, start), shape=(len(start) - 1, width))

@@ -1,0 +1,46 @@
+"""A proof by directed cuts: first-order rounds and local search in turn, then branching.
+
+The relaxation is nearly tight, so a good plan lets its duals close most columns before HiGHS sees
+the program. Where the simplex method could not finish in time, the turns go on instead.
+"""
+
+from gridwright.core.run import Outcome, Run
+from gridwright.problems.codesign.ascent import Ascent
+from gridwright.problems.codesign.branching import branch, cut
+from gridwright.problems.codesign.descent import Descent
+from gridwright.problems.codesign.frame import solve_with
+from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
+from gridwright.problems.codesign.search import WARM, Search
+
+FIRST_WORK_PER_BUS = 1_000
+LONGEST_WORK_PER_BUS = 16_000
+ROUNDS_PER_TURN = 12
+# The simplex method takes about a second at this many free columns, and grows as their cube.
+COLUMNS_IN_A_SECOND = 7_500
+# Branching needs at least this many times as long as the first simplex solve.
+BRANCHING_FACTOR = 10
+
+
+def solve(instance: CodesignInstance, run: Run[CodesignSolution]) -> Outcome[CodesignSolution]:
+    return solve_with(prove, instance, run)
+
+
+def prove(search: Search, ascent: Ascent, run: Run[CodesignSolution]) -> None:
+    budget, size = run.budget, len(search.design.pinned)
+    run.progress("relaxation", None)
+    descent = Descent(search, ascent)
+    relaxation, work, tolerance = descent.relaxation, FIRST_WORK_PER_BUS, 0.05
+    rounds = min(ROUNDS_PER_TURN, size // 40)
+    while not search.closed and not budget.spent:
+        descent.run(rounds, tolerance, budget.part(share=0.5))
+        search.anneal(work * size, WARM, budget)
+        descent.fix_columns()
+        simplex_seconds = (relaxation.free_columns / COLUMNS_IN_A_SECOND) ** 3
+        # Turns are cheap next to the simplex method until they have taken as long as it would.
+        if simplex_seconds < min(budget.elapsed, budget.remaining / BRANCHING_FACTOR):
+            break
+        work, tolerance = min(2 * work, LONGEST_WORK_PER_BUS), max(0.7 * tolerance, 0.01)
+    if not search.closed and not budget.spent:
+        run.progress("branching", None)
+        cut(relaxation, budget.part(share=0.3))
+        branch(relaxation, budget)

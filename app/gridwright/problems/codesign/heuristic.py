@@ -1,0 +1,41 @@
+"""Local search, steered by a rough solution of the relaxation where the effort allows one."""
+
+from functools import partial
+
+from gridwright.core.run import Outcome, Run
+from gridwright.problems.codesign.ascent import Ascent
+from gridwright.problems.codesign.branching import cut
+from gridwright.problems.codesign.descent import Descent
+from gridwright.problems.codesign.frame import solve_with
+from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
+from gridwright.problems.codesign.search import HOT, WARM, Search
+
+# Effort is counted in steps of the local search. Each second of the limit allows this many in all,
+# which take about half of it, and at most this many for each bus.
+WORK_PER_SECOND = 20_000_000
+BUS_WORK_PER_SECOND = 8_000
+LONGEST_SECONDS = 60.0
+ROUND_WORK_PER_BUS = 1_000
+# Up to this many free columns, the simplex method takes milliseconds and often proves the plan.
+SIMPLEX_COLUMNS = 1_500
+TINY_COLUMNS = 200
+
+
+def solve(instance: CodesignInstance, run: Run[CodesignSolution]) -> Outcome[CodesignSolution]:
+    seconds = max(round(min(run.budget.seconds, LONGEST_SECONDS), 1), 0.1)
+    return solve_with(partial(_improve, seconds), instance, run)
+
+
+def _improve(seconds: float, search: Search, ascent: Ascent, run: Run[CodesignSolution]) -> None:
+    budget, size = run.budget, len(search.design.pinned)
+    work = seconds * min(WORK_PER_SECOND, BUS_WORK_PER_SECOND * size)
+    rounds = int(0.55 * work / (ROUND_WORK_PER_BUS * size))
+    if rounds < 2:
+        search.anneal(work, WARM, budget)
+        return
+    descent = Descent(search, ascent)
+    if descent.relaxation.free_columns > TINY_COLUMNS:
+        descent.run(rounds, 0.05, budget.part(share=0.55))
+    if descent.relaxation.free_columns <= SIMPLEX_COLUMNS:
+        cut(descent.relaxation, budget.part(share=0.5))
+    search.anneal(0.45 * work, HOT if size < 500 else WARM, budget)
