@@ -58,15 +58,18 @@ def relax(graph: Digraph, value: Floats, budget: Budget) -> Relaxed:
 
     The flow and its mirror image together are an optimal dual solution. Complementary slackness
     makes further implications of it, and as in 2-SAT only a choice whose sides then imply each
-    other stays open. No flow enters or leaves such a core, so it is a problem of its own; that
-    holds for any flow, so rounding errors cannot make a decision wrong.
+    other stays open. No flow enters or leaves such a core, so it is a problem of its own.
+
+    A flow of 1e-16 that should be 0 would be a false implication. So the values are first
+    rounded to the 52 bits of their total, after which every sum is exact.
 
     Reference: Nemhauser and Trotter (1975); Iwata, Oka and Yoshida, "Linear-time FPT algorithms
     via network flow" (2014).
     """
-    closure = maximum_closure(graph, value, budget)
+    exponent = 52 - math.frexp(np.abs(value).sum())[1]
+    closure = maximum_closure(graph, np.rint(np.ldexp(value, exponent)), budget)
     if not closure.finished:
-        raise Interrupted(float(np.maximum(closure.excess, 0).sum()))
+        raise Interrupted(math.ldexp(np.maximum(closure.excess, 0).sum(), -exponent))
     wanted = np.flatnonzero(closure.excess > closure.excess.reshape(-1, 2)[:, ::-1].ravel())
     tails = np.concatenate([closure.receivers, closure.senders ^ 1, wanted ^ 1])
     heads = np.concatenate([closure.senders, closure.receivers ^ 1, wanted])

@@ -56,6 +56,15 @@ def test_branching_agrees_with_brute_force_where_the_relaxation_is_weak(seed, re
     assert_agrees_with_brute_force(two_layers(seed, half=7, real=real))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("half", [5, 6, 7, 8])
+def test_rounding_errors_never_make_a_false_proof(half):
+    for seed in range(100):
+        data = two_layers(seed, half, needs=2 + seed % 3, real=True)
+        result = run(data)
+        assert (result.status, result.objective) == ("optimal", close_to(optimum(data)))
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_exact_methods_agree_beyond_brute_force(seed):
     for data in (random_tasks(seed, 36, 100), two_layers(seed, half=10)):

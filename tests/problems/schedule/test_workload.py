@@ -16,7 +16,7 @@ from gridwright.grid.readers import read_grid
 from gridwright.problems.schedule import workload
 from gridwright.problems.schedule.family import FAMILY
 from gridwright.problems.schedule.ranking import rank_by_svd, weights_of
-from tests.problems.schedule.brute_force import METHODS, optimum, run
+from tests.problems.schedule.brute_force import optimum, run
 from tests.support.data import matpower_case
 
 PAPER = {"grid": "ieee14", "pmus": [9, 7, 6, 2]}
@@ -29,7 +29,7 @@ def test_ieee14_gives_the_known_values_order_and_weights():
     assert solution.derived.weights == {"2": 8, "9": 8, "6": 5, "7": 4}
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["heuristic", "exact", "greedy"])
 @pytest.mark.parametrize("precedence", ["chain", "neighbours", "none"])
 def test_with_equal_durations_the_order_is_the_ranking(method, precedence):
     result = run({"grid": "ieee57", "precedence": precedence, "durations": 0.5}, method)

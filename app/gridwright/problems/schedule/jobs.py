@@ -57,7 +57,7 @@ class Jobs:
         return self.cost(np.argsort(-self.ratio, kind="stable"))
 
     def closure(self) -> Flags:
-        """Return the matrix that says of each two tasks whether the first must precede the other."""
+        """Return the matrix that says of two tasks whether the first must precede the second."""
         precedes, graph = np.zeros((len(self), len(self)), dtype=np.bool_), self.successors
         for task in reversed(range(len(self))):
             later = graph.heads[graph.starts[task] : graph.starts[task + 1]]

@@ -78,7 +78,7 @@ class Lagrangian:
         return preferred[front + back[::-1]]
 
     def slack_cycles(self, order: Positions) -> list[tuple[Cycle, list[tuple[int, int]]]]:
-        """Return the cycles of which `order` uses several arcs, and those, by falling multiplier."""
+        """Return each cycle of which `order` uses several arcs, with those; largest first."""
         place = np.argsort(order).tolist()
         used = (
             (cycle, [(n, m) for n, m in arcs_of(cycle) if place[n] < place[m]])
