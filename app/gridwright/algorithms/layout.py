@@ -27,6 +27,7 @@ WORK = 100_000_000
 COMPONENTS_REFINED = 40
 HUB_DEGREE = 30
 MOMENTUM = 0.8
+PAGE_ASPECT = 1.4
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -151,17 +152,25 @@ def _majorised(
 
 
 def _shelved(shapes: list[Floats]) -> Floats:
-    """Put the shapes side by side in rows, the first at the top left."""
+    """Put the shapes side by side in rows, of the width that best fills a page."""
     sizes = np.array([len(shape) for shape in shapes])
     points, firsts = np.concatenate(shapes), sizes.cumsum() - sizes
     low = np.minimum.reduceat(points, firsts)
     boxes = np.maximum.reduceat(points, firsts) - low + 1.5
-    width = max(boxes[:, 0].max(), math.sqrt(1.6 * boxes.prod(axis=1).sum()))
+    snug = math.sqrt(PAGE_ASPECT * boxes.prod(axis=1).sum())
+    corners = min(
+        (_corners(boxes, snug * slack) for slack in (1.0, 1.2, 1.45, 1.8)),
+        key=lambda corners: float(((corners + boxes) / (PAGE_ASPECT, 1)).max()),
+    )
+    placed: Floats = points + np.repeat(corners - low, sizes, axis=0)
+    return placed
+
+
+def _corners(boxes: Floats, width: float) -> Floats:
     corners, x, y, row_height = [], 0.0, 0.0, 0.0
     for wide, high in boxes.tolist():
         if x + wide > width:
             x, y, row_height = 0.0, y + row_height, 0.0
         corners.append((x, y))
         x, row_height = x + wide, max(row_height, high)
-    placed: Floats = points + np.repeat(np.array(corners) - low, sizes, axis=0)
-    return placed
+    return np.array(corners)

@@ -134,6 +134,8 @@ class Map(Schema):
     highlights: list[Highlight] = Field(default_factory=list)
     hint: str = ""
     """What choosing a node does."""
+    radius: float = 0.0
+    """In a drawing, the size of node that leaves most edges in sight."""
     schematic: bool = False
     """The positions of a drawing are made up, for want of coordinates."""
     note: str = ""

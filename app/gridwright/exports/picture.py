@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from html import escape
+from itertools import product
 
 import numpy as np
 
@@ -17,6 +18,7 @@ WIDTH, MARGIN, MAP_HEIGHT = 1000, 36, 720
 LABELLED_NODES = 400
 LABELLED_BARS = 60
 MUTED, RULE = "#566373", "#dde3ea"
+HALO = 'stroke="#fff" stroke-width="2" paint-order="stroke"'
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -113,7 +115,7 @@ def _draw_map(sheet: _Sheet, network: Map) -> None:
     tallest = min(MAP_HEIGHT, 260 + 8 * len(points))
     scale = min((WIDTH - 4 * MARGIN) / max(extent[0], 1), tallest / max(extent[1], 1))
     points = points * scale + ((WIDTH - extent[0] * scale) / 2, sheet.top + MARGIN)
-    radius = float(np.clip(60 / math.sqrt(len(points)), 0.35, 6))
+    radius = float(np.clip(network.radius * scale, 0.35, 6))
     segments = np.hstack([points[edges.start], points[edges.end]])
     for style, rows in _by_style(edges, segments):
         sheet.lines(rows, style, max(0.3, radius * 0.3))
@@ -131,19 +133,19 @@ def _by_style(items: Nodes | Edges, rows: Floats) -> Iterator[tuple[Style, list[
 
 
 def _draw_labels(sheet: _Sheet, nodes: Nodes, points: Floats, radius: float) -> None:
-    """Name the nodes, the most prominent first, where the name covers no other."""
+    """Name the nodes, the most prominent first, at a corner where the name covers nothing."""
     size = 12 if len(points) <= 60 else 10
-    taken: list[tuple[float, float, float]] = []
+    reaches = np.array([[radius * nodes.styles[style].size] for style in nodes.style])
+    taken = np.hstack([points - 0.9 * reaches, points + 0.9 * reaches])
     for node in sorted(range(len(points)), key=lambda node: -nodes.style[node]):
         label = _short(nodes.id[node], 18)
-        reach = radius * nodes.styles[nodes.style[node]].size
-        x, y = points[node] + (reach + 1, -reach)
-        right = x + 0.6 * size * len(label)
-        if not any(abs(y - top) < size and x < end and start < right for start, end, top in taken):
-            taken.append((x, right, y))
-            sheet.text(
-                x, y, label, size, extra='stroke="#fff" stroke-width="2" paint-order="stroke"'
-            )
+        (x, y), reach, wide = points[node], reaches[node, 0], 0.6 * size * len(label)
+        for top, left in product((y - reach - size, y + reach), (x + reach, x - reach - wide)):
+            box = np.array([left, top, left + wide, top + size])
+            if not ((box[:2] < taken[:, 2:]) & (taken[:, :2] < box[2:])).all(axis=1).any():
+                taken = np.vstack([taken, box])
+                sheet.text(left, top + 0.9 * size, label, size, extra=HALO)
+                break
 
 
 def _draw_legend(sheet: _Sheet, network: Map) -> None:

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 
 from gridwright.algorithms.layout import lay_out, spiral
 from gridwright.core.view import Map, View
@@ -24,7 +25,15 @@ def place(view: View) -> View:
     x, y = (SIDE * points).round(4).T.tolist()
     nodes = view.map.nodes.model_copy(update={"x": x, "y": y})
     drawn = {"nodes": nodes, "coordinates": "drawing", "note": note, "schematic": note == SCHEMATIC}
+    drawn["radius"] = SIDE * _radius(points)
     return view.model_copy(update={"map": view.map.model_copy(update=drawn)})
+
+
+def _radius(points: Floats) -> float:
+    """A share of the usual distance to the nearest node, but not tiny when nodes come in pairs."""
+    apart = np.unique(points[:, 0] + 1j * points[:, 1]).view(np.float64).reshape(-1, 2)
+    nearest = KDTree(apart).query(apart[:: 1 + len(apart) // 2000], k=2)[0][:, 1]
+    return float(np.clip(0.22 * np.median(nearest), 0.05 / np.sqrt(len(points)), 1.0))
 
 
 def _points(network: Map) -> tuple[Floats, str]:

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gridwright.core.view import PALE, Edges, Map, Nodes, Style, columns
+from gridwright.core.view import AMBER, PALE, Edges, Map, Nodes, Style, Trail, columns
 from gridwright.grid.model import Flags, Floats, Grid, Positions
 
 BRANCH = Style(label="Branch", colour=PALE)
@@ -40,6 +40,12 @@ def branch_ends(grid: Grid, rows: Positions) -> dict[str, list[str]]:
     """Return the `from` and `to` columns of some branches."""
     starts, ends = grid.branches.from_bus[rows], grid.branches.to_bus[rows]
     return {"from": grid.bus_ids(starts), "to": grid.bus_ids(ends)}
+
+
+def branch_trail(grid: Grid, row: int, label: str = "", colour: str = AMBER) -> Trail:
+    """Return the trail of one branch and its two buses."""
+    ends = [int(grid.branches.from_bus[row]), int(grid.branches.to_bus[row])]
+    return Trail(label=label, colour=colour, nodes=ends, edges=[row])
 
 
 def grouped(keys: Positions, values: Positions, count: int) -> list[list[int]]:

@@ -1,6 +1,6 @@
 // Which part of the drawing is on the screen, and the gestures and keys that move it.
 
-const PADDING = 44;
+const PADDING = 46;
 const CLICK_SLOP = 4;
 const KEY_PANS = { ArrowLeft: [60, 0], ArrowRight: [-60, 0], ArrowUp: [0, 60], ArrowDown: [0, -60] };
 const KEY_ZOOMS = { "+": 1.5, "=": 1.5, "-": 1 / 1.5 };

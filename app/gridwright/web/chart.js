@@ -20,8 +20,9 @@ export function convergenceChart(samples, now) {
     if (!known.length) return null;
     const steps = known.map((sample) => `H${x(sample.seconds)}V${y(sample[key])}`).join("");
     const d = `M${x(known[0].seconds)} ${y(known[0][key])}${steps}H${RIGHT}`;
+    const dot = svg("circle", { cx: RIGHT, cy: y(known.at(-1)[key]), r: 2.5 });
     const top = y(known.at(-1)[key]) + (isBelow ? 9 : 0);
-    return [svg("path", { class: key, d }), text(RIGHT + 5, top, name, { class: `${key}-name` })];
+    return [svg("path", { class: key, d }), svg("g", { class: `${key}-name` }, dot, text(RIGHT + 6, top, name))];
   }
 
   return svg(

@@ -7,7 +7,7 @@ const GRID_FORMATS = "MATPOWER, PSS/E RAW, pandapower, CGMES, OpenDSS, CSV or Ex
 const LARGEST_PARSED = 50e6;
 
 export const takesGrid = (problem) => "grid" in problem.instance_schema.properties;
-const needsGrid = (problem) => problem.instance_schema.required?.includes("grid");
+export const needsGrid = (problem) => problem.instance_schema.required?.includes("grid");
 
 export function formatsFor(problem) {
   if (needsGrid(problem)) return GRID_FORMATS;

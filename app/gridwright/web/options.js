@@ -16,12 +16,14 @@ export class Options {
     this.#host = host;
   }
 
-  /** Show the form, filled with `values`. Lists that are neither needed nor given fold away. */
+  /** Show the form, filled with `values`. What is needed comes first; lists that are neither needed nor given fold away. */
   show(schema, values) {
     this.#definitions = schema.$defs ?? {};
     this.#fields = this.#fieldsOf(schema, values, []).filter(({ name }) => name !== "grid");
+    const isNeeded = ({ name }) => Number(schema.required?.includes(name) ?? false);
+    this.#fields.sort((one, other) => isNeeded(other) - isNeeded(one));
     const folded = this.#fields.filter(
-      ({ name, kind }) => ["list", "rows"].includes(kind) && values[name] == null && !schema.required?.includes(name),
+      (field) => ["list", "rows"].includes(field.kind) && values[field.name] == null && !isNeeded(field),
     );
     const nodes = (fields) => fields.map((field) => field.node);
     setChildren(

@@ -2,7 +2,10 @@
 
 /** A rasteriser slows down sharply on long paths, so they are sent in pieces. */
 const BATCH = 64;
-const MOST_LABELS = 500;
+const MOST_LABELS = 300;
+/** The share of the map that names may cover. */
+const INK_SHARE = 0.07;
+const LABEL_HEIGHT = 10;
 const INK = "#1c2733";
 
 /** Size a canvas for the screen's pixels, clear it, and return a context in CSS pixels. */
@@ -62,7 +65,7 @@ export function paintMarks(pen, items, centre, { colour, size, shape, hollow }, 
 }
 
 /** Paint the map with its highlight and chosen node, and return how many items were in sight. */
-export function paintMap(canvas, { nodes, edges }, camera, highlight, chosen) {
+export function paintMap(canvas, { nodes, edges, radius: nodeRadius }, camera, highlight, chosen) {
   const { clientWidth: width, clientHeight: height } = canvas;
   const pen = blank(canvas, width, height);
   const xs = nodes.x.map((x) => x * camera.scale + camera.left);
@@ -73,8 +76,8 @@ export function paintMap(canvas, { nodes, edges }, camera, highlight, chosen) {
   const beyond = xs.map((x, node) => (x < -20) | ((x > width + 20) << 1) | ((ys[node] < -20) << 2) | ((ys[node] > height + 20) << 3));
   const seenNodes = [...xs.keys()].filter((node) => !beyond[node]);
   const seenEdges = [...edges.id.keys()].filter((edge) => !(beyond[edges.start[edge]] & beyond[edges.end[edge]]));
-  const radius = Math.min(Math.max((85 * camera.scale) / Math.sqrt(xs.length), 0.6), 6);
-  const lineWidth = Math.max(0.3 * radius, 0.5);
+  const radius = Math.min(Math.max(nodeRadius * camera.scale, 0.7), 6);
+  const lineWidth = Math.max(0.3 * radius, Math.min(0.7 * radius, 1.1));
   const nodeStyle = (node) => highlight?.node_style[node] ?? nodes.style[node];
   const edgeStyle = (edge) => highlight?.edge_style[edge] ?? edges.style[edge];
 
@@ -86,24 +89,25 @@ export function paintMap(canvas, { nodes, edges }, camera, highlight, chosen) {
   function paintHalos() {
     for (const trail of highlight?.trails ?? []) {
       const halo = { colour: `${trail.colour}99`, size: 1 };
-      paintLines(pen, trail.edges, ends, halo, 4 * lineWidth + 3);
+      paintLines(pen, trail.edges, ends, halo, 4 * lineWidth + 5);
       paintMarks(pen, trail.nodes, centre, halo, 1.7 * radius + 2);
     }
   }
 
-  const lit = (part) => highlight?.trails.flatMap((trail) => trail[part]) ?? [];
+  const lit = (part) => highlight.trails.flatMap((trail) => trail[part]);
   if (!highlight?.fades) paintHalos();
   paintPart(seenNodes, seenEdges);
-  const labelled = seenNodes.length <= MOST_LABELS ? seenNodes.sort((a, b) => nodeStyle(b) - nodeStyle(a)) : [];
-  const reach = (node) => radius * nodes.styles[nodeStyle(node)].size;
-  paintLabels(pen, labelled, nodes.id, centre, reach);
   if (highlight?.fades) {
     pen.fillStyle = "#ffffffb0";
     pen.fillRect(0, 0, width, height);
     paintHalos();
     paintPart(lit("nodes"), lit("edges"));
-    const named = lit("nodes").filter((node) => !beyond[node]);
-    paintLabels(pen, named.length <= MOST_LABELS ? named : [], nodes.id, centre, reach);
+  }
+  const reach = (node) => radius * nodes.styles[nodeStyle(node)].size;
+  const named = highlight?.fades ? [...new Set(lit("nodes"))].filter((node) => !beyond[node]) : seenNodes;
+  if (named.length <= MOST_LABELS) {
+    named.sort((a, b) => nodeStyle(b) - nodeStyle(a));
+    paintLabels(pen, named, nodes.id, centre, reach, (INK_SHARE * width * height) / LABEL_HEIGHT);
   }
   if (chosen >= 0) {
     Object.assign(pen, { strokeStyle: INK, lineWidth: 2 }).beginPath();
@@ -120,17 +124,23 @@ function byStyle(items, styleOf) {
   return groups;
 }
 
-/** Name the nodes in the order given, where the name covers no other. */
-function paintLabels(pen, items, ids, centre, reach) {
+/** Name nodes in the order given, up to `room` pixels of text, each where it covers nothing. */
+function paintLabels(pen, items, ids, centre, reach, room) {
   Object.assign(pen, { font: "11px system-ui, sans-serif", fillStyle: INK, strokeStyle: "#fff", lineWidth: 3, lineJoin: "round" });
-  const taken = [];
+  const taken = items.map((node) => {
+    const [[x, y], r] = [centre(node), reach(node) - 1];
+    return [x - r, y - r, x + r, y + r];
+  });
+  const isFree = (box) => !taken.some((other) => box[0] < other[2] && other[0] < box[2] && box[1] < other[3] && other[1] < box[3]);
   for (const node of items) {
     const label = ids[node].length > 18 ? `${ids[node].slice(0, 17)}…` : ids[node];
-    const [x, y] = [centre(node)[0] + reach(node) + 1, centre(node)[1] - reach(node)];
-    const right = x + pen.measureText(label).width + 3;
-    if (taken.some((other) => Math.abs(other.y - y) < 12 && x < other.right && other.x < right)) continue;
-    taken.push({ x, y, right });
-    pen.strokeText(label, x, y);
-    pen.fillText(label, x, y);
+    const [[x, y], r, width] = [centre(node), reach(node), pen.measureText(label).width + 2];
+    const corners = [y - r - LABEL_HEIGHT, y + r].flatMap((top) => [x + r, x - r - width].map((left) => [left, top, left + width, top + LABEL_HEIGHT]));
+    const box = corners.find(isFree);
+    if (!box) continue;
+    if ((room -= width) < 0) return;
+    taken.push(box);
+    pen.strokeText(label, box[0] + 1, box[3] - 1);
+    pen.fillText(label, box[0] + 1, box[3] - 1);
   }
 }

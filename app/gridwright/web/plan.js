@@ -19,7 +19,7 @@ export class PlanPanel {
   /** A better plan of the same job keeps the user's place on the map and in the tables. */
   show(view) {
     byId("plan").hidden = false;
-    setChildren(byId("facts"), view.facts.map(({ label, value, unit }) => figure(label, `${show(value)} ${unit}`.trim())));
+    setChildren(byId("facts"), view.facts.map(({ label, value, unit }) => figure(label, show(value) + (["", "%"].includes(unit) ? unit : ` ${unit}`))));
     byId("map-part").hidden = !view.map;
     if (view.map) this.#map.show(view.map);
     showGantt(byId("gantt"), view.gantt);

@@ -3,7 +3,7 @@
 import { get, post } from "./api.js";
 import { byId, el, prose, setChildren, warningsNotice } from "./dom.js";
 import { clearError, Refusal, reporting } from "./errors.js";
-import { formatsFor, readFiles, takesGrid, whenFilesArrive } from "./files.js";
+import { formatsFor, needsGrid, readFiles, takesGrid, whenFilesArrive } from "./files.js";
 import { parseNumber } from "./notation.js";
 import { Options } from "./options.js";
 import { heading, show } from "./wording.js";
@@ -50,7 +50,9 @@ export class Setup {
   /** Fill the form as a past job's was. */
   restore(problem, request) {
     byId("problem").value = problem;
-    this.#fill({ instance: request.instance, name: "This job's data" });
+    const { instance } = request;
+    const isHere = !needsGrid(this.#problem) || this.#grids.some(({ id }) => id === instance.grid);
+    this.#fill({ instance, name: isHere ? "This job's data" : "Choose the grid again to solve anew" });
     byId("method").value = request.method ?? AUTO.name;
     this.#describeMethod();
     for (const [key, id] of Object.entries(NUMBERS)) byId(id).value = request[key] || "";
@@ -69,7 +71,7 @@ export class Setup {
     this.#keptGrid = id === OWN || isBundled ? null : id;
     byId("data").value = id;
     if (id === OWN) this.#options.show(schema, instance);
-    else if (!instance.grid && !schema.required?.includes("grid")) this.#options.show(schema, {});
+    else if (!instance.grid && !needsGrid(this.#problem)) this.#options.show(schema, {});
     else if (isExample && !isBundled) this.#dropExampleValues(schema, instance);
     this.#describeData();
   }

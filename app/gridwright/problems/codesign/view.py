@@ -10,7 +10,6 @@ from gridwright.core.view import (
     Highlight,
     Style,
     Table,
-    Trail,
     View,
     columns,
 )
@@ -18,7 +17,14 @@ from gridwright.grid.model import Floats, Positions
 from gridwright.problems.codesign.costs import fibre_costs, pmu_costs
 from gridwright.problems.codesign.lengths import branch_lengths
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
-from gridwright.problems.grid_view import Layer, branch_ends, branch_flags, bus_flags, titled
+from gridwright.problems.grid_view import (
+    Layer,
+    branch_ends,
+    branch_flags,
+    branch_trail,
+    bus_flags,
+    titled,
+)
 from gridwright.problems.placement.view import Sight
 
 SWITCH = Style(label="Network switch", colour=AMBER)
@@ -47,7 +53,7 @@ def describe(instance: CodesignInstance, solution: CodesignSolution) -> View:
         {"fibre": laid, "length_km": lengths},
     )
     network.highlights += [
-        Highlight(label=f"Fibre along branch {branch}", trails=[Trail(edges=[row])])
+        Highlight(label=f"Fibre along branch {branch}", trails=[branch_trail(grid, row)])
         for branch, row in zip(solution.fibre, fibre.tolist(), strict=True)
     ]
     costs = dict(solution.cost_breakdown or {})

@@ -50,7 +50,7 @@ LINK_STYLES = {
 PATH_COLOURS = (AMBER, "#45b0e0", *PALETTE[2:4], *PALETTE[5:])
 # More unused candidates than this for each site would hide the plan.
 CANDIDATES_DRAWN = 4
-STOPS_NAMED = 12
+STOPS_NAMED = 8
 
 Pair = frozenset[str]
 

@@ -27,6 +27,7 @@ from gridwright.problems.grid_view import (
     Layer,
     branch_ends,
     branch_flags,
+    branch_trail,
     grid_map,
     grouped,
     titled,
@@ -152,7 +153,7 @@ class Feeders:
         network.highlights += [
             Highlight(
                 label=f"{actions[row].title()} branch {grid.branches.id[row]}",
-                trails=[Trail(edges=[row])],
+                trails=[branch_trail(grid, row)],
                 fades=False,
             )
             for row in np.flatnonzero(changed).tolist()

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridwright.core.view import RED, Fact, Highlight, Map, Style, Table, Trail, View, columns
+from gridwright.core.view import RED, Fact, Highlight, Map, Style, Table, View, columns
 from gridwright.grid.model import Flags, Positions
-from gridwright.problems.grid_view import Layer, branch_ends, layered, titled
+from gridwright.problems.grid_view import Layer, branch_ends, branch_trail, layered, titled
 from gridwright.problems.partition.view import Feeders, supply
 from gridwright.problems.restoration.schema import (
     RestorationInstance,
@@ -67,7 +67,7 @@ def _step_highlights(
         served = "" if step.served_mw is None else f"{step.served_mw:,.6g} MW served after it"
         highlight = Highlight(
             label=f"Step {number}: {step.action} branch {step.branch}",
-            trails=[Trail(label=served, edges=[row])],
+            trails=[branch_trail(feeders.grid, row, served)],
             fades=not replayed,
         )
         if replayed:
