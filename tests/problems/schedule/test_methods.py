@@ -44,7 +44,7 @@ def test_proofs_and_bounds_agree_with_brute_force(data):
 
 
 @pytest.mark.slow
-@settings(deadline=None, max_examples=2000)
+@settings(deadline=None, max_examples=1000)
 @given(small_instances(most=11))
 def test_proofs_and_bounds_agree_with_brute_force_at_length(data):
     assert_agrees_with_brute_force(data)

@@ -45,9 +45,8 @@ def test_the_grid_form_has_the_optimum_of_the_tasks_that_it_shows(precedence):
     assert all(task["duration"] == durations[int(task["id"])] for task in shown["tasks"])
     assert (result.status, result.objective) == ("optimal", optimum(shown))
     assert len(result.solution.order) == 10
-    assert len(shown["precedences"]) == {"chain": 9, "none": 0}.get(
-        precedence, len(shown["precedences"])
-    )
+    fewest, most = {"chain": (9, 9), "neighbours": (1, 44), "none": (0, 0)}[precedence]
+    assert fewest <= len(shown["precedences"]) <= most
 
 
 def test_neighbours_binds_exactly_the_pmus_that_observe_a_common_bus():
@@ -108,6 +107,13 @@ def test_one_solve_derives_once_and_check_never(monkeypatch):
     assert not calls
     solve(FAMILY, instance, "auto")
     assert len(calls) == 1
+
+
+def test_an_instance_that_is_edited_is_derived_again():
+    instance = FAMILY.instance.model_validate(PAPER)
+    solve(FAMILY, instance)
+    instance.pmus.append("11")
+    assert "11" in solve(FAMILY, instance).solution.order
 
 
 def test_a_grid_that_no_placement_observes_is_infeasible():

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from gridwright.grid.model import Positions
+from gridwright.problems.schedule.incumbent import Incumbent
 from gridwright.problems.schedule.moves import improve
 from gridwright.problems.schedule.parts import Part, open_batches
-from gridwright.problems.schedule.session import Incumbent
 from gridwright.problems.schedule.sidney import sidney_blocks
 
 FIRST_REACH = 300

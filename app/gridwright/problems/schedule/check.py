@@ -1,6 +1,7 @@
 """Finds the faults of a schedule instance that its schema cannot see."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -43,6 +44,8 @@ def task_count(instance: ScheduleInstance) -> int:
 
 
 def repeated_ids(ids: Sequence[str], loc: Location, within: Location = ()) -> list[Fault]:
+    if len(set(ids)) == len(ids):
+        return []
     first: dict[str, int] = {}
     return [
         Fault((*loc, row, *within), f"the id `{item}` is repeated")
@@ -54,14 +57,14 @@ def repeated_ids(ids: Sequence[str], loc: Location, within: Location = ()) -> li
 def _check_tasks(tasks: list[ScheduleTask], precedences: list[tuple[str, str]]) -> None:
     ids = [task["id"] for task in tasks]
     known = set(ids)
-    faults = repeated_ids(ids, ("tasks",), ("id",)) if len(known) < len(ids) else []
-    faults += [
-        Fault(("precedences", row, side), f"unknown task `{pair[side]}`")
-        for row, pair in enumerate(precedences)
-        if not known.issuperset(pair)
-        for side in (0, 1)
-        if pair[side] not in known
-    ]
+    faults = repeated_ids(ids, ("tasks",), ("id",))
+    if not known.issuperset(chain.from_iterable(precedences)):
+        faults += [
+            Fault(("precedences", row, side), f"unknown task `{task}`")
+            for row, pair in enumerate(precedences)
+            for side, task in enumerate(pair)
+            if task not in known
+        ]
     raise_faults(faults)
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from gridwright.algorithms.implications import Search
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.schedule.board import Board
+from gridwright.problems.schedule.incumbent import Incumbent, run_search
 from gridwright.problems.schedule.parts import Part
 from gridwright.problems.schedule.schema import ScheduleInstance, ScheduleSolution
-from gridwright.problems.schedule.session import Incumbent, run_search
 from gridwright.problems.schedule.windows import refine
 
 # In arcs. A relaxation above LARGE may not end in time, so a good order is made before it.

@@ -7,9 +7,9 @@ import numpy as np
 from gridwright.core.budget import Budget
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Positions
+from gridwright.problems.schedule.incumbent import Incumbent, run_search
 from gridwright.problems.schedule.jobs import Jobs
 from gridwright.problems.schedule.schema import ScheduleInstance, ScheduleSolution
-from gridwright.problems.schedule.session import Incumbent, run_search
 
 TASKS_BETWEEN_POLLS = 4096
 

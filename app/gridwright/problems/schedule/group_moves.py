@@ -5,9 +5,9 @@ import numpy as np
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Positions
 from gridwright.problems.schedule.greedy import list_order
+from gridwright.problems.schedule.incumbent import Incumbent, run_search
 from gridwright.problems.schedule.moves import improve
 from gridwright.problems.schedule.schema import ScheduleInstance, ScheduleSolution
-from gridwright.problems.schedule.session import Incumbent, run_search
 
 
 def solve(instance: ScheduleInstance, run: Run[ScheduleSolution]) -> Outcome[ScheduleSolution]:

@@ -6,8 +6,8 @@ from gridwright.algorithms.implications import Search
 from gridwright.core.run import Outcome, Run
 from gridwright.core.solving import HEURISTIC_SECONDS
 from gridwright.problems.schedule.board import Board
+from gridwright.problems.schedule.incumbent import Incumbent, run_search
 from gridwright.problems.schedule.schema import ScheduleInstance, ScheduleSolution
-from gridwright.problems.schedule.session import Incumbent, run_search
 from gridwright.problems.schedule.windows import refine
 
 # In arcs of a relaxation, for each stage, at the default limit.

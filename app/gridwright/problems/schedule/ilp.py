@@ -12,9 +12,9 @@ from gridwright.core.budget import Budget
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Floats, Positions
 from gridwright.problems.schedule.greedy import list_order
+from gridwright.problems.schedule.incumbent import Incumbent, run_search
 from gridwright.problems.schedule.jobs import Jobs
 from gridwright.problems.schedule.schema import ScheduleInstance, ScheduleSolution
-from gridwright.problems.schedule.session import Incumbent, run_search
 
 # Costs are scaled so that a known order costs this much, far above HiGHS's absolute tolerances.
 SCALED_COST = 1e7

@@ -9,10 +9,10 @@ from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Flags, Positions
 from gridwright.problems.schedule.greedy import list_order
 from gridwright.problems.schedule.group_moves import local_optimum
+from gridwright.problems.schedule.incumbent import Incumbent, run_search
 from gridwright.problems.schedule.moves import improve
 from gridwright.problems.schedule.multipliers import Cycle, Lagrangian, arcs_of
 from gridwright.problems.schedule.schema import ScheduleInstance, ScheduleSolution
-from gridwright.problems.schedule.session import Incumbent, run_search
 
 # A reduced cost below this share of the best order's cost is rounding error.
 NOISE = 1e-15

@@ -9,10 +9,10 @@ from gridwright.algorithms.digraph import Digraph
 from gridwright.algorithms.implications import Interrupted, Literals, Search, relax
 from gridwright.core.budget import Budget
 from gridwright.grid.model import Floats, Positions
+from gridwright.problems.schedule.incumbent import ROUNDING
 from gridwright.problems.schedule.jobs import Jobs
 from gridwright.problems.schedule.moves import improve
 from gridwright.problems.schedule.pairs import Pairs, pairs_of
-from gridwright.problems.schedule.session import ROUNDING
 from gridwright.problems.schedule.sidney import block_bounds, block_costs
 
 # Small blocks share a flow, since calling one costs more than running it.

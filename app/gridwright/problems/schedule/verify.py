@@ -1,12 +1,14 @@
 """Judges an order against the definition of the problem."""
 
 import math
+from itertools import repeat
 
 import numpy as np
 
 from gridwright.core.budget import Budget
 from gridwright.core.errors import FAULTS_LISTED, Fault, name_some, raise_faults
 from gridwright.core.result import Verdict
+from gridwright.grid.model import Positions
 from gridwright.problems.schedule.check import repeated_ids
 from gridwright.problems.schedule.schema import ScheduleAnalysis, ScheduleInstance, ScheduleSolution
 from gridwright.problems.schedule.workload import NoPlacement, Workload, workload_of
@@ -20,9 +22,11 @@ def verify(
     if isinstance(work, NoPlacement):
         return Verdict(valid=False if work.infeasible else None, violations=work.reasons)
     position = {task: row for row, task in enumerate(work.ids)}
-    violations = _check_ids(instance, solution.order, position)
-    ids = [task for task in solution.order if task in position]
-    order = np.array([position[task] for task in ids], dtype=np.int64)
+    ids, violations = solution.order, []
+    order = np.fromiter(map(position.get, ids, repeat(-1)), np.int64)
+    if (order < 0).any() or (np.bincount(order) > 1).any():
+        violations.append(_foreign_buses(instance, ids, position))
+        ids, order = [task for task in ids if task in position], order[order >= 0]
     place = np.full(len(position), -1)
     place[order] = np.arange(len(order))
     if missing := [work.ids[row] for row in np.flatnonzero(place < 0)]:
@@ -53,8 +57,8 @@ def annotate(
     return solution.model_copy(update=dict(verdict.analysis or {}))
 
 
-def _check_ids(instance: ScheduleInstance, order: list[str], tasks: dict[str, int]) -> list[str]:
-    """Raise for ids that mean nothing. A bus of another placement is a violation instead."""
+def _foreign_buses(instance: ScheduleInstance, order: list[str], tasks: dict[str, int]) -> str:
+    """Name the buses of another placement than the default; raise for any other wrong id."""
     buses = instance.grid.bus_index if instance.grid and instance.pmus is None else {}
     strangers = [(row, task) for row, task in enumerate(order) if task not in tasks]
     raise_faults(
@@ -65,13 +69,11 @@ def _check_ids(instance: ScheduleInstance, order: list[str], tasks: dict[str, in
             if task not in buses
         ]
     )
-    if not strangers:
-        return []
     named = name_some(task for _, task in strangers)
-    return [f"The default placement has no PMU at buses {named}; give `pmus` to use another"]
+    return f"The default placement has no PMU at buses {named}; give `pmus` to use another"
 
 
-def _broken_precedences(work: Workload, place: np.ndarray) -> list[str]:
+def _broken_precedences(work: Workload, place: Positions) -> list[str]:
     broken = (place[work.before] >= place[work.after]) & (place[work.after] >= 0)
     pairs = np.unique(np.column_stack([work.before[broken], work.after[broken]]), axis=0)
     violations = [

@@ -1,7 +1,9 @@
 """What an instance means, as arrays. This defines the problem, for solvers and verifier alike."""
 
 import weakref
+from copy import copy
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
@@ -34,33 +36,41 @@ class NoPlacement:
     reasons: list[str] = field(default_factory=list)
 
 
-_DERIVED: dict[int, Workload] = {}
-"""By the identity of a living instance, so that a solve and its verifications derive once."""
+_DERIVED: dict[int, tuple[object, Workload]] = {}
+"""By the identity of a living instance, so that a solve and its verifications derive once.
+The options beside each workload show whether the instance has been edited since."""
 
 
 def workload_of(instance: ScheduleInstance, budget: Budget) -> Workload | NoPlacement:
     """Return the tasks of an instance that has passed `check`."""
     if instance.grid is None:
         return _listed(instance)
-    key = id(instance)
-    if key not in _DERIVED:
+    key, options = (
+        id(instance),
+        (instance.grid, instance.pmus, instance.durations, instance.precedence),
+    )
+    if key not in _DERIVED or _DERIVED[key][0] != options:
         pmus = instance.pmus or _default_pmus(instance.grid, budget)
         if isinstance(pmus, NoPlacement):
             return pmus
-        _DERIVED[key] = _derive(instance, instance.grid, pmus)
+        _DERIVED[key] = (
+            (instance.grid, *map(copy, options[1:])),
+            _derive(instance, instance.grid, pmus),
+        )
         weakref.finalize(instance, _DERIVED.pop, key, None)
-    return _DERIVED[key]
+    return _DERIVED[key][1]
 
 
 def _listed(instance: ScheduleInstance) -> Workload:
     tasks = instance.tasks or []
     position = {task["id"]: row for row, task in enumerate(tasks)}
+    ends = np.fromiter(map(position.get, chain.from_iterable(instance.precedences)), np.int64)
     return Workload(
         list(position),
         np.array([task["duration"] for task in tasks]),
         np.array([task["weight"] for task in tasks]),
-        np.array([position[first] for first, _ in instance.precedences], dtype=np.int64),
-        np.array([position[second] for _, second in instance.precedences], dtype=np.int64),
+        ends[::2],
+        ends[1::2],
     )
 
 
