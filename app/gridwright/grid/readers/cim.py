@@ -65,7 +65,7 @@ class Model:
     def referring(self, kind: str, name: str, target: Thing) -> list[Thing]:
         """Return the objects of a kind whose property `name` points at `target`."""
         if (kind, name) not in self._referrers:
-            self._referrers[kind, name] = index = defaultdict(list)
+            index = self._referrers.setdefault((kind, name), defaultdict(list))
             for thing in self.all(kind):
                 index[thing.text(name)].append(thing)
         return self._referrers[kind, name].get(target.id, [])

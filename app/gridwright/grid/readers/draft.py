@@ -222,7 +222,10 @@ class Draft:
             self.add_branch(tie.id, *tie.ends, tie.place, closed=False, local=True, **series(0j))
 
     def _settle_buses(self) -> None:
+        reached = {branch[end] for branch in self.branches for end in ("from", "to")}
         for name, bus in self.buses.items():
+            if bus["in_service"] and name not in reached:
+                self.warn("Buses that no branch reaches", name)
             if not bus["in_service"]:
                 self.warn("Buses that are out of service", name)
             elif (supply := self._supply.get(name)) and supply.slack:
@@ -254,9 +257,9 @@ class Draft:
                 branch["id"] = f"{name}#{seen[name]}"
                 self.warn("Branches with a repeated id were renamed", branch["id"])
             ends_live = all(self.buses[branch[end]]["in_service"] for end in ("from", "to"))
-            if not branch["in_service"]:
+            if not branch["in_service"] and not branch.get("merged"):
                 self.warn("Branches that are out of service", branch["id"])
-            elif ends_live and not branch["closed"]:
+            elif branch["in_service"] and ends_live and not branch["closed"]:
                 self.warn("Branches that are switched off are read as open", branch["id"])
             branch["in_service"] &= ends_live
             if measured and branch.get("local"):

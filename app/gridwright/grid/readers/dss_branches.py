@@ -112,6 +112,16 @@ def magnetising(unit: Element, coil: Winding, base_mva: float) -> complex:
     return percent / 100 * coil.mva / base_mva
 
 
+def add_in_parallel(branch: Fields, other: Fields) -> None:
+    if "r_pu" in branch and "r_pu" in other:
+        one, two = (complex(item["r_pu"], item["x_pu"]) for item in (branch, other))
+        shunt = sum(complex(item["g_pu"], item["b_pu"]) for item in (branch, other))
+        branch.update(series(one * two / (one + two) if one + two else 0j, shunt))
+    ratings = [item.get("rating_mva", 0) for item in (branch, other)]
+    branch["rating_mva"] = sum(ratings) if all(ratings) else 0
+    branch["switchable"] &= other["switchable"]
+
+
 def nearest_base(kv: float, bases: list[float]) -> float:
     """Return the declared voltage base that `kv` is meant to be, or `kv` if none is near."""
     best = min(bases, key=lambda base: abs(base - kv), default=kv)

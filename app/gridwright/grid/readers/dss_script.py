@@ -25,7 +25,8 @@ _PROPERTIES = {
     "transformer": f"phases windings {_WINDING} {_THERMAL}",
     "xfmrcode": f"phases windings {_CODED} {_THERMAL}",
     "autotrans": f"phases windings {_WINDING}",
-    "load": "phases bus1 kv kw pf model yearly daily duty growth conn kvar",
+    "load": "phases bus1 kv kw pf model yearly daily duty growth conn kvar rneut xneut status "
+    "class vminpu vmaxpu vminnorm vminemerg xfkva allocationfactor kva %mean %stddev kwh kwhdays",
     "generator": "phases bus1 kv kw pf kvar model",
     "capacitor": "bus1 bus2 phases kvar kv conn",
     "reactor": "bus1 bus2 phases kvar kv conn rmatrix xmatrix parallel r x rp",
@@ -49,7 +50,7 @@ _SEQUENCE = ("r1", "x1", "c1", "b1", "rmatrix", "xmatrix", "cmatrix", "linecode"
 @lru_cache(maxsize=1024)
 def _full_name(kind: str, name: str) -> str:
     """Spell out a property that is abbreviated."""
-    known = _PROPERTIES.get(kind, "").split()
+    known = [*_PROPERTIES.get(kind, "").split(), "enabled", "like"]
     if name in known:
         return name
     return next((full for full in known if full.startswith(name)), _SYNONYMS.get(name, name))
@@ -96,10 +97,10 @@ class Script:
             raise TooLarge(f"{self._stack[0].name} repeats its files or edits too often")
 
     def _command(self, found: list[Word], place: str) -> None:
+        if self._variables:
+            found = [(name, self._variables.get(text.lower(), text)) for name, text in found]
         (target, first), rest = found[0], found[1:]
         verb = first.lower()
-        if self._variables:
-            rest = [(name, self._variables.get(text.lower(), text)) for name, text in rest]
         argument = rest[0][1] if rest else ""
         if target:  # As in `Line.Sw1.enabled=no`.
             owner, _, name = target.rpartition(".")

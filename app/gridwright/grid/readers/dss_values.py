@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from gridwright.grid.readers.files import fault, quote
 
 _VALUE = r""""[^"]*+"?|'[^']*+'?|\[[^\]]*+\]?|\([^)]*+\)?|\{[^}]*+\}?|(?:[^\s,=!/]|/(?!/))++"""
-_WORD = re.compile(rf"[\s,]*+(?:(!.*|//.*)|({_VALUE})(\s*+=\s*+)?|=)")
+_WORD = re.compile(rf"[\s,]*+(?:(!.*|//.*)|({_VALUE})(\s*+=\s*+)?|=|$)")
 _CLOSERS = {'"': '"', "'": "'", "[": "]", "(": ")", "{": "}"}
 _BINARY: dict[str, Callable[[float, float], float]] = {
     "+": operator.add,
@@ -36,7 +36,7 @@ Word = tuple[str, str]
 def words(line: str) -> list[Word]:
     found: list[Word] = []
     name = ""
-    for comment, text, equals in _WORD.findall(line.rstrip(" \t,")):
+    for comment, text, equals in _WORD.findall(line):
         if comment:
             break
         if equals and not name:

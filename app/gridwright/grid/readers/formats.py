@@ -54,7 +54,9 @@ def read_files(files: Sequence[File], fetch: Fetch | None = None) -> Grid:
     found: dict[str | None, list[File]] = defaultdict(list)
     for file in files:
         found[format_of(file)].append(file)
-    kinds = [kind for kind in found if kind not in (None, "tables")] or [*found.keys() - {None}]
+    known = [kind for kind in found if kind]
+    # Tables beside a file of another format are its coordinates or its time series.
+    kinds = [kind for kind in known if kind != "tables"] or known
     if not kinds:
         reason = "this is none of the formats that are read" if files[0].content else "it is empty"
         raise fault(files[0].at(1), f"{reason}; give {_KNOWN}")
@@ -72,7 +74,7 @@ def read_files(files: Sequence[File], fetch: Fetch | None = None) -> Grid:
     return replace(grid, warnings=(*grid.warnings, *ignored))
 
 
-def _read(kind: str | None, files: list[File]) -> Grid:
+def _read(kind: str, files: list[File]) -> Grid:
     if kind == "MATPOWER":
         from gridwright.grid.readers import matpower
 

@@ -36,7 +36,7 @@ _CONSTANTS = {
     **{"PQ": 1, "PV": 2, "REF": 3, "NONE": 4, "pi": np.pi, "true": 1, "false": 0},
     **{"Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan},
 }
-_HARMLESS = re.compile(r"(define_constants|disp|fprintf|warning|clc|format)\b")
+_HARMLESS = re.compile(r"(define_constants|disp|fprintf|warning|clc|close|format)\b")
 _BLOCK_OPENERS = ("if", "for", "while", "switch", "try", "parfor")
 _BLOCK_CLOSERS = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction")
 
@@ -45,7 +45,7 @@ _STRING = r"""(?<![\w\])}.'])'(?:[^'\n]++|'')*+'|"[^"\n]*+\""""
 _CODE = re.compile(rf"""(?:[^%#'".]++|{_STRING}|['"]|\.(?!\.\.))*+""")
 _OUTSIDE_BRACKETS = re.compile(rf"""(?:[^\[\](){{}}'";,\n]++|{_STRING}|['"])*+""")
 _INSIDE_BRACKETS = re.compile(rf"""(?:[^\[\](){{}}'"]++|{_STRING}|['"])*+""")
-_ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*+)\s*+([({].*?[)}][\w.]*+)?\s*+=(?!=)", re.DOTALL)
+_ASSIGNMENT = re.compile(r"""([A-Za-z][\w.]*+)\s*+([({][^'"]*?[)}][\w.]*+)?\s*+=(?!=)""")
 _CONTINUED = "\v"
 """Stands for a line break after `...`, which ends neither a statement nor a row."""
 
@@ -102,7 +102,7 @@ class Case:
             running = not blocks or blocks[-1][0]
             try:
                 if word == "function" and number == 0:
-                    output = re.match(r"function\s*\[?\s*(\w+)\s*\]?\s*=", text)
+                    output = re.match(r"function\s*+\[?\s*+(\w++)\s*+\]?\s*+=", text)
                     self._prefix = f"{output[1]}." if output else "" if "=" in text else "mpc."
                 elif word == "function" or (word == "return" and running):
                     return
@@ -135,7 +135,7 @@ class Case:
             names = outputs[1].replace(",", " ").split()
             for name, column in zip(names, _RETURNED.get(outputs[2], ()), strict=False):
                 self._workspace.values[name] = scalar(column)
-        elif not _HARMLESS.match(text):
+        elif not _HARMLESS.match(text) and (self._origins or not text.startswith("clear")):
             raise NotUnderstood("it is no assignment")
 
     def _assign(self, statement: _Statement, name: str, part: str | None, value: str) -> None:
@@ -162,11 +162,11 @@ class Case:
 
     def _value(self, statement: _Statement, text: str, needed: bool) -> Floats:
         body = text[1:-1]
-        if not (text.startswith("[") and text.endswith("]") and body.strip(" \t\n;,")):
+        if not (text.startswith("[") and text.endswith("]") and re.search(r"\w", body)):
             return self._workspace.evaluate(text)
         try:
             lines = body.replace(";", "\n").replace(",", " ").split("\n")
-            return np.loadtxt(lines if body.strip() else ["?"], ndmin=2, comments=None)
+            return np.loadtxt(lines, ndmin=2, comments=None)
         except ValueError:
             by_rows = needed and "[" not in body
             plain = not any(name in body for name in self._origins)

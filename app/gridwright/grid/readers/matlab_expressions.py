@@ -25,7 +25,7 @@ _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
     "asin": np.arcsin,
     "acos": np.arccos,
     "atan": np.arctan,
-    "find": lambda values: np.flatnonzero(values.T)[:, None] + 1.0,
+    "find": lambda values: np.flatnonzero(values.T).astype(float)[:, None] + 1,
 }
 # Each operator, with how tightly it binds.
 _OPERATORS: dict[str, tuple[int, np.ufunc]] = {

@@ -64,7 +64,7 @@ def _require(case: Case, field: str, valid: Flags, message: str) -> None:
 
 def _positions(case: Case, field: str, wanted: Floats, numbers: Floats) -> Positions:
     order = np.argsort(numbers)
-    found = order[np.searchsorted(numbers[order], wanted).clip(max=len(numbers) - 1)]
+    found: Positions = order[np.searchsorted(numbers[order], wanted).clip(max=len(numbers) - 1)]
     known = numbers[found] == wanted
     if not known.all():
         _require(case, field, known, f"unknown bus `{wanted[known.argmin()]:.15g}`")
@@ -139,7 +139,7 @@ def _branches(
     case: Case, numbers: Floats, buses: dict[str, Any], warnings: list[str]
 ) -> dict[str, Any]:
     branch = _table(case, "branch", STATUS)
-    known = ~np.isnan(branch[:, [R, X, STATUS]]).any(axis=1)
+    known = ~np.isnan(branch[:, R] + branch[:, X] + branch[:, STATUS])
     _require(case, "branch", known, "a branch's impedance and status must be numbers")
     start, end = (_positions(case, "branch", branch[:, e], numbers) for e in (FROM, TO))
     live = buses["in_service"][start] & buses["in_service"][end]

@@ -17,7 +17,10 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:(?:,[0-9]{2})*(?:[, '’][0-9]{3})+)(?:\.[0-9]*)?"),
     ",": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[. '’][0-9]{3})+(?:,[0-9]*)?"),
 }
-_TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_FULL_WIDTH = {chr(ord(mark) + 0xFEE0): mark for mark in "0123456789.,+-"}
+_TIDY = str.maketrans(
+    _FULL_WIDTH | dict.fromkeys("−–", "-") | dict.fromkeys("\xa0\u202f\u2009", " ")
+)
 
 
 def parse_number(text: str, decimal: str) -> float | None:

@@ -16,6 +16,7 @@ from gridwright.grid.readers.formats import Fetch
 from gridwright.grid.readers.units import reactive_power
 
 BASE_MVA = 10.0
+PHASES = "123"
 _TRANSFORMERS = ("transformer", "autotrans")
 _GENERATORS = (
     "generator",
@@ -84,6 +85,7 @@ class _Reader:
             self._transformer(unit)
         for element in self._all("capacitor", "reactor"):
             self._compensator(element)
+        self._merge_banks()
         self._injections()
         if not self._switches:
             draft.warn("The circuit has no switches, so every branch is taken as switchable")
@@ -225,6 +227,27 @@ class _Reader:
         else:
             self._draft.warn("Series elements without `r` and `x` have no impedance", element.id)
         self._draft.add_branch(element.id, buses[0], buses[1], element.place, **fields)
+
+    def _merge_banks(self) -> None:
+        """Make one branch of elements on different phases of one pair of buses.
+
+        They form no loop, and none of them stands in for another that has failed.
+        """
+        banks: dict[object, tuple[Fields, set[str]]] = {}
+        for branch in self._draft.branches:
+            element = self._script.elements.get(branch["id"])
+            if element is None or not branch["in_service"]:
+                continue
+            phases = set(element.text("bus1").split(".")[1:]) & set(PHASES)
+            phases = phases or set(PHASES[: max(int(element.number("phases", 3)), 1)])
+            key = (frozenset((branch["from"], branch["to"])), element.kind, branch["closed"])
+            first, taken = banks.setdefault(key, (branch, phases))
+            if first is not branch and phases.isdisjoint(taken):
+                dss_branches.add_in_parallel(first, branch)
+                taken |= phases
+                message = "Phases of one bank are one branch, and the others are out of service"
+                self._draft.warn(message, f"{branch['id']} into {first['id']}")
+                branch.update(in_service=False, merged=True)
 
     def _injections(self) -> None:
         draft = self._draft

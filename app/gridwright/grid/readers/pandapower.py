@@ -17,7 +17,7 @@ from gridwright.grid.readers.draft import (
     transformer,
 )
 from gridwright.grid.readers.files import File, fault, quote
-from gridwright.grid.readers.units import ROOT_3, other_leg, susceptance
+from gridwright.grid.readers.units import ROOT_3, other_leg, straight_km_per_length, susceptance
 
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 # Equipment that only stops its buses from being zero-injection.
@@ -158,14 +158,22 @@ class _Reader:
         for row in self._rows("bus"):
             match _unwrap(row.values.get("geo")):
                 case {"coordinates": [int() | float() as x, int() | float() as y, *_]}:
-                    point = _Row(row.place, row.index, {"x": x, "y": y})
-                    points[row.index] = (point.number("x", math.nan), point.number("y", math.nan))
-        points = {b: p for b, p in points.items() if b in self._draft.buses and sum(p) == sum(p)}
-        # pandapower keeps drawing positions and degrees in one column. Drawings sit on a lattice.
-        degrees = all(abs(x) <= 180 and abs(y) <= 90 for x, y in points.values()) and any(
-            abs(value - round(value, 3)) > 1e-9 for point in points.values() for value in point
+                    given = _Row(row.place, row.index, {"x": x, "y": y})
+                    points[row.index] = (given.number("x", math.nan), given.number("y", math.nan))
+        points = {
+            b: p for b, p in points.items() if b in self._draft.buses and math.isfinite(sum(p))
+        }
+        # pandapower keeps drawing positions and degrees in one column. Degrees fit the lengths.
+        lines = (
+            {"from": row.label("from_bus"), "to": row.label("to_bus")}
+            | {"length_km": row.number("length_km")}
+            for row in self._rows("line")
         )
-        degrees = degrees and not all(min(axis) <= 0 <= max(axis) for axis in _axes(points))
+        fit = straight_km_per_length(
+            lines, {b: {"lon": x, "lat": y} for b, (x, y) in points.items()}
+        )
+        in_range = all(abs(x) <= 180 and abs(y) <= 90 for x, y in points.values())
+        degrees = in_range and 0.1 < (fit or 0) < 3
         for bus, point in points.items():
             self._draft.buses[bus].update(
                 zip(("lon", "lat") if degrees else "xy", point, strict=True)
@@ -250,7 +258,7 @@ class _Reader:
 
     def _magnetising(self, row: _Row, rated_mva: float) -> complex:
         mw, mva = row.number("pfe_kw", 0) / 1000, row.number("i0_percent", 0) / 100 * rated_mva
-        return complex(mw, -other_leg(mva, mw)) / self._draft.base_mva
+        return complex(mw, -other_leg(abs(mva), mw)) / self._draft.base_mva
 
     def _two_windings(self, row: _Row) -> None:
         rated, parallel = row.positive("sn_mva"), row.positive("parallel", 1)
@@ -338,7 +346,3 @@ class _Reader:
                 for bus in map(row.label, columns):
                     draft.add_injection(bus, row.place)
                     draft.warn(f"`{table}` elements count only as injections, at buses", bus)
-
-
-def _axes(points: dict[str, tuple[float, float]]) -> Iterator[tuple[float, ...]]:
-    return zip(*points.values(), strict=True)

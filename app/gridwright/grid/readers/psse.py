@@ -1,7 +1,7 @@
 """PSS/E RAW power flow data, revisions 32 to 35."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from statistics import median
 
 from gridwright.grid.model import Grid
@@ -34,7 +34,9 @@ class _Reader:
         heading = self._raw.heading
         self._draft = Draft(file.path.stem, heading.place, heading.number(1, 100))
         self._nodes: dict[tuple[str, str, frozenset[str], str], str] = {}
-        self._slack_voltages: dict[str, float] = {}
+        self._converter_nodes: dict[str, list[str]] = defaultdict(list)
+        self._slacks: dict[str, tuple[str, float]] = {}
+        """For each slack bus, the node of its generator and the voltage that it holds."""
 
     def read(self) -> Grid:
         raw, draft = self._raw, self._draft
@@ -62,8 +64,8 @@ class _Reader:
         self._terminals()
         if raw.sections["impedance correction"]:
             draft.warn("Transformer impedance correction tables are not applied")
-        for bus, voltage in self._slack_voltages.items():
-            draft.make_slack(bus, draft.place, voltage)
+        for node, voltage in self._slacks.values():
+            draft.make_slack(node, draft.place, voltage)
         return draft.finish()
 
     def _bus(self, record: Record) -> None:
@@ -76,7 +78,7 @@ class _Reader:
             in_service=kind != ISOLATED,
         )
         if kind == SLACK:
-            self._slack_voltages[bus] = record.number(7, 1)
+            self._slacks[bus] = (bus, record.number(7, 1))
 
     def _substation(self, substation: Substation) -> None:
         """Add the nodes. Of those of one bus, the part with the most equipment keeps its number."""
@@ -112,6 +114,8 @@ class _Reader:
             far = frozenset(record.bus(3 + n) for n in range(others))
             key = (record.bus(0), "B" if others else kind, far, record.text(3 + others, "1"))
             self._nodes[key] = names[record.bus(1)]
+            if kind in ("D", "V", "N", "A"):  # The three kinds of DC line, and FACTS.
+                self._converter_nodes[record.bus(0)].append(self._nodes[key])
 
     @staticmethod
     def _known_node(record: Record, index: int, bus_of: dict[str, str]) -> str:
@@ -165,8 +169,10 @@ class _Reader:
         node, running = self._node_of(record, "M"), record.on(14 + shift)
         limit = record.number(16 + shift, math.nan)
         self._draft.add_generator(node, record.place, record.number(2, 0), limit, running)
-        if running and node in self._slack_voltages and record.whole(7, 0) in (0, record.whole(0)):
-            self._slack_voltages[node] = record.number(6, 1)
+        if running and (bus := record.bus(0)) in self._slacks:
+            holds_own_bus = record.whole(7, 0) in (0, int(bus))
+            voltage = record.number(6, 1) if holds_own_bus else self._slacks[bus][1]
+            self._slacks[bus] = (node, voltage)
 
     def _induction_machine(self, record: Record) -> None:
         node = self._node_of(record, "I")
@@ -210,6 +216,10 @@ class _Reader:
         lines = [branch for branch in self._draft.branches if "length_km" in branch]
         if not lines:
             return
+        for line in self._draft.branches:
+            if "length_km" not in line and not line["b_pu"]:
+                line["length_km"] = 0.0
+                self._draft.warn("Lines with no length and no charging count as 0 km", line["id"])
         hertz = self._raw.heading.number(5, 0) or 60
         km_per_radian = LIGHT_KM_PER_S / (2 * math.pi * hertz)
         km_per_unit = [
@@ -299,7 +309,8 @@ class _Reader:
                 self._terminal("GNE devices", first, 3 + index)
 
     def _terminal(self, kind: str, record: Record, index: int) -> None:
-        self._draft.add_injection(record.bus(index), record.place)
+        for node in self._converter_nodes.get(record.bus(index), [record.bus(index)]):
+            self._draft.add_injection(node, record.place)
         self._draft.warn(f"{kind} are not branches, and count as injections at", record.bus(index))
 
 

@@ -44,9 +44,13 @@ class Sheet:
 
 
 def read_sheets(file: File) -> list[Sheet]:
+    """Return the sheets that are not empty. There is at least one."""
     if file.content.startswith(_OLD_EXCEL) or file.suffix in (".ods", ".xlsb"):
         raise fault(file.name, "save this workbook as .xlsx, without a password, or as CSV")
-    return _workbook(file) if file.is_zip else [_delimited(file)]
+    sheets = _workbook(file) if file.is_zip else [_delimited(file)]
+    if not any(sheet.rows for sheet in sheets):
+        raise fault(file.name, "the file is empty")
+    return [sheet for sheet in sheets if sheet.rows]
 
 
 def _delimited(file: File) -> Sheet:

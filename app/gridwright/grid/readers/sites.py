@@ -26,9 +26,7 @@ _CENTRE_ROLES = ("controlcentre", "controlcenter", "centre", "center", "cc")
 def read(file: File) -> tuple[dict[str, Any], list[str]]:
     if file.suffix in (".geojson", ".json") or file.head.lstrip().startswith("{"):
         return _read_table(*_from_geojson(file))
-    tables = [Table(sheet, SITES) for sheet in read_sheets(file) if sheet.rows]
-    if not tables:
-        raise fault(file.name, "the file is empty")
+    tables = [Table(sheet, SITES) for sheet in read_sheets(file)]
     best = max(tables, key=lambda table: ("lat" in table or "x" in table, len(table.columns)))
     others = (table.sheet.title for table in tables if table is not best)
     return _read_table(best, listed("Sheets that were not read", others))
@@ -59,7 +57,10 @@ def _read_table(table: Table, warnings: list[str]) -> tuple[dict[str, Any], list
     for applies, message in (
         ("id" not in table, "No column gives an id, so the sites are numbered from 0"),
         ("x" in axes, "`x` and `y` are read as km in a plane; name degrees `lat` and `lon`"),
-        ("pmu" not in table and not by_role, "No column marks the PMUs, so every site has one"),
+        (
+            "pmu" not in table and not by_role,
+            "No column marks the PMUs, so each site but a centre has one",
+        ),
         (not centres, "No site is marked as a control centre: add one to `control_centres`"),
     ):
         warnings += [message] if applies else []

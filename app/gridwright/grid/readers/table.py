@@ -23,6 +23,9 @@ Names = Mapping[str, float]
 Layout = Mapping[str, Names]
 
 TITLE_ROWS = 50
+_TEXT_COLUMNS = frozenset(("id", "name", "bus", "from", "to", "after", "before"))
+_UNITS = re.compile(r"[kmg]?(w|va|var|v)|k?a|pu|k?m|mi(les)?|k?ft|deg(rees)?|ohms?(km)?|m?s|min|h|")
+_NOTE = re.compile(r"^(#|//|\W+$)|: ")
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
@@ -69,7 +72,7 @@ class Table:
         self.simple = [simplify(heading) for heading in self.headings]
         self.columns: dict[str, tuple[int, float]] = {}
         self._body = sheet.rows[start + 1 :]
-        self._marks: dict[int, set[str]] = {}
+        self._take_units()
         self._guessed: dict[str, None] = {}
         self._skipped: dict[int, None] = {}
         present = set(self.simple)
@@ -77,6 +80,14 @@ class Table:
             if heading := next((item for item in column if item in present), None):
                 self.columns[name] = (self.simple.index(heading), column[heading])
                 present.remove(heading)
+
+    def _take_units(self) -> None:
+        """Join a row of units, which has none for the first column, to the header above it."""
+        units = [simplify(cell) for cell in self._body[0][1]] if self._body else []
+        if any(units) and not units[0] and all(map(_UNITS.fullmatch, units)):
+            del self._body[0]
+            for at, (heading, unit) in enumerate(zip(self.simple, units, strict=False)):
+                self.simple[at] = heading.removesuffix(unit) + unit
 
     def __contains__(self, name: str) -> bool:
         return name in self.columns
@@ -120,29 +131,31 @@ class Table:
         for line, cells in self._body:
             first = next(cell for cell in cells if cell)
             alone = len(self.headings) > 1 and sum(map(bool, cells)) == 1
-            note = alone and (first.startswith("#") or first.count(" ") >= 3 or ": " in first)
+            note = alone and (_NOTE.search(first) or first.count(" ") >= 3)
             if note or cells == self.headings or _TOTAL.fullmatch(first):
                 self._skipped[line] = None
             else:
                 rows.append((line, cells))
         return rows
 
-    def _marks_in(self, position: int) -> set[str]:
-        if position not in self._marks:
-            column = (cells[position] for _, cells in self._data if position < len(cells))
-            self._marks[position] = decimal_marks(column)
-        return self._marks[position]
+    @cached_property
+    def _marks(self) -> list[set[str]]:
+        """The decimal marks that each column shows."""
+        columns: list[list[str]] = [[] for _ in self.headings]
+        for _, cells in self._data:
+            for column, cell in zip(columns, cells, strict=False):
+                column.append(cell)
+        texts = {self.columns[name][0] for name in self.columns.keys() & _TEXT_COLUMNS}
+        return [set() if at in texts else decimal_marks(cells) for at, cells in enumerate(columns)]
 
     @cached_property
-    def _marks_elsewhere(self) -> set[str]:
-        texts = {self.columns[name][0] for name in self.columns.keys() & {"id", "name", "after"}}
-        others = (self._marks_in(at) for at in range(len(self.headings)) if at not in texts)
-        return set[str]().union(*others)
+    def _all_marks(self) -> set[str]:
+        return set[str]().union(*self._marks)
 
     def parse(self, text: str, position: int) -> float:
         """Read a number, taking the decimal mark from its column, or else from the whole table."""
         if is_ambiguous(text):
-            marks = self._marks_in(position) or self._marks_elsewhere
+            marks = self._marks[position] or self._all_marks
             if len(marks) != 1 and "," in text:
                 whole, decimal = text.replace(",", ""), text.replace(",", ".")
                 raise ValueError(f"is `{text}`, which may mean {whole} or {decimal}0: write one")

@@ -2,17 +2,15 @@
 
 import math
 from collections.abc import Callable, Mapping
-from statistics import median
 
 from gridwright.grid.readers.draft import Draft, Fields, ratio, series
 from gridwright.grid.readers.files import fault
 from gridwright.grid.readers.table import Row, Table
 from gridwright.grid.readers.table_layouts import STANDARD_LINES
-from gridwright.grid.readers.units import KM_PER, ROOT_3, susceptance
+from gridwright.grid.readers.units import KM_PER, ROOT_3, straight_km_per_length, susceptance
 
 LineTypes = Mapping[str, tuple[float, float, float]]
 HERTZ = 50.0
-KM_PER_DEGREE = 111.195
 
 
 class BranchReader:
@@ -105,9 +103,7 @@ class BranchReader:
         if table.heading("from") == "bus0":
             return
         lines = [branch for branch in branches if branch.get("length_km", 0) > 0]
-        spans = [(self._span(line), line["length_km"]) for line in lines]
-        fits = [span / length for span, length in spans if span > 0]
-        km_per_unit = median(fits) if fits else 1.0
+        km_per_unit = straight_km_per_length(lines, self._draft.buses) or 1.0
         if not 0.05 < km_per_unit < 2:
             raise fault(
                 table.place,
@@ -120,14 +116,6 @@ class BranchReader:
             line["length_km"] *= KM_PER["mi"]
         unit = "miles" if miles else "km"
         self._draft.warn(f"{table.sheet.place}: lengths have no unit and were taken as {unit}")
-
-    def _span(self, branch: Fields) -> float:
-        """Return roughly how many km apart a branch's ends are, or 0 if that is not known."""
-        one, other = (self._draft.buses[branch[end]] for end in ("from", "to"))
-        if not all(abs(bus.get(key, 999)) <= 180 for bus in (one, other) for key in ("lat", "lon")):
-            return 0.0
-        east = (one["lon"] - other["lon"]) * math.cos(math.radians(one["lat"]))
-        return KM_PER_DEGREE * math.hypot(one["lat"] - other["lat"], east)
 
 
 def _pair(row: Row, real: str, imaginary: str) -> complex:

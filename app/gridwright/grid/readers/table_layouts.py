@@ -70,7 +70,7 @@ BRANCHES: Layout = {
     "r_ohm_per_km": names("r resistance", _OHM_PER_KM),
     "x_ohm_per_km": names("x reactance", _OHM_PER_KM),
     "c_nf_per_km": names("cnfperkm cnfkm"),
-    "tap": names("tap tapratio trratio ratio"),
+    "tap": names("tap tapratio trratio ratio", _PU),
     "shift_deg": names("shift phaseshift angle", {"deg": 1.0, "degree": 1.0, "": 1.0}),
     "length_km": names("length len distance linelength", _LENGTH),
     "rating_mva": names("rating contrating ratea rate snom sn capacity limit", _MVA),
@@ -111,7 +111,7 @@ LINE_TYPES: Layout = {
     "c": names("cperlength"),
 }
 
-# The words in a file's or sheet's name that tell what it lists. The first that fits holds.
+# The words in a file's or sheet's name that tell what it lists.
 TITLES = {
     "line types": "linetypes",
     "load series": "loadspset",

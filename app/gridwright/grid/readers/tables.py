@@ -14,6 +14,9 @@ from gridwright.grid.readers.sheets import Sheet, read_sheets
 from gridwright.grid.readers.table import Layout, Row, Table, label, simplify
 from gridwright.grid.readers.table_branches import BranchReader
 
+_ROLES = {title: role for role, titles in layouts.TITLES.items() for title in titles.split()}
+# PyPSA names a time series as in `generators-p_max_pu`.
+_TIME_SERIES = re.compile(r"[a-z_]+s-(?:[pqsv]\d?(?:_[a-z_]+)?|mu_\w+|status|\w+_(?:cost|price))")
 _SLACK = ("3", "ref", "slack", "swing", "reference", "source")
 _GENERATING = ("2", "pv", "gen", "generator")
 _ISOLATED = ("4", "isolated")
@@ -22,24 +25,21 @@ _BUS_FLAGS = ("zero_injection", "can_host_pmu")
 
 
 def read(files: Sequence[File]) -> Grid:
-    sheets = [sheet for file in files for sheet in read_sheets(file) if sheet.rows]
-    if not sheets:
-        raise fault(files[0].name, "the file is empty")
-    return _Reader(sheets, files[0]).read()
+    return _Reader([sheet for file in files for sheet in read_sheets(file)], files[0]).read()
 
 
 def _role_by_title(sheet: Sheet) -> str | None:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", sheet.title).lower()
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", sheet.title[-200:]).lower()
     words = re.findall(r"[a-z]+", spaced)
-    words += ["".join(words[at : at + size]) for size in (2, 3) for at in range(len(words))]
-    # PyPSA names a time series as in `generators-p_max_pu`.
-    series = re.fullmatch(
-        r"[a-z_]+s-(?:[pqsv]\d?(?:_[a-z_]+)?|mu_\w+|status|\w+_cost)", sheet.title
+    # The last word tells: `14bus_loads` lists loads.
+    phrases = (
+        "".join(words[start:end])
+        for end in range(len(words), 0, -1)
+        for start in range(max(end - 3, 0), end)
     )
-    for role, titles in layouts.TITLES.items():
-        if set(titles.split()).intersection(words):
-            return "other" if series and "series" not in role else role
-    return None
+    role = next(filter(None, map(_ROLES.get, phrases)), None)
+    is_series = role and "series" not in role and _TIME_SERIES.fullmatch(sheet.title)
+    return "other" if is_series else role
 
 
 def _role(sheet: Sheet) -> str | None:

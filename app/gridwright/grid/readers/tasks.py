@@ -27,9 +27,7 @@ PAIRS: Layout = {
 
 
 def read(file: File) -> tuple[dict[str, Any], list[str]]:
-    tables = [Table(sheet, TASKS) for sheet in read_sheets(file) if sheet.rows]
-    if not tables:
-        raise fault(file.name, "the file is empty")
+    tables = [Table(sheet, TASKS) for sheet in read_sheets(file)]
     table = max(tables, key=lambda table: ("duration" in table, "id" in table, len(table.columns)))
     table.require("the task's `id`", "id")
     table.require("the `duration`", "duration")

@@ -1,0 +1,60 @@
+import math
+import sys
+
+from tests.grid.readers.support import Reading, has, refusal, sample
+
+
+def test_a_closed_bus_switch_merges_buses_and_an_open_one_is_a_tie():
+    net = Reading(sample("town.json"))
+    assert list(net.buses) == ["0", "1", "5", "7", "9", "trafo3w:0:star"]
+    has(net.buses["1"], load_mw=4, load_mvar=0.5, name="Bar A")
+    has(net.branches["switch:2"], start="5", end="7", closed=False, switchable=True)
+    assert "2 into 1" in net.warnings
+
+
+def test_only_a_branch_with_a_switch_is_switchable():
+    branches = Reading(sample("town.json")).branches
+    has(branches["line:0"], closed=True, switchable=False)
+    has(branches["line:1"], closed=False, switchable=True)
+    has(branches["line:2"], in_service=False)
+
+
+def test_without_any_switch_a_line_out_of_service_is_an_open_tie():
+    branches = Reading(sample("town.json", '"switch":', '"unread":')).branches
+    has(branches["line:2"], in_service=True, closed=False, switchable=True)
+
+
+def test_impedances_are_per_unit_of_the_networks_base():
+    """The base is 40 ohms at 20 kV, and line 0 stands for two circuits."""
+    branches = Reading(sample("town.json")).branches
+    charging = 2 * math.pi * 50 * 100e-9 * 2 * 2 * 40
+    has(branches["line:0"], r_pu=0.01, x_pu=0.005, b_pu=charging, rating_mva=12 * 3**0.5)
+    has(branches["trafo:0"], r_pu=0.015, x_pu=0.02, tap=0.97, shift_deg=150, length_km=0)
+    has(branches["impedance:0"], r_pu=0.01, x_pu=0.02)
+    has(branches["trafo3w:0:1"], x_pu=0.07, rating_mva=20)
+    has(branches["trafo3w:0:3"], x_pu=0.11, start="9")
+
+
+def test_sources_generation_shunts_and_equivalents():
+    net = Reading(sample("town.json"))
+    has(net.buses["0"], capacity_mw=25, voltage_pu=1.03)
+    has(net.buses["5"], generation_mw=0.25, source=False)
+    has(net.buses["7"], shunt_mvar=1, load_mw=0)
+    has(net.buses["9"], generation_mw=-1.5, load_mw=0)
+    assert net.buses_with("zero_injection") == {"7", "trafo3w:0:star"}
+
+
+def test_coordinates_are_degrees_only_if_they_fit_the_lengths():
+    has(Reading(sample("town.json")).buses["5"], lon=8, lat=48.016)
+    drawn = Reading(sample("town.json", "48.016", "50", "47.984", "46"))
+    has(drawn.buses["5"], x=8, y=50, lat=None)
+
+
+def test_the_modules_that_a_file_names_are_not_imported():
+    assert len(Reading(sample("town.json", "pandas.core.frame", "tabnanny")).buses) == 6
+    assert "tabnanny" not in sys.modules
+
+
+def test_a_fault_names_its_table_and_row():
+    assert "town.json, line 0: unknown bus `6`" in refusal(sample("town.json", "[2, 5,", "[2, 6,"))
+    assert "town.json, bus 0: `vn_kv`" in refusal(sample("town.json", " 110, true", " null, true"))

@@ -1,0 +1,169 @@
+import csv
+import io
+import re
+
+import pytest
+
+from gridwright.grid.readers import read_grid
+from tests.grid.readers.support import Reading, has, refusal, sample, workbook
+
+BUSES, BRANCHES = sample("buses.csv"), sample("branches.csv")
+LINK = ("branches.csv", "from,to\n1,2\n")
+
+
+def rows(file):
+    return list(csv.reader(io.StringIO(file[1].decode())))
+
+
+def saved(file, separator=",", cell=str, encoding="utf-8", before="", after="", ending="\n"):
+    stream = io.StringIO()
+    writer = csv.writer(stream, delimiter=separator, lineterminator=ending)
+    writer.writerows([cell(text) for text in row] for row in rows(file))
+    return file[0], (before + stream.getvalue() + after).encode(encoding)
+
+
+def load_of(*cells, separator=","):
+    lines = [f'{n}{separator}"{cell}"' for n, cell in enumerate(cells, 1)]
+    return ("buses.csv", "\n".join([f"id{separator}load_mw", *lines]))
+
+
+def test_our_own_column_names():
+    grid = Reading(BUSES, BRANCHES)
+    has(grid.buses["1"], name="Ölbruck", capacity_mw=2000.5, lat=48.125, lon=11.5)
+    has(grid.buses["5"], in_service=False, load_mw=-0.75)
+    has(grid.branches["L3"], start="3", end="4", closed=False, length_km=1.125, x_pu=0.04)
+    assert grid.buses_with("zero_injection") == {"3"}
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        {"separator": ";", "cell": lambda text: text.replace(".", ",")},
+        {"cell": lambda text: text.replace(".", ",")},
+        {"separator": "\t", "encoding": "utf-16", "ending": "\r\n"},
+        {"separator": "|", "encoding": "cp1252", "ending": "\r"},
+        {"encoding": "utf-8-sig", "before": "Grid data, spring\n\n", "after": ",,,\n\nTotal,,9\n"},
+        {"separator": ";", "before": "sep=;\n"},
+        {"before": "```csv\n", "after": "```\n"},
+        {"cell": lambda text: f" {text.upper() if text.islower() else text} "},
+        {"cell": lambda text: re.sub(r"^(\d)(\d{3}\.)", r"\1,\2", text).replace("-", "−")},
+    ],
+)
+def test_a_table_reads_the_same_however_it_is_saved(how):
+    assert (
+        Reading(saved(BUSES, **how), saved(BRANCHES, **how)).json == Reading(BUSES, BRANCHES).json
+    )
+
+
+def test_tables_are_told_apart_by_their_columns_and_found_in_a_folder(tmp_path):
+    (tmp_path / "a.txt").write_bytes(BRANCHES[1])
+    (tmp_path / "b.csv").write_bytes(BUSES[1])
+    assert read_grid(tmp_path).buses.name[0] == "Ölbruck"
+
+
+def test_a_number_with_two_readings_is_settled_by_its_table_or_refused():
+    has(Reading(load_of("1,250", "0,5"), LINK).buses["1"], load_mw=1.25)
+    has(Reading(load_of("1,250", "0.5"), LINK).buses["1"], load_mw=1250)
+    has(Reading(load_of("1.250", "0,5", separator=";"), LINK).buses["1"], load_mw=1250)
+    assert "line 2: `load_mw` is `1,250`, which may mean" in refusal(load_of("1,250", "3"), LINK)
+    assert "read as decimal" in Reading(load_of("1.250", "3", separator=";"), LINK).warnings
+
+
+def test_the_last_word_of_a_name_tells_what_a_table_lists():
+    grid = Reading(("14bus_nodes.csv", "id\n1\n2"), ("14BusLoads.csv", "bus,MW\n2,3\n2,4"), LINK)
+    has(grid.buses["2"], load_mw=7)
+
+
+def test_a_row_of_units_belongs_to_the_header():
+    grid = Reading(("buses.csv", "id,load,base_kv\n,(kW),kV\n1,500,20\n2,0,20"), LINK)
+    has(grid.buses["1"], load_mw=0.5, base_kv=20)
+
+
+def test_an_empty_file_among_the_tables_is_refused():
+    assert "loads.csv: the file is empty" in refusal(BUSES, BRANCHES, ("loads.csv", ""))
+
+
+def test_a_stray_row_that_becomes_a_bus_is_pointed_out():
+    grid = Reading(saved(BUSES, after="Confidential"), BRANCHES)
+    assert "Buses that no branch reaches: Confidential" in grid.warnings
+
+
+def test_units_in_headings_are_converted():
+    grid = Reading(
+        ("nodes.csv", "Node,Load (kW),Base kV\nA,0,20\nB,500,20"),
+        ("lines.csv", "From Bus,To Bus,R [Ω/km],X [Ω/km],Length (m),Ampacity A\nA,b,2,4,500,100"),
+    )
+    has(grid.buses["B"], load_mw=0.5)
+    has(grid.branches["0"], end="B", r_pu=0.25, x_pu=0.5, length_km=0.5, rating_mva=2 * 3**0.5)
+
+
+@pytest.mark.parametrize(("length", "km"), [(120, 120), (75, 120.7008)])
+def test_a_length_without_a_unit_is_judged_by_the_coordinates(length, km):
+    buses = ("buses.csv", "id,lat,lon\n1,40,0\n2,41,0")
+    has(Reading(buses, ("b.csv", f"from,to,length\n1,2,{length}")).branches["0"], length_km=km)
+    assert "`length_m`" in refusal(buses, ("b.csv", f"from,to,length\n1,2,{length}000"))
+
+
+def test_pypsa_tables_have_ohms_line_types_and_load_series():
+    grid = Reading(
+        ("buses.csv", "name,v_nom,x,y\na,380,9,52\nb,380,10,52\nc,220,10,52\nd,220,10,53"),
+        (
+            "lines.csv",
+            "name,bus0,bus1,type,x,length,s_nom,num_parallel\n"
+            "1,a,b,Al/St 240/40 4-bundle 380.0,,100,900,2\n2,c,d,,48.4,120,300,1",
+        ),
+        ("transformers.csv", "name,bus0,bus1,x,s_nom\n1,b,c,0.1,500"),
+        ("generators.csv", "name,bus,control,p_nom\ng,a,Slack,700"),
+        ("generators-p_max_pu.csv", ",g\n0,0.5"),
+        ("loads.csv", "name,bus\ntown,d"),
+        ("loads-p_set.csv", ",town\n0,55.5\n1,60"),
+        ("carriers.csv", "name\ngas"),
+    )
+    has(grid.branches["1"], x_pu=12.3 / 1444, rating_mva=900)
+    has(grid.branches["2"], x_pu=0.1)
+    has(grid.branches["transformers:1"], x_pu=0.02, length_km=0)
+    has(grid.buses["a"], capacity_mw=700, lon=9, lat=52)
+    has(grid.buses["d"], load_mw=55.5)
+    assert grid.buses_with("zero_injection") == {"b", "c"}
+    assert "not read: generators-p_max_pu.csv, carriers.csv" in grid.warnings
+
+
+def test_without_loads_no_bus_is_taken_for_zero_injection():
+    grid = Reading(LINK)
+    assert list(grid.buses) == ["1", "2"]
+    assert not grid.buses_with("zero_injection")
+
+
+def test_a_workbook_has_a_table_on_each_sheet():
+    book = workbook(
+        Notes=[["Made up"]],
+        Buses=[["Bus list"], [], ["Bus", "Load MW", "Type"], [1, 0, "Slack"], [2.0, 1.125, "PQ"]],
+        Lines=[["From", "To", "Closed"], ["1", 2, False]],
+    )
+    grid = Reading(("grid.xlsx", book))
+    has(grid.buses["2"], load_mw=1.125)
+    has(grid.branches["0"], start="1", closed=False)
+    assert grid.buses_with("source") == {"1"}
+
+
+def test_a_formula_without_a_result_is_not_taken_for_a_blank():
+    book = workbook(Buses=[["id", "load_mw"], [1, "=2+3"], [2, 0]], Lines=[["from", "to"], [1, 2]])
+    assert "sheet Buses, row 2: `load_mw` is a formula" in refusal(("grid.xlsx", book))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("L2,2,3", "L2,2,9", "line 3: `to` names the unknown bus `9`"),
+        ("L2,", "L1,", "line 3: `id` repeats `L1`"),
+        ("4.25", "far", "line 3: `length_km` must be a number"),
+        ("4.25", "-4.25", "line 3: `length_km` must be a finite number that is not negative"),
+        ("4.25", "4,25", "line 3: this row has 8 cells"),
+        ("4.25,1", "4.25,maybe", "line 3: `closed` must be yes or no"),
+        ("L2,", '"L2,', "line 3: this row cannot be split"),
+        ("x_pu", "R (pu)", "line 1: two columns are named"),
+        ("from,to", "one,other", "line 1: no column gives the `from` and `to` buses"),
+    ],
+)
+def test_a_fault_names_its_line_and_column(old, new, message):
+    assert f"branches.csv, {message}" in refusal(BUSES, sample("branches.csv", old, new))
