@@ -61,37 +61,37 @@ def solve_by_cuts(search: Search, formulation: Formulation) -> None:
 def _build_model(search: Search, formulation: Formulation, scale: float) -> Any:
     """Return the rows that both programs share and the formulation's own, or None if too late."""
     trees, began = search.trees, search.budget.elapsed
-    sources, customers = range(trees.count), range(trees.count, len(trees.owner))
+    sources = range(trees.count)
     model = pyo.ConcreteModel()
     model.x = pyo.Var(sources, range(len(formulation.node_of_item)), domain=pyo.Binary, dense=False)
     model.one_tree_for_a_node = pyo.ConstraintList()
     model.connectivity = pyo.ConstraintList()
     model.within_capacity = pyo.ConstraintList()
-    served: list[dict[int, Any]] = [{} for _ in sources]
+    rooms = [trees.capacity[tree] - trees.demand[tree] for tree in sources]
+    customers: list[list[tuple[int, Any]]] = [[] for _ in sources]
     for node, reachable in enumerate(within_reach(trees.graph).tolist()):
         if search.budget.spent:
             return None
         items = formulation.items_serving(node)
         for tree in sources:
-            served[tree][node] = sum(model.x[tree, item] for item in items)
-            room = trees.capacity[tree] - trees.demand[tree]
-            if node != tree and (node in sources or not reachable or trees.demand[node] > room):
-                for item in items:
-                    model.x[tree, item].setub(0)
-                served[tree][node] = 0
-        if node in customers:
+            variables = [model.x[tree, item] for item in items]
+            if node in sources or not reachable or trees.demand[node] > rooms[tree]:
+                for variable in variables:
+                    variable.setub(0)
+            elif trees.demand[node]:
+                customers[tree].append((node, sum(variables)))
+        if node not in sources:
             users = (model.x[tree, item] for tree in sources for item in items)
             model.one_tree_for_a_node.add(sum(users) <= 1)
         formulation.constrain(model, node)
     worth = []
-    for tree in sources:
+    for room, served in zip(rooms, customers, strict=True):
         if search.budget.spent:
             return None
-        load = sum(trees.demand[node] * served[tree][node] for node in customers)
-        room = trees.capacity[tree] - trees.demand[tree]
-        if math.isfinite(room) and not pyo.is_constant(load):
-            model.within_capacity.add(SCALE / room * load <= SCALE)
-        worth.append(sum(scale * trees.value[node] * served[tree][node] for node in customers))
+        if served and math.isfinite(room):
+            load = sum(SCALE * trees.demand[node] / room * is_in for node, is_in in served)
+            model.within_capacity.add(load <= SCALE)
+        worth.append(sum(scale * trees.value[node] * is_in for node, is_in in served))
     model.worth = pyo.Objective(expr=sum(worth), sense=pyo.maximize)
     # Handing the model over cannot be interrupted, and takes about as long as building it did.
     return model if search.budget.remaining > search.budget.elapsed - began else None

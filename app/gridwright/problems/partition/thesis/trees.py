@@ -1,5 +1,6 @@
 """The state that the thesis's methods work on: one tree for each source, changed node by node."""
 
+import math
 from collections.abc import Collection
 
 import numpy as np
@@ -40,6 +41,7 @@ class Trees:
         """The arc that supplies each node."""
         self.capacity: list[float] = graph.capacity.tolist()
         self.load = [0.0] * self.count
+        self._rounding = [0.0] * self.count
         self.worth = 0.0
         self.missing = sum(self.required)
         """How many required nodes are dark."""
@@ -139,7 +141,7 @@ class Trees:
             return
         for side, sign in ((old, -1), (tree, 1)):
             if side != DARK:
-                self.load[side] += sign * self.demand[node]
+                self._add_load(side, sign * self.demand[node])
                 self.worth += sign * self.value[node]
                 self.missing -= sign * self.required[node]
                 self.stirred.add(side)
@@ -156,6 +158,12 @@ class Trees:
                     self._list(self.reverse[arc], other, tree)
                 if tree == DARK:
                     self.stirred.add(other)
+
+    def _add_load(self, tree: int, amount: float) -> None:
+        """Carry the rounding error along, so that a heavy node that has gone leaves no trace."""
+        terms = (self.load[tree], self._rounding[tree], amount)
+        self.load[tree] = total = math.fsum(terms)
+        self._rounding[tree] = math.fsum((*terms, -total))
 
     def _list(self, arc: int, tree: int, other: int) -> None:
         arcs = self.border[tree].setdefault(other, [])

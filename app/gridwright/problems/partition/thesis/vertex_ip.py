@@ -24,7 +24,7 @@ def vertex_ip(search: Search) -> None:
 
     def rooted_or_beside_a_member(model: Any, node: int) -> None:
         if node < trees.count:
-            model.x[node, node].setlb(1)
+            model.x[node, node].bounds = (1, 1)
             return
         neighbours = around({node})
         for tree in range(trees.count):

@@ -1,0 +1,213 @@
+"""The resilience study, as a user runs and verifies it."""
+
+import json
+from collections import Counter
+
+import pytest
+
+from benchmarks.distribution_grids import running_feeders
+from gridwright.core.budget import Budget
+from gridwright.core.errors import InvalidInput
+from gridwright.core.solving import solve
+from gridwright.problems.restoration.family import FAMILY as RESTORATION
+from gridwright.studies.resilience.cases import event_of, events
+from gridwright.studies.resilience.family import FAMILY
+from tests.problems.partition.thesis.small_cases import grid_of, optimum, tiny_grid
+from tests.support.data import shared_instance
+
+
+def ring(**options):
+    """Source 0 feeds buses 1 and 2, source 4 feeds bus 3 with 2 MW to spare, and 2-3 is a tie."""
+    grid = grid_of([0, 1, 2, 3, 0], {0: 3, 4: 5}, [(0, 1), (1, 2), (2, 3), (3, 4)])
+    grid["branches"][2]["closed"] = False
+    return {"grid": grid} | options
+
+
+def instance_of(data):
+    return FAMILY.instance.model_validate(data)
+
+
+def run(data, method="exact", budget=None, **options):
+    return solve(FAMILY, instance_of(data), method, budget or Budget(300), **options)
+
+
+def as_json(result):
+    return json.loads(result.solution.model_dump_json())
+
+
+def verify(data, plan, budget=None):
+    solution = FAMILY.solution.model_validate(plan)
+    return FAMILY.verify(instance_of(data), solution, budget or Budget())
+
+
+@pytest.mark.parametrize("method", ["heuristic", "exact", "auto"])
+def test_cases_come_worst_first_and_the_objective_is_their_mean(method):
+    result = run(ring(), method)
+    table = [
+        (c.faults.branches, c.lost_mw, c.served_mw, c.operations) for c in result.solution.cases
+    ]
+    assert table == [(["3"], 3, 3, 0), (["0"], 1, 5, 2), (["1"], 0, 6, 1), (["2"], 0, 6, 0)]
+    assert result.objective == pytest.approx(20 / 24)
+    assert (result.solution.cases_with_loss, result.solution.mean_lost_mw) == (2, 1)
+    assert result.status == "optimal" or method == "heuristic"
+
+
+def test_a_lost_source_is_a_fault_on_its_bus():
+    cases = run(ring(contingencies="sources")).solution.cases
+    assert [(case.faults.buses, case.lost_mw) for case in cases] == [(["4"], 3), (["0"], 1)]
+
+
+def test_priorities_weigh_the_objective_as_they_do_each_case():
+    data = ring(contingencies=[{"branches": [3]}], shed_healthy=True)
+    data["grid"]["buses"][3]["priority"] = 2
+    result = run(data)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(3 / 9))
+
+
+@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 60), marks=pytest.mark.slow)])
+def test_every_case_meets_brute_force(seeds):
+    for seed in seeds:
+        data = {"grid": tiny_grid(seed), "shed_healthy": seed % 2 == 0}
+        data |= {"k": 1 + seed % 2, "samples": 3}
+        instance, result = instance_of(data), run(data)
+        if result.status == "infeasible":
+            assert result.reasons
+            continue
+        assert result.status == "optimal"
+        for case in result.solution.cases:
+            best = optimum(RESTORATION, instance.after(case.faults))
+            assert case.status == ("infeasible" if best is None else "optimal")
+            assert case.objective == pytest.approx(best)
+
+
+def test_a_case_without_a_plan_comes_first_and_counts_as_serving_nothing():
+    """Source 0 is overloaded, and only the fault on its own branch relieves it."""
+    data = {"grid": grid_of([0, 2, 0, 1], {0: 1, 2: 1}, [(0, 1), (2, 3)])}
+    result = run(data)
+    assert [case.status for case in result.solution.cases] == ["infeasible", "optimal"]
+    assert result.solution.cases[0].reasons
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1 / 6))
+    assert "serving nothing" in result.warnings[0]
+    assert run(data | {"contingencies": [{"branches": [1]}]}).status == "infeasible"
+
+
+def test_a_draw_is_distinct_repeatable_and_chosen_by_the_instance():
+    data = {"grid": "feeder33", "k": 3, "samples": 40}
+    drawn = events(instance_of(data))
+    assert len(set(drawn)) == 40
+    assert {len(branches) for branches, _ in drawn} == {3}
+    assert drawn == events(instance_of(data))
+    assert set(drawn) != set(events(instance_of(data | {"sample_seed": 1})))
+
+
+def test_more_samples_than_cases_gives_each_case_once():
+    result = run(ring(k=2, samples=50))
+    assert len({event_of(case.faults) for case in result.solution.cases}) == 6
+    assert "only 6 different cases" in result.warnings[0]
+
+
+def test_a_result_verifies_after_a_round_trip_but_not_for_another_draw():
+    data = {"grid": "feeder33", "k": 2, "samples": 5}
+    result = run(data, "heuristic", seed=3)
+    verdict = verify(data, as_json(result))
+    assert (verdict.valid, verdict.objective) == (True, result.objective)
+    assert (
+        "no case of this study" in verify(data | {"sample_seed": 1}, as_json(result)).violations[0]
+    )
+
+
+def test_figures_and_proofs_in_a_plan_are_not_trusted():
+    claim = {"faults": {"branches": ["1"]}, "steps": [], "lost_mw": 0, "status": "optimal"}
+    analysis = verify(ring(), {"cases": [claim]}).analysis
+    assert (analysis.cases[0].lost_mw, analysis.cases[0].status) == (2, "feasible")
+    assert analysis.pending_cases == 3
+    start = FAMILY.solution.model_validate({"cases": [claim | {"operations_optimal": True}]})
+    assert run(ring(), start=start).objective == pytest.approx(20 / 24)
+
+
+def test_a_check_is_not_reused_for_other_steps_or_another_instance():
+    result, tighter = run(ring()), instance_of(ring(sources={"0": 3, "4": 3}))
+    assert FAMILY.verify(tighter, result.solution, Budget()).valid is False
+    instance = instance_of(ring())
+    solution = solve(FAMILY, instance, "exact").solution
+    solution.cases[1].steps = solution.cases[1].steps[-1:]
+    assert FAMILY.verify(instance, solution, Budget()).valid is False
+
+
+@pytest.mark.parametrize(
+    ("cases", "complaint"),
+    [
+        ([], "No case has a plan"),
+        ([{"faults": {"branches": ["1"]}, "steps": []}] * 2, "once too often"),
+        ([{"faults": {"buses": ["1"]}, "steps": []}], "no case of this study"),
+        (
+            [{"faults": {"branches": ["0"]}, "steps": [{"action": "close", "branch": "2"}]}],
+            "Case 0 (faults: 0): Source 4 feeds 6 MW",
+        ),
+    ],
+)
+def test_the_verifier_names_what_is_wrong(cases, complaint):
+    verdict = verify(ring(), {"cases": cases})
+    assert verdict.valid is False
+    assert complaint in verdict.violations[0]
+
+
+def test_the_verifier_locates_an_unknown_id_and_admits_when_time_ran_out():
+    case = {"faults": {"branches": ["0"]}, "steps": [{"action": "open", "branch": "x"}]}
+    with pytest.raises(InvalidInput, match=r"cases\.0\.steps\.0\.branch"):
+        verify(ring(), {"cases": [case]})
+    assert verify(ring(), {"cases": [case | {"steps": []}]}, Budget(0)).valid is None
+
+
+@pytest.mark.parametrize(
+    ("data", "where"),
+    [
+        (ring(contingencies=[{}, {"buses": ["9"]}]), "contingencies.1.buses.0"),
+        (ring(k=5), "k"),
+        (ring(sample_seed=1), "sample_seed"),
+        ({"grid": "feeder33", "k": 10}, "samples"),
+        ({"grid": grid_of([1], {0: 1}, [])}, "contingencies"),
+        ({"grid": grid_of([1, 1], {}, [(0, 1)])}, "grid"),
+    ],
+)
+def test_bad_input_names_its_field(data, where):
+    with pytest.raises(InvalidInput, match=f"^{where}: "):
+        FAMILY.check(instance_of(data))
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_a_cancelled_study_keeps_its_finished_cases_and_can_be_continued(cores):
+    data, done = running_feeders(30, 3, 3.0, 1), []
+    budget = Budget(300, lambda: any(done))
+    result = run(data, "heuristic", budget, cores=cores, on_progress=lambda _, f: done.append(f))
+    kept, pending = len(result.solution.cases), result.solution.pending_cases
+    assert (result.status, result.bound, kept + pending) == ("feasible", None, 30)
+    assert kept > 0 and pending > 0
+    assert f"Cases not studied: {pending}" in result.warnings[-1]
+    finished = run(data, start=FAMILY.solution.model_validate(as_json(result)))
+    assert (finished.status, finished.solution.pending_cases, finished.warnings) == (
+        "optimal",
+        0,
+        [],
+    )
+
+
+def test_two_cores_give_the_same_study_and_progress_reaches_the_end():
+    done = []
+    forked = run({"grid": "feeder33"}, cores=2, on_progress=lambda _, f: done.append(f))
+    alone = run({"grid": "feeder33"})
+    assert forked.objective == alone.objective == pytest.approx(36 / 37)
+    for result in (forked, alone):
+        assert Counter(case.operations for case in result.solution.cases) == {1: 31, 0: 6}
+    assert done[-1] == 1
+
+
+@pytest.mark.slow
+def test_every_branch_of_the_873_bus_feeder_gets_a_plan():
+    data = shared_instance("restoration", "reds-873-1.5")["instance"]
+    del data["faults"]
+    reached = []
+    budget = Budget(500, lambda: 1 in reached)
+    result = run(data, "heuristic", budget, cores=2, on_progress=lambda _, f: reached.append(f))
+    assert (len(result.solution.cases), result.solution.pending_cases) == (900, 0)
+    assert result.objective > 0.99
