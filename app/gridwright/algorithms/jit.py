@@ -15,12 +15,3 @@ def kernel(function: F) -> F:
     another file.
     """
     return cast(F, numba.njit(cache=True, nogil=True)(function))
-
-
-def lean_kernel(function: F) -> F:
-    """Compile a `kernel` that makes no array, without reference counts.
-
-    Counting references dominates both the running and the compile time of small functions that
-    pass tuples of arrays.
-    """
-    return cast(F, numba.njit(cache=True, nogil=True, _nrt=False)(function))

@@ -7,7 +7,7 @@ large grids it is the only way to a tight one.
 import numpy as np
 
 from gridwright.core.budget import Budget
-from gridwright.problems.codesign.ascent import Ascent
+from gridwright.problems.codesign.kernels.ascent import Ascent
 from gridwright.problems.codesign.relaxation import SCALED_COST, Relaxation
 from gridwright.problems.codesign.search import Search
 

@@ -5,10 +5,10 @@ the program. Where the simplex method could not finish in time, the turns go on 
 """
 
 from gridwright.core.run import Outcome, Run
-from gridwright.problems.codesign.ascent import Ascent
 from gridwright.problems.codesign.branching import branch, cut
 from gridwright.problems.codesign.descent import Descent
 from gridwright.problems.codesign.frame import solve_with
+from gridwright.problems.codesign.kernels.ascent import Ascent
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
 from gridwright.problems.codesign.search import WARM, Search
 

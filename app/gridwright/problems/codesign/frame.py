@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from gridwright.core.budget import Budget
 from gridwright.core.run import Outcome, Run
-from gridwright.problems.codesign.ascent import Ascent, ascend
 from gridwright.problems.codesign.design import Design
+from gridwright.problems.codesign.kernels.ascent import Ascent, ascend
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
 from gridwright.problems.codesign.scope import find_scope
 from gridwright.problems.codesign.search import Search

@@ -3,10 +3,10 @@
 from functools import partial
 
 from gridwright.core.run import Outcome, Run
-from gridwright.problems.codesign.ascent import Ascent
 from gridwright.problems.codesign.branching import cut
 from gridwright.problems.codesign.descent import Descent
 from gridwright.problems.codesign.frame import solve_with
+from gridwright.problems.codesign.kernels.ascent import Ascent
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
 from gridwright.problems.codesign.search import HOT, WARM, Search
 

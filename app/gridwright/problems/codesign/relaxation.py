@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, vstack
 from gridwright.algorithms.first_order import BoxedProgram
 from gridwright.core.budget import Budget
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.problems.codesign.cuts import violated_cuts
+from gridwright.problems.codesign.kernels.cuts import violated_cuts
 from gridwright.problems.codesign.search import Search
 
 # HiGHS's tolerances are absolute, so the best plan is scaled to this cost.

@@ -1,4 +1,4 @@
-"""Drives the local search, learns the forts that it runs into, and keeps the best plan and bound."""
+"""Drives the local search, learns the forts that it meets, and keeps the best plan and bound."""
 
 import math
 
@@ -7,9 +7,10 @@ import numpy as np
 from gridwright.core.budget import Budget
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.problems.codesign import kernels
 from gridwright.problems.codesign.arrays import Prices
 from gridwright.problems.codesign.design import Design, Plan
+from gridwright.problems.codesign.kernels import moves
+from gridwright.problems.codesign.kernels.state import ABSENT, PMU, UP, new_state
 from gridwright.problems.codesign.schema import CodesignSolution
 
 # Temperatures, as shares of the cost that a plan has for each PMU.
@@ -29,7 +30,7 @@ class Search:
         self._random = np.random.default_rng(abs(run.seed))
         self._size = len(design.pinned)
         seed = int(self._random.integers(2**62))
-        self._state = kernels.new_state(design.graph, design.pinned, seed)
+        self._state = new_state(design.graph, design.pinned, seed)
         self._unit = float(np.median(design.prices.pmu + design.prices.switch))
         self.bound = 0.0
         self.best = Plan(np.zeros(self._size, np.bool_), np.zeros(0, np.int64), math.inf)
@@ -71,13 +72,13 @@ class Search:
         prices = Prices(
             *(price * share for price, share in zip(design.prices, shares, strict=True))
         )
-        bus[:, kernels.UP] = kernels.ABSENT
-        bus[: self._size, kernels.PMU] = (pmus > 0.5) & design.needs.candidate
+        bus[:, UP] = ABSENT
+        bus[: self._size, PMU] = (pmus > 0.5) & design.needs.candidate
         self._mend(prices, np.argsort(pmus, kind="stable"), unit=0.0)
         self._settle()
 
     def return_to_best(self) -> None:
-        plan = [kernels.UP, kernels.PMU]
+        plan = [UP, PMU]
         self._state.bus[:, plan] = self._best_bus[:, plan]
         self._mend(self.design.prices, np.zeros(0, np.int64), self._unit)
 
@@ -91,7 +92,7 @@ class Search:
             done = max(done, 2.0 * (budget.elapsed - began) / allowed - 0.8)
             temperature = self._unit * heat * (COLD / heat) ** done if done < 0.95 else 0.0
             groups = design.needs.groups
-            kernels.anneal(
+            moves.anneal(
                 design.graph, design.prices, groups, self._state, self._unit, temperature, step
             )
             if design.needs.learn(self._pmus()):
@@ -116,16 +117,16 @@ class Search:
     def _mend(self, prices: Prices, order: Positions, unit: float) -> None:
         groups = self.design.needs.groups
         self._state = self._state._replace(cover=np.zeros(len(groups.start) - 1, dtype=np.int64))
-        kernels.mend(self.design.graph, prices, groups, self._state, unit, order)
+        moves.mend(self.design.graph, prices, groups, self._state, unit, order)
 
     def _pmus(self) -> Flags:
-        return self._state.bus[: self._size, kernels.PMU] > 0
+        return self._state.bus[: self._size, PMU] > 0
 
     def _dearest_first(self) -> Positions:
         return np.argsort(-self.design.prices.pmu, kind="stable")
 
     def _record(self) -> None:
-        up, pmus = self._state.bus[: self._size, kernels.UP], self._pmus()
+        up, pmus = self._state.bus[: self._size, UP], self._pmus()
         edges = up[up >= 0] >> 1
         cost = self.design.cost(pmus, edges)
         if cost < self.best.cost:

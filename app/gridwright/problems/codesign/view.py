@@ -30,7 +30,7 @@ from gridwright.problems.placement.view import Sight
 SWITCH = Style(label="Network switch", colour=AMBER)
 NEW_FIBRE = Style(label="New fibre", colour=AMBER, size=2.4)
 EXISTING_FIBRE = Style(label="Existing fibre", colour=GREEN, size=2.4)
-CENTRE = Style(label="Control centre", colour=PURPLE, size=1.6, shape="diamond")
+CENTRE = Style(label="Control centre", colour=PURPLE, size=1.6, shape="diamond", pinned=True)
 CENTRE_WITH_PMU = CENTRE.model_copy(update={"label": "Control centre with a PMU"})
 COST_NAMES = {"pmus": "PMU", "channels": "Channel", "fibre": "Fibre", "switches": "Switch"}
 

@@ -20,10 +20,11 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra, minimum_spanning
 from gridwright.core.budget import Budget
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.problems.codesign import kernels
 from gridwright.problems.codesign.arrays import build_graph
 from gridwright.problems.codesign.costs import corridors, fibre_costs, pmu_costs
 from gridwright.problems.codesign.frame import less_reserve
+from gridwright.problems.codesign.kernels import moves
+from gridwright.problems.codesign.kernels.state import PMU, new_state
 from gridwright.problems.codesign.needs import Needs
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
 from gridwright.problems.codesign.scope import Scope, find_scope
@@ -90,7 +91,7 @@ class _Vns:
         kept, size = corridors(grid, self._fibre_cost), len(scope.island)
         ends = np.column_stack([grid.branches.from_bus[kept], grid.branches.to_bus[kept]])
         graph = build_graph(size, ends)
-        self._state = kernels.new_state(graph, scope.pinned, 0)
+        self._state = new_state(graph, scope.pinned, 0)
         # SciPy reads a zero as no edge, so branches count from 1 and free ones cost a trifle.
         self._branch = csr_array((np.repeat(kept + 1, 2), (graph.tail, graph.head)), (size, size))
         self._weights = self._branch.astype(np.float64)
@@ -135,9 +136,9 @@ class _Vns:
     def descend(self, pmus: Flags, order: Positions) -> Flags:
         """Take out, in `order`, each PMU that the rows known so far can spare."""
         state = self._state._replace(cover=np.zeros(len(self._needs.rows), dtype=np.int64))
-        state.bus[: len(pmus), kernels.PMU] = pmus & self._needs.candidate
-        kernels.thin(self._needs.groups, state, order)
-        return state.bus[: len(pmus), kernels.PMU] > 0
+        state.bus[: len(pmus), PMU] = pmus & self._needs.candidate
+        moves.thin(self._needs.groups, state, order)
+        return state.bus[: len(pmus), PMU] > 0
 
     def repair(self, pmus: Flags) -> Flags:
         """Put PMUs wherever something is unobserved, and keep the more dominant of those."""

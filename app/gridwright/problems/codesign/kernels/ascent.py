@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridwright.algorithms.jit import lean_kernel
+from gridwright.algorithms.bare_jit import entry, inner
 from gridwright.core.budget import Budget
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.problems.codesign.arrays import Graph, Groups, build_groups, ones_matrix
@@ -79,7 +79,7 @@ def _new_state(rooted: Rooted, sinks: int, slack: Floats) -> _State:
     return _State(slack, rooted.origin, *cuts, *marks, zeros(buses), zeros(columns), zeros(3))
 
 
-@lean_kernel
+@entry
 def _pay_for_spares(start: Positions, member: Positions, weight: Positions, slack: Floats) -> float:
     """Raise the covering rows of the groups that need two PMUs, which a cut cannot see."""
     gain = 0.0
@@ -100,7 +100,7 @@ def _pay_for_spares(start: Positions, member: Positions, weight: Positions, slac
     return gain
 
 
-@lean_kernel
+@inner
 def _swallows_another(sinks: Groups, state: _State, g: int, column: int) -> bool:
     """Say whether the set holds all the paid members of another active sink that has `column`."""
     if state.slack[column] > 0.0:
@@ -116,7 +116,7 @@ def _swallows_another(sinks: Groups, state: _State, g: int, column: int) -> bool
     return False
 
 
-@lean_kernel
+@inner
 def _raise(state: _State, size: int) -> float:
     """Raise the dual of the cut as far as it goes, and keep the cut if there is room."""
     step = np.inf
@@ -127,14 +127,14 @@ def _raise(state: _State, size: int) -> float:
     cuts = state.count[CUTS]
     first = state.cut_start[cuts]
     if size <= LONGEST_KEPT_CUT and first + size <= len(state.cut_column):
-        for entry in range(size):
-            state.cut_column[first + entry] = state.cut[entry]
+        for place in range(size):
+            state.cut_column[first + place] = state.cut[place]
         state.cut_start[cuts + 1], state.cut_dual[cuts] = first + size, step
         state.count[CUTS] += 1
     return step
 
 
-@lean_kernel
+@inner
 def _grow(graph: Graph, sinks: Groups, state: _State, g: int, limit: int) -> float:
     """Raise the cuts around a sink while they have at most `limit` columns; return the gain."""
     slack, cut, inside, origin = state.slack, state.cut, state.inside, state.origin
@@ -144,10 +144,10 @@ def _grow(graph: Graph, sinks: Groups, state: _State, g: int, limit: int) -> flo
         cut[size] = column
         size += 1
     while True:
-        entry = 0
-        while entry < size:  # Take in what lies behind paid columns; the cut grows meanwhile.
-            column, v = cut[entry], origin[cut[entry]]
-            entry += 1
+        place = 0
+        while place < size:  # Take in what lies behind paid columns; the cut grows meanwhile.
+            column, v = cut[place], origin[cut[place]]
+            place += 1
             if slack[column] > 0.0 or inside[v] == stamp:
                 continue
             inside[v] = stamp
@@ -165,7 +165,7 @@ def _grow(graph: Graph, sinks: Groups, state: _State, g: int, limit: int) -> flo
                     size += 1
         state.count[WORK] += size
         size = 0
-        for column in cut[:entry]:
+        for column in cut[:place]:
             if inside[origin[column]] != stamp:
                 cut[size] = column
                 size += 1
@@ -174,7 +174,7 @@ def _grow(graph: Graph, sinks: Groups, state: _State, g: int, limit: int) -> flo
         gain += _raise(state, size)
 
 
-@lean_kernel
+@entry
 def _sweep(graph: Graph, sinks: Groups, state: _State, limit: int) -> float:
     """Mark what the root reaches over paid arcs, then grow each active sink; return the gain."""
     size = 0

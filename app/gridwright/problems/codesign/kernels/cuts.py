@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridwright.algorithms.jit import lean_kernel
+from gridwright.algorithms.bare_jit import entry, inner
 from gridwright.core.budget import Budget
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.problems.codesign.arrays import Graph, ones_matrix
@@ -80,7 +80,7 @@ def _new_state(rooted: Rooted, capacity: Floats, targets: int) -> _State:
     return _State(capacity, rooted.origin, *flows, *search, *cuts, zeros(WORK + 1))
 
 
-@lean_kernel
+@inner
 def _push(state: _State, column: int, amount: float) -> None:
     """Change a flow. `changed` holds a mark for each column, and then the list of those marked."""
     if not state.changed[column]:
@@ -90,7 +90,7 @@ def _push(state: _State, column: int, amount: float) -> None:
     state.flow[column] += amount
 
 
-@lean_kernel
+@inner
 def _augment(graph: Graph, state: _State, members: Positions, crumb: float) -> tuple[float, int]:
     """Send flow along one path from a source; if there is none, `queue` lists the sink's side."""
     capacity, flow, origin, arcs = state.capacity, state.flow, state.origin, len(graph.tail)
@@ -124,14 +124,14 @@ def _augment(graph: Graph, state: _State, members: Positions, crumb: float) -> t
         done += 1
 
 
-@lean_kernel
+@inner
 def _keep_cut(graph: Graph, state: _State, members: Positions, size: int, target: int) -> None:
     """Record the columns that enter the sink's side, and open its arcs for a cut beyond it."""
     cuts = state.count[CUTS]
     end = state.cut_start[cuts]
-    for entry in range(-1, size):
-        v = state.queue[max(entry, 0)]
-        for column in members if entry < 0 else graph.into[graph.start[v] : graph.start[v + 1]]:
+    for place in range(-1, size):
+        v = state.queue[max(place, 0)]
+        for column in members if place < 0 else graph.into[graph.start[v] : graph.start[v + 1]]:
             outside = state.seen[state.origin[column]] != state.count[STAMP]
             if outside and state.capacity[column] >= 0.0:
                 state.cut_column[end] = column
@@ -141,7 +141,7 @@ def _keep_cut(graph: Graph, state: _State, members: Positions, size: int, target
     state.count[CUTS] += 1
 
 
-@lean_kernel
+@entry
 def _separate(
     graph: Graph,
     state: _State,

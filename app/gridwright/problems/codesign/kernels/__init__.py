@@ -1,0 +1,1 @@
+"""The compiled loops: local search, dual ascent and cut separation."""

@@ -1,0 +1,62 @@
+"""Each part of the proof alone, from a poor plan, so that the local search cannot cover for it."""
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from gridwright.core.budget import Budget
+from gridwright.core.run import Run
+from gridwright.problems.codesign.branching import branch
+from gridwright.problems.codesign.descent import Descent
+from gridwright.problems.codesign.design import Design, Plan
+from gridwright.problems.codesign.family import FAMILY
+from gridwright.problems.codesign.kernels.ascent import ascend
+from gridwright.problems.codesign.relaxation import Relaxation
+from gridwright.problems.codesign.scope import find_scope
+from gridwright.problems.codesign.search import Search
+from tests.problems.codesign.brute_force import optimum, random_instance
+
+
+def search_with_inflated_plan(seed):
+    """Return a search that believes its plan far dearer than it is, and the true optimum."""
+    data = random_instance(seed)
+    instance = FAMILY.instance.model_validate(data)
+    scope = find_scope(instance, 0)
+    assume(not scope.reasons)
+    design = Design(instance, scope)
+    assume(not design.empty)
+    search = Search(design, Run())
+    search.best = Plan(search.best.pmus, search.best.edges, 3 * search.best.cost + 10)
+    return search, optimum(data) - design.offset
+
+
+@settings(max_examples=80)
+@given(st.integers(0, 10**6))
+def test_dual_ascent_and_first_order_bounds_never_pass_the_optimum(seed):
+    search, best = search_with_inflated_plan(seed)
+    ascent = ascend(search.design.rooted, search.design.needs.rows, Budget())
+    assert ascent.bound <= best + 1e-9
+    Descent(search, ascent).run(5, 0.05, Budget())
+    assert search.bound <= best + 1e-9
+
+
+@settings(max_examples=80)
+@given(st.integers(0, 10**6))
+def test_branching_alone_finds_and_proves_the_optimum(seed):
+    search, best = search_with_inflated_plan(seed)
+    branch(Relaxation(search), Budget())
+    assert search.closed
+    assert search.best.cost == pytest.approx(best, abs=1e-9)
+
+
+def test_a_branch_with_a_cheaper_detour_is_dropped_unless_its_switch_makes_it_dearer():
+    lines = [("a", "b", 1), ("b", "c", 1), ("a", "c", 3)]
+    grid = {
+        "buses": [{"id": bus} for bus in "abc"],
+        "branches": [{"from": a, "to": b, "length_km": km} for a, b, km in lines],
+    }
+    for switch, kept in ((0.5, [0, 1]), (1.5, [0, 1, 2])):
+        costs = {"pmu": 1, "fibre_per_km": 1, "switch": switch}
+        instance = FAMILY.instance.model_validate({"grid": grid, "costs": costs})
+        assert np.array_equal(Design(instance, find_scope(instance, 0)).branches, kept)
