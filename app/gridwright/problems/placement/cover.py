@@ -10,12 +10,17 @@ from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.problems.placement import reduction_kernels as rk
 from gridwright.problems.placement import search_kernels as sk
 from gridwright.problems.placement.costs import Costs
-from gridwright.problems.placement.elimination_kernels import eliminate
 from gridwright.problems.placement.rows import Rows
+from gridwright.problems.placement.simplify import Simplified, simplify
 
 TABLE_ENTRIES = 4_000_000
-WORK_PER_CALL = 5_000_000
-BOUND_ROUNDS = 150
+NEIGHBOURHOOD_ENTRIES = 200_000
+NEIGHBOURHOODS_PER_BOUT = 4
+# Local search is for equal costs, and its single moves get lost in a larger component.
+LOCAL_SEARCH_COLUMNS = 4000
+LEAST_BOUT, MOST_BOUT = 10, 100
+WORK_PER_CALL = 30_000_000
+BOUND_ROUNDS = 100
 
 
 @dataclass(eq=False)
@@ -26,6 +31,8 @@ class Component:
     cost: Floats
     buses: Positions
     chosen: Flags
+    share: float
+    """The share of its columns to fix, for the rest to be thin."""
     bound: float = 0.0
     searched: int = 0
     """Local search steps per column spent on it so far."""
@@ -39,9 +46,8 @@ class Component:
         return self.bound >= self.value
 
     def take(self, chosen: Flags) -> None:
-        """Keep a cover if it is better, without the columns that it does not need."""
-        sk.prune(*self.rows.arrays, np.argsort(-self.cost, kind="stable"), chosen)
-        if self.cost[chosen].sum() < self.value and self.rows.met(chosen).all():
+        """Keep a cover that is no worse."""
+        if self.cost[chosen].sum() <= self.value:
             self.chosen = chosen
 
 
@@ -81,66 +87,83 @@ class CoverSolver:
         self._order = np.argsort(merit.clip(max=255).astype(np.uint8), kind="stable")
         self._rng = np.random.default_rng(abs(seed))
         self._known: dict[bytes, Component] = {}
+        self._share = 0.3
         self.work = 0
         """Roughly the entries visited so far; it stands in for time, and is repeatable."""
 
     def split(self, rows: Rows, hint: Flags, budget: Budget) -> Cover:
         """Settle all that reductions and elimination can, and cover the rest greedily from `hint`."""
-        state, cost = self._state.copy(), self._costs.of
-        worth = rk.reduce(*rows.arrays, cost, self._order, state)
-        core, buses, cuts = _by_component(rows, worth)
-        chosen, solved = np.zeros(len(buses), np.bool_), np.zeros(len(cuts) - 1, np.bool_)
-        problem, part = (core.starts, core.columns, core.weights, cost[buses], cuts), 0
-        while True:
-            part, work = eliminate(*problem, part, TABLE_ENTRIES, chosen, solved)
-            self.work += work
-            if part == len(solved) or budget.spent:
-                break
-        self.work += 60 * len(rows.columns) + 300_000
-        settled = state == rk.IN
-        settled[buses] = chosen
-        self._known = dict(self._components(core, buses, cuts, np.flatnonzero(~solved), hint))
-        return Cover(settled, self._costs.total(settled), list(self._known.values()))
+        found = simplify(rows, self._costs.of, self._state, self._order, TABLE_ENTRIES, budget)
+        self.work += found.work
+        self._known = dict(self._components(found, hint))
+        return Cover(found.chosen, self._costs.total(found.chosen), list(self._known.values()))
 
-    def search(self, component: Component, steps_per_column: int, budget: Budget) -> None:
-        """Bound a component and improve its cover, unless that much was spent on it before."""
-        rows, cost = component.rows, component.cost
-        if component.searched >= steps_per_column or budget.spent:
-            return
-        if not component.searched:
-            rounds = min(BOUND_ROUNDS, 10 + 4 * WORK_PER_CALL // len(rows.columns))
-            bound = sk.lagrangian_bound(*rows.arrays[:3], cost, component.value, rounds)
-            component.bound = self._costs.round_up(bound)
+    def search(
+        self, component: Component, steps_per_column: int, limit: float, budget: Budget
+    ) -> None:
+        """Bound a component and improve its cover, until it has had that many steps in all.
+
+        Short bouts of local search alternate with exact solves of large neighbourhoods. Both stop
+        once `work` passes `limit`.
+        """
+        rows = component.rows
+        if not component.searched and not budget.spent:
+            rounds = min(BOUND_ROUNDS, 10 + WORK_PER_CALL // len(rows.columns))
+            bound = sk.lagrangian_bound(*rows.arrays[:3], component.cost, component.value, rounds)
+            component.bound = max(component.bound, self._costs.round_up(bound))
+            component.searched = 1
             self.work += 2 * rounds * len(rows.columns)
-        # The search divides by costs, and a free PMU that does nothing is better left out.
-        positive = np.maximum(cost, 1e-8 * component.value)
-        step_work = 100 + 2 * int(np.square(np.diff(rows.starts)).sum()) // rows.width
-        steps = (steps_per_column - component.searched) * rows.width
-        per_call = 4 * WORK_PER_CALL // step_work + 2
-        penalty, best = np.ones(len(rows), np.int64), component.chosen.copy()
-        while steps > 0 and not component.proved and not budget.spent:
-            seed, now = int(self._rng.integers(1, 2**31 - 1)), min(steps, per_call)
-            sk.search(*rows.arrays, positive, best, penalty, component.bound, now, seed)
-            component.take(best.copy())
+        while component.searched < steps_per_column:
+            for _ in range(NEIGHBOURHOODS_PER_BOUT):
+                if component.proved or budget.spent or self.work > limit:
+                    return
+                self.reoptimise(component, budget)
+            bout = max(LEAST_BOUT, min(component.searched // 4, MOST_BOUT))
+            if rows.width < LOCAL_SEARCH_COLUMNS and np.ptp(component.cost) == 0:
+                self._walk(component, bout * rows.width, budget)
+                component.searched += bout - LEAST_BOUT
+            component.searched += LEAST_BOUT
+
+    def reoptimise(self, component: Component, budget: Budget, guide: Floats | None = None) -> None:
+        """Fix random columns of the cover, which leaves thin pieces, and solve those exactly.
+
+        With a `guide`, a point of the relaxation, fix rather the columns on which the two agree.
+        """
+        size, chosen = component.rows.width, component.chosen
+        chance = np.full(size, component.share)
+        if guide is not None:
+            chance *= 1.5 * (1 - np.abs(guide - chosen)) ** 2
+        fixed = np.where(chosen, rk.IN, rk.OUT) * (self._rng.random(size) < chance)
+        # The noise only breaks ties, so that the search drifts among equal covers.
+        cost = component.cost * (1 + 1e-9 * self._rng.random(size))
+        found = simplify(
+            component.rows, cost, fixed, np.arange(size), NEIGHBOURHOOD_ENTRIES, budget
+        )
+        self.work += found.work
+        unsettled = found.unsettled
+        found.chosen[unsettled] = chosen[unsettled]
+        component.share *= 1.08 if len(unsettled) > size / 10 else 0.98
+        self._share = component.share
+        component.take(greedy_cover(component.rows, cost, found.chosen))
+
+    def _walk(self, component: Component, steps: int, budget: Budget) -> None:
+        rows, best = component.rows, component.chosen.copy()
+        step_work = 150 + 2 * int(np.square(np.diff(rows.starts)).sum()) // rows.width
+        while steps > 0 and not budget.spent:
+            seed, now = self._rng.integers(1, 2**31 - 1), min(steps, 2 + WORK_PER_CALL // step_work)
+            target = component.bound / component.cost[0]
+            sk.search(*rows.arrays, best, target, now, int(seed))
             steps -= now
             self.work += now * step_work
-        component.searched = steps_per_column
+        component.take(best)
 
-    def _components(
-        self, core: Rows, buses: Positions, cuts: Positions, parts: Positions, hint: Flags
-    ) -> Iterator[tuple[bytes, Component]]:
-        for part in parts.tolist():
-            (top, left), (bottom, right) = cuts[part : part + 2].tolist()
-            starts, own = core.starts[top : bottom + 1], buses[left:right]
-            entries = slice(starts[0], starts[-1])
-            columns, weights = core.columns[entries] - left, core.weights[entries]
-            rows = Rows(starts - starts[0], columns, weights, len(own))
-            key = b"|".join(array.tobytes() for array in (own, rows.starts, columns, weights))
-            component = self._known.get(key)
-            if component is None:
-                component = Component(rows, self._costs.of[own], own, np.ones(len(own), np.bool_))
-                component.chosen = greedy_cover(rows, component.cost, hint[own])
-            yield key, component
+    def _components(self, found: Simplified, hint: Flags) -> Iterator[tuple[bytes, Component]]:
+        for rows, buses in found.wide():
+            key = b"|".join(a.tobytes() for a in (buses, rows.starts, rows.columns, rows.weights))
+            cost = self._costs.of[buses]
+            known = self._known.get(key)
+            first = greedy_cover(rows, cost, hint[buses])
+            yield key, known or Component(rows, cost, buses, first, self._share)
 
 
 def greedy_cover(rows: Rows, cost: Floats, start: Flags) -> Flags:
@@ -150,24 +173,3 @@ def greedy_cover(rows: Rows, cost: Floats, start: Flags) -> Flags:
     order = np.flatnonzero(chosen)
     sk.prune(*rows.arrays, order[np.argsort(-cost[order], kind="stable")], chosen)
     return chosen
-
-
-def _by_component(rows: Rows, worth: Positions) -> tuple[Rows, Positions, Positions]:
-    """Return the entries of any worth, with rows and columns renumbered component by component.
-
-    Also returns each new column's old number, and each component's first row and column.
-    """
-    kept = np.flatnonzero(worth)
-    row_of, columns = np.searchsorted(rows.starts, kept, side="right"), rows.columns[kept]
-    label = rk.label_components(row_of, columns, rows.width)
-    order = np.argsort(label[columns], kind="stable")
-    row_of, columns, weights = row_of[order], columns[order], worth[kept[order]]
-    starts = np.flatnonzero(np.diff(row_of, prepend=-1, append=-2))[: len(kept) + 1]
-    buses = np.flatnonzero(np.bincount(columns, minlength=1))
-    buses = buses[np.argsort(label[buses], kind="stable")]
-    number = np.empty(rows.width, np.int64)
-    number[buses] = np.arange(len(buses))
-    labels = np.append(buses[label[buses] == buses], rows.width)
-    first_rows = np.searchsorted(label[columns[starts[:-1]]], labels)
-    cuts = np.column_stack([first_rows, np.searchsorted(label[buses], labels)])
-    return Rows(starts, number[columns], weights, len(buses)), buses, cuts

@@ -7,13 +7,18 @@ window of neighbouring rows at a time, so the cuts are sparse and the work is li
 All arithmetic that a cut's validity rests on is in integers.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from gridwright.algorithms.jit import kernel
-from gridwright.grid.model import Floats, Positions
+from gridwright.grid.model import Flags, Floats, Positions
 
 Residues = NDArray[np.uint8]
+Prices = NDArray[np.int16]
+# Prices are whole multiples of 1 / ONE, which lets their sums run in vector registers.
+ONE = 4096
 TIGHT = 1e-6
 LEAST_VIOLATION = 0.05
 # The lines of the output, and the counters in its last line.
@@ -55,24 +60,29 @@ def _window(
 
 
 @kernel
-def _efficacy(line: Residues, price: Floats, width: int, height: int, k: int, times: int) -> float:
-    """Rate a multiple of a line: its violation, against the number of rows that it adds up."""
-    room = np.float64(times * line[width + height] % k) - k * LEAST_VIOLATION
-    if room <= 0:
+def _efficacy(line: Residues, price: Prices, width: int, k: int, negated: bool) -> float:
+    """Rate a line, or its negative: its violation, against the number of rows that it adds up."""
+    side = k - line[len(price)] if negated else np.int64(line[len(price)])
+    if side in (0, k):
         return 0.0
-    used = 0
-    for i in range(width + height):
-        if line[i]:
-            room -= price[i] * (line[i] if times == 1 else times * line[i] % k)
-            used += i >= width
-            if room <= 0:
-                return 0.0
-    return (room / k + LEAST_VIOLATION) / np.sqrt(used + 1)
+    lost, used, multipliers = np.int32(0), np.int32(0), line[width:]
+    if negated:
+        for i in range(len(price)):
+            lost = np.int32(lost + price[i] * np.int16((k - line[i]) * (line[i] > 0)))
+    else:
+        for i in range(len(price)):
+            lost = np.int32(lost + price[i] * np.int16(line[i]))
+    violation = (side - lost / ONE) / k
+    if violation < LEAST_VIOLATION:
+        return 0.0
+    for i in range(len(multipliers)):
+        used = np.int32(used + (multipliers[i] > 0))
+    return violation / math.sqrt(used)
 
 
 @kernel
 def _eliminate(
-    lines: Residues, best: Residues, merit: Floats, price: Floats, order: Positions, k: int
+    lines: Residues, best: Residues, merit: Floats, price: Prices, order: Positions, k: int
 ) -> None:
     """Clear the columns in `order`, and keep the best cut that each line passes through."""
     height, width = len(merit), len(order)
@@ -81,7 +91,7 @@ def _eliminate(
     for column in order:
         pivot = -1
         for r in range(height):
-            usable = lines[r, column] and not pivoted[r] and price[width + r] <= TIGHT
+            usable = lines[r, column] and not pivoted[r] and not price[width + r]
             if usable and (pivot < 0 or size[r] < size[pivot]):
                 pivot = r
         if pivot < 0:
@@ -97,12 +107,12 @@ def _eliminate(
                 for i in range(length):
                     total = np.uint8(line[i] + source[i])
                     line[i] = min(total, np.uint8(total - modulus))
-            for times in range(1, k):
-                efficacy = _efficacy(line, price, width, height, k, times)
+            for sign in range(min(2, k - 1)):
+                efficacy = _efficacy(line, price, width, k, sign == 1)
                 if efficacy > merit[r]:
                     merit[r] = efficacy
                     for i in range(length):
-                        best[r, i] = times * line[i] % k
+                        best[r, i] = k - line[i] if sign and line[i] else line[i]
 
 
 @kernel
@@ -154,7 +164,7 @@ def separate(
     x: Floats,
     gap: Floats,
     slack: Floats,
-    rank: Positions,
+    rank: Floats,
     seeds: Positions,
     reach: int,
     k: int,
@@ -176,7 +186,7 @@ def separate(
         )
         lines = np.zeros((height, width + height + 1), np.uint8)
         best = np.zeros((height, width + height + 1), np.uint8)
-        price, merit = np.zeros(width + height, np.float64), np.zeros(height, np.float64)
+        price, merit = np.zeros(width + height, np.int16), np.zeros(height, np.float64)
         for n in range(height):
             # A line holds what rounding up adds to each coefficient, and to the side.
             r, side = rows[n], sides[rows[n]]
@@ -186,10 +196,14 @@ def separate(
                 side -= value * (x[j] > 0.5)
                 if place[j] >= 0:
                     lines[n, place[j]] = (value if x[j] > 0.5 else -value) % k
-            lines[n, width + n], lines[n, width + height], price[width + n] = 1, -side % k, slack[r]
+            lines[n, width + n], lines[n, width + height], price[width + n] = (
+                1,
+                -side % k,
+                ONE * slack[r],
+            )
         order = np.zeros(width, np.int64)
         for n in range(width):
-            price[n], place[columns[n]], i = gap[columns[n]], -1, n
+            price[n], place[columns[n]], i = ONE * gap[columns[n]], -1, n
             while i and rank[columns[order[i - 1]]] > rank[columns[n]]:
                 order[i], i = order[i - 1], i - 1
             order[i] = n
@@ -197,3 +211,21 @@ def separate(
         for n in range(height):
             if merit[n] > 0:
                 _write_cut(matrix, starts, sides, x, rows[:height], best[n, width:], k, total, out)
+
+
+@kernel
+def select(out: Positions, gap: Floats, order: Positions, crowding: float) -> Flags:
+    """Pick cuts in `order`, skipping repeats and those whose fractional columns are well served."""
+    picked, served, last = np.zeros(out[COUNT, CUTS], np.bool_), np.zeros(len(gap), np.int64), -1.0
+    for cut in order:
+        fractional, load, signature = 0, 0, 0.0
+        for i in range(out[START, cut], out[START, cut + 1]):
+            if gap[out[COLUMN, i]] > TIGHT:
+                fractional, load = fractional + 1, load + served[out[COLUMN, i]]
+            signature += out[COLUMN, i] * out[VALUE, i]
+        if load < crowding * fractional and signature != last:
+            picked[cut] = True
+            for i in range(out[START, cut], out[START, cut + 1]):
+                served[out[COLUMN, i]] += 1
+        last = signature
+    return picked

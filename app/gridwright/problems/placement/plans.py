@@ -2,14 +2,25 @@
 
 import numpy as np
 
+from gridwright.core.budget import Budget
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Flags, Grid
+from gridwright.problems.placement import search_kernels as sk
 from gridwright.problems.placement.costs import Costs
 from gridwright.problems.placement.cover import greedy_cover
 from gridwright.problems.placement.observability import Observability
 from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution
 
-LATE_REPAIRS = 3
+PRUNED_REPAIRS = 4
+LATE_REPAIRS = 5
+# What the verifier takes for each bus, without and with inference.
+VERIFY_SECONDS, VERIFY_INFERENCE_SECONDS = 1e-6, 8e-6
+
+
+def solving_budget(budget: Budget, rules: Observability) -> Budget:
+    """Return the budget without the time that verifying the plan will take."""
+    reserve = rules.size * (VERIFY_SECONDS if rules.complete else VERIFY_INFERENCE_SECONDS)
+    return budget.part(max(budget.remaining - reserve, budget.remaining / 2))
 
 
 def solution_of(grid: Grid, has_pmu: Flags) -> PlacementSolution:
@@ -28,6 +39,7 @@ class Plans:
     def __init__(self, instance: PlacementInstance, run: Run[PlacementSolution]) -> None:
         self.run = run
         self.rules = Observability(instance, run.seed)
+        self.budget = solving_budget(run.budget, self.rules)
         self.costs = Costs.read(self.rules)
         self.reasons = self.rules.explain_infeasibility()
         """Why no plan exists; empty if one does."""
@@ -40,40 +52,45 @@ class Plans:
         self._solution: PlacementSolution | None = None
 
     @property
+    def found(self) -> bool:
+        return self._solution is not None or self.run.start is not None
+
+    @property
     def proved(self) -> bool:
-        found = self._solution is not None or self.run.start is not None
-        return found and self.bound >= self.value * (1 - 1e-11)
+        return self.found and self.bound >= self.value * (1 - 1e-11)
 
     def raise_bound(self, bound: float) -> None:
         if bound > self.bound:
             self.bound = bound
             self.run.bound(bound * self.costs.unit)
 
-    def learn(self, chosen: Flags) -> bool:
-        """Add the rows that a cover of the known rows violates, and say whether there were any."""
+    def learn(self, chosen: Flags) -> int:
+        """Add the rows that a cover of the known rows violates, and count them."""
         if self.rules.complete:
-            return False
+            return 0
         violated = self.rules.separate(chosen)
         self.rows = self.rows.join(violated) if len(violated) else self.rows
         self.checks += 1
-        return len(violated) > 0
+        return len(violated)
 
     def repair(self, chosen: Flags) -> Flags:
         """Return a valid plan near `chosen`. Out of time, add PMUs wholesale to get there."""
-        late = 0
-        while True:
-            chosen = greedy_cover(self.rows, self.costs.of, chosen) | self.rules.existing
+        chosen, tries, late = chosen.copy(), 0, 0
+        while late < LATE_REPAIRS:
+            # Dropping PMUs can darken new forts without end; only adding them cannot.
+            if tries < PRUNED_REPAIRS and not late:
+                chosen = greedy_cover(self.rows, self.costs.of, chosen) | self.rules.existing
+            else:
+                sk.complete(*self.rows.arrays, self.costs.of, chosen)
             if not self.learn(chosen):
                 return chosen
-            late += self.run.budget.spent
-            if late > LATE_REPAIRS:
-                return self._flood(chosen)
+            tries, late = tries + 1, late + self.budget.spent
+        return self._flood(chosen)
 
     def keep(self, plan: Flags) -> None:
         """Take a valid plan, if it is the best so far."""
         value = self.costs.total(plan)
-        first = self._solution is None and self.run.start is None
-        if value < self.value or (first and value == self.value):
+        if value < self.value or not self.found:
             self.best, self.value = plan, value
             self._solution = solution_of(self.rules.options.grid, plan)
             self.run.offer(self._solution)

@@ -89,43 +89,39 @@ def search(
     weights: Positions,
     begins: Positions,
     down: Positions,
-    cost: Floats,
     best: Flags,
-    penalty: Positions,
     target: float,
     steps: int,
     random: int,
 ) -> None:
-    """Improve the cover `best` by row-weighting local search, until it costs at most `target`.
+    """Improve the cover `best` by row-weighting local search, until it has at most `target` columns.
 
-    Each step adds the best column of a random unmet row, removes the least missed columns until the
-    cost is below the best, and raises the `penalty` of the rows left unmet. Costs are positive.
+    A step adds the best column of a random unmet row and raises the penalty of all unmet rows; or,
+    if the cover would then be no smaller than the best, removes the column that is least missed.
     """
-    height, width = len(starts) - 1, len(cost)
+    height, width = len(starts) - 1, len(best)
     row, column = np.zeros((height, 4), np.int64), np.zeros((width, 4), np.int64)
     chosen, load = best.copy(), _loads(starts, columns, weights, best)
-    spent, count, unmet, added, removed = 0.0, 0, 0, -1, -1
+    count, unmet, added, removed = 0, 0, -1, -1
     for j in range(width):
         if chosen[j]:
             column[count, CHOSEN], column[j, PLACE] = j, count
-            spent, count = spent + cost[j], count + 1
+            count += 1
     for r in range(height):
-        row[r, LOAD], row[r, PENALTY] = load[r], penalty[r]
+        row[r, LOAD], row[r, PENALTY] = load[r], 1
         for i in range(starts[r], starts[r + 1]):
-            column[columns[i], SCORE] += penalty[r] * _stake(
-                load[r], weights[i], chosen[columns[i]]
-            )
-    record = spent
+            column[columns[i], SCORE] += _stake(load[r], weights[i], chosen[columns[i]])
+    record = count
     for step in range(1, steps):
         random = (random * 48271) % 2147483647
-        cheaper = spent < record * (1 - 1e-9)
+        cheaper = count < record
         if cheaper and not unmet:
-            record, cheaper = spent, False
+            record, cheaper = count, False
             for j in range(width):
                 best[j] = chosen[j]
         if record <= target or not (cheaper or count):
             break
-        pick, merit = -1, -np.inf
+        pick, merit = -1, -(1 << 61)
         if cheaper:
             for k in range(unmet):
                 r = row[k, UNMET]
@@ -137,22 +133,22 @@ def search(
             r = row[random % unmet, UNMET]
             for i in range(starts[r], starts[r + 1]):
                 j = columns[i]
-                value = -1.0 if j == removed else column[j, SCORE] / cost[j]
+                value = -1 if j == removed else column[j, SCORE]
                 older = value == merit and column[j, AGE] < column[pick, AGE]
                 if not chosen[j] and (value > merit or older):
                     pick, merit = j, value
             added = pick
             column[count, CHOSEN], column[pick, PLACE] = pick, count
-            spent, count = spent + cost[pick], count + 1
+            count += 1
         else:
             place, leap = random % count, 1 + (random >> 12) % count if count > SAMPLE else 1
             for _ in range(min(count, SAMPLE)):
                 place = place + leap - count if place + leap >= count else place + leap
                 j = column[place, CHOSEN]
-                value = -1e300 if j == added else -column[j, SCORE] / cost[j]
+                value = -(1 << 60) if j == added else -column[j, SCORE]
                 if value > merit or (value == merit and column[j, AGE] < column[pick, AGE]):
                     pick, merit = j, value
-            removed, spent, count = pick, spent - cost[pick], count - 1
+            removed, count = pick, count - 1
             column[column[pick, PLACE], CHOSEN] = column[count, CHOSEN]
             column[column[count, CHOSEN], PLACE] = column[pick, PLACE]
         chosen[pick], column[pick, AGE] = cheaper, step
@@ -175,8 +171,6 @@ def search(
                 unmet -= 1
                 row[row[r, PLACE], UNMET] = row[unmet, UNMET]
                 row[row[unmet, UNMET], PLACE] = row[r, PLACE]
-    for r in range(height):
-        penalty[r] = row[r, PENALTY]
 
 
 @kernel

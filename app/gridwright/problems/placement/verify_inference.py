@@ -1,7 +1,6 @@
 """The verifier's own account of zero-injection inference, in the intact grid and after an event."""
 
-from collections.abc import Iterable
-from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,6 +9,7 @@ from gridwright.grid.model import Flags
 
 Cut = tuple[int, int]
 NO_CUT: Cut = (-1, -1)
+NONE = -1
 
 
 class Inference:
@@ -21,40 +21,33 @@ class Inference:
 
     def __init__(self, near: csr_array, zero: Flags, seen: Flags, *, kirchhoff: bool) -> None:
         """`near` holds each bus with its neighbours; `seen` is what PMUs observe directly."""
-        self._near = near
         self._kirchhoff = kirchhoff
-        self._zero = zero
-        self._dark: list[bool] = []
-        self._inferred_by: dict[int, int] = {}
-        """The bus that each zero-injection bus gave."""
+        self._degree = np.diff(near.indptr) - 1
         self.observed = seen.copy()
-        self.involved: Flags = near @ zero > 0
+        self.involved = np.zeros_like(seen)
         """The buses that some zero-injection bus's equation mentions."""
-        if self.involved.any():
-            self._dark = (~seen).tolist()
-            ready = np.flatnonzero(zero & (near @ ~seen == 1)).tolist()
-            self._inferred_by = self._infer(ready, NO_CUT)
-            self.observed[list(self._inferred_by.values())] = True
-
-    @cached_property
-    def _members(self) -> dict[int, list[int]]:
-        """For each zero-injection bus, itself and its neighbours."""
-        starts, buses = self._near.indptr.tolist(), self._near.indices.tolist()
-        return {z: buses[starts[z] : starts[z + 1]] for z in np.flatnonzero(self._zero).tolist()}
-
-    @cached_property
-    def _equations(self) -> dict[int, list[int]]:
-        """For each bus, the zero-injection buses among itself and its neighbours."""
-        equations: dict[int, list[int]] = {}
-        for zero, members in self._members.items():
-            for bus in members:
-                equations.setdefault(bus, []).append(zero)
-        return equations
+        self._gave: dict[int, int] = {}
+        """The bus that each equation gave. An equation goes by its zero-injection bus."""
+        if not zero.any():
+            return
+        kept = zero[near.indices]
+        ends = np.concatenate([[0], np.cumsum(kept)])[near.indptr]
+        flat = tuple(near.indices[kept].tolist())
+        self.involved = np.diff(ends) > 0
+        self._equations = [flat[begin:end] for begin, end in pairwise(ends.tolist())]
+        """For each bus, the equations that mention it."""
+        self._dark: list[bool] = (~seen).tolist()
+        # Each dark bus adds `_one` and its position to its equations' tallies. A tally from `_one`
+        # to below twice that is then a single bus, and names it.
+        self._one = len(seen)
+        tally = near @ np.where(seen, 0, self._one + np.arange(len(seen)))
+        self._tally: list[int] = tally.tolist()
+        self._gave = self._infer(np.flatnonzero(zero & (tally // self._one == 1)).tolist(), NO_CUT)
+        self.observed[list(self._gave.values())] = True
 
     def undermined(self, cut: Cut) -> list[int]:
         """Return the buses at the cut that one of its two ends inferred."""
-        given = (self._inferred_by.get(zero) for zero in cut)
-        return [bus for bus in given if bus is not None and bus in cut]
+        return [self._gave[zero] for zero in cut if self._gave.get(zero, NONE) in cut]
 
     def blinded(self, lost: list[int], cut: Cut = NO_CUT, reach: int = 0) -> tuple[list[int], bool]:
         """Return the observed buses that go dark when `lost` lose their source and `cut` opens.
@@ -62,51 +55,46 @@ class Inference:
         With `reach`, only about that many buses are put in doubt, so some may be missed; the
         second value says whether the answer is whole.
         """
-        dark, equations, inferred_by = self._dark, self._equations, self._inferred_by
+        dark, tally, equations, gave = self._dark, self._tally, self._equations, self._gave
         doubted = list(dict.fromkeys(lost))
         for bus in doubted:
             dark[bus] = True
-        touched = [end for end in cut if end in self._members]
+        touched = [end for end in cut if end != NONE and end in equations[end]]
         whole = True
         for bus in doubted:
-            for zero in equations.get(bus, ()):
+            share = self._one + bus
+            for zero in equations[bus]:
+                tally[zero] += share
                 touched.append(zero)
-                given = inferred_by.get(zero)
-                if given is None or dark[given]:
+                if dark[gave.get(zero, bus)]:
                     continue
                 if 0 < reach <= len(doubted):
                     whole = False
                 else:
-                    dark[given] = True
-                    doubted.append(given)
-        regained = self._infer(touched, cut)
+                    dark[gave[zero]] = True
+                    doubted.append(gave[zero])
+        regained = set(self._infer(touched, cut).values())
         blinded = [bus for bus in doubted if dark[bus]]
-        for bus in regained.values():
-            dark[bus] = True
-        for bus in doubted:
-            dark[bus] = False
+        for bus in [*blinded, *regained.difference(doubted)]:
+            dark[bus] = not dark[bus]
+            share = (self._one + bus) * (1 if dark[bus] else -1)
+            for zero in equations[bus]:
+                tally[zero] += share
         return blinded, whole
 
     def _infer(self, pending: list[int], cut: Cut) -> dict[int, int]:
-        dark, members, equations = self._dark, self._members, self._equations
-        given = {}
+        dark, tally, equations, one = self._dark, self._tally, self._equations, self._one
+        gave = {}
         for zero in pending:
-            group = members[zero]
-            if zero in cut:
-                group = [bus for bus in group if bus == zero or bus not in cut]
-            bus = _only_dark(group, dark)
-            if bus >= 0 and (bus != zero or (self._kirchhoff and len(group) > 1)):
-                dark[bus] = False
-                given[zero] = bus
-                pending += equations[bus]
-        return given
-
-
-def _only_dark(group: Iterable[int], dark: list[bool]) -> int:
-    found = -1
-    for bus in group:
-        if dark[bus]:
-            if found >= 0:
-                return -1
-            found = bus
-    return found
+            bus = tally[zero] - one
+            if zero in cut and dark[across := sum(cut) - zero]:
+                bus -= one + across
+            if not 0 <= bus < one:
+                continue
+            if bus == zero and not (self._kirchhoff and self._degree[zero] > (zero in cut)):
+                continue
+            dark[bus], gave[zero] = False, bus
+            for other in equations[bus]:
+                tally[other] -= one + bus
+                pending.append(other)
+        return gave

@@ -59,7 +59,7 @@ def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[P
     rate = min(ITERATIONS_PER_BUS * len(ranked), MOST_ITERATIONS, visits // rules.size)
     k = 1
     for iteration in range(int(rate * nominal_seconds(run.budget))):
-        if run.budget.spent or plans.proved:
+        if plans.budget.spent or plans.proved:
             break
         added = ranked[(len(ranked) * rng.random(shaken) ** (1 + 1 / k)).astype(np.int64)]
         held = ranked[current[ranked]]

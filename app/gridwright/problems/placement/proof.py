@@ -1,0 +1,154 @@
+"""Proves the best cover of one wide component: cuts, a short search tree, and then HiGHS."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gridwright.algorithms.pyomo_program import compile_model
+from gridwright.core.budget import Budget
+from gridwright.grid.model import Floats
+from gridwright.problems.placement.costs import Costs
+from gridwright.problems.placement.cover import Component, CoverSolver, greedy_cover
+from gridwright.problems.placement.cutting import CuttingPlanes, Relaxed
+from gridwright.problems.placement.model import build_model
+
+# Real costs are scaled to this total, which puts HiGHS's absolute tolerances far below it.
+SCALED_TOTAL = 1e5
+CLOSED = 1e-9
+WHOLE = 1e-6
+# Cutting stops when three rounds close less than this share of the gap.
+STALLED = 0.12
+ROOT_ROUNDS = 60
+REACH = 128
+NODES = 300
+# Local search supplies the plans, and the cuts are in, so HiGHS spends its time on the tree.
+OPTIONS = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+}
+
+
+class Proof:
+    """Raises a component's bound and improves its cover, and calls `report` as they change."""
+
+    def __init__(
+        self,
+        component: Component,
+        costs: Costs,
+        solver: CoverSolver,
+        budget: Budget,
+        report: Callable[[], None],
+    ) -> None:
+        self.component = component
+        self._costs, self._solver, self._budget, self._report = costs, solver, budget, report
+        self._scale = 1.0 if costs.whole else SCALED_TOTAL / component.value
+        # A column that costs more than the whole cover is of no use, whatever its exact cost.
+        self._cost = np.minimum(component.cost, 2 * component.value) * self._scale
+        self._rows = component.rows.tightened()
+        self._planes = CuttingPlanes(self._rows, self._cost, 0)
+        self._limits = np.zeros(self._rows.width), np.ones(self._rows.width)
+
+    def cut(self) -> None:
+        """Add rounds of cuts while they pay, and let each relaxed point guide the search."""
+        bounds: list[float] = []
+        for _ in range(ROOT_ROUNDS):
+            relaxed = self._planes.relax(*self._limits, self._budget)
+            if relaxed is None:
+                return
+            self._raise(relaxed.bound)
+            self._round(relaxed)
+            bounds.append(relaxed.bound)
+            gap = self._cutoff - relaxed.bound
+            stalled = len(bounds) > 3 and bounds[-1] - bounds[-4] < STALLED * max(
+                gap, self._cost.mean() / 2
+            )
+            if self.component.proved or stalled:
+                return
+            moduli = (2, 3) if len(bounds) > 8 else (2,)
+            if not self._planes.cut(relaxed.point, moduli, REACH, self._budget):
+                return
+
+    def branch(self) -> None:
+        """Search depth first, with cuts at every node. Give up if the tree is not small."""
+        stack, weight = (
+            [self._limits],
+            np.sqrt(self._cost * np.bincount(self._rows.columns, minlength=len(self._cost))),
+        )
+        for _ in range(NODES):
+            if self.component.proved:
+                return
+            lower, upper = stack.pop()
+            relaxed = self._planes.relax(lower, upper, self._budget)
+            if relaxed and relaxed.bound <= self._cutoff:
+                self._planes.cut(relaxed.point, (2,), REACH, self._budget)
+                relaxed = self._planes.relax(lower, upper, self._budget)
+            if relaxed is None:
+                return
+            if relaxed.bound <= self._cutoff:
+                self._round(relaxed)
+            if relaxed.bound <= self._cutoff:
+                x, room = relaxed.point, self._cutoff - relaxed.bound
+                free = lower < upper
+                lower = np.where(free & (-relaxed.reduced_costs > room), 1.0, lower)
+                upper = np.where(free & (relaxed.reduced_costs > room), 0.0, upper)
+                doubt = np.minimum(x, 1 - x) * (lower < upper)
+                if doubt.max() < WHOLE or len(stack) > 12:
+                    return
+                column = np.arange(len(x)) == np.argmax(doubt * (weight + WHOLE))
+                stack += [
+                    (lower, np.where(column, 0.0, upper)),
+                    (np.where(column, 1.0, lower), upper),
+                ]
+            if not stack:
+                self.component.bound = self.component.value
+
+    def hand_to_highs(self) -> None:
+        """Solve the component's model, with the cuts, to the end or until time runs out."""
+        model = build_model(self._rows, self._cost)
+        program, column_of = compile_model(model, **OPTIONS)
+        columns = [column_of[variable] for variable in model.has_pmu.values()]
+        in_order = np.argsort(columns)
+        cuts, sides = self._planes.cuts
+        program.add_rows(cuts[:, in_order], sides)
+
+        def on_solution(values: Floats) -> None:
+            self._take(values[columns])
+
+        start = self.component.chosen[in_order]
+        solved = program.solve(
+            self._budget, start=start, on_solution=on_solution, on_bound=self._raise
+        )
+        if solved.values is not None:
+            on_solution(solved.values)
+        if solved.ending != "infeasible":
+            self._raise(np.inf if solved.ending == "optimal" else solved.bound)
+
+    @property
+    def _cutoff(self) -> float:
+        """A bound above this leaves no room for a better cover."""
+        value = self.component.value * self._scale
+        return value * (1 + 1e-10) - 1 + 1e-4 if self._costs.whole else value * (1 - CLOSED)
+
+    def _raise(self, bound: float) -> None:
+        component = self.component
+        closed = bound > self._cutoff
+        proved = component.value if closed else self._costs.round_up(bound / self._scale)
+        if proved > component.bound:
+            component.bound = proved
+            self._report()
+
+    def _take(self, x: Floats) -> None:
+        component, before = self.component, self.component.value
+        component.take(greedy_cover(component.rows, component.cost, x > 0.5))
+        if component.value < before:
+            self._report()
+
+    def _round(self, relaxed: Relaxed) -> None:
+        before = self.component.value
+        self._take(relaxed.point)
+        for _ in range(0 if self.component.proved else 2):
+            self._solver.reoptimise(self.component, self._budget, relaxed.point)
+        if self.component.value < before:
+            self._report()
