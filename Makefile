@@ -26,7 +26,7 @@ lint: .venv/has-lint
 openapi: .venv/has-run
 	$(BIN)/gridwright openapi > openapi/openapi.json
 
-benchmark: .venv/has-bench  ## ARGS="--instances FOLDER" adds instance files.
+benchmark: .venv/has-test .venv/has-bench  ## ARGS="--instances FOLDER" adds instance files.
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/uv:
@@ -35,8 +35,10 @@ $(BIN)/uv:
 
 .venv/has-run: pyproject.toml uv.lock | $(BIN)/uv
 	$(sync)
+	$(BIN)/python -m compileall -q app workers
 	touch $@
 
 .venv/has-%: pyproject.toml uv.lock | $(BIN)/uv
 	$(sync) --group $*
+	$(BIN)/python -m compileall -q app workers
 	touch $@

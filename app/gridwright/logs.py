@@ -37,6 +37,7 @@ def configure_logging(style: str, level: str) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_TextFormatter() if as_text else _JsonFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.captureWarnings(True)
     # Libraries stay at warnings: their debug output holds URLs with passwords.
     for name in ("gridwright", "gridwright_workers"):
         logging.getLogger(name).setLevel(level.upper())

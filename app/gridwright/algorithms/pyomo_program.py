@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from gridwright.algorithms.milp import Program
 
@@ -16,7 +16,8 @@ def compile_model(model: Any, **options: Any) -> tuple[Program, Any]:
 
     A maximised objective is negated. Every variable gets a column, also one that no row uses.
     """
-    form = LinearStandardFormCompiler().write(model, mixed_form=True, set_sense=pyo.minimize)
+    mixed = StandardFormFormat.MIXED_STANDARD_FORM
+    form = LinearStandardFormCompiler().write(model, format=mixed, set_sense=pyo.minimize)
     variables = list(form.columns)
     used = {id(variable) for variable in variables}
     variables += [item for item in model.component_data_objects(pyo.Var) if id(item) not in used]

@@ -1,0 +1,108 @@
+"""Writes docs/benchmarks.md from the saved results."""
+
+import platform
+import re
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+
+import psutil
+
+from benchmarks import comparing, results
+from benchmarks.measuring import Row
+from benchmarks.plot import plot_scaling
+from benchmarks.tables import cell, figure, table
+from gridwright.registry import FAMILIES
+
+DOCS = Path(__file__).parent.parent / "docs"
+MAIN_SOLVERS = ("heuristic", "exact", "highs", "cp-sat")
+METHOD = """\
+# Benchmarks
+
+`make benchmark` measures all of this and writes the page; `ARGS="--instances FOLDER"` adds instance
+files (`FOLDER/PROBLEM/NAME.json`) to those that it builds, and `ARGS=placement` runs one suite.
+
+Measured on {machine}, with Python {python}, HiGHS {highs} and OR-Tools {ortools}. Every solver has
+one thread, and {jobs} ran at a time. Each run is a fresh fork of a process that has its libraries
+and compiled kernels loaded. Time covers model building and, for gridwright, verification. Memory is
+the process's peak resident size, libraries included. `highs` is the textbook model in plain HiGHS
+and `cp-sat` a CP-SAT model (both in `benchmarks/baselines/`); one that proves nothing counts with
+its time limit, which understates the ratio.
+
+A cell gives the objective, **bold** when proved optimal and otherwise with its bound, then time and
+memory. With several seeds it gives the best and the worst objective, the weakest bound and the
+median time. `overran` is a run that was stopped well past its limit.
+
+![Time against size. A hollow point is a run that ended without a proof.](scaling.png)
+
+Time against size. A hollow point is a run that ended without a proof.
+"""
+
+
+def write_report() -> None:
+    measured = {problem: rows for problem in FAMILIES if (rows := results.load_rows(problem))}
+    plot_scaling(measured, DOCS / "scaling.png")
+    jobs = results.load("jobs") or 1
+    parts = [
+        METHOD.format(
+            machine=_machine(),
+            python=platform.python_version(),
+            highs=version("highspy"),
+            ortools=version("ortools"),
+            jobs="one case" if jobs == 1 else f"{jobs} cases",
+        ).strip()
+    ]
+    if service := results.load("service"):
+        parts += ["## The service", "Over HTTP on loopback, with nothing else running; medians."]
+        parts.append(table(["", "measured", "beside"], service))
+    if soak := results.load("soak"):
+        parts.append(f"The soak test, `.venv/bin/python -m benchmarks.soak`: {soak}")
+    for problem, rows in measured.items():
+        parts += [f"## {problem}", *_section(rows)]
+    (DOCS / "benchmarks.md").write_text("\n\n".join(filter(None, parts)) + "\n")
+
+
+def _section(rows: list[Row]) -> Iterator[str]:
+    compared = any(row.baselines and "exact" in row.trials for row in rows)
+    yield f"{comparing.speed_up(rows) if compared else ''} {comparing.heuristic_quality(rows)}".strip()
+    if lost := comparing.losses(rows):
+        yield "Where a baseline wins:\n\n" + "\n".join(f"- {loss}" for loss in lost)
+    elif compared:
+        yield "No baseline wins a row."
+    solvers = list(dict.fromkeys(name for row in rows for name in row.trials))
+    main = [name for name in MAIN_SOLVERS if name in solvers]
+    yield table(
+        ["case", "size", "known", "limits (s)", *main],
+        (
+            [row.case, str(row.size), _known(row), _limits(row, main)]
+            + [cell(row, name) for name in main]
+            for row in rows
+        ),
+    )
+    if others := [name for name in solvers if name not in main]:
+        yield "The other methods, on the same cases:"
+        yield table(
+            ["case", "limits (s)", *others],
+            (
+                [row.case, _limits(row, others), *(cell(row, name) for name in others)]
+                for row in rows
+                if set(others) & set(row.trials)
+            ),
+        )
+
+
+def _known(row: Row) -> str:
+    return ", ".join(f"{name.replace('_', ' ')} {figure(v)}" for name, v in row.reference.items())
+
+
+def _limits(row: Row, solvers: list[str]) -> str:
+    limits = [f"{row.limits[name]:g}" for name in solvers if name in row.limits]
+    return " / ".join(limits if len(set(limits)) > 1 else limits[:1])
+
+
+def _machine() -> str:
+    about = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", about.read_text()) if about.exists() else None
+    memory = psutil.virtual_memory().total / 2**30
+    processor = named[1] if named else platform.machine()
+    return f"{psutil.cpu_count()} cores of {processor} and {memory:.0f} GB"
