@@ -42,16 +42,12 @@ class Design:
     def adopt(self, site: int, paths: list[list[int]]) -> bool:
         """Build a site's paths, and keep them as its witness if there is room."""
         for lane, path in enumerate(paths):
-            links = self.graph.find(np.column_stack([path[:-1], path[1:]]))
+            links = self.graph.along(path)
             steps = self.net.step[lane * (len(self.graph.sites) + 1) :][: len(path)]
             steps["site"], steps["link"][1:] = path, links
             steps["time"] = np.cumsum([0.0, *self.graph.delay[links]])
             self.net.length[lane] = len(links)
         return kernels.adopt(self.net, self.work, site)
-
-    def stop_count(self, field: str) -> int:
-        """Return about how many stops the paths of `plan` have."""
-        return int(self.net.pool[self.net.site[field][self.net.order]].sum())
 
     def plan(self, field: str) -> NetworkSolution:
         """Return the plan of the witnesses in a field of the sites: `witness` or `best`."""

@@ -165,6 +165,10 @@ class Graph:
         positions = np.searchsorted(keys, wanted)
         return positions[keys[positions] == wanted]
 
+    def along(self, path: list[int]) -> Ints:
+        """Return the links of a path."""
+        return self.find(np.column_stack([path[:-1], path[1:]]))
+
     def spurs_of(self, origins: Iterable[int]) -> list[int]:
         """Return the spurs that the paths of some sites must cross."""
         crossed: dict[int, None] = {}

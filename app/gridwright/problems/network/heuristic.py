@@ -1,11 +1,10 @@
 """Builds a plan site by site, then anneals it with ruin, repair and link exchanges."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from gridwright.core.budget import Budget
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.network.candidates import promising_links
 from gridwright.problems.network.design import Design
@@ -15,29 +14,39 @@ from gridwright.problems.network.schema import NetworkInstance, NetworkSolution
 from gridwright.problems.network.search import kernels
 from gridwright.problems.network.service import SLICE, Service, refute
 
-import os, json
 P = dict(rate=80e6, hot=0.5, cold=0.03, depth=5, breadth=7, reach=8, paces=4, pace=0.15, slack=1.0, odds=[.15,.45,.9], patience=30, cycles=1, noise=0.3, rounds=30)
 SECONDS_PER_STOP = 2e-7
 
 
 def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[NetworkSolution]:
     """Return a near-optimal plan and a quick bound, or the reasons why there is no plan."""
-    return search(Sites(instance), run)
+    return search(Sites(instance), run, run.budget.seconds)
 
 
-def search(sites: Sites, run: Run[NetworkSolution]) -> Outcome[NetworkSolution]:
+def verifying_seconds(plan: NetworkSolution) -> float:
+    """Return about how long a plan takes to write out and verify."""
+    return SECONDS_PER_STOP * sum(len(path) for paths in plan.paths.values() for path in paths)
+
+
+def search(sites: Sites, run: Run[NetworkSolution], seconds: float) -> Outcome[NetworkSolution]:
+    """Solve with the effort that fits in about `seconds`."""
     if not len(sites.terminals):
-        return Outcome(sites.plan([], {}), bound=0.0)
+        return Outcome(sites.plan([], {}), bound=0.0, proved=True)
     start = sites.pairs(run.start)
     graph = promising_links(sites, start)
     design = _design(graph, start, run.seed)
     if failure := _construct(design, run, polish=run.start is None):
         return failure
-    run.offer(design.plan("best"))
+    run.offer(plan := design.plan("best"))
     bound = quick_bound(graph)
     run.bound(bound)
-    _anneal(design, bound, run)
-    return Outcome(design.plan("best"), bound)
+    budget = run.budget.part(0.98 * run.budget.remaining - verifying_seconds(plan))
+    _anneal(design, bound, replace(run, budget=budget), min(seconds, 120.0))
+    return Outcome(design.plan("best"), bound, proved=_meets(design, bound))
+
+
+def _meets(design: Design, bound: float) -> bool:
+    return bool(design.status["best_cost"] <= bound * (1 + 1e-10))
 
 
 def _design(graph: Graph, start: Ints, seed: int) -> Design:
@@ -82,16 +91,15 @@ def _construct(design: Design, run: Run[NetworkSolution], *, polish: bool) -> Ou
     return None
 
 
-def _anneal(design: Design, bound: float, run: Run[NetworkSolution]) -> None:
+def _anneal(design: Design, bound: float, run: Run[NetworkSolution], seconds: float) -> None:
     status, terminals = design.status, len(design.net.order)
-    seconds = min(run.budget.seconds, 120.0)
     first = int(status["work"])
     effort = max(P["rate"] * seconds - first, SLICE)
     size = terminals + min(terminals, len(design.graph.sites) - terminals) 
-    rounds = int(P["rounds"] * size**2 * seconds / 2) + 100
-    budget = run.budget.part(run.budget.remaining * 0.97 - SECONDS_PER_STOP * design.stop_count("best"))
+    rounds = int(P["rounds"] * size**2 * seconds / 2) + 20
+    budget = run.budget
     offered = status["best_cost"]
-    while status["best_cost"] > bound * (1 + 1e-12) and not budget.spent:
+    while seconds and not _meets(design, bound) and not budget.spent:
         done = max((status["work"] - first) / effort, status["rounds"] / rounds, 2 * budget.elapsed / budget.seconds - 1)
         if done >= 1:
             break

@@ -61,8 +61,7 @@ class Service:
 
     def delay_of(self, paths: Paths) -> float:
         """Return the figure that `max_delay` limits."""
-        links = (self.graph.find(np.column_stack([path[:-1], path[1:]])) for path in paths)
-        delays = [float(self.graph.delay[own].sum()) for own in links]
+        delays = [float(self.graph.delay[self.graph.along(path)].sum()) for path in paths]
         return sum(delays) if self.graph.sites.on_sum else max(delays)
 
     def least_limit(self, site: int, paths: Paths, enough: float, budget: Budget) -> float | None:

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from gridwright.algorithms.bare_jit import entry, inner
+from gridwright.algorithms.bare_reference import by_reference
 from gridwright.problems.network.search.descent import descend
 from gridwright.problems.network.search.plan import (
     below,
@@ -26,6 +27,7 @@ LONGEST_DESCENT = 3_000_000
 @entry
 def examine(net: Net, work: Work, first: int, until: int) -> int:
     """Give each terminal from `first` on its `verdict` on the built links; return the next."""
+    net, work = by_reference(net), by_reference(work)
     status = net.status[0]
     refresh_guides(net, work)
     begin_trial(net)
@@ -40,6 +42,7 @@ def examine(net: Net, work: Work, first: int, until: int) -> int:
 @entry
 def adopt(net: Net, work: Work, terminal: int) -> bool:
     """Serve a site with the paths that Python has put in the lanes."""
+    net, work = by_reference(net), by_reference(work)
     begin_trial(net)
     kept = build_lanes(net, work, terminal)
     commit(net)
@@ -98,6 +101,7 @@ def construct(net: Net, work: Work, sequence: Any, first: int, until: int, polis
 
     One that the search cannot serve ends the call, and is returned as its complement.
     """
+    net, work = by_reference(net), by_reference(work)
     status = net.status[0]
     status.use_relays, status.noise = 1, 0.0
     while first < len(sequence) and status.work < until:
@@ -116,6 +120,7 @@ def construct(net: Net, work: Work, sequence: Any, first: int, until: int, polis
 @entry
 def anneal(net: Net, work: Work, temperature: float, until: int, last_round: int) -> None:
     """Keep each round's plan by the Metropolis rule."""
+    net, work = by_reference(net), by_reference(work)
     status = net.status[0]
     while status.work < until and status.rounds < last_round:
         status.rounds += 1

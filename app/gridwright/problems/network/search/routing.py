@@ -6,9 +6,9 @@ uses every candidate when `wide` is set, and else the built links only.
 
 import math
 
+from gridwright.algorithms.bare_heap import pop, push
 from gridwright.algorithms.bare_jit import inner
 from gridwright.problems.network.search.state import DEEPEST_CONFLICT, FOUND, NONE, UNDECIDED, Net
-from gridwright.algorithms.bare_heap import pop, push
 
 RESIDUAL = -1
 NOISE_BITS = 1023

@@ -1,0 +1,1 @@
+"""Compiled separation and pricing for the cut model."""

@@ -1,0 +1,200 @@
+"""Finds a light set of links that meets every timely path of a site.
+
+Disjoint timely paths cross such a set once each, so an LP solution that puts less weight on it is
+cut off. These are the jump inequalities of Dahl (1999), with delays in place of hops.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridwright.algorithms.bare_jit import entry, inner
+from gridwright.algorithms.bare_reference import by_reference
+
+EMPTY = 1e-9
+VIOLATION = 0.02
+DEEPEST = 40
+
+# room: what a packing of paths leaves of the value. kept: the depth at which it was ruled in.
+COLUMN = np.dtype(
+    [(name, np.float64) for name in ("value", "room", "delay")]
+    + [(name, np.int64) for name in ("tail", "head", "cut", "kept")]
+)
+# ways: bit 0 if data may go out along the arc, and bit 1 if it may come in.
+ARC = np.dtype([("site", np.int64), ("column", np.int64), ("ways", np.int64)])
+OUTWARD, INWARD = 1, 2
+
+
+class Support(NamedTuple):
+    """The LP's columns: first the `used` with a positive value, then the cheapest to add."""
+
+    column: Any
+    used: int
+    directed: bool
+    first: Any
+    idle: Any
+    """Each site's arcs start at `first`, and those without value at `idle`."""
+    arc: Any
+    is_centre: Any
+    least: Any
+    via: Any
+    queue: Any
+    queued: Any
+    options: Any
+    """For each depth of the search, the columns left to try."""
+    left: Any
+    best: Any
+    since: Any
+    until: Any
+
+
+@inner
+def _spread(graph: Support, time: Any, start: int, way: int, limit: float, packing: bool) -> int:
+    """Lower `time` outward from a site, over the uncut links; return the nearest centre or -1."""
+    graph.queue[0], done, size, end = start, 0, 1, -1
+    mask = len(graph.queue) - 1
+    while done < size:
+        site = graph.queue[done & mask]
+        done, graph.queued[site] = done + 1, 0
+        for slot in range(graph.first[site], graph.idle[site] if packing else graph.first[site + 1]):
+            arc = graph.arc[slot]
+            column = graph.column[arc.column]
+            arrival = time[site] + column.delay
+            if column.cut or not arc.ways & way or arrival >= time[arc.site]:
+                continue
+            if packing and (column.room <= EMPTY or arrival + graph.least[arc.site] > limit):
+                continue
+            time[arc.site], graph.via[arc.site] = arrival, arc.column
+            if packing and graph.is_centre[arc.site]:
+                end, limit = arc.site, arrival
+            elif not graph.queued[arc.site]:
+                graph.queue[size & mask], graph.queued[arc.site] = arc.site, 1
+                size += 1
+    return end
+
+
+@inner
+def _pack(graph: Support, source: int, limit: float, enough: float, depth: int) -> float:
+    """Pack timely paths greedily, which bounds the weight still to be cut from below.
+
+    The cuttable links of the path that has fewest become the options at this depth.
+    """
+    for column in graph.column[: graph.used]:
+        column.room = math.inf if column.kept else column.value
+    packed, graph.left[depth] = 0.0, len(graph.since)
+    while packed < enough:
+        graph.since[:] = math.inf
+        graph.since[source] = 0.0
+        end = _spread(graph, graph.since, source, OUTWARD, limit, True)
+        if end < 0:
+            break
+        site, most, count = end, math.inf, 0
+        while site != source:
+            column = graph.column[graph.via[site]]
+            most, count = min(most, column.room), count + (not column.kept)
+            site = column.tail + column.head - site
+        packed += most
+        fewer = count < graph.left[depth]
+        graph.left[depth] = 0 if fewer else graph.left[depth]
+        while end != source and most < math.inf:
+            column = graph.column[graph.via[end]]
+            column.room -= most
+            if fewer and not column.kept:
+                graph.options[depth, graph.left[depth]] = graph.via[end]
+                graph.left[depth] += 1
+            end = column.tail + column.head - end
+    return packed
+
+
+@inner
+def _order_options(graph: Support, depth: int) -> None:
+    """Put last, to be tried first, the links that the packing filled."""
+    options = graph.options[depth]
+    for done in range(1, graph.left[depth]):
+        index, slot = options[done], done
+        while slot and graph.column[options[slot - 1]].room < graph.column[index].room:
+            options[slot] = options[slot - 1]
+            slot -= 1
+        options[slot] = index
+
+
+@inner
+def _lightest(graph: Support, source: int, limit: float, need: float, patience: int) -> bool:
+    """Branch on which link of a timely path to cut, and mark the best set in `best`."""
+    record, found = need - VIOLATION, False
+    depth, weight, entering = 0, 0.0, True
+    while depth >= 0 and patience:
+        if entering:
+            patience -= 1
+            packed = _pack(graph, source, limit, record - weight, depth)
+            if not packed and weight < record:
+                record, found = weight - VIOLATION, True
+                for index in range(graph.used):
+                    graph.best[index] = graph.column[index].cut
+            if weight + packed >= record or depth == DEEPEST - 1:
+                graph.left[depth] = 0
+            _order_options(graph, depth)
+        else:
+            tried = graph.column[graph.options[depth, graph.left[depth]]]
+            tried.cut, tried.kept, weight = 0, depth + 1, weight - tried.value
+        entering = graph.left[depth] > 0
+        if entering:
+            graph.left[depth] -= 1
+            chosen = graph.column[graph.options[depth, graph.left[depth]]]
+            chosen.cut, weight = 1, weight + chosen.value
+            entering = weight < record
+            depth += entering
+        else:
+            for column in graph.column[: graph.used]:
+                column.kept = 0 if column.kept > depth else column.kept
+            depth -= 1
+    return found
+
+
+@inner
+def _admit(graph: Support, one: int, other: int, delay: float) -> None:
+    if graph.since[one] + delay < graph.since[other]:
+        graph.since[other] = graph.since[one] + delay
+        _spread(graph, graph.since, other, OUTWARD, math.inf, False)
+    if graph.until[other] + delay < graph.until[one]:
+        graph.until[one] = graph.until[other] + delay
+        _spread(graph, graph.until, one, INWARD, math.inf, False)
+
+
+@inner
+def _shrink(graph: Support, source: int, limit: float) -> None:
+    """Take out of the set every link that opens no timely path, the cheapest first."""
+    graph.since[:] = limit
+    graph.until[:] = limit
+    for index in range(len(graph.column)):
+        graph.column[index].cut = index >= graph.used or graph.best[index]
+    graph.since[source] = 0.0
+    _spread(graph, graph.since, source, OUTWARD, math.inf, False)
+    for site in range(len(graph.until)):
+        if graph.is_centre[site]:
+            graph.until[site] = 0.0
+            _spread(graph, graph.until, site, INWARD, math.inf, False)
+    for column in graph.column:
+        through = graph.since[column.tail] + graph.until[column.head]
+        if not graph.directed:
+            through = min(through, graph.since[column.head] + graph.until[column.tail])
+        if column.cut and through + column.delay >= limit:
+            column.cut = 0
+            _admit(graph, column.tail, column.head, column.delay)
+            if not graph.directed:
+                _admit(graph, column.head, column.tail, column.delay)
+
+
+@entry
+def find_jump(graph: Support, source: int, limit: float, need: float, patience: int) -> bool:
+    """Look for a violated set. If there is one, `since` and `until` hold, up to `limit`, the delay
+    from the source and to a centre without it.
+    """
+    graph = by_reference(graph)
+    for column in graph.column[: graph.used]:
+        column.cut, column.kept = 0, 0
+    found = _lightest(graph, source, limit, need, patience)
+    if found:
+        _shrink(graph, source, limit)
+    return found

@@ -1,0 +1,48 @@
+"""The integer program of Sen et al. (2024), solved as the paper states it."""
+
+import math
+
+from gridwright.core.run import Outcome, Run
+from gridwright.problems.network.flow_model import FlowModel
+from gridwright.problems.network.graph import Floats, Graph, Sites
+from gridwright.problems.network.schema import NetworkInstance, NetworkSolution
+from gridwright.problems.network.service import Service, refute
+
+
+def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[NetworkSolution]:
+    """Return the cheapest links that carry a unit flow for each path of each PMU site.
+
+    The model has 2mk variables for each site, with m candidate links and k paths, and its bound is
+    weak, since one row (15) ties all flows on a link to the link. It suits about ten sites.
+
+    Reference: Sen et al. (2024), section IV, Eqs. (4) to (16). We count both directions of a link
+    in (7), and add rows for the options that the paper lacks.
+    """
+    sites = Sites(instance)
+    if not len(sites.terminals):
+        return Outcome(sites.plan([], {}), bound=0.0, proved=True)
+    graph = Graph.whole(sites)
+    if refusal := refute(graph, run.budget):
+        return refusal
+    priced = graph.cost[graph.cost > 0]
+    scale = min(1 / priced.min(), 1e9 / priced.max()) if len(priced) else 1.0
+    model = FlowModel(graph, sites.terminals, graph.cost * scale, sites.limit)
+    if not model.build(run.budget):
+        return Outcome()
+    service = Service(graph)
+
+    def plan(values: Floats | None) -> NetworkSolution | None:
+        """Return a solution's plan, unless HiGHS's tolerance has let a late path through."""
+        paths = {} if values is None else model.paths(values)
+        timely = paths and all(service.delay_of(own) <= sites.limit for own in paths.values())
+        return sites.plan_of_paths(paths) if timely else None
+
+    def offer(values: Floats) -> None:
+        if found := plan(values):
+            run.offer(found)
+
+    solved = model.program.solve(
+        run.budget, on_solution=offer, on_bound=lambda bound: run.bound(bound / scale)
+    )
+    bound = solved.bound / scale if math.isfinite(solved.bound) else None
+    return Outcome(plan(solved.values), bound, proved=solved.ending == "optimal")
