@@ -18,7 +18,7 @@ GRIDS = {
     "case57": 17,
     "case118": 32,
     "case300": 87,
-    "case2737sop": 840,
+    "case2737sop": 866,
     "case3375wp": 1083,
     "case9241pegase": 2580,
 }

@@ -20,7 +20,7 @@ Literals = NDArray[np.int64]
 
 LOOKAHEAD = 3
 # What a step of the search costs beside its graph, in arcs.
-OVERHEAD = 500
+OVERHEAD = 2000
 # Each level of the search holds a graph, and two of Python's frames.
 DEEPEST = 200
 

@@ -5,10 +5,11 @@ from itertools import count
 import pytest
 from hypothesis import given, settings
 
+from gridwright.algorithms.digraph import Digraph
 from gridwright.core.budget import Budget
 from gridwright.core.errors import TooLarge
 from gridwright.core.solving import solve
-from gridwright.problems.schedule import heuristic, parts, windows
+from gridwright.problems.schedule import exact, heuristic, parts, windows
 from gridwright.problems.schedule.family import FAMILY
 from tests.problems.schedule.brute_force import (
     EXACT_METHODS,
@@ -61,6 +62,15 @@ def test_branching_agrees_with_brute_force_where_the_relaxation_is_weak(seed, re
 def test_rounding_errors_never_make_a_false_proof(half):
     for seed in range(100):
         data = two_layers(seed, half, needs=2 + seed % 3, real=True)
+        result = run(data)
+        assert (result.status, result.objective) == ("optimal", close_to(optimum(data)))
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_tightening_the_bound_step_by_step_ends_at_the_optimum(monkeypatch, real):
+    monkeypatch.setattr(exact, "PROOF_SHARE", 0)
+    for seed in range(12):
+        data = two_layers(seed, half=7, real=real)
         result = run(data)
         assert (result.status, result.objective) == ("optimal", close_to(optimum(data)))
 
@@ -139,6 +149,14 @@ def test_a_start_is_improved_on_or_kept(method):
 def test_one_seed_gives_one_order(method):
     data = random_tasks(0, 200, 1000)
     assert run(data, method, seed=4).solution == run(data, method, seed=4).solution
+
+
+def test_the_examples_need_branching_so_that_they_warm_its_kernel(monkeypatch):
+    calls, reachable = [], Digraph.reachable
+    monkeypatch.setattr(Digraph, "reachable", lambda *given: calls.append(1) or reachable(*given))
+    for example in FAMILY.examples:
+        run(example)
+    assert calls
 
 
 def test_greedy_runs_the_heaviest_ready_task():

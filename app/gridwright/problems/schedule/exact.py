@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridwright.algorithms.implications import Search
+from gridwright.core.budget import Budget
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.schedule.board import Board
 from gridwright.problems.schedule.incumbent import Incumbent, run_search
@@ -21,7 +22,9 @@ from gridwright.problems.schedule.windows import refine
 # In arcs. A relaxation above LARGE may not end in time, so a good order is made before it.
 LARGE = 4_000_000
 FIRST_EFFORT = 500_000
-GROWTH = 8
+GROWTH = 30
+# A search that is cut short proves little, so the rest of the time goes to the bound.
+PROOF_SHARE = 0.85
 
 
 def solve(instance: ScheduleInstance, run: Run[ScheduleSolution]) -> Outcome[ScheduleSolution]:
@@ -36,7 +39,7 @@ def _search(best: Incumbent, warnings: list[str]) -> None:
         return
     rng, parts = np.random.default_rng(best.run.seed), []
     for part in board.parts():
-        needed = part.relaxation_effort
+        needed = part.prepare()
         if needed > LARGE:
             refine(part, LARGE / 2, rng, best.budget.part(share=0.5))
             board.update(part)
@@ -48,24 +51,30 @@ def _search(best: Incumbent, warnings: list[str]) -> None:
         board.update(part)
         parts += [part] if part.gap else []
     board.report()
-    _close_gaps(best, board, parts, rng)
+    best.run.progress("branching", None)
+    _close_gaps(board, parts, rng, best.budget.part(share=PROOF_SHARE))
+    parts = [part for part in parts if part.gap and part.is_relaxed]
+    for done, part in enumerate(parts):
+        if best.budget.spent:
+            break
+        part.tighten(Search(best.budget.part(share=1 / (len(parts) - done))))
+        board.update(part)
     board.report()
 
 
-def _close_gaps(best: Incumbent, board: Board, parts: list[Part], rng: np.random.Generator) -> None:
+def _close_gaps(board: Board, parts: list[Part], rng: np.random.Generator, budget: Budget) -> None:
     """Give each part a growing effort in turn, so that a hard one cannot starve the others."""
     effort = float(FIRST_EFFORT)
-    while parts and not best.budget.spent:
-        best.run.progress("branching", None)
+    while parts:
         unfinished = []
         for part in parts:
-            cost, search = part.cost, Search(best.budget, effort)
-            if best.budget.spent:
+            if budget.spent:
                 return
+            cost, search = part.cost, Search(budget, effort)
             if part.is_relaxed:
                 part.branch(search)
             if part.gap and (effort > LARGE or not part.is_relaxed):
-                refine(part, max(effort / GROWTH, LARGE), rng, best.budget)
+                refine(part, max(effort / GROWTH, LARGE), rng, budget)
             board.update(part)
             if part.gap and (search.effort <= 0 or part.cost < cost):
                 unfinished.append(part)

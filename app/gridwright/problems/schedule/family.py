@@ -18,8 +18,8 @@ def _method(
 # Three feeds, each needed by two of three reports: the smallest shape whose relaxation is
 # fractional, so solving it reaches every kernel.
 _CROWN: dict[str, Any] = {
-    "tasks": [{"id": f"feed {name}", "duration": 1, "weight": 0} for name in "abc"]
-    + [{"id": f"report {name}", "duration": 0, "weight": 1} for name in "abc"],
+    "tasks": [{"id": f"feed {name}", "duration": 5, "weight": 0} for name in "abc"]
+    + [{"id": f"report {name}", "duration": 0, "weight": 4} for name in "abc"],
     "precedences": [[f"feed {a}", f"report {b}"] for a in "abc" for b in "abc" if a != b],
 }
 

@@ -26,7 +26,7 @@ def _search(best: Incumbent) -> None:
     effort = EFFORT * max(1, int(min(best.run.budget.seconds / HEURISTIC_SECONDS, MOST_REPEATS)))
     left, search, unsolved = float(effort), Search(best.budget, effort / 2), []
     for part in board.parts():
-        if left > 0 and (needed := part.relaxation_effort) <= left:
+        if left > 0 and (needed := part.prepare()) <= left:
             left -= needed
             part.relax(best.budget)
             if part.is_relaxed and part.gap:

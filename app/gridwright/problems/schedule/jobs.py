@@ -46,8 +46,9 @@ class Jobs:
     def ratio(self) -> Floats:
         """Weight per unit of duration: Smith's rule sends the highest first."""
         with np.errstate(over="ignore"):
-            endless = np.full(len(self), np.inf)
-            return np.divide(self.weight, self.duration, out=endless, where=self.duration > 0)
+            ratio = np.full(len(self), np.inf)
+            np.divide(self.weight, self.duration, out=ratio, where=self.duration > 0)
+        return ratio
 
     def cost(self, order: Positions) -> float:
         return float((self.weight[order] * np.cumsum(self.duration[order])).sum())

@@ -43,11 +43,11 @@ def improve(
     clock, moved = 0, True
     while moved and effort > 0 and not budget.spent:
         moved = False
-        for side in sides:
+        for starts, heads, duration, weight in sides:
             place = size - 1
             while place >= 0 and effort > 0 and not budget.spent:
-                state = order, block, stamp, spare, place, clock
-                place, steps, any_move = _sweep(*side, *state, reach or size, chains_only)
+                arrays = starts, heads, duration, weight, order, block, stamp, spare
+                place, steps, any_move = _sweep(*arrays, place, clock, reach or size, chains_only)
                 clock, effort, moved = clock + steps, effort - steps, moved or any_move
             order = order[::-1].copy()
     return order

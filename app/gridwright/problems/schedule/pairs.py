@@ -6,6 +6,7 @@ the best of them costs what the best order does (Ambühl and Mastrolilli, Algori
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,8 @@ from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.problems.schedule.jobs import Jobs
 
 Bits = NDArray[np.uint64]
+Task = Any
+"""A task's number, always as 64 bits so that one compiled version serves."""
 ONE = np.uint64(1)
 
 
@@ -60,14 +63,19 @@ class Pairs:
         return np.array(order)
 
 
-def pairs_of(jobs: Jobs, block: Positions) -> Pairs:
-    """Find the unrelated pairs of tasks that are sorted by `block`, in O(n m / 64) time."""
+def pairs_of(jobs: Jobs, block: Positions, most: int) -> Pairs | None:
+    """Find the unrelated pairs of tasks that are sorted by `block`, in O(n m / 64) time.
+
+    Return None if there are more than `most`.
+    """
     size, graph = len(jobs), jobs.successors
     free = np.zeros((size, (size + 63) // 64), np.uint64)
     needed, offset = np.zeros(len(graph.heads), np.bool_), np.zeros(free.shape, np.int64)
     block_end = np.searchsorted(block, block, side="right")
     partners = np.zeros(size, np.int64)
-    count = _unrelated(graph.starts, graph.heads, block_end, free, needed, offset, partners)
+    count = _unrelated(graph.starts, graph.heads, block_end, free, needed, offset, partners, most)
+    if count > most:
+        return None
     before = np.repeat(np.arange(size), np.diff(graph.starts))[needed]
     after = graph.heads[needed].astype(np.int64)
     implications = 2 * int(np.minimum(partners[before], partners[after]).sum())
@@ -90,14 +98,14 @@ def _lowest(word: np.uint64) -> int:
 
 
 @kernel
-def _literal(free: Bits, offset: Positions, first: int, second: int) -> int:
+def _literal(free: Bits, offset: Positions, first: Task, second: Task) -> int:
     """Return the literal "first before second", or -1 if that pair is not free."""
     low, high = min(first, second), max(first, second)
     word, bit = free[low, high >> 6], ONE << np.uint64(high & 63)
     if not word & bit:
         return -1
     pair: int = offset[low, high >> 6] + _ones(word & (bit - ONE))
-    return 2 * pair + (first > second)
+    return 2 * pair + (1 if first > second else 0)
 
 
 @kernel
@@ -109,6 +117,7 @@ def _unrelated(
     needed: Flags,
     offset: Positions,
     partners: Positions,
+    most: int,
 ) -> int:
     size, words = free.shape
     for task in range(size - 1, -1, -1):  # For now, `free` marks the descendants.
@@ -122,6 +131,8 @@ def _unrelated(
                     free[task, word] |= free[head, word]
     count = 0
     for task in range(size):
+        if count > most:
+            break
         for word in range((task + 1) >> 6, (block_end[task] + 63) >> 6):
             marks = ~free[task, word]
             if word == (task + 1) >> 6:

@@ -23,6 +23,7 @@ MOST_TASKS = 30_000
 MOST_PAIRS = 2_000_000
 MOST_IMPLICATIONS = 30_000_000
 POLISH_STEPS_PER_TASK = 20_000
+BOUND_STEPS = 16
 
 
 @dataclass
@@ -60,20 +61,20 @@ class Part:
             return 0.0
         return math.floor(gap + ROUNDING * self.cost) if self.jobs.is_integral else gap
 
-    @property
-    def pairs(self) -> Pairs:
-        self._pairs = self._pairs or pairs_of(self.jobs, self.block)
-        return self._pairs
+    def prepare(self) -> float:
+        """Find the pairs, and return the relaxation's size in arcs; infinite if it is too large."""
+        pairs = (
+            pairs_of(self.jobs, self.block, MOST_PAIRS) if len(self.jobs) <= MOST_TASKS else None
+        )
+        if pairs is None or pairs.most_implications > MOST_IMPLICATIONS:
+            return math.inf
+        self._pairs = pairs
+        return 2 * pairs.count + pairs.most_implications
 
     @property
-    def relaxation_effort(self) -> float:
-        """The size of the relaxation, in arcs; infinite if it would not fit in memory."""
-        if len(self.jobs) > MOST_TASKS:
-            return math.inf
-        if self.pairs.count > MOST_PAIRS or self.pairs.most_implications > MOST_IMPLICATIONS:
-            self._pairs = None
-            return math.inf
-        return 2 * self.pairs.count + self.pairs.most_implications
+    def pairs(self) -> Pairs:
+        assert self._pairs, "`prepare` comes first"
+        return self._pairs
 
     def consider(self, order: Positions) -> None:
         if (cost := self._cost(order)) < self.cost:
@@ -103,18 +104,25 @@ class Part:
 
     def branch(self, search: Search) -> None:
         """Search the cores that the relaxation left open, the smallest first."""
-        # The worths of two whole-numbered answers differ by an even number.
-        search.margin = (
-            1.0 if self.jobs.is_integral else ROUNDING * self.cost / (4 * len(self.jobs))
-        )
         self._fill_cores()
         for core in self._cores:
-            if core.bound > core.worth + search.margin:
-                found = search.solve(core.graph, core.value, core.worth)
-                core.worth, core.bound = found.worth, min(core.bound, found.bound)
-                if found.holds is not None:
-                    self._holds[core.literals] = found.holds
+            self._search_core(search, core, core.worth)
         self._take_choices(search.budget)
+
+    def tighten(self, search: Search) -> None:
+        """Rule out ever more of each core's gap, for a bound where there is no time for a proof."""
+        for step in range(1, BOUND_STEPS + 1):
+            for core in self._cores:
+                self._search_core(search, core, core.worth * step / BOUND_STEPS)
+        self._take_choices(search.budget)
+
+    def _search_core(self, search: Search, core: _Core, floor: float) -> None:
+        search.margin = ROUNDING * self.cost / (100 * len(self._cores))
+        if core.bound > floor + search.margin:
+            found = search.solve(core.graph, core.value, floor)
+            core.bound = min(core.bound, found.bound)
+            if found.holds is not None:
+                self._holds[core.literals], core.worth = found.holds, found.worth
 
     def _fill_cores(self) -> None:
         """Decide each core as the best order does, unless better choices are known."""

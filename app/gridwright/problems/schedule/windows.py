@@ -42,7 +42,7 @@ def _solve_windows(
     order, used = np.argsort(block, kind="stable"), 0.0
     for places, _ in open_batches(jobs, order, block):
         part = Part(jobs, order, block, places)
-        if budget.spent or used + (needed := part.relaxation_effort) > effort:
+        if budget.spent or used + (needed := part.prepare()) > effort:
             break
         part.relax(budget)
         order[places], used = part.tasks[part.order], used + needed
