@@ -11,12 +11,12 @@ from gridwright.studies.resilience.study import Study
 def solve(
     instance: ResilienceInstance, run: Run[ResilienceSolution]
 ) -> Outcome[ResilienceSolution]:
-    """Give every case a quick plan, then share half of the time left among those not proved."""
+    """Give every case a quick plan, then share a quarter of the time left among those not proved."""
     study = Study(instance, run)
     study.glance()
     waiting = study.unsettled()
     longest = max(HEURISTIC_SECONDS, 4 * study.glance_seconds)
-    share = min(study.fair_share(len(waiting)) / 2, longest)
+    share = min(study.fair_share(len(waiting)) / 4, longest)
     waiting = [index for index in waiting if share >= 2 * study.given[index]]
     if waiting and share > 0:
         # The search's effort follows its seconds, so a round figure keeps the plan repeatable.

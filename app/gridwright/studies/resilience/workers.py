@@ -48,7 +48,8 @@ def map_unordered(
             line.send(question)
         busy = list(children)
         while busy and not budget.spent:
-            for line in wait(busy, min(POLL_SECONDS, budget.remaining)):
+            ready: list[Any] = wait(busy, min(POLL_SECONDS, budget.remaining))
+            for line in ready:
                 answer = _receive(line)
                 if (question := next(questions, None)) is None:
                     busy.remove(line)

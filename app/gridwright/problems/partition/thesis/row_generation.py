@@ -112,6 +112,8 @@ class _Master:
         self._columns, self._scale = columns, scale
         self._own_worth = sum(search.trees.value[: search.trees.count])
         self._program_bound = -math.inf
+        self._whole = False
+        """Whether the last point that was read is a plan as it stands."""
         self._known: set[tuple[int, frozenset[int]]] = set()
         self._cuts: list[tuple[list[int], list[int], int]] = []
         """(added, subtracted, least): the sum of those columns is at least `least`."""
@@ -123,8 +125,9 @@ class _Master:
             search.budget, start=self._best_point(), on_solution=self._read, on_bound=self._tighten
         )
         self._tighten(solved.bound)
-        sound = solved.values is not None and self._read(solved.values)
-        search.proved = sound and solved.ending == "optimal"
+        if solved.values is not None:
+            self._read(solved.values)
+            search.proved = self._whole and solved.ending == "optimal"
         return not search.proved and self._add_cuts()
 
     def _tighten(self, bound: float) -> None:
@@ -142,9 +145,9 @@ class _Master:
                 point[self._columns[tree, item]] = 1
         return point
 
-    def _read(self, point: Floats) -> bool:
-        """Record the plan within a point, note the cuts that it breaks, and say if it is whole."""
-        trees, whole = self._search.trees, True
+    def _read(self, point: Floats) -> None:
+        """Record the plan within a point, and note the cuts that it breaks."""
+        trees, self._whole = self._search.trees, True
         for source in range(trees.count):
             for child in trees.children(source):
                 trees.cut(child)
@@ -160,10 +163,9 @@ class _Master:
                 self._forbid_overload(tree, reached)
             for part in _parts(trees, region - reached):
                 self._connect(tree, part)
-            whole &= all(trees.owner[node] == tree for node in region)
+            self._whole &= all(trees.owner[node] == tree for node in region)
         bfs(self._search)
         trees.commit()
-        return whole
 
     def _connect(self, tree: int, part: set[int]) -> None:
         """Let `tree` serve no node of the part, and no other tree its best, without entering."""
