@@ -130,9 +130,11 @@ def test_report_claims_just_what_is_proved(bound, said):
 
 
 def test_report_lists_the_inputs():
-    plan = checked("placement", {"grid": "ieee14", "forbidden": [1, 3]}, IEEE14[2])
+    instance = {"grid": "ieee14", "forbidden": [1, 3], "observe": []}
+    plan = checked("placement", instance, IEEE14[2])
     texts = [text for text in Page(plan.text("html")).texts if text]
     assert texts[texts.index("Forbidden") + 1] == "1, 3"
+    assert texts[texts.index("Observe") + 1] == "none"
     assert "Buses: 14" in texts[texts.index("Grid") + 1]
 
 

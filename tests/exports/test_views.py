@@ -137,3 +137,18 @@ def test_a_restoration_that_loses_its_only_source_shows_all_buses_dark():
     grid = line("sa", {"s": {"source": True}, "a": {"load_mw": 1}})
     plan = checked("restoration", {"grid": grid, "faults": {"buses": ["s"]}}, {"closed": []})
     assert roles(plan.view().map.nodes) == {"s": "Cut out with the fault", "a": "Not supplied"}
+
+
+def test_resilience_grades_each_branch_by_its_worst_case():
+    grid = line("sabc", {"s": {"source": True}, "a": {"load_mw": 95}, "b": {"load_mw": 5}})
+    cases = [
+        {"faults": {"branches": [branch]}, "steps": [{"action": "open", "branch": branch}]}
+        for branch in ("bc", "ab", "sa")
+    ]
+    plan = checked("resilience", {"grid": grid}, {"cases": cases})
+    assert [row["lost_mw"] for row in plan.rows()] == ["100", "5", "0"]
+    assert roles(plan.view().map.edges) == {
+        "sa": "Fault loses over 10% of the load",
+        "ab": "Fault loses up to 10% of the load",
+        "bc": "Fault loses no load",
+    }

@@ -26,7 +26,7 @@ def test_solve_download_and_reopen_by_link(page, service):
     expect(page.locator("#badge")).to_have_text("Proved optimal")
     expect(page.get_by_role("button", name="GeoJSON")).to_be_disabled()
     with page.expect_download() as saved:
-        page.get_by_role("button", name="CSV").click()
+        page.get_by_role("button", name="CSV", exact=True).click()
     assert len(saved.value.path().read_text().splitlines()) == 1 + 9
 
     page.reload()
@@ -106,7 +106,7 @@ def test_an_infeasible_job_gives_its_reasons_and_a_report(page):
     expect(page.locator("#badge")).to_have_text("No plan exists")
     expect(page.locator("#remarks")).to_contain_text(re.compile(r"\b8\b"))
     expect(page.get_by_role("button", name="Report")).to_be_enabled()
-    expect(page.get_by_role("button", name="CSV")).to_be_disabled()
+    expect(page.get_by_role("button", name="CSV", exact=True)).to_be_disabled()
 
 
 @pytest.mark.slow

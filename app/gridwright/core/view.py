@@ -79,6 +79,8 @@ class Style(Schema):
     shape: Literal["circle", "square", "diamond"] = "circle"
     hollow: bool = False
     """An outlined node, or a dashed edge."""
+    pinned: bool = False
+    """Stays in sight however large the map. Such an edge has a mark, in `shape`, at its middle."""
 
 
 class Nodes(Schema):

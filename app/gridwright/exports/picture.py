@@ -16,6 +16,7 @@ from gridwright.grid.model import Floats
 
 WIDTH, MARGIN, MAP_HEIGHT = 1000, 36, 720
 LABELLED_NODES = 400
+PIN_RADIUS = 2.8
 LABELLED_BARS = 60
 MUTED, RULE = "#566373", "#dde3ea"
 HALO = 'stroke="#fff" stroke-width="2" paint-order="stroke"'
@@ -120,7 +121,10 @@ def _draw_map(sheet: _Sheet, network: Map) -> None:
     for style, rows in _by_style(edges, segments):
         sheet.lines(rows, style, max(0.3, radius * 0.3))
     for style, rows in _by_style(nodes, points):
-        sheet.marks(rows, style, radius)
+        sheet.marks(rows, style, max(radius, PIN_RADIUS) if style.pinned else radius)
+    for style, rows in _by_style(edges, (segments[:, :2] + segments[:, 2:]) / 2):
+        if style.pinned:
+            sheet.marks(rows, style, PIN_RADIUS)
     if len(points) <= LABELLED_NODES:
         _draw_labels(sheet, nodes, points, radius)
     sheet.top += extent[1] * scale + 2 * MARGIN
@@ -160,6 +164,8 @@ def _draw_legend(sheet: _Sheet, network: Map) -> None:
                 sheet.marks([[x + 12, y]], style, 4.5)
             else:
                 sheet.lines([[x, y, x + 20, y]], style, 1.6)
+                if style.pinned:
+                    sheet.marks([[x + 10, y]], style, PIN_RADIUS)
             sheet.text(x + 27, y + 4, _short(label, 48))
             x += wide
     sheet.top = y + 8

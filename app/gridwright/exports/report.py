@@ -58,9 +58,10 @@ def _rows(columns: list[Column], limit: int) -> Iterator[tuple[str, ...]]:
 
 def _inputs(instance: Schema) -> Iterator[tuple[str, str]]:
     """Yield each field that has a value, in words."""
-    for name in type(instance).model_fields:
+    for name, field in type(instance).model_fields.items():
         value = getattr(instance, name)
-        if value is not None and value not in ([], {}, ()):
+        # Where the default is null, an empty list is a choice.
+        if value is not None and (field.default is None or value not in ([], {})):
             yield heading(name), _in_words(value)
 
 
@@ -69,6 +70,8 @@ def _in_words(value: Any) -> str:
         return _grid_in_words(value)
     if isinstance(value, BaseModel):
         value = value.model_dump(exclude_none=True)
+    if value in ([], {}):
+        return "none"
     if isinstance(value, Mapping):
         return _some([f"{key}: {_nested(item)}" for key, item in _first(value.items())], len(value))
     if isinstance(value, list | tuple):
@@ -84,7 +87,7 @@ def _grid_in_words(grid: Grid) -> str:
 
 def _nested(value: Any) -> str:
     compound = isinstance(value, BaseModel | Mapping | list | tuple)
-    return f"({_in_words(value)})" if compound else show(value)
+    return f"({_in_words(value)})" if compound and value else _in_words(value)
 
 
 def _first(items: Any) -> Iterator[Any]:

@@ -1,7 +1,7 @@
 // The words around a map: its legend, and what is said of a node, an edge or a highlight.
 
 import { el } from "./dom.js";
-import { blank, paintLines, paintMarks } from "./paint.js";
+import { blank, paintLines, paintMarks, PIN_RADIUS } from "./paint.js";
 import { heading, show } from "./wording.js";
 
 export function legend({ nodes, edges, highlights }) {
@@ -17,7 +17,10 @@ export function legend({ nodes, edges, highlights }) {
   };
   return [
     entries(nodes, "node_style", (pen, style) => paintMarks(pen, [0], () => [12, 10], style, 4.2)),
-    entries(edges, "edge_style", (pen, style) => paintLines(pen, [0], () => [2, 10, 22, 10], style, 1.6)),
+    entries(edges, "edge_style", (pen, style) => {
+      paintLines(pen, [0], () => [2, 10, 22, 10], style, 1.6);
+      if (style.pinned) paintMarks(pen, [0], () => [12, 10], style, PIN_RADIUS);
+    }),
   ];
 }
 

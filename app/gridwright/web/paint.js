@@ -6,6 +6,7 @@ const MOST_LABELS = 300;
 /** The share of the map that names may cover. */
 const INK_SHARE = 0.07;
 const LABEL_HEIGHT = 10;
+export const PIN_RADIUS = 2.8;
 const INK = "#1c2733";
 
 /** Size a canvas for the screen's pixels, clear it, and return a context in CSS pixels. */
@@ -72,18 +73,22 @@ export function paintMap(canvas, { nodes, edges, radius: nodeRadius }, camera, h
   const ys = nodes.y.map((y) => y * camera.scale + camera.top);
   const centre = (node) => [xs[node], ys[node]];
   const ends = (edge) => [xs[edges.start[edge]], ys[edges.start[edge]], xs[edges.end[edge]], ys[edges.end[edge]]];
+  const middle = (edge) => [xs, ys].map((axis) => (axis[edges.start[edge]] + axis[edges.end[edge]]) / 2);
   // Which sides of the screen a node is beyond. An edge is out of sight if its ends share one.
   const beyond = xs.map((x, node) => (x < -20) | ((x > width + 20) << 1) | ((ys[node] < -20) << 2) | ((ys[node] > height + 20) << 3));
   const seenNodes = [...xs.keys()].filter((node) => !beyond[node]);
   const seenEdges = [...edges.id.keys()].filter((edge) => !(beyond[edges.start[edge]] & beyond[edges.end[edge]]));
   const radius = Math.min(Math.max(nodeRadius * camera.scale, 0.7), 6);
+  const radiusOf = (style) => (nodes.styles[style].pinned ? Math.max(radius, PIN_RADIUS) : radius);
   const lineWidth = Math.max(0.3 * radius, Math.min(0.7 * radius, 1.1));
   const nodeStyle = (node) => highlight?.node_style[node] ?? nodes.style[node];
   const edgeStyle = (edge) => highlight?.edge_style[edge] ?? edges.style[edge];
 
   function paintPart(someNodes, someEdges) {
     byStyle(someEdges, edgeStyle).forEach((items, style) => paintLines(pen, items, ends, edges.styles[style], lineWidth));
-    byStyle(someNodes, nodeStyle).forEach((items, style) => paintMarks(pen, items, centre, nodes.styles[style], radius));
+    byStyle(someNodes, nodeStyle).forEach((items, style) => paintMarks(pen, items, centre, nodes.styles[style], radiusOf(style)));
+    const pinned = someEdges.filter((edge) => edges.styles[edgeStyle(edge)].pinned);
+    byStyle(pinned, edgeStyle).forEach((items, style) => paintMarks(pen, items, middle, edges.styles[style], PIN_RADIUS));
   }
 
   function paintHalos() {
@@ -103,7 +108,7 @@ export function paintMap(canvas, { nodes, edges, radius: nodeRadius }, camera, h
     paintHalos();
     paintPart(lit("nodes"), lit("edges"));
   }
-  const reach = (node) => radius * nodes.styles[nodeStyle(node)].size;
+  const reach = (node) => radiusOf(nodeStyle(node)) * nodes.styles[nodeStyle(node)].size;
   const named = highlight?.fades ? [...new Set(lit("nodes"))].filter((node) => !beyond[node]) : seenNodes;
   if (named.length <= MOST_LABELS) {
     named.sort((a, b) => nodeStyle(b) - nodeStyle(a));

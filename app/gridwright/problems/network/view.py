@@ -39,7 +39,7 @@ SITE_STYLES = {
     "unused": Style(label="Site not used", colour=PALE, size=0.8),
     "relay": Style(label="Relay", colour=GREY, size=0.9),
     "pmu": Style(label="PMU site", colour=BLUE, shape="square"),
-    "centre": Style(label="Control centre", colour=PURPLE, size=1.6, shape="diamond"),
+    "centre": Style(label="Control centre", colour=PURPLE, size=1.6, shape="diamond", pinned=True),
 }
 LINK_STYLES = {
     "unused": Style(label="Candidate not used", colour=PALE, size=0.7, hollow=True),

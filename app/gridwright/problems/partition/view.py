@@ -38,6 +38,7 @@ UNSERVED = Style(label="Not supplied", colour=RED, size=0.9, hollow=True)
 DEAD = Style(label="Closed, without power", colour=GREY)
 OPENED = Style(label="Opened by the plan", colour=INK, size=1.8, hollow=True)
 CLOSED = Style(label="Closed by the plan", colour=INK, size=2.6)
+SOURCES_PINNED = 200
 
 
 def describe(instance: PartitionInstance, solution: PartitionSolution) -> View:
@@ -106,13 +107,14 @@ class Feeders:
         is_source[self.sources] = True
         buses: list[Layer] = []
         sources: list[Layer] = []
+        few = len(self.sources) <= SOURCES_PINNED
         branches: list[Layer] = [(OPEN_BRANCH, ALL), (DEAD, closed)]
         for position, shade in enumerate(PALETTE[: len(self.sources)]):
             label, fed = "Supplied (coloured by feeder)", colour == position
             if len(self.sources) <= len(PALETTE):
                 label = f"Fed from {self._sources[position].id}"
             buses.append((Style(label=label, colour=shade, size=0.8), fed))
-            source = Style(label="Source", colour=shade, size=1.9, shape="square")
+            source = Style(label="Source", colour=shade, size=1.6, shape="square", pinned=few)
             sources.append((source, fed & is_source))
             line = Style(label="Closed branch", colour=shade, size=1.4)
             branches.append((line, closed & fed[self.grid.branches.from_bus]))

@@ -15,8 +15,10 @@ from gridwright.problems.restoration.schema import (
 )
 from gridwright.problems.restoration.verify import Damage
 
-FAULTED_BUS = Style(label="Cut out with the fault", colour=RED, size=1.2, shape="diamond")
-FAULTED_BRANCH = Style(label="Faulted branch", colour=RED, size=3)
+FAULTED_BUS = Style(
+    label="Cut out with the fault", colour=RED, size=1.2, shape="diamond", pinned=True
+)
+FAULTED_BRANCH = Style(label="Faulted branch", colour=RED, size=2.2, shape="diamond", pinned=True)
 # Steps times buses. Past it, a step shows its branch on the final state.
 MOST_REPLAYED = 500_000
 
