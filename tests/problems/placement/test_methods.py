@@ -2,17 +2,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridwright.core.budget import Budget
-from gridwright.core.solving import solve
-from gridwright.problems.placement.family import FAMILY
 from gridwright.problems.placement.schema import PlacementSolution
 from tests.problems.placement import brute_force
+from tests.problems.placement.solving import solved
 
 SEEDS = st.integers(0, 10**9)
-
-
-def solved(data, method="exact", seconds=120, **options):
-    return solve(FAMILY, FAMILY.instance.model_validate(data), method, Budget(seconds), **options)
 
 
 @settings(max_examples=300)
@@ -39,7 +33,7 @@ def test_exact_matches_brute_force_within_a_budget(seed):
 @given(SEEDS, st.sampled_from(["heuristic", "vns"]))
 def test_heuristics_bracket_the_optimum(seed, method):
     data = brute_force.random_instance(seed)
-    best, result = brute_force.optimum(data), solved(data, method, 4)
+    best, result = brute_force.optimum(data), solved(data, method)
     if best is None:
         assert result.status == "infeasible"
     else:
@@ -49,7 +43,7 @@ def test_heuristics_bracket_the_optimum(seed, method):
 @pytest.mark.parametrize("method", ["heuristic", "exact", "vns"])
 def test_a_seed_gives_one_plan(method):
     data = {"grid": "ieee30", "zero_injection": "kirchhoff", "survive_pmu_loss": True}
-    first, second = (solved(data, method, float("inf"), seed=5) for _ in range(2))
+    first, second = (solved(data, method, seed=5) for _ in range(2))
     assert first.solution == second.solution
 
 
@@ -57,7 +51,7 @@ def test_a_seed_gives_one_plan(method):
 def test_a_returned_plan_serves_as_a_start(method):
     data = {"grid": "ieee57", "zero_injection": "propagation"}
     start = PlacementSolution.model_validate_json(solved(data).solution.model_dump_json())
-    result = solved(data, method, 4, start=start)
+    result = solved(data, method, start=start)
     assert (result.objective, result.warnings) == (12, [])
 
 

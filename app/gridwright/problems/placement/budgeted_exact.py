@@ -15,7 +15,7 @@ SCALED_BUDGET = 1e4
 
 
 def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[PlacementSolution]:
-    """Solve, learn the forts that the answer leaves dark, and repeat until it is worth its bound."""
+    """Solve, learn the forts that the answer leaves dark, and repeat until it meets its bound."""
     search = BudgetedSearch(instance, run)
     search.anneal(OPENING_SECONDS)
     overspent: list[Flags] = []

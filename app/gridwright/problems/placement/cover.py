@@ -92,10 +92,13 @@ class CoverSolver:
         """Roughly the entries visited so far; it stands in for time, and is repeatable."""
 
     def split(self, rows: Rows, hint: Flags, budget: Budget) -> Cover:
-        """Settle all that reductions and elimination can, and cover the rest greedily from `hint`."""
-        found = simplify(rows, self._costs.of, self._state, self._order, TABLE_ENTRIES, budget)
+        """Settle what reductions and elimination can, and cover the rest, starting from `hint`."""
+        found = simplify(
+            rows, self._costs.of, self._state, self._order, hint, TABLE_ENTRIES, budget
+        )
         self.work += found.work
-        self._known = dict(self._components(found, hint))
+        self._known = dict(self._components(found))
+        found.chosen[found.unsettled] = False
         return Cover(found.chosen, self._costs.total(found.chosen), list(self._known.values()))
 
     def search(
@@ -137,12 +140,10 @@ class CoverSolver:
         # The noise only breaks ties, so that the search drifts among equal covers.
         cost = component.cost * (1 + 1e-9 * self._rng.random(size))
         found = simplify(
-            component.rows, cost, fixed, np.arange(size), NEIGHBOURHOOD_ENTRIES, budget
+            component.rows, cost, fixed, np.arange(size), chosen, NEIGHBOURHOOD_ENTRIES, budget
         )
         self.work += found.work
-        unsettled = found.unsettled
-        found.chosen[unsettled] = chosen[unsettled]
-        component.share *= 1.08 if len(unsettled) > size / 10 else 0.98
+        component.share *= 1.08 if len(found.unsettled) > size / 10 else 0.98
         self._share = component.share
         component.take(greedy_cover(component.rows, cost, found.chosen))
 
@@ -157,12 +158,12 @@ class CoverSolver:
             self.work += now * step_work
         component.take(best)
 
-    def _components(self, found: Simplified, hint: Flags) -> Iterator[tuple[bytes, Component]]:
+    def _components(self, found: Simplified) -> Iterator[tuple[bytes, Component]]:
         for rows, buses in found.wide():
             key = b"|".join(a.tobytes() for a in (buses, rows.starts, rows.columns, rows.weights))
             cost = self._costs.of[buses]
             known = self._known.get(key)
-            first = greedy_cover(rows, cost, hint[buses])
+            first = greedy_cover(rows, cost, found.chosen[buses])
             yield key, known or Component(rows, cost, buses, first, self._share)
 
 

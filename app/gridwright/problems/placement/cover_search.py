@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gridwright.core.budget import Budget
 from gridwright.problems.placement.cover import Cover, CoverSolver
 from gridwright.problems.placement.plans import Plans
 
@@ -38,7 +39,7 @@ class CoverSearch:
         while True:
             cover = self._round(steps, limit)
             undecided = enough is None or plans.bound <= enough < plans.value
-            if plans.proved or plans.budget.spent or self._work() > limit or not undecided:
+            if plans.proved or plans.closing or self._work() > limit or not undecided:
                 break
             if self._cover is not None:
                 if steps >= STEPS_PER_SECOND * seconds or not cover.open:
@@ -50,7 +51,7 @@ class CoverSearch:
         """Learn rows until the cover found with `steps` per column is a valid plan."""
         while True:
             cover = self._round(steps, np.inf)
-            if self._cover is not None or self._plans.proved or self._plans.budget.spent:
+            if self._cover is not None or self._plans.proved or self._plans.closing:
                 return cover
 
     def submit(self, cover: Cover) -> bool:
@@ -83,9 +84,10 @@ class CoverSearch:
 
     def _round(self, steps: int, limit: float) -> Cover:
         plans, solver = self._plans, self.solver
+        budget = Budget(cancelled=lambda: plans.closing)
         cover = self._cover or solver.split(plans.rows, self._hint, plans.budget)
         for component in cover.open:
-            solver.search(component, steps, limit - self._work() + solver.work, plans.budget)
+            solver.search(component, steps, limit - self._work() + solver.work, budget)
         self.submit(cover)
         return cover
 

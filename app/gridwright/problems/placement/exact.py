@@ -21,7 +21,7 @@ def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[P
     search = CoverSearch(plans)
     while not plans.reasons:
         cover = search.settle(FIRST_STEPS)
-        if plans.proved or plans.budget.spent or not cover.open:
+        if plans.proved or plans.closing or not cover.open:
             break
         _prove(plans, search, cover)
     search.finish()
@@ -57,5 +57,5 @@ def _prove(plans: Plans, search: CoverSearch, cover: Cover) -> None:
                 plans.run.progress(stage, done / len(proofs))
                 step(proof)
                 report()
-        if len(plans.rows) > known:
+        if len(plans.rows) > known and step is not Proof.cut:
             return

@@ -9,6 +9,11 @@ from gridwright.problems.placement.schema import (
 )
 
 _HERE = "gridwright.problems.placement"
+# A ring with chords: too meshed for reductions and elimination, so it takes search and cuts.
+_MESH = {
+    "buses": [{"id": bus} for bus in range(47)],
+    "branches": [{"from": bus, "to": (bus + step) % 47} for bus in range(47) for step in (1, 7)],
+}
 
 FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
     name="placement",
@@ -19,7 +24,8 @@ FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
     examples=(
         {"grid": "ieee14"},
         {"grid": "ieee57", "zero_injection": "kirchhoff", "survive_pmu_loss": True},
-        {"grid": "ieee14", "budget": 2},
+        {"grid": "ieee14", "budget": 3, "survive_pmu_loss": True},
+        {"grid": _MESH},
     ),
     methods=(
         Method(
@@ -31,7 +37,7 @@ FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
         Method(
             "exact",
             "exact",
-            "Reductions and dynamic programming, then HiGHS on what is left.",
+            "Reductions and dynamic programming, then cuts and HiGHS on what is left.",
             Lazy(f"{_HERE}.exact:solve"),
         ),
         Method(

@@ -49,6 +49,7 @@ class Plans:
         self.bound = 0.0
         self.checks = 0
         """How often the whole grid was searched for forts."""
+        self._check_seconds = 0.0
         self._solution: PlacementSolution | None = None
 
     @property
@@ -59,6 +60,11 @@ class Plans:
     def proved(self) -> bool:
         return self.found and self.bound >= self.value * (1 - 1e-11)
 
+    @property
+    def closing(self) -> bool:
+        """Only the time for a last repair is left."""
+        return self.budget.remaining <= 2 * PRUNED_REPAIRS * self._check_seconds
+
     def raise_bound(self, bound: float) -> None:
         if bound > self.bound:
             self.bound = bound
@@ -68,7 +74,9 @@ class Plans:
         """Add the rows that a cover of the known rows violates, and count them."""
         if self.rules.complete:
             return 0
+        began = self.budget.elapsed
         violated = self.rules.separate(chosen)
+        self._check_seconds = self.budget.elapsed - began
         self.rows = self.rows.join(violated) if len(violated) else self.rows
         self.checks += 1
         return len(violated)

@@ -7,7 +7,7 @@ as `2 * index + (1 if its weight is full else 0)`.
 import numpy as np
 
 from gridwright.algorithms.jit import kernel
-from gridwright.grid.model import Floats, Positions
+from gridwright.grid.model import Flags, Floats, Positions
 
 OUT, FREE, IN = -1, 0, 1
 # Both tables: the entries' range, how many are alive, and whether to look at the line again.
@@ -138,9 +138,18 @@ def _drop_implied(
 
 @kernel
 def _is_dominated(
-    row: Positions, column: Positions, across: Positions, down: Positions, cost: Floats, j: int
+    row: Positions,
+    column: Positions,
+    across: Positions,
+    down: Positions,
+    cost: Floats,
+    hint: Flags,
+    j: int,
 ) -> bool:
-    """Say whether one column that is no dearer does all that `j` can, or two each do as much."""
+    """Say whether one column that is no dearer does all that `j` can, or two each do as much.
+
+    If so, one of them takes the place of `j` in `hint`.
+    """
     shortest = np.int64(-1)
     for i in range(column[j, BEGIN], column[j, END]):
         r = down[i] >> 1
@@ -148,7 +157,7 @@ def _is_dominated(
             shortest = r
     if shortest < 0:
         return True
-    cover = 0
+    cover, heir = 0, j
     for k in range(
         row[shortest, BEGIN], min(row[shortest, END], row[shortest, BEGIN] + CANDIDATES)
     ):
@@ -163,7 +172,10 @@ def _is_dominated(
                 if least == 0:
                     break
         cover += least
+        if least == 2 or (least and (heir == j or hint[heir])):
+            heir = other
         if cover >= 2:
+            hint[heir] |= hint[j]
             return True
     return False
 
@@ -178,10 +190,12 @@ def reduce(
     cost: Floats,
     order: Positions,
     state: Positions,
+    hint: Flags,
 ) -> Positions:
     """Fix columns in `state` so that some optimum remains, and return each entry's new weight.
 
-    The rows must be satisfiable. Of two equal columns, the earlier in `order` goes.
+    The rows must be satisfiable. Of two equal columns, the earlier in `order` goes. The cover
+    `hint` is carried along, at no more cost.
     """
     row, column = np.zeros((len(starts) - 1, 6), np.int64), np.zeros((len(cost), 5), np.int64)
     across = np.zeros(len(columns), np.int64)
@@ -210,7 +224,7 @@ def reduce(
         for j in order:
             if column[j, DIRTY] and column[j, STATE] == FREE:
                 column[j, DIRTY], changed = 0, True
-                if _is_dominated(row, column, across, down, cost, j):
+                if _is_dominated(row, column, across, down, cost, hint, j):
                     _fix(row, column, across, down, j, np.int64(OUT))
         if not changed:
             break

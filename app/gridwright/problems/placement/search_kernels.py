@@ -34,7 +34,7 @@ def complete(
     cost: Floats,
     chosen: Flags,
 ) -> None:
-    """Meet each unmet row with its column of least cost per gain. An infinite cost bars a column."""
+    """Meet each unmet row with its column of least cost per gain. Infinite costs are barred."""
     load = _loads(starts, columns, weights, chosen)
     for r in range(len(load)):
         while load[r] < 2:
@@ -94,10 +94,10 @@ def search(
     steps: int,
     random: int,
 ) -> None:
-    """Improve the cover `best` by row-weighting local search, until it has at most `target` columns.
+    """Improve the cover `best` by row-weighting local search, down to `target` columns.
 
     A step adds the best column of a random unmet row and raises the penalty of all unmet rows; or,
-    if the cover would then be no smaller than the best, removes the column that is least missed.
+    while the cover is as large as the best, removes the column that is least missed.
     """
     height, width = len(starts) - 1, len(best)
     row, column = np.zeros((height, 4), np.int64), np.zeros((width, 4), np.int64)

@@ -14,9 +14,10 @@ from gridwright.problems.placement.rows import Rows
 
 @dataclass(frozen=True, eq=False)
 class Simplified:
-    """Part of an optimum; optima of the wide components complete it."""
+    """An optimum, but for the wide components."""
 
     chosen: Flags
+    """In a wide component, what the reductions made of the hint."""
     work: int
     core: Rows
     """What the reductions left, numbered component by component."""
@@ -42,12 +43,18 @@ class Simplified:
 
 
 def simplify(
-    rows: Rows, cost: Floats, fixed: Positions, order: Positions, entries: int, budget: Budget
+    rows: Rows,
+    cost: Floats,
+    fixed: Positions,
+    order: Positions,
+    hint: Flags,
+    entries: int,
+    budget: Budget,
 ) -> Simplified:
     """Reduce from the `fixed` states, and solve each component that fits in so many `entries`."""
-    state = fixed.copy()
-    core, origin, cuts = _by_component(rows, rk.reduce(*rows.arrays, cost, order, state))
-    picked, solved = np.zeros(len(origin), np.bool_), np.zeros(len(cuts) - 1, np.bool_)
+    state, hint = fixed.copy(), hint.copy()
+    core, origin, cuts = _by_component(rows, rk.reduce(*rows.arrays, cost, order, state, hint))
+    picked, solved = hint[origin], np.zeros(len(cuts) - 1, np.bool_)
     problem, part = (core.starts, core.columns, core.weights, cost[origin], cuts), 0
     work = 40 * len(rows.columns) + 400 * len(origin) + 100_000
     while True:
