@@ -68,6 +68,10 @@ def test_later_commands_change_a_load(commands, mw):
     has(Reading(ending_with(commands)).buses["b"], load_mw=mw)
 
 
+def test_a_load_keeps_its_power_factor_when_its_kilowatts_change():
+    has(Reading(ending_with("Load.One.kw=200")).buses["b"], load_mvar=0.06)
+
+
 def test_redirects_resolve_with_folders_and_with_bare_names():
     _, master = ending_with("Redirect LOADS.dss\nBusCoords xy.csv")
     files = [

@@ -1,11 +1,12 @@
 import csv
 import io
 import re
+import zipfile
 
 import pytest
 
 from gridwright.grid.readers import read_grid
-from tests.grid.readers.support import Reading, has, refusal, sample, workbook
+from tests.grid.readers.support import Reading, archive, has, refusal, sample, workbook
 
 BUSES, BRANCHES = sample("buses.csv"), sample("branches.csv")
 LINK = ("branches.csv", "from,to\n1,2\n")
@@ -72,6 +73,15 @@ def test_a_number_with_two_readings_is_settled_by_its_table_or_refused():
 def test_the_last_word_of_a_name_tells_what_a_table_lists():
     grid = Reading(("14bus_nodes.csv", "id\n1\n2"), ("14BusLoads.csv", "bus,MW\n2,3\n2,4"), LINK)
     has(grid.buses["2"], load_mw=7)
+
+
+def test_a_cell_may_repeat_its_columns_unit_but_not_give_another():
+    has(Reading(load_of("2.5 MW", "0"), LINK).buses["1"], load_mw=2.5)
+    assert "must be a number" in refusal(load_of("2.5 kW", "0"), LINK)
+
+
+def test_a_load_that_is_not_known_is_not_taken_for_none():
+    assert Reading(load_of("n/a", ""), LINK).buses_with("zero_injection") == {"2"}
 
 
 def test_a_row_of_units_belongs_to_the_header():
@@ -144,6 +154,18 @@ def test_a_workbook_has_a_table_on_each_sheet():
     has(grid.buses["2"], load_mw=1.125)
     has(grid.branches["0"], start="1", closed=False)
     assert grid.buses_with("source") == {"1"}
+
+
+@pytest.mark.parametrize(("kind", "result", "mw"), [("n", "5", 5), ("str", "", 0)])
+def test_a_formula_gives_its_saved_result(kind, result, mw):
+    book = workbook(Buses=[["id", "load_mw"], [1, "=2+3"], [2, 0]], Lines=[["from", "to"], [1, 2]])
+    cell = f'<c r="B2" t="{kind}"><f>2+3</f><v>{result}</v></c>'.encode()
+    with zipfile.ZipFile(io.BytesIO(book)) as zipped:
+        parts = [
+            (name, re.sub(rb'<c r="B2"><f>.*?</c>', cell, zipped.read(name)))
+            for name in zipped.namelist()
+        ]
+    has(Reading(("grid.xlsx", archive(*parts))).buses["1"], load_mw=mw)
 
 
 def test_a_formula_without_a_result_is_not_taken_for_a_blank():

@@ -1,7 +1,7 @@
 """A grid put together one piece of equipment at a time. It holds the rules that readers share."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -121,7 +121,8 @@ class Draft:
 
     def add_switch(self, switch: str, start: str, end: str, place: str, closed: bool) -> None:
         """Add a switch without impedance: closed, it makes one bus of two."""
-        if all([self.bus(bus, place)["in_service"] for bus in (start, end)]):  # noqa: C419
+        one, other = self.bus(start, place), self.bus(end, place)
+        if one["in_service"] and other["in_service"]:
             self._switches.append(Switch(switch, (start, end), closed, place))
 
     def add_injection(self, bus: str, place: str, **amounts: float) -> None:
@@ -249,14 +250,15 @@ class Draft:
 
     def _settle_branches(self) -> None:
         measured = any(branch.get("length_km", 0) > 0 for branch in self.branches)
-        seen: Counter[str] = Counter()
+        seen: dict[str, int] = defaultdict(int)
         for branch in self.branches:
             name = branch["id"]
             seen[name] += 1
             if seen[name] > 1:
                 branch["id"] = f"{name}#{seen[name]}"
                 self.warn("Branches with a repeated id were renamed", branch["id"])
-            ends_live = all(self.buses[branch[end]]["in_service"] for end in ("from", "to"))
+            start, end = self.buses[branch["from"]], self.buses[branch["to"]]
+            ends_live = start["in_service"] and end["in_service"]
             if not branch["in_service"] and not branch.get("merged"):
                 self.warn("Branches that are out of service", branch["id"])
             elif branch["in_service"] and ends_live and not branch["closed"]:
@@ -269,4 +271,9 @@ class Draft:
 
 
 def _columns(rows: Sequence[Fields], defaults: Fields) -> dict[str, list[Any]]:
-    return {name: [row.get(name, default) for row in rows] for name, default in defaults.items()}
+    given = {"id", "from", "to"}.union(*rows)
+    return {
+        name: [row.get(name, default) for row in rows]
+        for name, default in defaults.items()
+        if name in given
+    }

@@ -1,5 +1,6 @@
 """Follows an OpenDSS script to the elements that it defines. No command is executed."""
 
+import math
 import posixpath
 import re
 from collections.abc import Sequence
@@ -231,6 +232,11 @@ class Script:
                 following = 0 if name is None else order.index(name) + 1 if name in order else 99
                 name = order[following] if following < len(order) else ""
             self._assign(element, name, Value(text, place))
+        if element.kind == "load" and element.latest("kw", "kvar") == "kvar":
+            # OpenDSS keeps this power factor when a later command changes the kW.
+            kw, kvar = element.number("kw", 10), element.number("kvar", 0)
+            factor = math.copysign(kw / (math.hypot(kw, kvar) or 1), kw * kvar)
+            element.set("pf", Value(repr(factor), place))
 
     def _assign(self, element: Element, name: str, value: Value) -> None:
         if name in ("like", "xfmrcode"):

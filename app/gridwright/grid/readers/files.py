@@ -67,7 +67,7 @@ def quote(value: object) -> str:
 
 def printable(text: str) -> str:
     """Replace the lone surrogates that JSON and file names can hold, and UTF-8 cannot."""
-    return text.encode(errors="replace").decode()
+    return text if text.isascii() else text.encode(errors="replace").decode()
 
 
 def decode(content: bytes) -> str:

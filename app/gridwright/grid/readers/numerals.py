@@ -25,6 +25,8 @@ _TIDY = str.maketrans(
 
 def parse_number(text: str, decimal: str) -> float | None:
     """Return the value of `text`, given its decimal mark, or None if it is no such number."""
+    if decimal == "." and _PLAIN.fullmatch(text):
+        return float(text)
     text = text.translate(_TIDY).removeprefix("'")
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
@@ -39,7 +41,9 @@ def parse_number(text: str, decimal: str) -> float | None:
 
 def is_ambiguous(text: str) -> bool:
     """Tell whether the one mark in `text`, as in 1,250, may be decimal or set off thousands."""
-    return not isinstance(text, Exact) and bool(_EITHER.fullmatch(text.translate(_TIDY)))
+    if len(text) > 8 or len(text) < 5 or isinstance(text, Exact):
+        return False
+    return bool(_EITHER.fullmatch(text if text.isascii() else text.translate(_TIDY)))
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:

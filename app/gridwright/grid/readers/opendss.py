@@ -272,7 +272,7 @@ class _Reader:
 def _load(load: Element) -> complex:
     """Return kW and kvar. Of the ways to give a load, the last one used holds."""
     factor = load.number("pf", 0.88)
-    way = load.latest("kw", "kva", "xfkva", "kwh")
+    way = load.latest("kw", "kvar", "kva", "xfkva", "kwh")
     if way == "kva":
         kw = load.number("kva", 0) * abs(factor)
     elif way == "xfkva":
@@ -281,5 +281,4 @@ def _load(load: Element) -> complex:
         kw = load.number("kwh", 0) / (24 * load.positive("kwhdays", 30)) * load.number("cfactor", 4)
     else:
         kw = load.number("kw", 10)
-    by_kvar = way in ("kw", "") and load.latest("kvar", "pf") == "kvar"
-    return complex(kw, load.number("kvar", 0) if by_kvar else reactive_power(kw, factor))
+    return complex(kw, load.number("kvar", 0) if way == "kvar" else reactive_power(kw, factor))

@@ -133,6 +133,8 @@ class _Reader:
         return node
 
     def _ends(self, buses: list[str], circuit: str) -> list[str]:
+        if not self._nodes:
+            return buses
         return [self._node(bus, "B", circuit, *(set(buses) - {bus})) for bus in buses]
 
     def _load(self, record: Record) -> None:
@@ -198,7 +200,7 @@ class _Reader:
             **series(complex(record.number(3, 0), record.number(4)), 1j * record.number(5, 0)),
             **({"length_km": length} if length else {}),
         )
-        live = all(self._draft.buses[node]["in_service"] for node in (start, end))
+        live = self._draft.buses[start]["in_service"] and self._draft.buses[end]["in_service"]
         for node, admittance in ((start, at_start), (end, at_end)):
             if admittance and closed and live:
                 power = admittance * self._draft.base_mva

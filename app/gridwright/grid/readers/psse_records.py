@@ -9,7 +9,7 @@ from gridwright.grid.readers.files import File, fault, quote
 
 REVISIONS = range(32, 36)
 # A comma with its blanks is one separator, and so are blanks alone. A slash starts a comment.
-_FIELD = re.compile(r"""\s*+(?:(/.*)|('[^']*+'|"[^"]*+"|[^\s,/]++)\s*+,?|,)""")
+_FIELD = re.compile(r"""\s*+(?:('[^']*+'|"[^"]*+"|[^\s,/]++|/.*)\s*+,?|,)""")
 _SECTIONS = (
     *("bus", "load", "fixed shunt", "generator", "branch", "switching device", "transformer"),
     *("area", "two-terminal DC", "VSC DC", "impedance correction", "multi-terminal DC"),
@@ -18,7 +18,7 @@ _SECTIONS = (
 )
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Record:
     """The fields of one line. A blank or missing field takes its default, if it has one."""
 
@@ -41,9 +41,10 @@ class Record:
         if not text and default is not None:
             return default
         try:
-            value = float(text.lower().replace("d", "e"))
-        except ValueError:
-            value = math.nan
+            value = float(text)
+        except ValueError:  # Fortran writes an exponent with a D.
+            fortran = re.fullmatch(r"([-+]?\d++\.?\d*+)[dD]([-+]?\d++)", text)
+            value = float("e".join(fortran.groups())) if fortran else math.nan
         if not abs(value) < 1e30:
             found = f"is {quote(text)}" if text else "is missing"
             raise fault(self.place, f"field {index + 1} must be a number, and {found}")
@@ -61,7 +62,9 @@ class Record:
 
     def bus(self, index: int) -> str:
         """Return a bus number. A minus sign only marks the metered end."""
-        return str(abs(self.whole(index)))
+        text = self.fields[index] if index < len(self.fields) else ""
+        plain = text.isascii() and text.isdigit() and text[0] != "0"
+        return text if plain else str(abs(self.whole(index)))
 
     def complex(self, index: int) -> complex:
         return complex(self.number(index, 0), self.number(index + 1, 0))
@@ -112,7 +115,8 @@ def split(file: File) -> Raw:
 
 
 def _fields(line: str) -> list[str]:
-    return [value for comment, value in _FIELD.findall(line.rstrip()) if not comment]
+    fields: list[str] = _FIELD.findall(line.rstrip())
+    return fields[:-1] if fields and fields[-1].startswith("/") else fields
 
 
 class _Splitter:
@@ -177,4 +181,4 @@ class _Splitter:
         elif section == "GNE":
             sizes = 3 + first.whole(2, 1, range(100))
             count = 1 + sum(math.ceil(first.whole(sizes + n, 0, range(999)) / 10) for n in range(3))
-        return [first, *self._more(first, count)]
+        return [first, *self._more(first, count)] if count else [first]

@@ -129,8 +129,8 @@ class Table:
     def _data(self) -> list[Cells]:
         rows = []
         for line, cells in self._body:
-            first = next(cell for cell in cells if cell)
-            alone = len(self.headings) > 1 and sum(map(bool, cells)) == 1
+            first = next(filter(None, cells))
+            alone = len(self.headings) > 1 and cells.count("") == len(cells) - 1
             note = alone and (_NOTE.search(first) or first.count(" ") >= 3)
             if note or cells == self.headings or _TOTAL.fullmatch(first):
                 self._skipped[line] = None
@@ -182,14 +182,16 @@ class Row:
         return self.table.sheet.at(self.line)
 
     def text(self, name: str) -> str:
-        position = self.table.columns[name][0] if name in self.table.columns else len(self.cells)
-        text = self.cells[position] if position < len(self.cells) else ""
+        column = self.table.columns.get(name)
+        if column is None or column[0] >= len(self.cells):
+            return ""
+        text = self.cells[column[0]]
         if text == UNCALCULATED:
             raise self.fault(name, "is a formula with no result: open the workbook and save it")
         return text
 
     def given(self, name: str) -> bool:
-        return self.text(name).lower() not in BLANKS
+        return name in self.table.columns and self.text(name).lower() not in BLANKS
 
     def label(self, name: str) -> str:
         if not (text := label(self.text(name))):
@@ -197,12 +199,21 @@ class Row:
         return text
 
     def number(self, name: str, default: float | None = None) -> float:
+        if default is not None and name not in self.table.columns:
+            return default
         text = self.text(name)
         if text.lower() in BLANKS:
             if default is None:
                 raise self.fault(name, "needs a number")
             return default
         position, factor = self.table.columns[name]
+        if text[-1].isalpha() and " " in text:  # As in `3.5 km`, under `length_km`.
+            amount, _, unit = text.rpartition(" ")
+            unit = simplify(unit)
+            same = (
+                len(unit) > 1 and _UNITS.fullmatch(unit) and self.table.heading(name).endswith(unit)
+            )
+            text = amount if same else text
         try:
             return self.table.parse(text, position) * factor
         except ValueError as error:
@@ -211,6 +222,8 @@ class Row:
     def degrees(self, name: str) -> float:
         """Read a latitude or longitude: -32.5, 32.5° S or 32°30'0"S."""
         text, hemispheres = self.text(name), "NS" if name == "lat" else "EW"
+        if (plain := parse_number(text, ".")) is not None and abs(plain) <= 90:
+            return plain
         parts = re.split(r"""\s*[°º'′"″]+\s*""", text[:60].upper().strip(hemispheres + " "))
         side = next((end for end in (text[:1] + text[-1:]).upper() if end in hemispheres), "")
         # No angle reaches 1,000, so a lone mark is decimal.
@@ -224,6 +237,8 @@ class Row:
         return -size if text.startswith(("-", "−", "–", "(")) or side in ("S", "W") else size
 
     def flag(self, name: str, default: bool) -> bool:
+        if name not in self.table.columns:
+            return default
         try:
             return parse_flag(self.text(name)) if self.given(name) else default
         except ValueError as error:

@@ -19,6 +19,7 @@ _ROLES = {title: role for role, titles in layouts.TITLES.items() for title in ti
 _TIME_SERIES = re.compile(r"[a-z_]+s-(?:[pqsv]\d?(?:_[a-z_]+)?|mu_\w+|status|\w+_(?:cost|price))")
 _SLACK = ("3", "ref", "slack", "swing", "reference", "source")
 _GENERATING = ("2", "pv", "gen", "generator")
+_UNKNOWN = ("nan", "na", "n/a", "#n/a")
 _ISOLATED = ("4", "isolated")
 _BUS_NUMBERS = ("load_mw", "load_mvar", "generation_mw", "capacity_mw", "priority", "shunt_mw")
 _BUS_FLAGS = ("zero_injection", "can_host_pmu")
@@ -154,11 +155,10 @@ class _Reader:
         table.require("the bus's `id`", "id")
         self._knows_loads |= "load_mw" in table
         self._knows_generators |= any(name in table for name in ("generation_mw", "type"))
+        numbers = [name for name in (*_BUS_NUMBERS, "shunt_mvar") if name in table]
         for row in table:
-            bus, kind = row.label("id"), simplify(label(row.text("type")))
-            fields: Fields = {
-                n: row.number(n) for n in (*_BUS_NUMBERS, "shunt_mvar") if row.given(n)
-            }
+            bus, kind = row.label("id"), label(row.text("type")).lower().removesuffix(" bus")
+            fields: Fields = {name: row.number(name) for name in numbers if row.given(name)}
             fields |= {name: row.flag(name, False) for name in _BUS_FLAGS if row.given(name)}
             self._draft.add_bus(
                 bus,
@@ -172,7 +172,10 @@ class _Reader:
             for alias in (bus, row.text("name")):
                 self._aliases[alias.casefold()].add(bus)
             injects = any(fields.get(n) for n in ("load_mw", "load_mvar", "generation_mw"))
-            if injects or (kind in _GENERATING and not self._sheets["generators"]):
+            unknown = row.text("load_mw").lower() in _UNKNOWN
+            if unknown:
+                self._draft.warn("Loads with no MW count as 0", bus)
+            if injects or unknown or (kind in _GENERATING and not self._sheets["generators"]):
                 self._draft.add_injection(bus, row.place)
             if kind in _SLACK or row.flag("source", False) or "capacity_mw" in fields:
                 self._slacks[bus] = row.number("voltage_pu", 1)
