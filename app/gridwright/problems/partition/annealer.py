@@ -1,6 +1,8 @@
 """Drives the annealing kernels: sets a state, cools it, and reads off the best."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,8 +33,18 @@ class Cooling:
     """The share of moves that try to shed; at 0 nothing is ever shed."""
     per_change: float = 0.0
     per_loss: float = 0.0
+    true_losses: bool = False
+    """Whether losses come from a power flow; with voltage limits they always do."""
     adapts: bool = True
     """Whether the penalty follows the state, so that it keeps near the edge of the limits."""
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """A forest whose sweeps diverge is given the benefit of the doubt: it fits, without losses."""
+
+    fits: bool
+    losses_mw: float
 
 
 class Annealer:
@@ -89,12 +101,35 @@ class Annealer:
         idle = graph.closed & dark[graph.tail] & dark[graph.head]
         self._span(np.concatenate([np.flatnonzero(f) for f in (graph.fixed, forest, idle)]))
 
-    def judge(self, edges: Flags) -> float | None:
-        """Return the losses of edges without a loop, or None if they break a limit."""
-        self.edges["used"], self.dials["sweeps"] = edges, self._electrical
+    def radial_part(self, edges: Flags) -> Flags:
+        """Return `edges` without loops, keeping the closed ones by choice."""
+        graph = self.graph
+        kinds = graph.fixed, edges & graph.closed, edges
+        with self._aside():
+            self._span(np.concatenate([np.flatnonzero(kind) for kind in kinds]))
+            radial: Flags = self.edges["used"].copy()
+        return radial
+
+    def judge(self, edges: Flags) -> Judgement:
+        """Measure edges that hold no loop."""
+        with self._aside():
+            self.edges["used"], self.dials["sweeps"] = edges, False
+            kernels.measure(*self._state)
+            if self.dials["broken"] or not self._electrical:
+                return Judgement(not self.dials["broken"], 0.0)
+            self.dials["sweeps"], self.dials["diverged"] = True, False
+            kernels.measure(*self._state)
+            if self.dials["diverged"]:
+                return Judgement(True, 0.0)
+            return Judgement(not self.dials["broken"], float(self.dials["loss"]))
+
+    @contextmanager
+    def _aside(self) -> Iterator[None]:
+        """Lend the tables out, and leave the state as it was but the best one forgotten."""
+        used = self.edges["used"].copy()
+        yield
+        self.edges["used"] = used
         self.forget()
-        kernels.measure(*self._state)
-        return None if self.dials["broken"] else float(self.dials["loss"])
 
     def trim(self) -> None:
         """Shed what it takes to bring the state within its limits, as far as that can be done."""
@@ -116,9 +151,25 @@ class Annealer:
                 break
         kernels.measure(*self._state)
 
-    def cool(self, plan: Cooling, budget: Budget, *, exact_losses: bool = False) -> None:
+    def flat_losses(self) -> float:
+        """Return the state's losses as if every voltage were 1 p.u."""
+        self.dials["sweeps"] = False
+        kernels.measure(*self._state)
+        return float(self.dials["loss"])
+
+    def strained(self) -> Flags:
+        """Return the nodes of the measured state that are overloaded or outside the voltages."""
+        tree, nodes, graph = self.tables.tree[:-1], self.tables.nodes[:-1], self.graph
+        over = np.hypot(tree["p"], tree["q"]) > np.append(graph.rating, np.inf)[tree["via"]]
+        over |= tree["p"] > nodes["capacity"]
+        if self._limited:
+            over |= (nodes["w"] < self.tables.low**2) | (nodes["w"] > self.tables.high**2)
+        strained: Flags = over & graph.served(self.edges["used"])
+        return strained
+
+    def cool(self, plan: Cooling, budget: Budget) -> None:
         dials, began = self.dials, self.work
-        dials["sweeps"] = self._limited or exact_losses
+        dials["sweeps"] = self._limited or plan.true_losses
         dials["shedding"], dials["per_change"] = plan.shedding, plan.per_change
         dials["per_loss"], penalty = plan.per_loss, plan.penalty
         kernels.measure(*self._state)

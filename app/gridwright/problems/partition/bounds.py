@@ -72,12 +72,11 @@ def most_value(graph: SwitchGraph) -> float:
             load, value = graph.load[items], graph.value[items]
             left = room[area[items[0]]] - (np.cumsum(load) - load)
             bound += float((value * np.clip(left / load, 0.0, 1.0)).sum())
-    return value_below(graph, bound)
+    return value_below(bound, common_step(graph.value))
 
 
-def value_below(graph: SwitchGraph, bound: float) -> float:
-    """Round a bound down to a value that a sum of the nodes' values can have."""
-    step = common_step(graph.value)
+def value_below(bound: float, step: float) -> float:
+    """Round a bound down to a multiple of `step`, unless that is 0."""
     return math.floor(bound / step * (1 + 1e-13) + 1e-3) * step if step else bound
 
 

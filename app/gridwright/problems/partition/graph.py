@@ -88,8 +88,8 @@ class SwitchGraph:
         """Return the objective of a forest."""
         return float(self.value[self.served(forest)].sum())
 
-    def operations(self, forest: Flags) -> int:
+    def operations(self, forest: Flags, served: Flags | None = None) -> int:
         """Count the changes of state, but for those that isolate faults. Dark edges stay put."""
-        served = self.served(forest)
+        served = self.served(forest) if served is None else served
         touched = served[self.tail] | served[self.head]
         return int((touched & (forest != self.closed)).sum() + self.toll[served].sum())

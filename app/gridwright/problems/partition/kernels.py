@@ -28,7 +28,7 @@ DIALS = np.dtype(
         )
     ]
     + [(name, np.int64) for name in ("random", "work", "spare", "dirty", "sources")]
-    + [(name, np.bool_) for name in ("flows", "sweeps", "by_loss", "done")],
+    + [(name, np.bool_) for name in ("flows", "sweeps", "by_loss", "done", "diverged")],
     align=True,
 )
 
@@ -112,6 +112,7 @@ def sweep(
             outside = max(0.0, dials.low - math.sqrt(lowest))
             outside += max(0.0, math.sqrt(highest) - dials.high)
             return loss, weight * outside / max(held - dials.low, 0.01)
+    dials.diverged = True
     limited = dials.high < math.inf
     return DIVERGED, weight / max(held - dials.low, 0.01) if limited else 0.0
 
@@ -120,7 +121,7 @@ def sweep(
 def hang(
     tree: Records, nodes: Records, edges: Records, arcs: Records, order: Positions, sources: int
 ) -> int:
-    """Root the used edges and sum the subtrees. Return how many nodes, first in `order`, are live."""
+    """Root the used edges and sum the subtrees. The live nodes lead `order`; return how many."""
     dark = len(tree) - 1
     for node in range(dark + 1):
         place, own = tree[node], nodes[node]

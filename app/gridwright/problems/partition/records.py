@@ -15,17 +15,17 @@ Records = Any
 VOLTAGE_SLACK_PU = 5e-8
 
 
-def _record(integers: str, reals: str, flags: str = "") -> np.dtype[Any]:
+def record(integers: str, reals: str, flags: str = "") -> np.dtype[Any]:
     kinds = ((integers, np.int64), (reals, np.float64), (flags, np.bool_))
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
 # A node's place in the forest, and the sums over its subtree. `via` is the edge to its parent.
-TREE = _record("parent via mark required", "p q value", "held")
+TREE = record("parent via mark required", "p q value", "held")
 # A node's own data; then its squared voltage and the flows of a power flow.
-NODE = _record("first required", "p q value capacity g b setpoint w flow_p flow_q loss strain")
-EDGE = _record("tail head slot", "rating r x g b tap change", "fixed used best dirty")
-ARC = _record("node edge", "")
+NODE = record("first required", "p q value capacity g b setpoint w flow_p flow_q loss strain")
+EDGE = record("tail head slot", "rating r x g b tap change", "fixed used best dirty banned")
+ARC = record("node edge", "")
 
 
 class Tables:
@@ -40,8 +40,8 @@ class Tables:
         self.order = np.zeros(graph.node_count + 1, dtype=np.int64)
         self.nodes["first"], self.arcs["node"], self.arcs["edge"] = graph.adjacency
         nodes, edges = self.nodes[:-1], self.edges
-        nodes["p"], nodes["q"] = _exactly_summable(graph.load), _exactly_summable(graph.reactive)
-        nodes["value"], nodes["required"] = _exactly_summable(graph.value), graph.required
+        nodes["p"], nodes["q"] = exactly_summable(graph.load), exactly_summable(graph.reactive)
+        nodes["value"], nodes["required"] = exactly_summable(graph.value), graph.required
         self.nodes["capacity"] = np.inf
         nodes["capacity"][: graph.source_count] = graph.capacity
         edges["tail"], edges["head"], edges["rating"] = graph.tail, graph.head, graph.rating
@@ -53,10 +53,13 @@ class Tables:
 
     @property
     def monotone(self) -> bool:
-        """Whether more load is sure to lower every voltage and raise the losses."""
+        """Whether voltage only falls along a tree, and more load lowers it and adds losses."""
         nodes, edges = self.nodes, self.edges
         shunts = any(table[name].any() for table in (nodes, edges) for name in "gb")
-        return not (shunts or any((c < 0).any() for c in (nodes["q"], edges["r"], edges["x"])))
+        taps = (edges["tap"] != 1).any()
+        return not (
+            shunts or taps or any((c < 0).any() for c in (nodes["q"], edges["r"], edges["x"]))
+        )
 
     def _add_impedances(self, task: Task[Any]) -> None:
         """Use a base of 1 MVA, on which powers stay in MW."""
@@ -72,7 +75,7 @@ class Tables:
             nodes[name][task.node_of_bus[reached]] = column[reached]
 
 
-def _exactly_summable(amounts: Floats) -> Floats:
+def exactly_summable(amounts: Floats) -> Floats:
     """Round away from zero in the last bits, so that adding and subtracting never drift."""
     quantum = 2.0 ** max(math.frexp(float(np.abs(amounts).sum()))[1] - 52, -1000)
     rounded: Floats = np.sign(amounts) * np.ceil(np.abs(amounts) / quantum) * quantum

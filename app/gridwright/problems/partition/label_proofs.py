@@ -1,0 +1,170 @@
+"""Proves the most value, and then the fewest operations, by searching over labels.
+
+Labels know only capacities, so each find is checked against the ratings and voltages. Refusing
+one is safe if its trees have no loop, as then no other forest has the same labels.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gridwright.core.budget import Budget
+from gridwright.grid.model import Flags, Floats
+from gridwright.problems.partition.incumbent import Incumbent
+from gridwright.problems.partition.labelling import Labelling, can_label
+from gridwright.problems.partition.labelling_kernels import EXHAUSTED, FOUND
+
+# Past these, the integer program is the better tool.
+MOST_REFUSALS = 200
+MOST_TIES = 10
+# What one step of the search in Python costs, in the kernel's units of work.
+VISIT_WORK = 3000
+
+
+class LabelProof:
+    """A search that stops at its budget, or after a given amount of work."""
+
+    def __init__(self, best: Incumbent[Any], *, count_operations: bool) -> None:
+        self._best, self._count_operations = best, count_operations
+        self._reduced = best.reduced(count_operations=count_operations)
+        self._graph = self._reduced.graph
+        self._labels = Labelling(self._graph) if can_label(self._graph) else None
+        self._refusals, self._visits, self._sound = 0, 0, True
+
+    @property
+    def hopeful(self) -> bool:
+        """Whether more work could finish the proof."""
+        return self._labels is not None and self._sound and self._refusals < MOST_REFUSALS
+
+    def _within(self, labels: Labelling, budget: Budget, work: float) -> Budget:
+        def done() -> int:
+            return labels.work + VISIT_WORK * self._visits
+
+        end = done() + work
+        return Budget(cancelled=lambda: budget.spent or done() >= end or not self.hopeful)
+
+    def _exhaust(self, labels: Labelling, budget: Budget) -> bool:
+        """Enter all better labels, and say whether the search ran to its end."""
+        best = self._best
+        while not budget.spent:
+            if self._count_operations:
+                ending = labels.next(budget, best.equal_value, best.tie - 1)
+            else:
+                ending = labels.next(budget, best.better_value)
+            if ending != FOUND:
+                return ending == EXHAUSTED
+            self._visits += 50
+            edges = self._reduced.expand(labels.found())
+            radial = best.annealer.radial_part(edges)
+            if not best.enter(radial):
+                self._refusals += 1
+                self._sound &= bool((radial >= edges).all())
+            best.offer()
+            if best.settled if self._count_operations else best.value_proved:
+                return True
+        return False
+
+
+class ValueProof(LabelProof):
+    def __init__(self, best: Incumbent[Any]) -> None:
+        super().__init__(best, count_operations=False)
+
+    def run(self, budget: Budget, work: float = math.inf) -> None:
+        if labels := self._labels:
+            labels.start()
+            if self._exhaust(labels, self._within(labels, budget, work)) and self._sound:
+                self._best.searched = True
+
+
+class OperationsProof(LabelProof):
+    """Tries the sets of 0, 1, 2, ... ties that a plan with fewer operations could close.
+
+    An *island* is a part that closed edges join. It is *in trouble* unless it can stay as it is.
+    Ties that no chain of other ties links to trouble are never needed, so sets grow from there.
+    """
+
+    def __init__(self, best: Incumbent[Any]) -> None:
+        super().__init__(best, count_operations=True)
+        graph = self._graph
+        self._island = island = graph.islands(graph.closed)
+        self._ends = {
+            tie: (int(island[graph.tail[tie]]), int(island[graph.head[tie]]))
+            for tie in np.flatnonzero(~graph.closed).tolist()
+        }
+        wanted = graph.required | (graph.value > 0)
+        capacity = np.minimum(graph.capacity, 2 * graph.load.sum())
+        supply = np.bincount(island[: graph.source_count], capacity, island.max() + 1)
+        spare = supply - np.bincount(island, graph.load * wanted)
+        self._spare, self._roomiest = spare.tolist(), np.argsort(-spare).tolist()
+        self._trouble = set(np.flatnonzero(self._in_trouble(wanted, supply)).tolist())
+        optional = ~graph.required & (graph.value > 0)
+        thinnest = (graph.value[optional] / graph.load[optional]).min(initial=math.inf)
+        self._may_lose = (best.total - best.equal_value) / thinnest + 1e-9 * graph.load.sum()
+        self._closes = 0
+
+    def run(self, budget: Budget, work: float = math.inf) -> None:
+        best, labels = self._best, self._labels
+        if labels is None:
+            return
+        budget, base = self._within(labels, budget, work), self._fewest_without_ties()
+        while self._closes <= len(self._ends) and base + 2 * self._closes < best.tie:
+            if self._closes > MOST_TIES:
+                return
+            for ties in self._tie_sets([], self._trouble, set(), budget):
+                labels.start(ties)
+                if not self._exhaust(labels, budget):
+                    return
+                if base + 2 * self._closes >= best.tie:
+                    break
+            else:
+                if budget.spent:
+                    return
+            self._closes += 1
+        if self._sound and best.value_proved:
+            best.tie_bound = best.tie
+
+    def _in_trouble(self, wanted: Flags, supply: Floats) -> Flags:
+        graph, island = self._graph, self._island
+        size = np.bincount(island)
+        sources = np.bincount(island[: graph.source_count], minlength=len(size))
+        looped = np.bincount(island[graph.tail[graph.closed]], minlength=len(size)) >= size
+        unfit = (sources > 1) | looped | (np.bincount(island, graph.load) > supply)
+        unfit |= np.bincount(island, graph.toll * ~graph.required) > 0
+        trouble: Flags = np.where(sources > 0, unfit, np.bincount(island, wanted) > 0)
+        calm = self._reduced.expand(graph.closed & ~trouble[island[graph.tail]])
+        annealer = self._best.annealer
+        return trouble | (not annealer.judge(annealer.radial_part(calm)).fits)
+
+    def _fewest_without_ties(self) -> int:
+        """Return b such that a plan that closes t ties takes at least b + 2t operations."""
+        graph = self._graph
+        inner = graph.closed & ~graph.required[graph.tail] & ~graph.required[graph.head]
+        patch = graph.islands(inner)
+        size = np.bincount(patch)
+        loops = np.bincount(patch[graph.tail[inner]], minlength=len(size)) - size + 1
+        # Each dark part takes one more open, less one for each loop that stays in it.
+        dark = -np.maximum(loops - 1, 0).sum() + (not self._best.serves_all and not loops.any())
+        spanning = graph.closed.sum() - graph.node_count + graph.source_count
+        return int(spanning + dark + graph.toll[graph.required].sum())
+
+    def _tie_sets(
+        self, chosen: list[int], linked: set[int], passed: set[int], budget: Budget
+    ) -> Iterator[list[int]]:
+        """Yield each set of `_closes` ties that extends `chosen` and has none of `passed`."""
+        left = self._closes - len(chosen)
+        self._visits += 1
+        outside = (self._spare[island] for island in self._roomiest if island not in linked)
+        room = sum(self._spare[island] for island in linked)
+        room += sum(max(spare, 0.0) for _, spare in zip(range(left), outside, strict=False))
+        if room < -self._may_lose:
+            return
+        if not left:
+            yield chosen
+            return
+        passed = set(passed)
+        for tie, ends in self._ends.items():
+            if tie not in passed and not linked.isdisjoint(ends) and not budget.spent:
+                passed.add(tie)
+                yield from self._tie_sets([*chosen, tie], linked.union(ends), passed, budget)

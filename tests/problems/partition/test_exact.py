@@ -1,0 +1,118 @@
+"""Each exact search, alone and together, agrees with brute force on both problems."""
+
+import math
+from dataclasses import replace
+
+import pytest
+
+from gridwright.core.budget import Budget
+from gridwright.core.family import Method
+from gridwright.core.solving import solve
+from gridwright.problems.partition import program_proofs, reach
+from gridwright.problems.partition import task as partition_task
+from gridwright.problems.partition.enumeration import enumerate_forests
+from gridwright.problems.partition.family import FAMILY as PARTITION
+from gridwright.problems.partition.incumbent import Incumbent, without_choice
+from gridwright.problems.partition.label_proofs import OperationsProof, ValueProof
+from gridwright.problems.restoration import task as restoration_task
+from gridwright.problems.restoration.family import FAMILY as RESTORATION
+from tests.problems.partition.brute_force import Definition, random_instance
+
+
+def by_enumeration(best, budget):
+    enumerate_forests(best, budget, 1e12)
+
+
+def by_labels(best, budget):
+    ValueProof(best).run(budget)
+    if best.forest is not None and not best.by_loss:
+        OperationsProof(best).run(budget)
+
+
+def by_program(best, budget):
+    program_proofs.prove_value(best, budget)
+    if best.forest is not None and not best.by_loss:
+        program_proofs.prove_operations(best, budget)
+
+
+def alone(family, search):
+    """Return the family with one search, which gets no help from the heuristic, as `exact`."""
+    prepare = (partition_task if family is PARTITION else restoration_task).prepare
+
+    def method(instance, run):
+        task = prepare(instance, detailed=True)
+        if outcome := without_choice(task):
+            return outcome
+        best = Incumbent(task, run)
+        best.tighten()
+        search(best, run.budget)
+        return best.outcome()
+
+    return replace(family, methods=(Method("exact", "exact", "", method),))
+
+
+def compare(seed, method="exact", search=None):
+    """Hold whatever is claimed to the truth, and return the result and the instance."""
+    data = random_instance(seed, faults=seed % 2 == 1, electrical=seed % 5 < 2)
+    family = RESTORATION if "faults" in data else PARTITION
+    solver = alone(family, search) if search else family
+    result = solve(solver, family.instance.model_validate(data), method, Budget(60), seed=seed)
+    definition = Definition(data)
+    truth, plan = definition.best(), result.solution
+    if truth is None:
+        assert result.status in ("infeasible", "unknown"), seed
+        assert result.reasons, seed
+        return result, data
+    assert result.status != "infeasible", seed
+    assert result.bound >= truth[0] - 1e-9, seed
+    if plan is not None:
+        value, tie = definition.score(set(plan.closed))
+        assert value == pytest.approx(result.objective), seed
+        assert result.status != "optimal" or math.isclose(value, truth[0]), seed
+        assert plan.operations_optimal == result.settled, seed
+        assert not result.settled or tie == pytest.approx(truth[1], abs=1e-4), seed
+    return result, data
+
+
+def seeds(quick, slow):
+    return pytest.mark.parametrize(
+        "chosen", [range(quick), pytest.param(range(quick, slow), marks=pytest.mark.slow)]
+    )
+
+
+@seeds(200, 1500)
+def test_exact_settles_every_small_instance(chosen):
+    for seed in chosen:
+        assert compare(seed)[0].settled, seed
+
+
+@seeds(60, 500)
+def test_heuristic_claims_only_what_is_true_and_finds_the_most_load(chosen):
+    for seed in chosen:
+        result, data = compare(seed, "heuristic")
+        if truth := Definition(data).best():
+            assert result.objective == pytest.approx(truth[0]), seed
+
+
+@seeds(150, 1500)
+def test_enumeration_alone_settles_every_small_instance(chosen):
+    for seed in chosen:
+        assert compare(seed, search=by_enumeration)[0].settled, seed
+
+
+@seeds(200, 1500)
+def test_labels_alone_settle_every_instance_that_has_only_capacities(chosen):
+    for seed in chosen:
+        result, data = compare(seed, search=by_labels)
+        rated = any("rating_mva" in branch for branch in data["grid"]["branches"])
+        assert result.settled or rated or "prefer" in data, seed
+
+
+@seeds(80, 700)
+@pytest.mark.parametrize("copies", [reach.MOST_COPIES, -1], ids=["by-source", "shared"])
+def test_program_alone_proves_the_load_and_the_operations(chosen, copies, monkeypatch):
+    monkeypatch.setattr(reach, "MOST_COPIES", copies)
+    for seed in chosen:
+        result, data = compare(seed, search=by_program)
+        assert result.status in ("optimal", "infeasible"), seed
+        assert result.settled or data["prefer"] == "losses", seed
