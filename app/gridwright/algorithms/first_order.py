@@ -12,9 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridwright.algorithms.jit import kernel
+from gridwright.core.budget import Budget
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]
+
+NONZEROS_PER_CALL = 10_000_000
+# What the kernel keeps for each column, and for each row. A pull is a column times the duals.
+COST, LOWER, UPPER, STEP, FIRST, FIRST_PULL, PULL, POINT = range(8)
+LIMIT, FLOOR, DUAL_STEP, FIRST_DUAL, MIRRORED, DUAL = range(6)
 
 
 @dataclass(frozen=True)
@@ -36,17 +42,22 @@ class BoxedProgram:
         return float((self.limit * duals).sum() + (reduced * cheapest).sum()), reduced
 
     def improve(
-        self, point: Floats, duals: Floats, weight: Floats, steps: int
+        self, point: Floats, duals: Floats, weight: Floats, steps: int, budget: Budget
     ) -> tuple[Floats, Floats]:
         """Return a better point and duals; `weight` is how far each dual is likely to move."""
-        sizes = abs(self.rows)
+        sizes, pull = abs(self.rows), self.rows.T @ duals
         dual_step = weight / np.maximum(sizes @ np.ones(len(point)), 1.0)
-        primal_step = 1.0 / np.maximum(sizes.T @ weight, 1e-9)
-        matrix = self.rows.indptr.astype(np.uint32), self.rows.indices.astype(np.uint32)
+        step = 1.0 / np.maximum(sizes.T @ weight, 1e-9)
         floor = np.where(self.equal, -np.inf, 0.0)
-        columns = np.column_stack([self.cost, self.lower, self.upper, primal_step, point])
-        rows = np.column_stack([self.limit, floor, dual_step, duals])
-        return _iterate(*matrix, self.rows.data, columns, rows, self.rows.T @ duals, steps)
+        columns = np.stack([self.cost, self.lower, self.upper, step, point, pull, pull, point])
+        rows = np.stack([self.limit, floor, dual_step, duals, duals, duals])
+        matrix = self.rows.indptr.astype(np.uint32), self.rows.indices.astype(np.uint32)
+        mirror, stride = point.copy(), 1 + NONZEROS_PER_CALL // (1 + self.rows.nnz)
+        for first in range(0, steps, stride):
+            if not budget.spent:
+                last = min(steps, first + stride)
+                _iterate(*matrix, self.rows.data, columns, rows, mirror, pull, first, last)
+        return columns[POINT].copy(), rows[DUAL].copy()
 
 
 @kernel
@@ -56,29 +67,29 @@ def _iterate(
     value: Floats,
     columns: Floats,
     rows: Floats,
-    first_pull: Floats,
-    steps: int,
-) -> tuple[Floats, Floats]:
-    """Run from, and anchored at, the last entries of `columns` and `rows`."""
-    width, height = len(columns), len(rows)
-    x, point, mirror, pull = np.zeros(width), np.zeros(width), np.zeros(width), np.zeros(width)
-    y, duals = np.zeros(height), np.zeros(height)
-    new_pull = np.zeros(width)
-    for step in range(steps):
+    mirror: Floats,
+    new_pull: Floats,
+    first: int,
+    last: int,
+) -> None:
+    """Each step starts from the reflection of the last, drawn ever less towards the first."""
+    for step in range(first, last):
         anchor = 1.0 / (step + 1)
-        for j in range(width):
-            x[j] = (1 - anchor) * mirror[j] + anchor * columns[j, 4]
-            pull[j] = (1 - anchor) * (2 * new_pull[j] - pull[j]) + anchor * first_pull[j]
-            moved = x[j] - columns[j, 3] * (columns[j, 0] - pull[j])
-            point[j] = min(max(moved, columns[j, 1]), columns[j, 2])
-            mirror[j], new_pull[j] = 2 * point[j] - x[j], 0.0
-        for i in range(height):
-            y[i] = (1 - anchor) * (2 * duals[i] - y[i]) + anchor * rows[i, 3]
-            shortfall = rows[i, 0]
+        for j in range(len(mirror)):
+            x = (1 - anchor) * mirror[j] + anchor * columns[FIRST, j]
+            pull = 2 * new_pull[j] - columns[PULL, j]
+            pull = (1 - anchor) * pull + anchor * columns[FIRST_PULL, j]
+            moved = x - columns[STEP, j] * (columns[COST, j] - pull)
+            moved = min(max(moved, columns[LOWER, j]), columns[UPPER, j])
+            columns[POINT, j], columns[PULL, j] = moved, pull
+            mirror[j], new_pull[j] = 2 * moved - x, 0.0
+        for i in range(len(start) - 1):
+            y = (1 - anchor) * rows[MIRRORED, i] + anchor * rows[FIRST_DUAL, i]
+            shortfall = rows[LIMIT, i]
             for entry in range(start[i], start[i + 1]):
                 shortfall -= value[entry] * mirror[index[entry]]
-            dual = duals[i] = max(y[i] + rows[i, 2] * shortfall, rows[i, 1])
+            dual = max(y + rows[DUAL_STEP, i] * shortfall, rows[FLOOR, i])
+            rows[DUAL, i], rows[MIRRORED, i] = dual, 2 * dual - y
             if dual != 0.0:
                 for entry in range(start[i], start[i + 1]):
                     new_pull[index[entry]] += value[entry] * dual
-    return point, duals

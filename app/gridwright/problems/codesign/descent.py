@@ -12,8 +12,6 @@ from gridwright.problems.codesign.relaxation import SCALED_COST, Relaxation
 from gridwright.problems.codesign.search import Search
 
 STEPS_PER_ROUND = 150
-# Rows times steps in one call of the kernel, which sees no cancel.
-LONGEST_CALL = 10_000_000
 IDLE_SLACK = 0.05
 # The rounds stop when two of them raise the bound by less than this share.
 STALL = 2e-4
@@ -43,6 +41,10 @@ class Descent:
         if len(bounds) > 1 and not search.closed:
             self.relaxation.round(self.point)
 
+    @property
+    def undecided_pmus(self) -> int:
+        return int(np.count_nonzero(np.abs(self.point[self.relaxation.rooted.pmus] - 0.5) < 0.4))
+
     def fix_columns(self) -> None:
         """Use the present duals against a plan that has got better since."""
         self.relaxation.prove(self.relaxation.program(), self.duals)
@@ -51,8 +53,9 @@ class Descent:
         relaxation = self.relaxation
         program = relaxation.program()
         weight = 0.3 * (self._typical_dual + np.abs(self.duals))
-        steps = max(20, min(STEPS_PER_ROUND, LONGEST_CALL // len(weight)))
-        self.point, self.duals = program.improve(self.point, self.duals, weight, steps)
+        self.point, self.duals = program.improve(
+            self.point, self.duals, weight, STEPS_PER_ROUND, budget
+        )
         self.bound = max(self.bound, relaxation.prove(program, self.duals))
         if budget.spent or relaxation.search.closed:
             return

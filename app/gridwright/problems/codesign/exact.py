@@ -4,6 +4,7 @@ The relaxation is nearly tight, so a good plan lets its duals close most columns
 the program. Where the simplex method could not finish in time, the turns go on instead.
 """
 
+from gridwright.core.budget import Budget
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.codesign.branching import branch, cut
 from gridwright.problems.codesign.descent import Descent
@@ -19,6 +20,8 @@ ROUNDS_PER_TURN = 12
 COLUMNS_IN_A_SECOND = 7_500
 # Branching needs at least this many times as long as the first simplex solve.
 BRANCHING_FACTOR = 10
+# With more PMUs than this undecided by the relaxation, branching takes far longer.
+FEW_UNDECIDED = 100
 
 
 def solve(instance: CodesignInstance, run: Run[CodesignSolution]) -> Outcome[CodesignSolution]:
@@ -35,12 +38,18 @@ def prove(search: Search, ascent: Ascent, run: Run[CodesignSolution]) -> None:
         descent.run(rounds, tolerance, budget.part(share=0.5))
         search.anneal(work * size, WARM, budget)
         descent.fix_columns()
-        simplex_seconds = (relaxation.free_columns / COLUMNS_IN_A_SECOND) ** 3
-        # Turns are cheap next to the simplex method until they have taken as long as it would.
-        if simplex_seconds < min(budget.elapsed, budget.remaining / BRANCHING_FACTOR):
+        if _time_to_branch(descent, budget):
             break
         work, tolerance = min(2 * work, LONGEST_WORK_PER_BUS), max(0.7 * tolerance, 0.01)
     if not search.closed and not budget.spent:
         run.progress("branching", None)
         cut(relaxation, budget.part(share=0.3))
         branch(relaxation, budget)
+
+
+def _time_to_branch(descent: Descent, budget: Budget) -> bool:
+    """Turns go on until they have taken as long as branching would, or half of the limit."""
+    simplex_seconds = (descent.relaxation.free_columns / COLUMNS_IN_A_SECOND) ** 3
+    expected = simplex_seconds * (1 + (descent.undecided_pmus / FEW_UNDECIDED) ** 2)
+    affordable = BRANCHING_FACTOR * simplex_seconds < budget.remaining
+    return affordable and budget.elapsed > min(expected, budget.remaining)

@@ -43,4 +43,5 @@ def solve_design(
 
 
 def less_reserve(budget: Budget, buses: int) -> Budget:
-    return budget.part(budget.remaining - RESERVE_SECONDS_PER_BUS * buses)
+    left = budget.remaining
+    return budget.part(max(left - RESERVE_SECONDS_PER_BUS * buses, 0.6 * left))

@@ -12,13 +12,14 @@ from gridwright.problems.codesign.search import HOT, WARM, Search
 
 # Effort is counted in steps of the local search. Each second of the limit allows this many in all,
 # which take about half of it, and at most this many for each bus.
-WORK_PER_SECOND = 20_000_000
+WORK_PER_SECOND = 15_000_000
 BUS_WORK_PER_SECOND = 8_000
 LONGEST_SECONDS = 60.0
 ROUND_WORK_PER_BUS = 1_000
 # Up to this many free columns, the simplex method takes milliseconds and often proves the plan.
 SIMPLEX_COLUMNS = 1_500
 TINY_COLUMNS = 200
+LARGE = 500
 
 
 def solve(instance: CodesignInstance, run: Run[CodesignSolution]) -> Outcome[CodesignSolution]:
@@ -29,13 +30,17 @@ def solve(instance: CodesignInstance, run: Run[CodesignSolution]) -> Outcome[Cod
 def _improve(seconds: float, search: Search, ascent: Ascent, run: Run[CodesignSolution]) -> None:
     budget, size = run.budget, len(search.design.pinned)
     work = seconds * min(WORK_PER_SECOND, BUS_WORK_PER_SECOND * size)
-    rounds = int(0.55 * work / (ROUND_WORK_PER_BUS * size))
-    if rounds < 2:
+    rounds = int(0.5 * work / (ROUND_WORK_PER_BUS * size))
+    if rounds < 3:
         search.anneal(work, WARM, budget)
         return
+    if size >= LARGE:  # A fair plan early, in case the limit cuts the rounds short.
+        search.anneal(0.1 * work, WARM, budget.part(share=0.3))
+        if search.closed or budget.spent:
+            return
     descent = Descent(search, ascent)
     if descent.relaxation.free_columns > TINY_COLUMNS:
-        descent.run(rounds, 0.05, budget.part(share=0.55))
+        descent.run(rounds, 0.05, budget.part(share=0.5))
     if descent.relaxation.free_columns <= SIMPLEX_COLUMNS:
         cut(descent.relaxation, budget.part(share=0.5))
-    search.anneal(0.45 * work, HOT if size < 500 else WARM, budget)
+    search.anneal(0.4 * work, WARM if size >= LARGE else HOT, budget)

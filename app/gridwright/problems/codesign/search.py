@@ -11,6 +11,7 @@ from gridwright.problems.codesign.arrays import Prices
 from gridwright.problems.codesign.design import Design, Plan
 from gridwright.problems.codesign.kernels import moves
 from gridwright.problems.codesign.kernels.state import ABSENT, PMU, UP, new_state
+from gridwright.problems.codesign.merging import merge
 from gridwright.problems.codesign.schema import CodesignSolution
 
 # Temperatures, as shares of the cost that a plan has for each PMU.
@@ -34,7 +35,7 @@ class Search:
         self._unit = float(np.median(design.prices.pmu + design.prices.switch))
         self.bound = 0.0
         self.best = Plan(np.zeros(self._size, np.bool_), np.zeros(0, np.int64), math.inf)
-        self._best_bus = self._state.bus.copy()
+        self._latest = self.best
         if run.start is None:
             self._settle()
         else:
@@ -77,14 +78,14 @@ class Search:
         self._mend(prices, np.argsort(pmus, kind="stable"), unit=0.0)
         self._settle()
 
-    def return_to_best(self) -> None:
-        plan = [UP, PMU]
-        self._state.bus[:, plan] = self._best_bus[:, plan]
-        self._mend(self.design.prices, np.zeros(0, np.int64), self._unit)
-
     def anneal(self, work: float, heat: float, budget: Budget) -> None:
-        """Cool the current plan from `heat`. Short of time, cool faster, so as to end cold."""
-        design = self.design
+        """Cool the current plan from `heat`. Short of time, cool faster, so as to end cold.
+
+        What comes of it is then merged with the plan that was best before.
+        """
+        if self.closed or budget.spent:
+            return
+        design, before = self.design, self.best
         step = int(min(max(work / STEPS, SMALLEST_STEP), LARGEST_STEP))
         done, began, allowed = 0.0, budget.elapsed, budget.remaining
         while done < 1.0 and not budget.spent:
@@ -102,6 +103,9 @@ class Search:
                 if self.closed:
                     return
         self._settle()
+        if not budget.spent and self._latest is not before:
+            pmus, edges = merge(design, *sorted([before, self._latest], key=lambda p: p.cost))
+            self.follow(pmus.astype(np.float64), edges.astype(np.float64))
 
     def _settle(self) -> None:
         """Mend the current plan until it is valid. Only the first plan may overrun the limit."""
@@ -129,7 +133,8 @@ class Search:
         up, pmus = self._state.bus[: self._size, UP], self._pmus()
         edges = up[up >= 0] >> 1
         cost = self.design.cost(pmus, edges)
+        self._latest = Plan(pmus, edges, cost)
         if cost < self.best.cost:
-            self.best, self._best_bus = Plan(pmus, edges, cost), self._state.bus.copy()
+            self.best = self._latest
             self._unit = cost / max(1, np.count_nonzero(pmus | self.design.needs.fixed))
             self._run.offer(self.design.solution(self.best))

@@ -28,6 +28,7 @@ from gridwright.problems.codesign.kernels.state import PMU, new_state
 from gridwright.problems.codesign.needs import Needs
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
 from gridwright.problems.codesign.scope import Scope, find_scope
+from gridwright.problems.placement.vns import dominance
 
 SHAKEN_SHARE = 0.1
 LARGEST_K = 10
@@ -96,8 +97,8 @@ class _Vns:
         self._branch = csr_array((np.repeat(kept + 1, 2), (graph.tail, graph.head)), (size, size))
         self._weights = self._branch.astype(np.float64)
         self._weights.data = np.maximum(self._fibre_cost[self._branch.data - 1], 1e-300)
-        dominance = _dominance(scope.observability.starts, scope.observability.near)
-        self.orders = [np.argsort(by, kind="stable") for by in (dominance, self._betweenness())]
+        scores = dominance(scope.observability.starts, scope.observability.near)
+        self.orders = [np.argsort(by, kind="stable") for by in (scores, self._betweenness())]
         ranked = self.orders[0][::-1]
         self._ranked = ranked[self._needs.candidate[ranked]]
         self._paths = self._shortest_paths(int(ranked[scope.island[ranked]][0]))
@@ -189,11 +190,3 @@ class _Vns:
             through[source] = 0
             total += through
         return total
-
-
-def _dominance(starts: Positions, near: Positions) -> Floats:
-    """A bus's degree less the mean degree of its neighbours: Eqs. (5) and (6)."""
-    degree = np.diff(starts) - 1
-    around = np.add.reduceat(degree[near], starts[:-1]) - degree
-    dominance: Floats = degree - around / np.maximum(degree, 1)
-    return dominance
