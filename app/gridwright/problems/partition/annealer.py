@@ -10,7 +10,9 @@ import numpy as np
 
 from gridwright.core.budget import Budget
 from gridwright.grid.model import Flags, Positions
-from gridwright.problems.partition import construction, kernels
+from gridwright.problems.partition.graph import SLACK
+from gridwright.problems.partition.kernels import annealing, balancing, construction, scoring
+from gridwright.problems.partition.kernels.forest import hang
 from gridwright.problems.partition.records import Records, Tables
 from gridwright.problems.partition.task import Task
 
@@ -55,7 +57,7 @@ class Annealer:
         graph, tables = self.graph, self.tables
         self.edges = tables.edges
         self.random = np.random.default_rng(seed % 2**64)
-        self._run: Records = np.zeros(1, kernels.DIALS)
+        self._run: Records = np.zeros(1, scoring.DIALS)
         self.dials = dials = self._run[0]
         self._forest = tables.tree, tables.nodes, tables.edges, tables.arcs, tables.order
         self._state = *self._forest, np.zeros((2, graph.edge_count), dtype=np.int64), self._run
@@ -89,7 +91,7 @@ class Annealer:
         """Feed every node, with as many closed edges as can be, and otherwise short paths."""
         graph, tables = self.graph, self.tables
         self.edges["used"] = True
-        kernels.hang(*self._forest, graph.source_count)
+        hang(*self._forest, graph.source_count)
         rank = np.where(graph.fixed, 0, np.where(graph.closed, 2, 4))
         rank[tables.tree["via"][graph.source_count : -1]] -= 1
         self._span(np.argsort(rank, kind="stable"))
@@ -114,11 +116,11 @@ class Annealer:
         """Measure edges that hold no loop."""
         with self._aside():
             self.edges["used"], self.dials["sweeps"] = edges, False
-            kernels.measure(*self._state)
+            scoring.measure(*self._state)
             if self.dials["broken"] or not self._electrical:
                 return Judgement(not self.dials["broken"], 0.0)
             self.dials["sweeps"], self.dials["diverged"] = True, False
-            kernels.measure(*self._state)
+            scoring.measure(*self._state)
             if self.dials["diverged"]:
                 return Judgement(True, 0.0)
             return Judgement(not self.dials["broken"], float(self.dials["loss"]))
@@ -136,10 +138,10 @@ class Annealer:
         tree, nodes, edges, _, order = self._forest
         for done in range(TRIM_ROUNDS):
             self.dials["sweeps"] = self._limited
-            kernels.measure(*self._state)
+            scoring.measure(*self._state)
             if not self.dials["broken"]:
                 return
-            live = kernels.hang(*self._forest, self.graph.source_count)
+            live = hang(*self._forest, self.graph.source_count)
             low = 0.0
             if self._limited:
                 # Shedding the lowest buses lifts the others, so only the worst part goes at once.
@@ -149,12 +151,12 @@ class Annealer:
                 low
             ):
                 break
-        kernels.measure(*self._state)
+        scoring.measure(*self._state)
 
     def flat_losses(self) -> float:
         """Return the state's losses as if every voltage were 1 p.u."""
         self.dials["sweeps"] = False
-        kernels.measure(*self._state)
+        scoring.measure(*self._state)
         return float(self.dials["loss"])
 
     def strained(self) -> Flags:
@@ -172,7 +174,7 @@ class Annealer:
         dials["sweeps"] = self._limited or plan.true_losses
         dials["shedding"], dials["per_change"] = plan.shedding, plan.per_change
         dials["per_loss"], penalty = plan.per_loss, plan.penalty
-        kernels.measure(*self._state)
+        scoring.measure(*self._state)
         for stage in range(STAGES):
             dials["heat"] = plan.hot * (plan.cold / plan.hot) ** (stage / (STAGES - 1))
             dials["penalty"] = penalty / self._unit
@@ -180,9 +182,21 @@ class Annealer:
             while self.work < end:
                 if dials["done"] or budget.spent:
                     return
-                kernels.anneal(*self._state, min(end, self.work + SLICE))
+                annealing.anneal(*self._state, min(end, self.work + SLICE))
             if plan.adapts:
                 penalty = penalty * 1.25 if dials["broken"] else max(plan.penalty, penalty / 1.25)
+
+    def balance(self, work: int, heat: float, budget: Budget) -> None:
+        """Cancel what overload is left against spare room, where only capacities are limits."""
+        dials, end, capacity = self.dials, self.work + work, self.graph.capacity
+        if dials["flows"]:
+            return
+        dials["heat"] = heat * self._unit
+        dials["exact"] = 4 * SLACK * capacity[np.isfinite(capacity)].max(initial=0.0)
+        ties, journal = np.zeros(self.graph.edge_count, np.int64), np.zeros((300, 5), np.int64)
+        scoring.measure(*self._state)
+        while dials["broken"] and self.work < end and not budget.spent:
+            balancing.balance(*self._state, ties, journal, min(end, self.work + SLICE))
 
     def _span(self, wanted: Positions) -> None:
         leader = np.arange(self.graph.node_count)

@@ -10,6 +10,7 @@ from gridwright.problems.partition.schema import (
     PartitionInstance,
     PartitionSolution,
 )
+from gridwright.problems.partition.thesis.methods import PARTITION_METHODS
 
 HERE = "gridwright.problems.partition"
 
@@ -28,7 +29,8 @@ FAMILY: Family[PartitionInstance, PartitionSolution] = Family(
     analysis=PartitionAnalysis,
     examples=(
         {"grid": "feeder33", "sources": {"1": 2.5, "18": 1.5}},
-        {"grid": "feeder33", "sources": {"1": 0.5}, "prefer": "losses"},
+        {"grid": "feeder33", "sources": {"1": 0.48}, "prefer": "losses"},
+        {"grid": "feeder33", "sources": {"1": 1.865, "18": 1.85}},
     ),
     methods=(
         Method(
@@ -43,6 +45,7 @@ FAMILY: Family[PartitionInstance, PartitionSolution] = Family(
             "Proves the most load and then the tie-break, by enumeration or integer programming.",
             Lazy(f"{HERE}.exact:solve"),
         ),
+        *PARTITION_METHODS,
     ),
     check=check,
     verify=Lazy(f"{HERE}.verify:verify"),

@@ -14,7 +14,7 @@ from gridwright.grid.model import Flags
 from gridwright.grid.power_flow import radial_power_flow
 from gridwright.problems.partition.annealer import Annealer
 from gridwright.problems.partition.bounds import common_step, fewest_operations, most_value
-from gridwright.problems.partition.kernels import DIVERGED
+from gridwright.problems.partition.kernels.sweeps import DIVERGED
 from gridwright.problems.partition.reduction import Reduced, reduce, unreduced
 from gridwright.problems.partition.task import S, Task
 
@@ -103,7 +103,7 @@ class Incumbent(Generic[S]):
         self._run.bound(self.bound)
 
     def enter(self, edges: Flags) -> bool:
-        """Keep the live part of `edges` if it is the best so far; return False if it breaks a limit.
+        """Keep the live part of `edges` if it is the best yet; return False if it breaks a limit.
 
         The edges hold no loop. A forest that is plainly no better is not checked in full.
         """
@@ -179,9 +179,10 @@ class Incumbent(Generic[S]):
         limits = ["the capacities"] + ["the ratings"] * bool(np.isfinite(graph.rating).any())
         limits += ["`voltage_limits_pu`"] * bool(task.instance.voltage_limits_pu)
         advice = "set `shed_healthy`" if task.setting.required.any() else "make branches switchable"
+        strained = task.instance.grid.bus_ids(self._strained_buses())
         return (
-            f"No radial plan feeds every bus that must stay supplied within {' and '.join(limits)}. "
-            f"Look at the buses {name_some(task.instance.grid.bus_ids(self._strained_buses()))}. "
+            f"No radial plan feeds every bus that must stay supplied within "
+            f"{' and '.join(limits)}. Look at the buses {name_some(strained)}. "
             f"Relax a limit, or {advice}."
         )
 

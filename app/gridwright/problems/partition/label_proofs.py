@@ -13,8 +13,8 @@ import numpy as np
 from gridwright.core.budget import Budget
 from gridwright.grid.model import Flags, Floats
 from gridwright.problems.partition.incumbent import Incumbent
+from gridwright.problems.partition.kernels.labels import EXHAUSTED, FOUND
 from gridwright.problems.partition.labelling import Labelling, can_label
-from gridwright.problems.partition.labelling_kernels import EXHAUSTED, FOUND
 
 # Past these, the integer program is the better tool.
 MOST_REFUSALS = 200

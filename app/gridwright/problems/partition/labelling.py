@@ -6,10 +6,10 @@ import numpy as np
 
 from gridwright.core.budget import Budget
 from gridwright.grid.model import Flags, Positions
-from gridwright.problems.partition import labelling_kernels as kernels
 from gridwright.problems.partition.bounds import usable_capacity
 from gridwright.problems.partition.graph import SwitchGraph
-from gridwright.problems.partition.labelling_kernels import ABSENT, BINDING, DARK, FREE
+from gridwright.problems.partition.kernels import labels
+from gridwright.problems.partition.kernels.labels import ABSENT, BINDING, DARK, FREE
 from gridwright.problems.partition.records import ARC, Records
 
 # The search keeps a copy of every node's options for each level.
@@ -21,7 +21,7 @@ START_WORK = 15_000
 
 
 def can_label(graph: SwitchGraph) -> bool:
-    return graph.node_count <= MOST_NODES and graph.source_count <= kernels.MOST_SOURCES
+    return graph.node_count <= MOST_NODES and graph.source_count <= labels.MOST_SOURCES
 
 
 class Labelling:
@@ -30,12 +30,12 @@ class Labelling:
     def __init__(self, graph: SwitchGraph) -> None:
         self.graph, count, sources = graph, graph.node_count, graph.source_count
         self._stack = np.empty((count + 2, count), dtype=np.int64)
-        self._levels: Records = np.zeros(count + 2, kernels.LEVEL)
-        self._links: Records = np.zeros(graph.edge_count, kernels.LINK)
-        self._run: Records = np.zeros(1, kernels.SEARCH)
-        spots: Records = np.zeros(count + 1, kernels.SPOT)
+        self._levels: Records = np.zeros(count + 2, labels.LEVEL)
+        self._links: Records = np.zeros(graph.edge_count, labels.LINK)
+        self._run: Records = np.zeros(1, labels.SEARCH)
+        spots: Records = np.zeros(count + 1, labels.SPOT)
         arcs: Records = np.zeros(2 * graph.edge_count, ARC)
-        supply: Records = np.zeros(sources, kernels.SUPPLY)
+        supply: Records = np.zeros(sources, labels.SUPPLY)
         spots["first"], arcs["node"], arcs["edge"] = graph.adjacency
         valued, own = graph.value > 0, spots[:-1]
         density = np.divide(graph.value, graph.load, out=np.zeros(count), where=valued)
@@ -77,8 +77,8 @@ class Labelling:
         search = self._search
         search["target"], search["most_operations"] = target, most_operations
         while True:
-            ending = kernels.descend(*self._state, search["work"] + SLICE)
-            if ending != kernels.PAUSED or budget.spent:
+            ending = labels.descend(*self._state, search["work"] + SLICE)
+            if ending != labels.PAUSED or budget.spent:
                 return ending
 
     def found(self) -> Flags:

@@ -176,7 +176,7 @@ class ForestProgram:
         """Return columns and weights whose sum is the number of operations."""
         graph, closed = self.graph, self.graph.closed
         opened, each = self._columns(int(closed.sum())), np.arange(closed.sum())
-        for end, other in ((graph.tail, graph.head), (graph.head, graph.tail)):
+        for end in (graph.tail, graph.head):
             terms = (each, opened, 1), (each, self.used[closed], 1)
             settled = np.where(graph.required[end[closed]], 0, math.inf)
             self.add(

@@ -1,6 +1,7 @@
 """Binds the restoration's files into a `Family`."""
 
 from gridwright.core.family import Family, Lazy, Method
+from gridwright.problems.partition.thesis.methods import RESTORATION_METHODS
 from gridwright.problems.restoration.check import check
 from gridwright.problems.restoration.schema import (
     RestorationAnalysis,
@@ -30,6 +31,7 @@ FAMILY: Family[RestorationInstance, RestorationSolution] = Family(
             "Proves the most load and then the tie-break, by enumeration or integer programming.",
             Lazy(f"{HERE}.methods:solve_exact"),
         ),
+        *RESTORATION_METHODS,
     ),
     check=check,
     verify=Lazy(f"{HERE}.verify:verify"),

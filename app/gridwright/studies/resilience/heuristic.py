@@ -11,7 +11,7 @@ from gridwright.studies.resilience.study import Study
 def solve(
     instance: ResilienceInstance, run: Run[ResilienceSolution]
 ) -> Outcome[ResilienceSolution]:
-    """Give every case a quick plan, then share a quarter of the time left among those not proved."""
+    """Give every case a quick plan, then share a quarter of the time left among the unproved."""
     study = Study(instance, run)
     study.glance()
     waiting = study.unsettled()

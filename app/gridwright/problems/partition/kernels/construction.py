@@ -1,13 +1,11 @@
 """Kernels that build a first forest, and cut one back until it fits."""
 
-import numpy as np
-
-from gridwright.algorithms.jit import kernel
+from gridwright.algorithms.bare_jit import entry
 from gridwright.grid.model import Positions
 from gridwright.problems.partition.records import Records
 
 
-@kernel
+@entry
 def span(edges: Records, wanted: Positions, leader: Positions) -> None:
     """Use each `wanted` edge in turn unless it closes a loop (Kruskal).
 
@@ -28,34 +26,33 @@ def span(edges: Records, wanted: Positions, leader: Positions) -> None:
             edges[index].used = True
 
 
-@kernel
+@entry
 def trim(
     tree: Records, nodes: Records, edges: Records, order: Positions, live: int, low: float
 ) -> int:
     """Shed subtrees, from the leaves in, that lie behind an overload or are below `low` p.u.
 
-    The forest has been hung. Return how many were shed.
+    The forest has been hung. Return how many were shed. `mark` is set behind an overload.
     """
     shed = 0
-    strained = np.zeros(len(tree), dtype=np.bool_)
     for at in range(live):
         place = tree[order[at]]
         if place.parent < 0:
-            strained[order[at]] = place.p > nodes[order[at]].capacity
+            place.mark = place.p > nodes[order[at]].capacity
         else:
             over = place.p**2 + place.q**2 > edges[place.via].rating ** 2
-            strained[order[at]] = over or strained[place.parent]
+            place.mark = over or tree[place.parent].mark > 0
     for at in range(live - 1, -1, -1):
         node = order[at]
         place = tree[node]
         if place.parent < 0 or place.held or place.required > 0:
             continue
         above, over = node, nodes[node].w < low * low
-        while strained[node] and not over and tree[above].parent >= 0:
+        while place.mark and not over and tree[above].parent >= 0:
             link = tree[above]
             over = link.p**2 + link.q**2 > edges[link.via].rating ** 2
             above = link.parent
-        if over or (strained[node] and tree[above].p > nodes[above].capacity):
+        if over or (place.mark and tree[above].p > nodes[above].capacity):
             edges[place.via].used = False
             shed += 1
             above = place.parent

@@ -6,7 +6,7 @@ unserved. Ratings and voltages play no part here.
 
 import math
 
-from gridwright.algorithms.jit import kernel
+from gridwright.algorithms.bare_jit import entry, inner
 from gridwright.grid.model import Floats, Positions
 from gridwright.problems.partition.records import Records, record
 
@@ -30,7 +30,7 @@ SUPPLY = record("came_from came_by", "capacity left")
 LEVEL = record("pending node", "")
 
 
-@kernel
+@inner
 def _restrict(options: Positions, search: Records, node: int, allowed: int) -> bool:
     """Keep only the `allowed` options of a node, and say whether any is left."""
     before, after = options[node], options[node] & allowed
@@ -40,7 +40,7 @@ def _restrict(options: Positions, search: Records, node: int, allowed: int) -> b
     return bool(after != 0)
 
 
-@kernel
+@inner
 def _filter_source(
     source: int,
     options: Positions,
@@ -103,7 +103,7 @@ def _filter_source(
     return True
 
 
-@kernel
+@inner
 def _pour(
     item: int, amount: float, masks: Positions, flow: Floats, supply: Records, search: Records
 ) -> tuple[float, int]:
@@ -149,7 +149,7 @@ def _pour(
     return 0.0, 0
 
 
-@kernel
+@inner
 def _filter_by_flow(
     options: Positions,
     spots: Records,
@@ -200,7 +200,7 @@ def _filter_by_flow(
     return True
 
 
-@kernel
+@inner
 def _fewest_operations(options: Positions, spots: Records, links: Records, base: int) -> float:
     """Bound the operations as `bounds.fewest_operations` does; exact once all is decided."""
     count, total = len(options), float(base)
@@ -230,7 +230,7 @@ def _fewest_operations(options: Positions, spots: Records, links: Records, base:
     return total
 
 
-@kernel
+@entry
 def descend(
     stack: Positions,
     levels: Records,

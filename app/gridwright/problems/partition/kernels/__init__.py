@@ -1,0 +1,1 @@
+"""The compiled inner loops, which work on the record arrays of `records.py`."""
