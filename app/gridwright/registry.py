@@ -13,6 +13,7 @@ _PACKAGES = (
     "problems.schedule",
     "problems.partition",
     "problems.restoration",
+    "studies.resilience",
 )
 
 FAMILIES: dict[str, Family[Any, Any]] = {

@@ -26,7 +26,7 @@ def verify(
     instance: CodesignInstance, solution: CodesignSolution, budget: Budget
 ) -> Verdict[CodesignAnalysis]:
     """Check that the PMUs observe the grid and that the fibre is one tree; add up the cost."""
-    grid, costs = instance.grid, instance.costs
+    grid = instance.grid
     fibre = grid.find_branches(solution.fibre, ("fibre",))
     if len(set(solution.fibre)) < len(fibre):
         repeated = [branch for branch, count in Counter(solution.fibre).items() if count > 1]
@@ -38,16 +38,7 @@ def verify(
         in_tree[grid.bus_index[instance.control_centre]] = True
     violations = judged.violations + _tree_violations(grid, fibre, in_tree)
 
-    lengths = branch_lengths(grid, instance.total_length_km)[0]
-    laid = grid.find_branches(set(solution.fibre) - set(instance.existing_fibre), ("fibre",))
-    bought = set(solution.pmus) - set(instance.existing)
-    channels = _neighbour_counts(grid)[grid.find_buses(bought, ("pmus",))]
-    breakdown = CodesignBreakdown(
-        pmus=math.fsum(instance.bus_costs.get(bus, costs.pmu) for bus in bought),
-        channels=costs.extra_channel * int((channels - costs.included_channels).clip(0).sum()),
-        fibre=math.fsum((costs.fibre_per_km * lengths[laid]).tolist()),
-        switches=costs.switch * int(in_tree.sum()),
-    )
+    breakdown, fibre_km = price(instance, solution.pmus, solution.fibre, int(in_tree.sum()))
     return Verdict[CodesignAnalysis](
         valid=False if violations else (judged.decided or None),
         objective=breakdown.pmus + breakdown.channels + breakdown.fibre + breakdown.switches,
@@ -55,10 +46,28 @@ def verify(
         analysis=CodesignAnalysis.model_construct(
             **dict(judged.analysis),
             switches=grid.bus_ids(in_tree),
-            fibre_km=math.fsum(lengths[fibre].tolist()),
+            fibre_km=fibre_km,
             cost_breakdown=breakdown,
         ),
     )
+
+
+def price(
+    instance: CodesignInstance, pmus: list[str], fibre: list[str], switches: int
+) -> tuple[CodesignBreakdown, float]:
+    """Return what some equipment costs, and the km of its fibre."""
+    grid, costs = instance.grid, instance.costs
+    lengths = branch_lengths(grid, instance.total_length_km)[0]
+    laid = grid.find_branches(set(fibre) - set(instance.existing_fibre), ("fibre",))
+    bought = set(pmus) - set(instance.existing)
+    channels = _neighbour_counts(grid)[grid.find_buses(bought, ("pmus",))]
+    breakdown = CodesignBreakdown(
+        pmus=math.fsum(instance.bus_costs.get(bus, costs.pmu) for bus in bought),
+        channels=costs.extra_channel * int((channels - costs.included_channels).clip(0).sum()),
+        fibre=math.fsum((costs.fibre_per_km * lengths[laid]).tolist()),
+        switches=costs.switch * switches,
+    )
+    return breakdown, math.fsum(lengths[grid.find_branches(fibre, ("fibre",))].tolist())
 
 
 def annotate(

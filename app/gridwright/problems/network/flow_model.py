@@ -24,8 +24,8 @@ class FlowModel:
         sites = graph.sites
         start, end = np.append(graph.tail, graph.head), np.append(graph.head, graph.tail)
         self._arcs = np.flatnonzero(~sites.is_centre[start])  # A path ends at its first centre.
-        self._start, self._end = start[self._arcs], end[self._arcs]
-        self._link = self._arcs % max(len(graph), 1)
+        self.start, self.end = start[self._arcs], end[self._arcs]
+        self.link = self._arcs % max(len(graph), 1)
         self._capacity = np.where(graph.spur, sites.path_count, 1)
 
     def build(self, budget: Budget) -> bool:
@@ -35,12 +35,12 @@ class FlowModel:
             if budget.spent:
                 return False
             first = self.program.add_columns(np.zeros(count * len(self._arcs)))[0]
-            block, lower, upper = self._rows_of(terminal)
+            block, lower, upper = self.rows_of(terminal)
             before = sparse.csr_array((block.shape[0], first))
             self.program.add_rows(sparse.hstack([before, block], format="csr"), lower, upper)
         # (9) to (15): a link that carries any flow, either way, is built.
         flows = np.ones((1, count * len(self.terminals)))
-        carried = sparse.kron(flows, self._incidence(self._link, len(graph)))
+        carried = sparse.kron(flows, self._incidence(self.link, len(graph)))
         room = sparse.diags_array(-float(len(self.terminals)) * self._capacity)
         self.program.add_rows(sparse.hstack([room, carried], format="csr"), upper=0.0)
         return True
@@ -51,7 +51,7 @@ class FlowModel:
         flows = values[len(self.graph) :].reshape(len(self.terminals), sites.path_count, -1) > 0.5
         found = {}
         for terminal, own in zip(self.terminals.tolist(), flows, strict=True):
-            lanes = (np.column_stack([self._start[used], self._end[used]]) for used in own)
+            lanes = (np.column_stack([self.start[used], self.end[used]]) for used in own)
             found[terminal] = [path_from(sites, terminal, arcs.tolist()) for arcs in lanes]
         return found
 
@@ -59,21 +59,22 @@ class FlowModel:
         arcs = np.arange(len(rows))
         return sparse.csr_array((np.ones(len(rows)), (rows, arcs)), shape=(height, len(rows)))
 
-    def _rows_of(self, terminal: int) -> tuple[Any, Floats, Floats]:
+    def rows_of(self, terminal: int) -> tuple[Any, Floats, Floats]:
+        """Return one terminal's rows and their limits; the wams study builds on them too."""
         graph, sites = self.graph, self.graph.sites
         each, together = sparse.eye_array(sites.path_count), np.ones((1, sites.path_count))
-        leaving, entering = (self._incidence(ends, len(sites)) for ends in (self._start, self._end))
+        leaving, entering = (self._incidence(ends, len(sites)) for ends in (self.start, self.end))
         others = np.flatnonzero(~sites.is_centre)
         supply = np.tile(others == terminal, sites.path_count).astype(np.float64)
         conserved = sparse.kron(each, (leaving - entering)[others])  # (4) to (6)
         # (7), over both directions of a link: the paper lets two paths use it head on.
-        limited = [(sparse.kron(together, self._incidence(self._link, len(graph))), self._capacity)]
+        limited = [(sparse.kron(together, self._incidence(self.link, len(graph))), self._capacity)]
         if sites.relays_apart:
             room = np.where(graph.shareable(terminal), sites.path_count, 1)
             limited.append((sparse.kron(together, leaving), room))
         if math.isfinite(self._limit):  # (16), scaled up past HiGHS's absolute tolerance
             scale = 1e4 / (self._limit or graph.delay[graph.delay > 0].min(initial=1.0))
-            delays = np.minimum(graph.delay[None, self._link] * scale, 2e4)
+            delays = np.minimum(graph.delay[None, self.link] * scale, 2e4)
             rows = sparse.kron(together if sites.on_sum else each, delays)
             limited.append((rows, np.full(rows.shape[0], self._limit * scale)))
         upper = np.concatenate([supply, *(room for _, room in limited)])
