@@ -6,11 +6,9 @@ import numpy as np
 
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Flags, Floats
-from gridwright.problems.placement import budget_kernels as bk
 from gridwright.problems.placement.costs import Costs
-from gridwright.problems.placement.cover_search import CoverSearch
 from gridwright.problems.placement.observability import SMALL_FORT, Forts, Observability
-from gridwright.problems.placement.plans import Plans, flags_of, solution_of
+from gridwright.problems.placement.plans import flags_of, solution_of, solving_budget
 from gridwright.problems.placement.rows import FULL, Rows
 from gridwright.problems.placement.schema import (
     BUDGET_ROUNDING,
@@ -18,21 +16,17 @@ from gridwright.problems.placement.schema import (
     PlacementSolution,
 )
 
-MOVES_PER_SECOND = 3_000_000
-MOVES_PER_CALL = 300_000
-SWEEPS_PER_SECOND = 1500
-STAGES = 40
-HOT, COLD = 0.5, 0.08
 BOUND_ENTRIES = 10_000_000
 
 
-class BudgetedSearch:
-    """Holds the known forts, the best plan and the bound, and improves them by annealing."""
+class Budgeted:
+    """The known forts, the best plan and the bound, in the units of `costs`."""
 
     def __init__(self, instance: PlacementInstance, run: Run[PlacementSolution]) -> None:
         self.run = run
-        self._instance = instance
+        self.instance = instance
         self.rules = rules = Observability(instance, run.seed)
+        self.budget = solving_budget(run.budget, rules)
         self.costs = costs = Costs.read(rules)
         # Half of the verifier's allowance, so that what fits here fits there.
         limit = min((instance.budget or 0.0) * (1 + BUDGET_ROUNDING / 2) / costs.unit, 1e18)
@@ -45,7 +39,6 @@ class BudgetedSearch:
         self.bound = int(self.possible.sum())
         self.rows = self.members = Rows.none(rules.size)
         self._keys: set[int] = set()
-        self._rng = np.random.default_rng(abs(run.seed))
         self.best, self.value = self.given, -1
         if rules.complete:
             buses = np.flatnonzero(self.possible)
@@ -62,7 +55,7 @@ class BudgetedSearch:
 
     @property
     def finished(self) -> bool:
-        return self.value >= self.bound or self.run.budget.spent
+        return self.value >= self.bound or self.budget.spent
 
     def fits(self, plan: Flags) -> bool:
         return math.fsum(self.costs.of[plan].tolist()) <= self.limit
@@ -79,46 +72,15 @@ class BudgetedSearch:
             self._learn(forts)
         if value > self.value:
             self.best, self.value = plan.copy(), value
-            self.run.offer(solution_of(self._instance.grid, plan))
+            self.run.offer(solution_of(self.instance.grid, plan))
 
     def lower_bound_to(self, bound: float) -> None:
         if bound + 1e-5 < self.bound:
             self.bound = math.floor(bound + 1e-5)
             self.run.bound(self.bound)
 
-    def anneal(self, seconds: float) -> None:
-        """Bound the instance, then anneal with the effort of `seconds`, or until the two meet."""
-        if self.finished:
-            return
-        chosen, price = self._relax()
-        self.submit(chosen)
-        if self.bound == self.possible.sum() and not self.finished:
-            self._try_to_secure_all(seconds / 4)
-        free = np.flatnonzero(self.buyable)
-        moves = int(seconds * min(MOVES_PER_SECOND, SWEEPS_PER_SECOND * len(free)))
-        stages = (
-            STAGES
-            if self.rules.complete
-            else int(np.clip(moves // (8 * self.rules.size), 6, 3 * STAGES))
-        )
-        memory = np.array([price, 0.0, 0.0])
-        chosen = self.best.copy()
-        for heat in np.geomspace(HOT, COLD, stages).tolist():
-            if self.finished:
-                return
-            found, memory[bk.RECORD] = self.best.copy(), -1
-            problem = (self.rows.starts, self.rows.columns, *self.rows.by_column)
-            forts = self.members.starts, self.members.columns
-            # Where each PMU is worth many buses, so is a step of the walk.
-            heat *= max(1.0, self.value / max(1, int((self.best & self.buyable).sum())) / 8)
-            for done in range(0, moves // stages, MOVES_PER_CALL):
-                steps = 0 if self.run.budget.spent else min(MOVES_PER_CALL, moves // stages - done)
-                walk = chosen, found, memory, heat, steps, int(self._rng.integers(2**62))
-                bk.anneal(*problem, *forts, self.costs.of, free, self.limit, *walk)
-            self.submit(found)
-
     def outcome(self) -> Outcome[PlacementSolution]:
-        return Outcome(solution_of(self._instance.grid, self.best), float(self.bound))
+        return Outcome(solution_of(self.instance.grid, self.best), float(self.bound))
 
     def _learn(self, forts: Forts) -> None:
         members = forts.members.keep_entries(self.possible[forts.members.columns])
@@ -133,21 +95,11 @@ class BudgetedSearch:
             self.rows = self.rows.join(forts.rows.select(new))
             self.members = self.members.join(members.select(new))
 
-    def _try_to_secure_all(self, seconds: float) -> None:
-        """The budget may be enough for every bus, and the search for the cheapest plan can tell."""
-        targets = self._instance.grid.bus_ids(self.possible)
-        everything = self._instance.model_copy(update={"observe": targets, "budget": None})
-        plans = Plans(everything, Run(self.run.budget, self.run.seed))
-        CoverSearch(plans).improve(seconds, enough=self.limit)
-        self.submit(plans.best | self.given)
-        if plans.bound > self.limit * (1 + 1e-9):
-            self.lower_bound_to(self.possible.sum() - 1)
-
-    def _relax(self) -> tuple[Flags, float]:
+    def relax(self) -> float:
         """Bound by Lagrangian relaxation of the rows, which leaves a knapsack of PMUs.
 
-        Each bus answers for its shortest row alone. Returns the best knapsack that was met, and the
-        worth of one unit of cost.
+        Each bus answers for its shortest row alone. Submits the best knapsack that it meets, and
+        returns the worth of one unit of cost.
         """
         order = np.argsort(-np.diff(self.rows.starts)[self.members.row_of], kind="stable")
         shortest = np.full(self.rules.size, -1)
@@ -175,7 +127,8 @@ class BudgetedSearch:
                 break
         chosen = self.given.copy()
         chosen[self.buyable] = best
-        return chosen, max(price, 0.5 / float(cost.mean()))
+        self.submit(chosen)
+        return max(price, 0.5 / float(cost.mean()))
 
 
 def _fill_knapsack(worth: Floats, cost: Floats, limit: float) -> tuple[Floats, float]:

@@ -4,7 +4,8 @@ import numpy as np
 
 from gridwright.core.budget import Budget
 from gridwright.core.run import Outcome, Run
-from gridwright.problems.placement.budgeted import BudgetedSearch
+from gridwright.problems.placement.budgeted import Budgeted
+from gridwright.problems.placement.budgeted_search import BudgetedSearch
 from gridwright.problems.placement.cover_search import CoverSearch
 from gridwright.problems.placement.plans import Plans
 from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution
@@ -13,8 +14,8 @@ from gridwright.problems.placement.schema import PlacementInstance, PlacementSol
 def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[PlacementSolution]:
     """Return a good plan and a bound; the two often meet."""
     if instance.budget is not None:
-        budgeted = BudgetedSearch(instance, run)
-        budgeted.anneal(nominal_seconds(run.budget))
+        budgeted = Budgeted(instance, run)
+        BudgetedSearch(budgeted).improve(nominal_seconds(run.budget))
         return budgeted.outcome()
     plans = Plans(instance, run)
     if not plans.reasons:

@@ -1,0 +1,107 @@
+"""Searches within a budget by pricing it, and crossing each priced optimum with the plan."""
+
+import numpy as np
+
+from gridwright.core.run import Run
+from gridwright.grid.model import Flags
+from gridwright.problems.placement import reduction_kernels as rk
+from gridwright.problems.placement.budgeted import Budgeted
+from gridwright.problems.placement.costs import Costs
+from gridwright.problems.placement.cover import NEIGHBOURHOOD_ENTRIES, CoverSolver, greedy_cover
+from gridwright.problems.placement.cover_search import FIRST_STEPS, WORK_PER_SECOND, CoverSearch
+from gridwright.problems.placement.plans import Plans
+from gridwright.problems.placement.priced import Priced
+from gridwright.problems.placement.simplify import simplify
+
+MOVES_PER_BUS_AND_SECOND = 2
+SECANT_STEPS = 25
+# Past this many entries, solving the whole priced problem is too slow to repeat.
+SECANT_ENTRIES = 20_000
+
+
+class BudgetedSearch:
+    """Improves the plan and the bound of `state`."""
+
+    def __init__(self, state: Budgeted) -> None:
+        self._state = state
+        self._rng = np.random.default_rng(abs(state.run.seed))
+        self._cost = np.where(state.given | state.buyable, state.costs.of, np.inf)
+        self._priced, self._known = Priced(state.rows, state.members, self._cost), len(state.rows)
+        self._plan, self._price, self._work = state.best, 1.0, 0
+
+    def improve(self, seconds: float) -> None:
+        """Work for about `seconds`, counted in entries visited, or until plan and bound meet."""
+        state = self._state
+        if state.finished:
+            return
+        self._price = state.relax()
+        if state.bound == state.possible.sum() and not state.finished:
+            self._try_to_secure_all(seconds / 4)
+        self._plan = state.best
+        if len(self._priced.rows.columns) < SECANT_ENTRIES:
+            self._find_price(seconds * WORK_PER_SECOND / 2)
+        share = 0.35
+        for _ in range(int(seconds * MOVES_PER_BUS_AND_SECOND * (20 + state.rules.size))):
+            if state.finished or self._work > seconds * WORK_PER_SECOND:
+                return
+            share = self._move(share)
+
+    def _try_to_secure_all(self, seconds: float) -> None:
+        """The budget may be enough for every bus, and the search for the cheapest plan can tell."""
+        state = self._state
+        changes = {"observe": state.instance.grid.bus_ids(state.possible), "budget": None}
+        plans = Plans(state.instance.model_copy(update=changes), Run(state.budget, state.run.seed))
+        CoverSearch(plans).improve(seconds, enough=state.limit)
+        state.submit(plans.best | state.given)
+        if plans.bound * plans.costs.unit > state.limit * state.costs.unit * (1 + 1e-9):
+            state.lower_bound_to(state.possible.sum() - 1)
+
+    def _find_price(self, work: float) -> None:
+        """Seek the price with the best Lagrangian bound, by the secant method."""
+        state, size = self._state, self._state.rules.size
+        ends = [state.given, state.given | state.buyable]
+        for _ in range(SECANT_STEPS):
+            if state.finished or self._work > work:
+                return
+            costs = Costs(self._priced.costs(self._price), 1.0, whole=False)
+            given = np.concatenate([state.given, np.zeros(size, np.bool_)])
+            solver = CoverSolver(costs, given, np.zeros(2 * size, np.int64), state.run.seed)
+            cover = solver.split(self._priced.rows, self._priced.choice(self._plan), state.budget)
+            for component in cover.open:
+                solver.search(component, FIRST_STEPS, work, state.budget)
+            self._work += solver.work
+            state.lower_bound_to(state.possible.sum() - cover.bound + self._price * state.limit)
+            pmus, known = cover.chosen[:size], len(state.rows)
+            ends[not state.fits(pmus)] = pmus
+            state.submit(pmus)
+            self._cross(pmus)
+            lost = [int(self._priced.choice(end)[size:].sum()) for end in ends]
+            price = (lost[0] - lost[1]) / (state.costs.total(ends[1]) - state.costs.total(ends[0]))
+            if not 0 < price < np.inf or (price == self._price and len(state.rows) == known):
+                return
+            self._price = price
+
+    def _move(self, share: float) -> float:
+        """Fix a `share` of the buses, solve the rest at a noisy price; return the next share."""
+        state, priced, rng, size = self._state, self._priced, self._rng, self._state.rules.size
+        price = self._price * rng.lognormal(0, 0.15) * rng.lognormal(0, 0.03, size)
+        costs, choice = priced.costs(price), priced.choice(self._plan)
+        held = (rng.random(size) < share) | state.given | np.isinf(self._cost)
+        fixed = np.pad(np.where(self._plan, rk.IN, rk.OUT) * held, (0, size))
+        order = np.arange(2 * size)
+        found = simplify(
+            priced.rows, costs, fixed, order, choice, NEIGHBOURHOOD_ENTRIES, state.budget
+        )
+        self._work += 2 * found.work
+        pmus = greedy_cover(priced.rows, costs, found.chosen)[:size] | state.given
+        self._price *= 0.97 if state.fits(pmus) else 1.03
+        self._cross(pmus)
+        return share * (1.08 if len(found.unsettled) > size / 10 else 0.98)
+
+    def _cross(self, pmus: Flags) -> None:
+        state, priced = self._state, self._priced
+        self._plan = priced.cross(priced.choice(self._plan), priced.choice(pmus), state.limit)
+        state.submit(self._plan)
+        if len(state.rows) > self._known:
+            self._priced = Priced(state.rows, state.members, self._cost)
+            self._known = len(state.rows)

@@ -1,0 +1,72 @@
+"""A budget as a price: PMUs cost `price` times their cost, and each insecure bus costs 1.
+
+That is a covering problem again, with a second column for each bus, which gives the bus up.
+"""
+
+import numpy as np
+
+from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.problems.placement.reduction_kernels import label_components
+from gridwright.problems.placement.rows import FULL, Rows
+
+# A fort's row is repeated for each of its buses, up to this many entries. Leaving out the rest
+# relaxes the problem, so bounds still hold.
+ENTRIES_PER_FORT = 400
+
+
+def or_else(rows: Rows, columns: Positions, width: int) -> Rows:
+    """Return the rows, each with one more column that meets it alone."""
+    return Rows(
+        rows.starts + np.arange(len(rows) + 1),
+        np.insert(rows.columns, rows.starts[1:], columns),
+        np.insert(rows.weights, rows.starts[1:], FULL),
+        width,
+    )
+
+
+class Priced:
+    """The covering form of the known forts. A *choice* flags the PMUs, then the buses given up."""
+
+    def __init__(self, rows: Rows, members: Rows, cost: Floats) -> None:
+        """`cost` is infinite where no PMU can be bought."""
+        self._size, self._cost = rows.width, cost
+        place = np.arange(len(members.columns)) - members.starts[members.row_of]
+        kept = place * np.diff(rows.starts)[members.row_of] < ENTRIES_PER_FORT
+        self._seen, self._buses = rows.take(members.row_of[kept]), members.columns[kept]
+        self.rows = or_else(self._seen, self._size + self._buses, 2 * self._size)
+
+    def costs(self, price: float | Floats) -> Floats:
+        return np.concatenate([self._cost * price, np.ones(self._size)])
+
+    def choice(self, pmus: Flags) -> Flags:
+        """Return the PMUs, with just the buses that they leave insecure given up."""
+        given_up = np.zeros(self._size, np.bool_)
+        given_up[self._buses[~self._seen.met(pmus)]] = True
+        return np.concatenate([pmus, given_up])
+
+    def cross(self, first: Flags, second: Flags, limit: float) -> Flags:
+        """Return PMUs that take each place where two choices differ from one of them.
+
+        Such places share no row, so their costs and gains add up: a knapsack, filled greedily from
+        the cheaper side of each. `first` costs at most `limit`, and so does the result.
+        """
+        size, rows, differs = self._size, self.rows, first != second
+        entries = np.flatnonzero(differs[rows.columns])
+        label = label_components(rows.row_of[entries], rows.columns[entries], rows.width)
+        columns = np.flatnonzero(differs)
+        place = np.unique(label[columns], return_inverse=True)[1]
+        sign, is_pmu = np.where(second[columns], 1.0, -1.0), columns < size
+        extra = np.bincount(place, sign * np.where(is_pmu, self._cost[columns % size], 0.0))
+        gain = np.bincount(place, -sign * ~is_pmu)
+        switched = (extra < 0) | ((extra == 0) & (gain >= 0))
+        room = limit - self._cost[first[:size]].sum() - extra[switched].sum()
+        worth, weight = gain * np.sign(extra), np.abs(extra)
+        upgrades = np.flatnonzero(worth > 0)
+        best_first = np.argsort(-worth[upgrades] / weight[upgrades], kind="stable")
+        for item in upgrades[best_first].tolist():
+            if weight[item] <= room:
+                room -= weight[item]
+                switched[item] = not switched[item]
+        crossed = first.copy()
+        crossed[columns[switched[place]]] ^= True
+        return (crossed if gain[switched].sum() >= 0 else first)[:size]
