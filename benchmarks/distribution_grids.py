@@ -92,6 +92,25 @@ def lost_feeder(buses: int, feeders: int, headroom: float, seed: int) -> Instanc
     return instance | {"faults": {"branches": [str(largest)]}}
 
 
+def rated_lost_feeder(buses: int, feeders: int, headroom: float, seed: int) -> Instance:
+    """Return `lost_feeder` with three sizes of conductor, so that ratings decide what is served.
+
+    A branch has the thinnest one that carries its present load with the headroom; a tie has the
+    middle one.
+    """
+    instance = lost_feeder(buses, feeders, headroom, seed)
+    grid = instance["grid"]
+    behind = [bus["load_mw"] for bus in grid["buses"]]
+    thickest = max(bus.get("capacity_mw", 0) for bus in grid["buses"])
+    sizes = [round(share * thickest, 2) for share in (0.15, 0.4, 1.01)]
+    for branch in reversed(grid["branches"]):
+        carried = behind[int(branch["to"])] * branch["closed"]
+        behind[int(branch["from"])] += carried
+        thinnest = next(size for size in sizes if size >= headroom * carried)
+        branch["rating_mva"] = thinnest if branch["closed"] else sizes[1]
+    return instance
+
+
 def _planted(loads: list[int], edges: Edges, sources: int, rng: random.Random) -> Instance:
     """Grow a random tree from each source, and give the source exactly that tree's load."""
     neighbours: list[list[int]] = [[] for _ in loads]

@@ -2,7 +2,7 @@
 
 A served node has one feeding arc, and draws its load from a flow that only those arcs carry. Like
 `exact`, each baseline first maximises the load and then minimises the operations. Both are given
-gridwright's contracted graph. Ratings and voltages are not modelled.
+gridwright's contracted graph. Ratings cap real power; voltages are not modelled.
 """
 
 import math
@@ -50,6 +50,7 @@ def build(graph: SwitchGraph) -> Model:
     most = np.full(nodes, min(capacity.max(), load.sum()))
     most[:sources] = np.minimum(capacity, most[:sources])
     carries = np.where(head < sources, 0, np.maximum(most[tail] - load[tail], 0))
+    carries = np.minimum(carries, np.tile(np.floor(graph.rating * scale), 2))
 
     node, arc, closed = eye_array(nodes).tocsr(), eye_array(2 * edges), np.flatnonzero(graph.closed)
     leaves, enters = node[tail].T.tocsr(), node[head].T.tocsr()

@@ -15,8 +15,11 @@ from gridwright.grid.model import Flags, Floats, Grid, Positions
 RATED_VOLTS = 1e4
 # A short-circuit power, in units of the base, at which a source holds its voltage exactly.
 STIFF_SOURCE = 1e14
-# A smaller impedance would only spoil the conditioning of the equations.
-NEGLIGIBLE_PU = 1e-9
+# A branch that cannot drop more voltage than this would only spoil the equations' conditioning.
+NEGLIGIBLE_DROP_PU = 1e-9
+# Newton's method squares its error, so the result is far closer than its last step. A smaller step
+# can lie below the rounding noise, where a switch's impedance is a millionth of a line's.
+LAST_STEP_PU = 1e-6
 ITERATIONS = 50
 
 
@@ -43,10 +46,15 @@ def radial_power_flow(
     start, end, tap = branches.from_bus[feeding], branches.to_bus[feeding], branches.tap[feeding]
     series = np.nan_to_num(branches.r_pu[feeding]) + 1j * np.nan_to_num(branches.x_pu[feeding])
     shunt = branches.g_pu[feeding] + 1j * branches.b_pu[feeding]
-    ideal = np.abs(series) < NEGLIGIBLE_PU
-    merged = ideal & (tap == 1) & (shunt == 0)
-    series[ideal] = 1j * NEGLIGIBLE_PU
     live = np.unique(np.concatenate([sources, start, end]))
+    tree = _merge(len(buses), live, start, end)
+    drawn = np.hypot(load_mw, load_mvar) + np.hypot(buses.shunt_mw, buses.shunt_mvar)
+    carried = np.bincount(tree[live], drawn[live]) / grid.base_mva
+    carried += np.bincount(tree[start], np.abs(shunt), len(carried))
+    negligible = NEGLIGIBLE_DROP_PU / np.maximum(carried[tree[start]], NEGLIGIBLE_DROP_PU)
+    ideal = np.abs(series) < negligible
+    merged = ideal & (tap == 1) & (shunt == 0)
+    series[ideal] = 1j * negligible[ideal]
     node = _merge(len(buses), live, start[merged], end[merged])
     watts = grid.base_mva * 1e6
     ohms, count, kept = RATED_VOLTS**2 / watts, int(node.max()) + 1, ~merged
@@ -99,7 +107,7 @@ def radial_power_flow(
 
 
 def _merge(count: int, live: Positions, start: Positions, end: Positions) -> Positions:
-    """Number the live buses from 0, with one number for those joined without impedance."""
+    """Number the live buses from 0, with one number for those that the branches join."""
     group = np.arange(count)
     if len(start):
         joined = coo_array((np.ones(len(start)), (start, end)), shape=(count, count))
@@ -123,7 +131,7 @@ def _calculate(tables: dict[Any, Any]) -> tuple[Floats, float] | None:
     wanted: Any = {ComponentType.node: ["u_pu"], ComponentType.generic_branch: ["p_from", "p_to"]}
     try:
         found: Any = PowerGridModel(data).calculate_power_flow(
-            error_tolerance=1e-9, max_iterations=ITERATIONS, output_component_types=wanted
+            error_tolerance=LAST_STEP_PU, max_iterations=ITERATIONS, output_component_types=wanted
         )
     except PowerGridError:
         return None

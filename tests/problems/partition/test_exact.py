@@ -8,15 +8,19 @@ import pytest
 from gridwright.core.budget import Budget
 from gridwright.core.family import Method
 from gridwright.core.solving import solve
-from gridwright.problems.partition import program_proofs, reach
+from gridwright.problems.partition import flow_bound, program_proofs, reach
 from gridwright.problems.partition import task as partition_task
 from gridwright.problems.partition.enumeration import enumerate_forests
 from gridwright.problems.partition.family import FAMILY as PARTITION
+from gridwright.problems.partition.flow_bound import most_value_by_flow
 from gridwright.problems.partition.incumbent import Incumbent, without_choice
 from gridwright.problems.partition.label_proofs import OperationsProof, ValueProof
+from gridwright.problems.partition.radial_proof import prove_radial
 from gridwright.problems.restoration import task as restoration_task
 from gridwright.problems.restoration.family import FAMILY as RESTORATION
 from tests.problems.partition.brute_force import Definition, random_instance
+from tests.problems.partition.brute_force import reach as reached
+from tests.problems.partition.drawing import draw
 
 
 def by_enumeration(best, budget):
@@ -35,6 +39,14 @@ def by_program(best, budget):
         program_proofs.prove_operations(best, budget)
 
 
+def by_radial(best, budget):
+    prove_radial(best, budget)
+
+
+def by_flow(best, budget):
+    best.tighten(most_value_by_flow(best.graph, budget))
+
+
 def alone(family, search):
     """Return the family with one search, which gets no help from the heuristic, as `exact`."""
     prepare = (partition_task if family is PARTITION else restoration_task).prepare
@@ -51,9 +63,9 @@ def alone(family, search):
     return replace(family, methods=(Method("exact", "exact", "", method),))
 
 
-def compare(seed, method="exact", search=None):
+def compare(seed, method="exact", search=None, change=lambda data: data):
     """Hold whatever is claimed to the truth, and return the result and the instance."""
-    data = random_instance(seed, faults=seed % 2 == 1, electrical=seed % 5 < 2)
+    data = change(random_instance(seed, faults=seed % 2 == 1, electrical=seed % 5 < 2))
     family = RESTORATION if "faults" in data else PARTITION
     solver = alone(family, search) if search else family
     result = solve(solver, family.instance.model_validate(data), method, Budget(60), seed=seed)
@@ -106,6 +118,51 @@ def test_labels_alone_settle_every_instance_that_has_only_capacities(chosen):
         result, data = compare(seed, search=by_labels)
         rated = any("rating_mva" in branch for branch in data["grid"]["branches"])
         assert result.settled or rated or "prefer" in data, seed
+
+
+def without_loops(data):
+    """Drop each branch that closes a loop, and round the loads to a common step."""
+    buses, kept = data["grid"]["buses"], []
+    for branch in data["grid"]["branches"]:
+        if branch["to"] not in reached([branch["from"]], kept):
+            kept.append(branch)
+    for bus in buses:
+        bus["load_mw"] = round(bus["load_mw"], 2)
+    if "faults" in data:
+        data["faults"]["branches"] = [
+            b["id"] for b in kept if b["id"] in data["faults"]["branches"]
+        ]
+    return data | {"grid": {"buses": buses, "branches": kept}}
+
+
+@seeds(300, 3000)
+def test_dynamic_program_alone_settles_graphs_without_loops(chosen):
+    for seed in chosen:
+        result, data = compare(seed, search=by_radial, change=without_loops)
+        relaxed = "prefer" in data or any("load_mvar" in bus for bus in data["grid"]["buses"])
+        assert result.settled or relaxed or not result.bound, seed
+
+
+@seeds(300, 3000)
+@pytest.mark.parametrize("levels", [flow_bound.MOST_LEVELS, 2])
+def test_no_plan_passes_the_flow_bound(chosen, levels, monkeypatch):
+    monkeypatch.setattr(flow_bound, "MOST_LEVELS", levels)
+    for seed in chosen:
+        compare(seed, search=by_flow)
+
+
+@pytest.mark.parametrize(
+    ("grid", "bound"),
+    [
+        (draw("A-b b-C C-d d-e", {"A": 9, "C": 1}, {"b": 1, "d": 1, "e": 1}), 2),
+        (draw("A-b B-b b-c b-d b-e", {"A": 2, "B": 2}, dict.fromkeys("cde", 1)), 2),
+        (draw("A-b b-c c-d", {"A": 9}, dict.fromkeys("bcd", 1), bc={"rating_mva": 1.5}), 2),
+    ],
+    ids=["no-way-through-a-source", "one-source-to-a-node", "a-rating"],
+)
+def test_the_flow_bound_sees_bottlenecks(grid, bound):
+    task = partition_task.prepare(PARTITION.instance.model_validate({"grid": grid}))
+    assert most_value_by_flow(task.graph, Budget()) == bound
 
 
 @seeds(80, 700)

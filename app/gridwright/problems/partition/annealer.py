@@ -16,10 +16,13 @@ from gridwright.problems.partition.kernels.forest import hang
 from gridwright.problems.partition.records import Records, Tables
 from gridwright.problems.partition.task import Task
 
-STAGES = 40
+# A shorter stage would cost more to start than to run.
+STAGE_WORK = 10_000
+FEWEST_STAGES = 20
 # About 10 ms of work, between two looks at the clock.
 SLICE = 3_000_000
 TRIM_ROUNDS = 30
+HIGHEST_PENALTY = 1e4
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,10 @@ class Cooling:
     per_loss: float = 0.0
     true_losses: bool = False
     """Whether losses come from a power flow; with voltage limits they always do."""
+    stages: int = 40
+    """How often the heat and the penalty are set."""
+    picks_up: bool = True
+    """Whether dark nodes may be fed."""
     adapts: bool = True
     """Whether the penalty follows the state, so that it keeps near the edge of the limits."""
 
@@ -61,15 +68,15 @@ class Annealer:
         self.dials = dials = self._run[0]
         self._forest = tables.tree, tables.nodes, tables.edges, tables.arcs, tables.order
         self._state = *self._forest, np.zeros((2, graph.edge_count), dtype=np.int64), self._run
-        loaded = max(1, np.count_nonzero(graph.load))
-        self._unit = float(graph.load.sum()) / loaded or 1.0
+        loaded, self._unit = max(1, int(np.count_nonzero(graph.load))), graph.mean_load
         self._limited = task.instance.voltage_limits_pu is not None
         self._electrical = task.electrical
         dials["per_value"] = loaded / max(float(graph.value.sum()), 1e-200)
         dials["random"], dials["sources"] = self.random.integers(2**62), graph.source_count
         dials["low"], dials["high"], dials["unit"] = tables.low, tables.high, self._unit
         dials["by_loss"] = task.instance.prefer == "losses"
-        dials["flows"] = task.electrical or bool(np.isfinite(graph.rating).any())
+        self.rated = dials["rated"] = bool(np.isfinite(graph.rating).any())
+        dials["flows"] = task.electrical or self.rated
         dials["sweeps"] = task.electrical
         self.forget()
 
@@ -173,30 +180,44 @@ class Annealer:
         dials, began = self.dials, self.work
         dials["sweeps"] = self._limited or plan.true_losses
         dials["shedding"], dials["per_change"] = plan.shedding, plan.per_change
+        dials["picks_up"] = plan.picks_up
         dials["per_loss"], penalty = plan.per_loss, plan.penalty
         scoring.measure(*self._state)
-        for stage in range(STAGES):
-            dials["heat"] = plan.hot * (plan.cold / plan.hot) ** (stage / (STAGES - 1))
+        stages = max(FEWEST_STAGES, min(plan.stages, plan.work // STAGE_WORK))
+        for stage in range(stages):
+            dials["heat"] = plan.hot * (plan.cold / plan.hot) ** (stage / (stages - 1))
             dials["penalty"] = penalty / self._unit
-            end = began + plan.work * (stage + 1) // STAGES
+            end = began + plan.work * (stage + 1) // stages
             while self.work < end:
                 if dials["done"] or budget.spent:
                     return
                 annealing.anneal(*self._state, min(end, self.work + SLICE))
             if plan.adapts:
-                penalty = penalty * 1.25 if dials["broken"] else max(plan.penalty, penalty / 1.25)
+                penalty = penalty * 1.25 if dials["broken"] else penalty / 1.25
+                penalty = min(max(penalty, plan.penalty), HIGHEST_PENALTY)
 
     def balance(self, work: int, heat: float, budget: Budget) -> None:
-        """Cancel what overload is left against spare room, where only capacities are limits."""
-        dials, end, capacity = self.dials, self.work + work, self.graph.capacity
-        if dials["flows"]:
+        """Cancel what overload is left against spare room, where only capacities are limits.
+
+        It goes on, `work` at a time, for as long as the overload falls.
+        """
+        dials, capacity = self.dials, self.graph.capacity
+        if self.rated or self._limited or dials["done"]:
             return
         dials["heat"] = heat * self._unit
         dials["exact"] = 4 * SLACK * capacity[np.isfinite(capacity)].max(initial=0.0)
-        ties, journal = np.zeros(self.graph.edge_count, np.int64), np.zeros((300, 5), np.int64)
+        ties = np.zeros(self.graph.edge_count, dtype=np.int64)
+        journal = np.zeros((balancing.LONGEST_WALK, 5), dtype=np.int64)
         scoring.measure(*self._state)
-        while dials["broken"] and self.work < end and not budget.spent:
-            balancing.balance(*self._state, ties, journal, min(end, self.work + SLICE))
+        before = math.inf
+        while 0 < (overload := self._overload()) < 0.98 * before:
+            before, end = overload, self.work + work
+            while dials["broken"] and self.work < end and not budget.spent:
+                balancing.balance(*self._state, ties, journal, min(end, self.work + SLICE))
+
+    def _overload(self) -> float:
+        fed = self.tables.tree["p"][: self.graph.source_count]
+        return float(np.maximum(fed - self.graph.capacity, 0.0).sum())
 
     def _span(self, wanted: Positions) -> None:
         leader = np.arange(self.graph.node_count)

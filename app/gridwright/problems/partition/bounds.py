@@ -48,14 +48,19 @@ def path_loads(graph: SwitchGraph) -> csr_array:
 
 def within_reach(graph: SwitchGraph) -> Flags:
     """Return the nodes that some source can feed along with the lightest path to them."""
+    return room_beyond(graph) >= 0
+
+
+def room_beyond(graph: SwitchGraph) -> Floats:
+    """Return the most that any source has left once it feeds each node and the way to it."""
     count, arcs = graph.source_count, path_loads(graph)
     room = np.minimum(graph.capacity, 2 * graph.load.sum()) - graph.load[:count]
     # One extra node starts each source with a handicap, so that a single search serves them all.
     data = np.append(arcs.data, room.max() - room)
     indices, first = np.append(arcs.indices, np.arange(count)), np.append(arcs.indptr, len(data))
     joined = csr_array((data, indices, first), shape=(graph.node_count + 1, graph.node_count + 1))
-    reached: Flags = dijkstra(joined, indices=graph.node_count)[:-1] <= room.max() * (1 + 1e-12)
-    return reached
+    left: Floats = room.max() * (1 + 1e-12) - dijkstra(joined, indices=graph.node_count)[:-1]
+    return left
 
 
 def most_value(graph: SwitchGraph) -> float:

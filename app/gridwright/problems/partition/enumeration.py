@@ -14,6 +14,7 @@ from gridwright.problems.partition.kernels.growth import GROWTH, grow
 from gridwright.problems.partition.kernels.labels import EXHAUSTED, FOUND
 from gridwright.problems.partition.records import Records, Tables
 
+MOST_EDGES = 100
 # About 10 ms of work, between two looks at the clock.
 SLICE = 3_000_000
 # What it costs to check a forest from Python.
@@ -22,6 +23,8 @@ CHECK_WORK = 60_000
 
 def enumerate_forests(best: Incumbent[Any], budget: Budget, work: float) -> None:
     """Search for at most `work`. If that is enough, `best` ends up settled."""
+    if best.graph.edge_count > MOST_EDGES or best.settled:
+        return
     graph, tables = best.graph, Tables(best.task)
     count, sources = graph.node_count, graph.source_count
     tree, run = tables.tree, np.zeros(1, GROWTH)

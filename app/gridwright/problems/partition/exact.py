@@ -14,12 +14,12 @@ from gridwright.problems.partition.enumeration import enumerate_forests
 from gridwright.problems.partition.heuristic import LONGEST_SECONDS, Rounds
 from gridwright.problems.partition.incumbent import Incumbent, without_choice
 from gridwright.problems.partition.label_proofs import OperationsProof, ValueProof
+from gridwright.problems.partition.radial_proof import prove_radial
 from gridwright.problems.partition.schema import PartitionInstance, PartitionSolution
 from gridwright.problems.partition.task import S, Task, prepare
 
 OPENING_SECONDS = 0.2
-# Enumeration is tried up to this many edges: briefly at first, and at length if nothing else can.
-MOST_ENUMERATED = 100
+# Enumeration is tried briefly at first, and at length where nothing else can prove.
 BRIEF_ENUMERATION = 3_000_000
 LONG_ENUMERATION = 3_000_000_000
 # HiGHS would not get past the root of a larger program, and would be slow to stop.
@@ -51,30 +51,29 @@ def _seconds(budget: Budget, share: float) -> float:
     return share * min(budget.remaining, LONGEST_SECONDS)
 
 
-def _enumerate(best: Incumbent[Any], budget: Budget, work: int) -> None:
-    if best.graph.edge_count <= MOST_ENUMERATED and not best.settled:
-        enumerate_forests(best, budget, work)
-
-
 def _prove_value(best: Incumbent[Any], rounds: Rounds[Any], budget: Budget) -> None:
     """Leave a little of the time for the tie-break, which matters even without a proof."""
     budget = budget.part(share=0.92)
     programmable = best.graph.edge_count <= MOST_PROGRAMMED
-    _enumerate(best, budget, BRIEF_ENUMERATION)
+    enumerate_forests(best, budget, BRIEF_ENUMERATION)
+    if not best.value_proved:
+        prove_radial(best, budget.part(share=0.3))
     if not best.value_proved:
         ValueProof(best).run(budget.part(1.0, share=0.1))
     rounds.raise_value(budget, _seconds(budget, 0.25 if programmable else 2.0))
     if not best.value_proved:
         ValueProof(best).run(budget.part(share=0.3))
     if best.task.instance.voltage_limits_pu and not best.value_proved:
-        _enumerate(best, budget.part(share=0.5), 3 * LONG_ENUMERATION)
+        enumerate_forests(best, budget.part(share=0.5), 3 * LONG_ENUMERATION)
     if programmable and not (best.value_proved or budget.spent):
         program_proofs.prove_value(best, budget)
 
 
 def _prove_tie(best: Incumbent[Any], rounds: Rounds[Any], budget: Budget) -> None:
     if best.value_proved:
-        _enumerate(best, budget, LONG_ENUMERATION if best.by_loss else BRIEF_ENUMERATION)
+        enumerate_forests(best, budget, LONG_ENUMERATION if best.by_loss else BRIEF_ENUMERATION)
+    if not (best.by_loss or best.settled):
+        prove_radial(best, budget.part(share=0.3))
     if best.value_proved and not (best.by_loss or best.settled):
         OperationsProof(best).run(budget.part(share=0.4))
     rounds.lower_tie(budget, _seconds(budget, 0.1))

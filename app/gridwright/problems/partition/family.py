@@ -5,6 +5,7 @@ from typing import Any
 from gridwright.core.family import Family, Lazy, Method
 from gridwright.core.result import Verdict
 from gridwright.problems.partition.check import check
+from gridwright.problems.partition.examples import AWKWARD
 from gridwright.problems.partition.schema import (
     PartitionAnalysis,
     PartitionInstance,
@@ -29,9 +30,9 @@ FAMILY: Family[PartitionInstance, PartitionSolution] = Family(
     analysis=PartitionAnalysis,
     examples=(
         {"grid": "feeder33", "sources": {"1": 2.5, "18": 1.5}},
-        {"grid": "feeder33", "sources": {"1": 0.48}, "prefer": "losses"},
-        {"grid": "feeder33", "sources": {"1": 1.865, "18": 1.85}},
+        AWKWARD,
     ),
+    example_plan={"closed": [str(branch) for branch in (*range(7), *range(8, 28), 29, 30, 31, 35)]},
     methods=(
         Method(
             "heuristic",
@@ -42,7 +43,7 @@ FAMILY: Family[PartitionInstance, PartitionSolution] = Family(
         Method(
             "exact",
             "exact",
-            "Proves the most load and then the tie-break, by enumeration or integer programming.",
+            "Proves the most load and then the tie-break, by the search that suits the grid.",
             Lazy(f"{HERE}.exact:solve"),
         ),
         *PARTITION_METHODS,

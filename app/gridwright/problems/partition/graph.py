@@ -66,6 +66,11 @@ class SwitchGraph:
     def source_count(self) -> int:
         return len(self.capacity)
 
+    @property
+    def mean_load(self) -> float:
+        """The MW of an average node with load, or 1 if there is none."""
+        return float(self.load[self.load > 0].mean()) if self.load.any() else 1.0
+
     @cached_property
     def adjacency(self) -> tuple[Positions, Positions, Positions]:
         """`(first, neighbour, edge)`: node v has the entries from `first[v]` to `first[v+1]`."""

@@ -12,9 +12,12 @@ from gridwright.core.budget import Budget
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Flags
 from gridwright.problems.partition.annealer import Cooling
+from gridwright.problems.partition.enumeration import enumerate_forests
+from gridwright.problems.partition.flow_bound import most_value_by_flow
 from gridwright.problems.partition.incumbent import ROUNDING, Incumbent, without_choice
 from gridwright.problems.partition.label_proofs import OperationsProof, ValueProof
 from gridwright.problems.partition.labelling import MOST_NODES
+from gridwright.problems.partition.radial_proof import prove_radial
 from gridwright.problems.partition.schema import PartitionInstance, PartitionSolution
 from gridwright.problems.partition.task import S, Task, prepare
 
@@ -33,8 +36,8 @@ def search(task: Task[S], run: Run[S]) -> Outcome[S]:
         return outcome
     rounds = Rounds(Incumbent(task, run), run.start)
     seconds = min(run.budget.seconds, LONGEST_SECONDS)
-    rounds.raise_value(run.budget, 0.7 * seconds)
-    rounds.lower_tie(run.budget, 0.3 * seconds)
+    unused = rounds.raise_value(run.budget, 0.75 * seconds)
+    rounds.lower_tie(run.budget, 0.25 * seconds + unused / 2)
     return rounds.best.outcome()
 
 
@@ -52,18 +55,19 @@ class Rounds(Generic[S]):
         loops = graph.edge_count - graph.node_count + graph.source_count
         self._size = 20 * loops + graph.node_count
         self._small = graph.node_count <= 5 * MOST_NODES
+        self._tightened, self._radial_seconds = False, 0.0
 
-    def raise_value(self, budget: Budget, seconds: float) -> None:
-        """Search for more value, with the effort of about `seconds` or less on a small graph."""
-        best = self.best
+    def raise_value(self, budget: Budget, seconds: float) -> float:
+        """Search for more value, with the effort of about `seconds`; return how many are left."""
+        best, effort = self.best, self._effort(seconds)
         if not best.value_proved:
             self._spread(budget, 100 * self._size)
         if not best.value_proved:
-            best.tighten()
-        effort, work, proof = self._effort(seconds), 200 * self._size, None
+            self._tighten(budget)
+        whole, work, proof = effort, 200 * self._size, None
         while not (best.value_proved or budget.spent) and effort > 0:
             best.offer()
-            work = min(work, effort // 2 + 100 * self._size)
+            work, began = min(work, effort // 2 + 100 * self._size), self._annealer.work
             self._spread(budget, work)
             if not best.value_proved:
                 self._shed(budget, work)
@@ -71,7 +75,10 @@ class Rounds(Generic[S]):
                 proof = proof or ValueProof(best)
                 proof.run(budget, work)
                 effort -= work // 2 * proof.hopeful
-            effort, work = effort - 2 * work, int(1.4 * work)
+            if not best.value_proved:
+                self._try_radial(budget, seconds)
+            effort, work = effort - (self._annealer.work - began), int(1.4 * work)
+        return seconds * max(effort, 0) / max(whole, 1)
 
     def lower_tie(self, budget: Budget, seconds: float) -> None:
         """Search for fewer operations or lower losses, at no less value."""
@@ -82,13 +89,29 @@ class Rounds(Generic[S]):
             work = min(work, effort + 50 * self._size)
             if best.by_loss:
                 self._lower_losses(budget, work, best.forest)
+                enumerate_forests(best, budget, work)
             else:
                 self._lower_operations(budget, work, best.forest)
             if self._small and not (best.by_loss or best.settled):
                 proof = proof if proof and best.value == value else OperationsProof(best)
                 proof.run(budget, 2 * work)
                 effort, value = effort - work * proof.hopeful, best.value
-            effort, work = effort - work, int(1.5 * work)
+            if not (best.by_loss or best.settled):
+                self._try_radial(budget, seconds)
+            effort, work = effort - work, int(1.3 * work)
+
+    def _tighten(self, budget: Budget) -> None:
+        if not self._tightened:
+            self._tightened = True
+            self.best.tighten()
+            if not self.best.value_proved:
+                self.best.tighten(most_value_by_flow(self.best.graph, budget))
+
+    def _try_radial(self, budget: Budget, seconds: float) -> None:
+        """Try the dynamic program, unless it has already failed with about as long."""
+        if seconds > 2 * self._radial_seconds:
+            self._radial_seconds = seconds
+            prove_radial(self.best, budget, seconds * WORK_PER_SECOND)
 
     def _effort(self, seconds: float) -> int:
         return int(seconds * min(WORK_PER_SECOND, 400 * self._size**2))
@@ -100,7 +123,7 @@ class Rounds(Generic[S]):
         """Feed every node, even out the overload, and then shed what is still too much."""
         self._annealer.edges["used"] = self._everything
         plan = Cooling(work, self._between(0.5, 5), 0.05, 1.0, per_change=0.05, adapts=False)
-        self._cool(plan, budget, math.inf)
+        self._cool(plan, budget, math.inf, balance=self.best.bound >= self.best.total)
 
     def _shed(self, budget: Budget, work: int) -> None:
         """Go on from where `_spread` ended, now also choosing what to shed."""
@@ -108,12 +131,20 @@ class Rounds(Generic[S]):
         self._cool(plan, budget, math.inf)
 
     def _lower_operations(self, budget: Budget, work: int, forest: Flags) -> None:
-        self._annealer.set_forest(forest)
-        if self.best.serves_all and self._between(1, 4) < 2:
-            self._annealer.edges["used"] = self._everything
-        weight, shedding = self._between(0.02, 1), 0.02 if self.best.serves_all else 0.2
-        plan = Cooling(work, weight, weight / 8, self._between(1.1, 3), shedding, weight)
-        self._cool(plan, budget, self.best.tie_floor)
+        """Either keep the served nodes and roam through overloads, or also change who is served."""
+        best, annealer = self.best, self._annealer
+        annealer.set_forest(forest)
+        if best.serves_all and annealer.random.random() < 0.3:
+            annealer.edges["used"] = self._everything
+        if annealer.random.random() < (0.7 if best.serves_all else 0.4):
+            # A cheap excess over a rating settles in places from which there is no way back.
+            penalty = self._between(0.3, 2) if annealer.rated else self._between(0.01, 0.5)
+            heat = self._between(0.25, 0.7)
+            plan = Cooling(work, heat, 0.18, penalty, per_change=1, picks_up=False, stages=200)
+        else:
+            weight, shedding = self._between(0.03, 2), 0.02 if best.serves_all else 0.2
+            plan = Cooling(work, weight, weight / 8, self._between(1.1, 3), shedding, weight)
+        self._cool(plan, budget, best.tie_floor)
 
     def _lower_losses(self, budget: Budget, work: int, forest: Flags) -> None:
         """Cool on losses at flat voltage, which are cheap, and finish on the true ones."""
@@ -125,12 +156,16 @@ class Rounds(Generic[S]):
         fine = Cooling(work // 2, 1e-3, 1e-5, 4.0, shedding, 1e-6, weight, true_losses=True)
         self._cool(fine, budget, -math.inf)
 
-    def _cool(self, plan: Cooling, budget: Budget, goal_tie: float) -> None:
+    def _cool(
+        self, plan: Cooling, budget: Budget, goal_tie: float, *, balance: bool = False
+    ) -> None:
         best, annealer = self.best, self._annealer
         annealer.forget(
             (best.value if best.value_proved else best.bound) * (1 - ROUNDING), goal_tie
         )
         annealer.cool(plan, budget)
+        if balance:
+            annealer.balance(plan.work, self._between(2, 15), budget)
         annealer.trim()
         self._collect()
 

@@ -95,7 +95,8 @@ class OperationsProof(LabelProof):
         }
         wanted = graph.required | (graph.value > 0)
         capacity = np.minimum(graph.capacity, 2 * graph.load.sum())
-        supply = np.bincount(island[: graph.source_count], capacity, island.max() + 1)
+        supply = np.zeros(island.max() + 1)
+        np.add.at(supply, island[: graph.source_count], capacity)
         spare = supply - np.bincount(island, graph.load * wanted)
         self._spare, self._roomiest = spare.tolist(), np.argsort(-spare).tolist()
         self._trouble = set(np.flatnonzero(self._in_trouble(wanted, supply)).tolist())

@@ -30,7 +30,7 @@ class ForestProgram:
 
     def __init__(self, graph: SwitchGraph, **options: Any) -> None:
         self.graph, self.program = graph, Program(**options)
-        self._unit = float(graph.load.sum()) / max(1, np.count_nonzero(graph.load)) or 1.0
+        self._unit = graph.mean_load
         self._capacity = rounded_down(graph.capacity, common_step(graph.load)) * (1 + 2 * SLACK)
         self._copies = copies = Reach(graph, self._capacity).copies()
         self._start = np.concatenate([graph.tail, graph.head])

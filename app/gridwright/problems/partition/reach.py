@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import dijkstra
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.problems.partition.graph import SwitchGraph
 
-# With more copies of arcs than this, all sources share one: a weaker model, but one that fits.
-MOST_COPIES = 60_000
+# With more copies of arcs than this, all sources share one: a weaker model, but a far faster one.
+MOST_COPIES = 6000
 # Finding the copies looks at every arc for every source.
 MOST_LOOKS = 20_000_000
 

@@ -1,6 +1,6 @@
 """The instance, solution and analysis of a partition."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, field_validator
@@ -110,5 +110,5 @@ class PartitionSolution(PartitionAnalysis):
 
     def with_analysis(self, analysis: PartitionAnalysis) -> Self:
         """Return the plan with every derived field replaced."""
-        derived = dict(analysis) | {"closed": self.closed, "operations_optimal": self._proved}
-        return self.model_construct(**derived)
+        derived: dict[str, Any] = dict(analysis)
+        return self.model_construct(**derived, closed=self.closed, operations_optimal=self._proved)

@@ -121,7 +121,7 @@ class Task(Generic[S]):
         count, load = int(node.max()) + 1, self.instance.loads()
 
         def by_node(column: Floats | Flags) -> Floats:
-            return np.bincount(node + 1, column, count + 1)[1:]
+            return np.asarray(np.bincount(node + 1, column, count + 1)[1:], dtype=np.float64)
 
         sources = np.flatnonzero(~np.isnan(self.setting.capacity))
         capacity = np.zeros(len(np.unique(node[sources])))

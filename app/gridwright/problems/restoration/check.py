@@ -34,7 +34,7 @@ def check_faults(grid: Grid, faults: Faults, loc: Location) -> None:
     raise_faults(
         [
             Fault((*loc, field), f"`{item}` is repeated")
-            for field, ids in faults
+            for field, ids in (("branches", faults.branches), ("buses", faults.buses))
             for item, times in Counter(ids).items()
             if times > 1
         ]

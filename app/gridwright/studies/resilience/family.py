@@ -1,6 +1,7 @@
 """Binds the resilience study's files into a `Family`."""
 
 from gridwright.core.family import Family, Lazy, Method
+from gridwright.problems.partition.examples import AWKWARD
 from gridwright.problems.restoration.family import FAMILY as RESTORATION
 from gridwright.problems.restoration.schema import Faults
 from gridwright.studies.resilience.check import check
@@ -18,7 +19,11 @@ FAMILY: Family[ResilienceInstance, ResilienceSolution] = Family(
     instance=ResilienceInstance,
     solution=ResilienceSolution,
     analysis=ResilienceAnalysis,
-    examples=({"grid": "feeder33", "contingencies": "branches", "k": 2, "samples": 8},),
+    examples=(
+        {"grid": "feeder33", "contingencies": "branches", "k": 2, "samples": 8},
+        AWKWARD | {"contingencies": [{"branches": ["Sd"]}], "shed_healthy": True},
+    ),
+    example_plan={"cases": [{"faults": {"branches": ["24", "26"]}, "steps": [{"action": "open", "branch": "24"}, {"action": "open", "branch": "26"}, {"action": "close", "branch": "36"}]}]},
     methods=(
         Method(
             "heuristic",

@@ -41,6 +41,18 @@ def _flow_change(
     return strain, loss, broken
 
 
+@inner
+def _path_limits(tree: Records, edges: Records, node: int, top: int) -> tuple[float, float]:
+    """Return the MW that the ratings from a node up to `top` have to spare, and their excess."""
+    spare, strain = math.inf, 0.0
+    while node != top and tree[node].via >= 0:
+        place, edge = tree[node], edges[tree[node].via]
+        spare = min(spare, edge.rating - place.p)
+        strain += over_rating(edge, place.p, place.q)
+        node = place.parent
+    return max(spare, 0.0), strain
+
+
 @entry
 def anneal(
     tree: Records,
@@ -78,7 +90,7 @@ def anneal(
         last = giver
         if tree[giver].parent >= 0:
             giver = taker
-        if taker == dark and dials.shedding == 0:
+        if (taker == dark and dials.shedding == 0) or (giver == dark and not dials.picks_up):
             continue
         allowed = -dials.heat * math.log(uniform(dials))
         spill = tree[giver].p - nodes[giver].capacity
@@ -86,9 +98,16 @@ def anneal(
         gain = int(giver == dark) - int(taker == dark)
         entering = edges[via].change if via >= 0 else 0.0
         # What the ratings, voltages and losses could give back is only known for one cut.
-        hope = dials.penalty * (dials.edge_strain + nodes[giver].strain + nodes[taker].strain)
+        hope = dials.penalty * (nodes[giver].strain + nodes[taker].strain)
         hope += dials.per_loss * dials.loss
-        nearest = dials.flows and uniform(dials) < 0.7
+        top, bottleneck = last if giver == taker else -1, math.inf
+        if dials.rated:
+            dials.work += steps
+            if giver != dark:
+                hope += dials.penalty * _path_limits(tree, edges, node, top)[1]
+            if taker != dark:
+                bottleneck = min(_path_limits(tree, edges, onto, top)[0], edges[via].rating)
+        nearest = dials.flows and uniform(dials) < (0.2 if dials.rated else 0.7)
         at, cut, cost, choices = node, -1, 0.0, 0
         while at != last:
             place = tree[at]
@@ -102,7 +121,7 @@ def anneal(
                 if giver != taker:
                     added = max(place.p - room, 0.0) if room > 0 else place.p
                     change += dials.penalty * (added - min(place.p, max(spill, 0.0)))
-                if change <= allowed + hope:
+                if change + dials.penalty * max(place.p - bottleneck, 0.0) <= allowed + hope:
                     choices += 1
                     if nearest or uniform(dials) * choices < 1:
                         cut, cost = at, change
@@ -111,7 +130,7 @@ def anneal(
             at = place.parent
         if cut < 0:
             continue
-        top, strain, loss, broken = last if giver == taker else -1, 0.0, 0.0, 0
+        strain, loss, broken = 0.0, 0.0, 0
         if dials.flows:
             dials.work += 3 * steps
             live = giver != dark, taker != dark
@@ -145,7 +164,6 @@ def anneal(
             broken += int(tree[taker].p > nodes[taker].capacity) - int(room < 0)
         dials.value += gain * moved
         dials.loss += loss
-        dials.edge_strain = max(0.0, dials.edge_strain + strain)
         dials.broken += broken
         for index in (via, old_via):
             if index >= 0:

@@ -8,6 +8,10 @@ from gridwright.problems.partition.kernels.forest import exchange, list_tree, ro
 from gridwright.problems.partition.kernels.scoring import flip, keep_if_best, uniform
 from gridwright.problems.partition.records import Records
 
+# A walk takes this many steps for each tie between its two trees, but no more than the longest.
+STEPS_PER_TIE = 12
+LONGEST_WALK = 300
+
 
 @inner
 def _trade(
@@ -119,7 +123,7 @@ def balance(
                 dials,
                 (first, second),
                 ties[:shared],
-                journal[: 12 * shared],
+                journal[: STEPS_PER_TIE * shared],
             )
             for root in (first, second):
                 dials.broken += tree[root].p > nodes[root].capacity

@@ -48,6 +48,8 @@ def trim(
         if place.parent < 0 or place.held or place.required > 0:
             continue
         above, over = node, nodes[node].w < low * low
+        if place.p == 0 and place.q == 0 and not over:
+            continue
         while place.mark and not over and tree[above].parent >= 0:
             link = tree[above]
             over = link.p**2 + link.q**2 > edges[link.via].rating ** 2

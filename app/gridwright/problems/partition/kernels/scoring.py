@@ -15,13 +15,16 @@ DIALS = np.dtype(
     [
         (name, np.float64)
         for name in (
-            *("heat", "cooling", "penalty", "per_value", "per_change", "per_loss", "shedding"),
+            *("heat", "penalty", "per_value", "per_change", "per_loss", "shedding"),
             *("low", "high", "unit", "exact", "goal_value", "goal_tie"),
-            *("value", "changes", "loss", "edge_strain", "broken", "best_value", "best_tie"),
+            *("value", "changes", "loss", "broken", "best_value", "best_tie"),
         )
     ]
     + [(name, np.int64) for name in ("random", "work", "spare", "dirty", "sources")]
-    + [(name, np.bool_) for name in ("flows", "sweeps", "by_loss", "done", "diverged")],
+    + [
+        (name, np.bool_)
+        for name in ("rated", "flows", "sweeps", "by_loss", "picks_up", "done", "diverged")
+    ],
     align=True,
 )
 
@@ -84,7 +87,7 @@ def measure(
     """Root the used edges and work out their score afresh."""
     dials = run[0]
     live = hang(tree, nodes, edges, arcs, order, dials.sources)
-    dials.value = dials.changes = dials.loss = dials.edge_strain = dials.broken = 0.0
+    dials.value = dials.changes = dials.loss = dials.broken = 0.0
     dials.spare = dials.dirty = 0
     for index in range(len(edges)):
         edge = edges[index]
@@ -99,9 +102,7 @@ def measure(
             dials.spare += 1
     for at in range(dials.sources, live if dials.flows else 0):
         place = tree[order[at]]
-        excess = over_rating(edges[place.via], place.p, place.q)
-        dials.edge_strain += excess
-        dials.broken += excess > 0
+        dials.broken += over_rating(edges[place.via], place.p, place.q) > 0
         if not dials.sweeps:
             dials.loss += edges[place.via].r * (place.p**2 + place.q**2)
     for root in range(dials.sources):

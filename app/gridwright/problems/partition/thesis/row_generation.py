@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from gridwright.algorithms.milp import Program
 from gridwright.algorithms.pyomo_program import compile_model
 from gridwright.grid.model import Floats, Positions
-from gridwright.problems.partition.bounds import value_below, within_reach
+from gridwright.problems.partition.bounds import common_step, value_below, within_reach
 from gridwright.problems.partition.graph import SLACK
 from gridwright.problems.partition.thesis.bfs import bfs
 from gridwright.problems.partition.thesis.search import Search
@@ -111,7 +111,7 @@ class _Master:
         self._search, self._formulation, self._program = search, formulation, program
         self._columns, self._scale = columns, scale
         self._own_worth = sum(search.trees.value[: search.trees.count])
-        self._program_bound = -math.inf
+        self._program_bound, self._step = -math.inf, common_step(search.trees.graph.value)
         self._whole = False
         """Whether the last point that was read is a plan as it stands."""
         self._known: set[tuple[int, frozenset[int]]] = set()
@@ -135,7 +135,7 @@ class _Master:
         if math.isfinite(bound) and bound > self._program_bound:
             self._program_bound = bound
             worth = (self._own_worth - bound / self._scale) * (1 + SLACK)
-            search.bound = min(search.bound, value_below(search.trees.graph, worth))
+            search.bound = min(search.bound, value_below(worth, self._step))
             search.run.bound(search.bound)
 
     def _best_point(self) -> Floats:
