@@ -67,3 +67,15 @@ def test_a_pyomo_model_keeps_its_sense_rows_and_unused_variables():
     assert solved.objective == pytest.approx(-4)
     assert [round(solved.values[column[model.x[i]]]) for i in range(3)] == [0, 1, 1]
     assert column[model.x[3]] == 3
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_bound_on_the_way_passes_the_optimum_after_a_fractional_relaxation(seed):
+    rng = np.random.default_rng(seed)
+    cost, rows = rng.integers(10, 40, 60), rng.random((70, 60)) < 0.06
+    program, bounds = Program(), []
+    program.add_columns(cost)
+    program.add_rows(rows.astype(float), lower=np.minimum(rows.sum(axis=1), 1))
+    program.relax(Budget(10))
+    solved = program.solve(Budget(10), on_bound=bounds.append)
+    assert max([solved.bound, *bounds]) <= solved.objective + 1e-6

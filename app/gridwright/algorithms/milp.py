@@ -153,9 +153,12 @@ class Program:
             into.user_interrupt = budget.spent
 
         self._set_integrality(self._integer)
+        # HiGHS completes a fractional point, also one left by `relax`, in a search over its
+        # fractional columns alone, and reports that search's bound as if it were the program's.
+        self.highs.clearSolver()
         if start is not None:
-            point = highspy.HighsSolution()
-            point.col_value = np.asarray(start, dtype=np.float64)
+            point, values = highspy.HighsSolution(), np.asarray(start, dtype=np.float64)
+            point.col_value = np.where(self._integer, values.round(), values)
             self.highs.setSolution(point)
         events = [_Event.kCallbackMipInterrupt, _Event.kCallbackMipImprovingSolution]
         ending = self._run(budget.remaining, listen, events)
