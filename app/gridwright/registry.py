@@ -14,6 +14,7 @@ _PACKAGES = (
     "problems.partition",
     "problems.restoration",
     "studies.resilience",
+    "studies.wams",
 )
 
 FAMILIES: dict[str, Family[Any, Any]] = {

@@ -71,7 +71,7 @@ def optimum(instance):
     for new in _subsets(free):
         pmus = {*new, *instance["existing"]}
         tree = min((cost for buses, cost in trees if pmus | centre <= buses), default=math.inf)
-        plans.append((tree + sum(_pmu_cost(instance, bus) for bus in new), sorted(pmus)))
+        plans.append((tree + sum(pmu_cost(instance, bus) for bus in new), sorted(pmus)))
     wanted = placement.needed(instance)
     valid = (cost for cost, pmus in sorted(plans) if wanted <= placement.secure(instance, pmus))
     best = next(valid, math.inf)
@@ -82,7 +82,7 @@ def _subsets(items):
     return (subset for size in range(len(items) + 1) for subset in combinations(items, size))
 
 
-def _pmu_cost(instance, bus):
+def pmu_cost(instance, bus):
     costs, branches = instance["costs"], instance["grid"]["branches"]
     ends = [{b["from"], b["to"]} for b in branches if b["closed"]]
     neighbours = set().union(*(pair for pair in ends if bus in pair)) - {bus}

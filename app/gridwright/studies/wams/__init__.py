@@ -1,0 +1,1 @@
+"""A whole wide-area monitoring system: PMUs, their fibre network and their schedule."""

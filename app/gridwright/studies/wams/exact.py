@@ -1,0 +1,68 @@
+"""A proof for PMUs and links together: cuts on the relaxation, then branching in HiGHS.
+
+HiGHS takes no rows during its search, so it solves the rows known so far. That is a relaxation,
+whose bound is true; if its optimum is no plan, the rows or flows that it lacks are added.
+"""
+
+from gridwright.core.run import Outcome, Run
+from gridwright.grid.model import Floats
+from gridwright.studies.wams.heuristic import follow, from_tree, improve, relax, step_seconds
+from gridwright.studies.wams.model import Model
+from gridwright.studies.wams.planner import CLOSED, Planner, study
+from gridwright.studies.wams.schema import WamsInstance, WamsSolution
+from gridwright.studies.wams.sequential import in_turn
+
+POINTS_SEPARATED = 5
+LONGEST_OPENING_STEPS = 20
+
+
+def solve(instance: WamsInstance, run: Run[WamsSolution]) -> Outcome[WamsSolution]:
+    return study(instance, run, _prove, "exact")
+
+
+def _prove(planner: Planner) -> None:
+    instance, budget = planner.instance, planner.budget
+    opening = min(LONGEST_OPENING_STEPS * step_seconds(planner), 0.15 * budget.remaining)
+    in_turn(planner, opening, "exact")
+    if instance.faults:
+        from_tree(planner, 2 * step_seconds(planner), "heuristic")
+    else:
+        from_tree(planner, (0.8 if instance.max_delay is None else 0.2) * budget.remaining, "exact")
+    if planner.best is None or planner.finished:
+        return
+    model = Model(planner, planner.best.cost)
+    relax(planner, model, budget.part(share=0.6))
+    planner.run.progress("branching", None)
+    while not planner.finished and _branch(planner, model):
+        pass
+
+
+def _branch(planner: Planner, model: Model) -> bool:
+    """Solve the known rows, and say whether the program has grown for another round."""
+    assert planner.best is not None
+    budget, points = planner.budget, list[Floats]()
+
+    def take(point: Floats) -> None:
+        points.append(point.round())
+        follow(planner, model.pmus(points[-1]), model.links(points[-1]))
+
+    def report(bound: float) -> None:
+        planner.raise_bound(min(bound, cutoff) / model.scale)
+
+    cutoff = planner.best.cost * model.scale * (1 - CLOSED / 2)
+    model.program.set_options(objective_bound=cutoff)
+    solved = model.program.solve(budget, on_solution=take, on_bound=report)
+    report(solved.bound)
+    if planner.finished or solved.ending != "optimal" or solved.values is None:
+        return False
+    optimum = solved.values.round()
+    grown = model.separate(optimum, budget) or model.add_delay(optimum, budget)
+    if not grown:
+        # The optimum is a plan. With its links free, the cheapest network is its paths.
+        planner.route(
+            model.pmus(optimum) > 0.5, 1 - model.links(optimum), budget.remaining, "exact"
+        )
+    for point in points[-POINTS_SEPARATED:-1]:
+        model.separate(point, budget)
+    improve(planner, follow(planner, model.pmus(optimum), model.links(optimum)))
+    return grown

@@ -1,0 +1,55 @@
+"""Binds the monitoring-system study's files into a `Family`."""
+
+from itertools import pairwise
+
+from gridwright.core.family import Family, Lazy, Method
+from gridwright.problems.codesign.family import FAMILY as CODESIGN
+from gridwright.problems.network.family import FAMILY as NETWORK
+from gridwright.studies.wams.check import check
+from gridwright.studies.wams.schema import WamsAnalysis, WamsInstance, WamsSolution
+
+_HERE = "gridwright.studies.wams"
+_RING = ("4", "5", "6", "11", "10", "9", "7", "4")
+_LARGEST = NETWORK.method("heuristic").max_size
+
+FAMILY: Family[WamsInstance, WamsSolution] = Family(
+    name="wams",
+    summary="A whole monitoring system: PMUs, a fibre network that survives cuts, and a schedule.",
+    instance=WamsInstance,
+    solution=WamsSolution,
+    analysis=WamsAnalysis,
+    examples=(CODESIGN.examples[0] | {"control_centre": "4", "max_delay": 800},),
+    example_plan={
+        "placement": {"pmus": ["4", "5", "6", "7", "9"]},
+        "network": {"links": [{"from": a, "to": b} for a, b in pairwise(_RING)]},
+        "schedule": {"order": ["4", "5", "9", "7", "6"]},
+    },
+    methods=(
+        Method(
+            "heuristic",
+            "heuristic",
+            "PMUs and links in turns, from several starts, with a lower bound.",
+            Lazy(f"{_HERE}.heuristic:solve"),
+            max_size=_LARGEST,
+        ),
+        Method(
+            "exact",
+            "exact",
+            "Cuts that join observability and connectivity, flows for late PMUs, and branching.",
+            Lazy(f"{_HERE}.exact:solve"),
+            max_size=_LARGEST,
+        ),
+        Method(
+            "sequential",
+            "heuristic",
+            "The cheapest PMUs, then their cheapest network: what the study saves against.",
+            Lazy(f"{_HERE}.sequential:solve"),
+            max_size=_LARGEST,
+        ),
+    ),
+    check=check,
+    verify=Lazy(f"{_HERE}.verify:verify"),
+    annotate=Lazy(f"{_HERE}.verify:annotate"),
+    view=Lazy(f"{_HERE}.view:describe"),
+    size=lambda instance: len(instance.grid.buses),
+)

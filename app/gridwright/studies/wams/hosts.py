@@ -1,0 +1,63 @@
+"""The buses from which data can reach the control centre as asked, or why too few can."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridwright.core.budget import Budget
+from gridwright.core.errors import name_some
+from gridwright.grid.model import Flags
+from gridwright.problems.network.graph import Graph, Sites
+from gridwright.problems.network.service import Service, refute
+from gridwright.problems.placement.observability import Observability
+from gridwright.studies.wams.parts import Corridors
+
+
+@dataclass(frozen=True)
+class Hosts:
+    """Links have no capacity, so whether a bus can be served does not depend on the others."""
+
+    graph: Graph
+    """Every corridor, with each allowed bus as a terminal."""
+    possible: Flags
+    """Allowed, and not proved to lack paths."""
+    sure: Flags
+    """Allowed, and known to have paths."""
+
+    @classmethod
+    def find(cls, rules: Observability, corridors: Corridors, budget: Budget) -> "Hosts":
+        graph = _graph(rules, corridors, rules.allowed)
+        possible, sure = rules.allowed.copy(), rules.allowed.copy()
+        if len(graph.sites.terminals):
+            failed, undecided = Service(graph).unserved(budget)
+            possible[failed] = sure[failed] = sure[undecided] = False
+        return cls(graph, possible, sure)
+
+
+def obstacles(
+    rules: Observability, corridors: Corridors, hosts: Flags, budget: Budget
+) -> list[str]:
+    """Say why PMUs at all of `hosts` are no plan; empty if they are one."""
+    if reasons := rules.explain_infeasibility():
+        return reasons
+    grid, barred = rules.options.grid, rules.allowed & ~hosts
+    blamed = rules.existing & barred
+    if blamed.any():
+        reasons.append(f"These existing PMUs cannot be served: {name_some(grid.bus_ids(blamed))}.")
+    dark = rules.needed & rules.forts(hosts, limit=1).insecure
+    if dark.any():
+        helpful = np.zeros_like(dark)
+        helpful[rules.near[np.repeat(dark, np.diff(rules.starts))]] = True
+        blamed |= helpful & barred if (helpful & barred).any() else barred
+        reasons.append(
+            f"These buses cannot be observed from buses whose data can reach the control centre "
+            f"as asked: {name_some(grid.bus_ids(dark), 100)}. Leave them out of `observe`, or see "
+            "why the buses that could observe them cannot be served."
+        )
+    if reasons and (refuted := refute(_graph(rules, corridors, blamed), budget)):
+        reasons += refuted.reasons
+    return reasons
+
+
+def _graph(rules: Observability, corridors: Corridors, terminals: Flags) -> Graph:
+    return Graph.whole(Sites(corridors.network_instance(rules.options.grid.bus_ids(terminals))))

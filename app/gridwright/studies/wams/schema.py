@@ -1,0 +1,84 @@
+"""The instance, solution and analysis of the monitoring-system study."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from gridwright.core.schema import Label, NonNegative, Schema
+from gridwright.problems.codesign.schema import CodesignBreakdown, CodesignInstance
+from gridwright.problems.network.schema import NetworkSolution
+from gridwright.problems.placement.schema import PlacementSolution
+from gridwright.problems.schedule.schema import Durations, ScheduleSolution
+
+
+class WamsInstance(CodesignInstance):
+    """Place PMUs and route their data along the grid's corridors at least cost; then order it."""
+
+    control_centre: Label
+    """The bus at which all PMU data must arrive."""
+    faults: int = Field(default=1, ge=0, le=100)
+    """How many corridors' fibre may be cut at once; 0 gives a tree."""
+    max_delay: NonNegative | None = None
+    """The most delay allowed; no limit by default."""
+    delay_limit_on: Literal["path", "cycle"] = "path"
+    """`path` limits each path; `cycle` limits the sum over a PMU's paths."""
+    delay_per_km: NonNegative = 1.0
+    """The delay of a km of fibre."""
+    delay_per_hop: NonNegative = 0.0
+    """Added for every corridor of a path."""
+    disjoint: Literal["links", "sites"] = "links"
+    """With `sites`, a PMU's paths share no bus on the way either."""
+    allow_spurs: bool = False
+    """Paths may share a bridge: a corridor without which a bus cannot reach the control centre."""
+    durations: Durations | None = None
+    """How long a PMU's data holds the channel: one number, or one for each bus id. Default 1."""
+    precedence: Literal["chain", "neighbours", "none"] = "neighbours"
+    """The SVD's ranking binds all PMUs (`chain`), those that observe a common bus, or `none`."""
+
+
+class WamsItem(Schema):
+    """A line of the bill of materials."""
+
+    item: str
+    quantity: float
+    unit: str
+    cost: float
+
+
+class WamsAnalysis(Schema):
+    """Each part with what its own verifier derived, and what there is to buy."""
+
+    placement: PlacementSolution
+    network: NetworkSolution
+    schedule: ScheduleSolution
+    fibre: list[str]
+    """For each link, the branch that its fibre follows."""
+    switches: list[str]
+    """The buses with a network switch."""
+    weighted_completion: float | None
+    """The schedule's objective."""
+    cost_breakdown: CodesignBreakdown
+    """The parts of the objective."""
+    bill_of_materials: list[WamsItem]
+    """What to buy. The costs add up to the objective."""
+
+
+class WamsSolution(Schema):
+    """Three plans that fit together."""
+
+    placement: PlacementSolution
+    """Where the PMUs stand."""
+    network: NetworkSolution
+    """The corridors with fibre, existing fibre that is used included, and each PMU's paths."""
+    schedule: ScheduleSolution
+    """The order of the PMUs' data."""
+    fibre: list[Label] | None = None
+    """For each link, the branch that its fibre follows. Derived."""
+    switches: list[Label] | None = None
+    """The buses with a network switch. Derived."""
+    weighted_completion: float | None = None
+    """The schedule's objective. Derived."""
+    cost_breakdown: CodesignBreakdown | None = None
+    """The parts of the objective. Derived."""
+    bill_of_materials: list[WamsItem] | None = None
+    """What to buy. Derived."""

@@ -1,0 +1,107 @@
+"""Judges each part by its own problem's verifier, and adds up the cost as co-design's does."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from gridwright.core.budget import Budget
+from gridwright.core.errors import InvalidInput, name_some
+from gridwright.core.result import Verdict
+from gridwright.problems.codesign.schema import CodesignBreakdown
+from gridwright.problems.codesign.verify import price
+from gridwright.problems.network import verify as network_verifier
+from gridwright.problems.placement import verify as placement_verifier
+from gridwright.problems.placement.schema import PlacementInstance
+from gridwright.problems.schedule import verify as schedule_verifier
+from gridwright.problems.schedule.check import check as check_schedule
+from gridwright.problems.schedule.schema import ScheduleAnalysis, ScheduleSolution
+from gridwright.studies.wams.parts import Corridors, part_of, schedule_instance
+from gridwright.studies.wams.schema import WamsAnalysis, WamsInstance, WamsItem, WamsSolution
+
+
+def verify(instance: WamsInstance, solution: WamsSolution, budget: Budget) -> Verdict[WamsAnalysis]:
+    """The objective is the cost; of two plans that cost the same, the better schedule wins."""
+    grid, pmus, corridors = instance.grid, solution.placement.pmus, Corridors(instance)
+    placing = part_of(instance, PlacementInstance)
+    with _inside("placement"):
+        placed = placement_verifier.verify(placing, solution.placement, budget)
+    routing = corridors.network_instance(pmus)
+    with _inside("network"):
+        routed = network_verifier.verify(routing, solution.network, budget)
+    with _inside("schedule"):
+        ordered = _judge_order(instance, pmus, solution.schedule.order, budget)
+
+    ends = [(link.from_, link.to) for link in solution.network.links]
+    ends = [pair for pair in ends if pair in corridors.index]
+    fibre = grid.branch_ids(corridors.branch[[corridors.index[pair] for pair in ends]])
+    joined = {instance.control_centre, *pmus, *(bus for pair in ends for bus in pair)}
+    breakdown, _ = price(instance, pmus, fibre, len(joined))
+    bill = _bill(instance, pmus, fibre, len(joined), breakdown)
+    verdicts: list[Verdict[Any]] = [placed, routed, ordered]
+    found = [verdict.valid for verdict in verdicts]
+    sight = {"cost": breakdown.pmus + breakdown.channels, "analysis": placed.analysis}
+    return Verdict[WamsAnalysis](
+        valid=False if False in found else None if None in found else True,
+        objective=breakdown.pmus + breakdown.channels + breakdown.fibre + breakdown.switches,
+        violations=[violation for verdict in verdicts for violation in verdict.violations],
+        analysis=WamsAnalysis.model_construct(
+            placement=solution.placement.model_copy(update=sight),
+            network=network_verifier.annotate(routing, solution.network, routed),
+            schedule=solution.schedule.model_copy(update=dict(ordered.analysis or {})),
+            fibre=fibre,
+            switches=[bus for bus in grid.buses.id if bus in joined],
+            weighted_completion=ordered.objective,
+            cost_breakdown=breakdown,
+            bill_of_materials=bill,
+        ),
+        tie_break=ordered.objective or 0.0,
+    )
+
+
+def annotate(_: WamsInstance, plan: WamsSolution, verdict: Verdict[WamsAnalysis]) -> WamsSolution:
+    return plan.model_copy(update=dict(verdict.analysis or {}))
+
+
+@contextmanager
+def _inside(part: str) -> Iterator[None]:
+    try:
+        yield
+    except InvalidInput as error:
+        raise error.under(part) from None
+
+
+def _judge_order(
+    instance: WamsInstance, pmus: list[str], order: list[str], budget: Budget
+) -> Verdict[ScheduleAnalysis]:
+    instance.grid.find_buses(order, ("order",))
+    if strangers := sorted(set(order) - set(pmus)):
+        violation = f"The schedule has buses without a PMU: {name_some(strangers)}"
+        return Verdict(valid=False, violations=[violation])
+    if not pmus:
+        return Verdict(valid=True, objective=0.0)
+    scheduling = schedule_instance(instance, pmus)
+    try:
+        check_schedule(scheduling)
+    except InvalidInput as error:
+        return Verdict(valid=False, violations=[f"These PMUs cannot be scheduled: {error}"])
+    return schedule_verifier.verify(scheduling, ScheduleSolution(order=order), budget)
+
+
+def _bill(
+    instance: WamsInstance,
+    pmus: list[str],
+    fibre: list[str],
+    switches: int,
+    cost: CodesignBreakdown,
+) -> list[WamsItem]:
+    bought = set(pmus) - set(instance.existing)
+    laid = list(set(fibre) - set(instance.existing_fibre))
+    # At a price of 1 for a channel, their cost is their number.
+    prices = instance.costs.model_copy(update={"extra_channel": 1.0})
+    counted, new_km = price(instance.model_copy(update={"costs": prices}), pmus, laid, switches)
+    return [
+        WamsItem(item="PMU", quantity=len(bought), unit="each", cost=cost.pmus),
+        WamsItem(item="Extra channel", quantity=counted.channels, unit="each", cost=cost.channels),
+        WamsItem(item="Fibre", quantity=new_km, unit="km", cost=cost.fibre),
+        WamsItem(item="Network switch", quantity=switches, unit="each", cost=cost.switches),
+    ]

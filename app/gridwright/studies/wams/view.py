@@ -1,0 +1,64 @@
+"""A monitoring system as people see it: co-design's map, the network's paths and the schedule."""
+
+from gridwright.core.view import Fact, Highlight, Table, View, columns
+from gridwright.problems.codesign import view as codesign_view
+from gridwright.problems.codesign.schema import CodesignSolution
+from gridwright.problems.grid_view import titled
+from gridwright.problems.network import view as network_view
+from gridwright.problems.schedule import view as schedule_view
+from gridwright.studies.wams.parts import Corridors, schedule_instance
+from gridwright.studies.wams.schema import WamsInstance, WamsItem, WamsSolution
+
+
+def describe(instance: WamsInstance, solution: WamsSolution) -> View:
+    pmus, corridors = solution.placement.pmus, Corridors(instance)
+    equipment = CodesignSolution(
+        pmus=pmus,
+        fibre=solution.fibre or [],
+        switches=solution.switches,
+        cost_breakdown=solution.cost_breakdown,
+        analysis=solution.placement.analysis,
+    )
+    built = codesign_view.describe(instance, equipment)
+    routed = network_view.describe(corridors.network_instance(pmus), solution.network)
+    ordered = schedule_view.describe(schedule_instance(instance, pmus), solution.schedule)
+    bill = solution.bill_of_materials or []
+    lines = {name: [getattr(item, name) for item in bill] for name in WamsItem.model_fields}
+    return View(
+        title=titled("Monitoring system", instance.grid),
+        objective="Total cost",
+        facts=[
+            *built.facts,
+            *routed.facts[2:],
+            Fact(label="Weighted completion time", value=solution.weighted_completion),
+        ],
+        tables=[
+            built.tables[0],
+            Table(title="Bill of materials", columns=columns(**lines)),
+            _show_paths(built, routed, corridors),
+            ordered.tables[0],
+            *built.tables[1:],
+        ],
+        map=built.map,
+        gantt=ordered.gantt if pmus else None,
+    )
+
+
+def _show_paths(built: View, routed: View, corridors: Corridors) -> Table:
+    """Make a click on a PMU show its paths on the grid's own map, and return their table."""
+    grid, network, table = built.map, routed.map, routed.tables[1]
+    assert grid is not None
+    assert network is not None
+    ids, ends = network.nodes.id, zip(network.edges.start, network.edges.end, strict=True)
+    branch = [int(corridors.branch[corridors.index[ids[a], ids[b]]]) for a, b in ends]
+    moved = {}
+    for bus, shown in enumerate(network.nodes.highlight):
+        if shown >= 0:
+            trails = [
+                trail.model_copy(update={"edges": [branch[link] for link in trail.edges]})
+                for trail in network.highlights[shown].trails
+            ]
+            grid.nodes.highlight[bus] = moved[shown] = len(grid.highlights)
+            grid.highlights.append(Highlight(label=f"Paths of PMU {ids[bus]}", trails=trails))
+    grid.hint = "Click a PMU for its paths."
+    return table.model_copy(update={"highlight": [moved[shown] for shown in table.highlight]})

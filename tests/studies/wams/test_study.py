@@ -1,0 +1,214 @@
+import csv
+import io
+import math
+import random
+from itertools import combinations
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gridwright
+from gridwright.core.errors import InvalidInput
+from tests.exports.plans import checked
+from tests.problems.codesign import brute_force as codesign
+from tests.problems.network.brute_force import BruteForce
+from tests.problems.placement import brute_force as placement
+from tests.support.data import shared_path
+
+COSTS = {
+    "pmu": 40_000,
+    "fibre_per_km": 4_000,
+    "switch": 4_000,
+    "included_channels": 2,
+    "extra_channel": 4_000,
+}
+IEEE14 = {"grid": "ieee14", "total_length_km": 1400, "control_centre": 4, "costs": COSTS}
+IEEE118 = {"grid": "ieee118", "total_length_km": 9884, "control_centre": 69, "costs": COSTS}
+NETWORK_FIELDS = (
+    *("faults", "max_delay", "delay_limit_on", "delay_per_km", "delay_per_hop"),
+    *("disjoint", "allow_spurs"),
+)
+
+
+def small_study(seed):
+    study, dice = codesign.random_instance(seed, 6), random.Random(seed)
+    buses = [bus["id"] for bus in study["grid"]["buses"]]
+    for number in range(dice.choice([0, 2, 4]) if len(buses) > 1 else 0):
+        one, other = dice.sample(buses, 2)
+        extra = {"from": one, "to": other, "closed": True, "length_km": dice.choice([1, 2, 3.5])}
+        study["grid"]["branches"].append({"id": f"extra {number}"} | extra)
+    for branch in study["grid"]["branches"]:
+        branch["x_pu"] = dice.uniform(0.01, 0.2)
+    study |= {
+        "control_centre": dice.choice(buses),
+        "faults": dice.choice([0, 1, 1, 1, 2]),
+        "delay_limit_on": dice.choice(["path", "path", "cycle"]),
+        "delay_per_km": dice.choice([1, 1, 0.5]),
+        "delay_per_hop": dice.choice([0, 0, 1]),
+        "disjoint": dice.choice(["links", "sites"]),
+        "allow_spurs": dice.random() < 0.6,
+    }
+    return study | ({"max_delay": dice.uniform(2, 9)} if dice.random() < 0.6 else {})
+
+
+def network_of(study, pmus):
+    """Return the network instance that the study asks for, built from its definition."""
+    old, links = study["existing_fibre"], {}
+    for branch in sorted(
+        study["grid"]["branches"], key=lambda b: (b["id"] not in old, b["length_km"])
+    ):
+        km = branch["length_km"]
+        link = {"from": branch["from"], "to": branch["to"], "delay": km * study["delay_per_km"]}
+        cost = 0 if branch["id"] in old else km * study["costs"]["fibre_per_km"]
+        links.setdefault(frozenset((branch["from"], branch["to"])), link | {"cost": cost})
+    return {name: study[name] for name in NETWORK_FIELDS if name in study} | {
+        "sites": [
+            {"id": bus["id"], "x": 0, "y": 0, "pmu": bus["id"] in pmus}
+            for bus in study["grid"]["buses"]
+        ],
+        "control_centres": [study["control_centre"]],
+        "cost_per_km": 0,
+        "links": [link for ends, link in links.items() if len(ends) == 2],
+    }
+
+
+def optimum(study):
+    """Try every set of PMUs with every way to serve each of them."""
+    free, centre = placement.candidates(study), study["control_centre"]
+    routes = BruteForce(network_of(study, {bus["id"] for bus in study["grid"]["buses"]}))
+    best = math.inf
+    for new in (chosen for size in range(len(free) + 1) for chosen in combinations(free, size)):
+        pmus = {*new, *study["existing"]}
+        if placement.needed(study) <= placement.secure(study, sorted(pmus)):
+            plans = {frozenset()}
+            for pmu in pmus - {centre}:
+                ways = routes.timely(pmu)
+                plans = {plan | way for plan in plans for way in ways}
+            for plan in plans:
+                cost = sum(routes.graph.edges[tuple(link)]["cost"] for link in plan)
+                cost += study["costs"]["switch"] * len(pmus.union([centre], *plan))
+                best = min(best, cost + sum(codesign.pmu_cost(study, bus) for bus in new))
+    return best
+
+
+@settings(max_examples=120)
+@given(seed=st.integers(0, 10**6))
+def test_every_method_is_true_to_brute_force_and_each_part_to_its_own_verifier(seed):
+    study = small_study(seed)
+    least = optimum(study)
+    exact = gridwright.solve("wams", study, method="exact")
+    if math.isinf(least):
+        assert exact.status == "infeasible"
+        assert exact.reasons
+        return
+    assert (exact.status, exact.objective) == ("optimal", pytest.approx(least))
+    quick, in_turn = (
+        gridwright.solve("wams", study, method=m) for m in ("heuristic", "sequential")
+    )
+    assert (quick.bound or 0) - 1e-6 <= least <= min(quick.objective, in_turn.objective) + 1e-6
+    plan = exact.solution
+    assert gridwright.verify("network", network_of(study, plan.placement.pmus), plan.network).valid
+    assert sum(item.cost for item in plan.bill_of_materials) == pytest.approx(least)
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return gridwright.solve("wams", IEEE14).solution.model_dump()
+
+
+def test_the_placement_and_the_schedule_pass_their_own_verifiers(plan):
+    assert gridwright.verify("placement", {"grid": "ieee14"}, plan["placement"]).valid
+    scheduling = {"grid": "ieee14", "pmus": plan["placement"]["pmus"]}
+    best = gridwright.solve("schedule", scheduling).objective
+    assert gridwright.verify("schedule", scheduling, plan["schedule"]).objective == best
+    assert plan["weighted_completion"] == best
+
+
+def test_the_schedule_follows_the_durations():
+    study = IEEE14 | {"precedence": "none", "durations": dict.fromkeys(map(str, range(1, 15)), 1)}
+    first, *others = gridwright.solve("wams", study).solution.schedule.order
+    study["durations"][first] = 1000
+    assert gridwright.solve("wams", study).solution.schedule.order == [*others, first]
+
+
+@pytest.mark.parametrize(
+    ("part", "field", "blamed"),
+    [
+        ("placement", "pmus", "without a PMU"),
+        ("network", "links", "lacks"),
+        ("schedule", "order", "leaves out"),
+    ],
+)
+def test_a_gap_in_any_part_fails_the_whole(plan, part, field, blamed):
+    broken = plan | {part: plan[part] | {field: plan[part][field][1:]}}
+    verdict = gridwright.verify("wams", IEEE14, broken)
+    assert verdict.valid is False
+    assert any(blamed in violation for violation in verdict.violations)
+
+
+def test_a_link_off_the_corridors_is_a_violation_and_an_unknown_bus_an_error(plan):
+    def with_link(to):
+        return plan | {"network": {"links": [*plan["network"]["links"], {"from": "1", "to": to}]}}
+
+    assert gridwright.verify("wams", IEEE14, with_link("14")).violations == [
+        "Link 1-14 is not a candidate."
+    ]
+    with pytest.raises(InvalidInput, match=r"network\.links\.\d+\.to: unknown site `99`"):
+        gridwright.verify("wams", IEEE14, with_link("99"))
+
+
+def test_a_start_is_kept_when_there_is_no_time(plan):
+    again = gridwright.solve("wams", IEEE14, method="sequential", start=plan)
+    assert again.solution.cost_breakdown.model_dump() == plan["cost_breakdown"]
+
+
+def test_buses_behind_bridges_are_named_with_the_remedy():
+    result = gridwright.solve("wams", IEEE118)
+    assert result.status == "infeasible"
+    assert all(word in " ".join(result.reasons) for word in ("10, 87", "86-87", "`allow_spurs`"))
+
+
+def test_a_delay_that_is_too_short_names_one_that_would_do():
+    result = gridwright.solve("wams", IEEE14 | {"max_delay": 100})
+    assert result.status == "infeasible"
+    assert "The smallest `max_delay`" in " ".join(result.reasons)
+
+
+def test_a_grid_without_impedances_is_refused_before_any_search():
+    grid = {"buses": [{"id": 4}, {"id": 5}], "branches": [{"from": 4, "to": 5, "length_km": 1}]}
+    with pytest.raises(InvalidInput, match="no `r_pu` or `x_pu`"):
+        gridwright.solve("wams", {"grid": grid, "control_centre": 4, "costs": COSTS})
+
+
+def test_the_exports_add_up_and_a_pmu_shows_its_paths(plan):
+    shown = checked("wams", IEEE14, plan)
+    rows = csv.DictReader(io.StringIO(shown.text("csv")))
+    assert sum(float(row["cost"]) for row in rows) == pytest.approx(shown.result.objective)
+    assert all(title in shown.text("html") for title in ("Bill of materials", "Timetable", "Paths"))
+    drawn = shown.view().map
+    pmu = next(bus for bus in plan["placement"]["pmus"] if bus != "4")
+    trails = drawn.highlights[drawn.nodes.highlight[drawn.nodes.id.index(pmu)]].trails
+    for trail, path in zip(trails, plan["network"]["paths"][pmu], strict=True):
+        ends = (end[edge] for edge in trail.edges for end in (drawn.edges.start, drawn.edges.end))
+        assert {drawn.nodes.id[end] for end in ends} == set(path)
+
+
+@pytest.mark.parametrize("grid", ["ieee118", "rts-gmlc"])
+def test_planning_together_is_proved_and_beats_the_steps_in_turn(grid):
+    study = IEEE118 | {"allow_spurs": True}
+    if grid == "rts-gmlc":
+        tables = gridwright.read_grid(*shared_path("files", "tables", grid).glob("*.csv"))
+        study = {"grid": tables, "control_centre": 113, "costs": COSTS}
+    exact, quick, in_turn = (
+        gridwright.solve("wams", study, method=method, time_limit_s=30)
+        for method in ("exact", "heuristic", "sequential")
+    )
+    assert exact.status == "optimal"
+    assert exact.objective - 1e-6 <= quick.objective < 0.95 * in_turn.objective
+
+
+def test_the_bound_holds_where_highs_follows_a_fractional_relaxation():
+    study = IEEE118 | {"allow_spurs": True, "zero_injection": "kirchhoff", "survive_pmu_loss": True}
+    result = gridwright.solve("wams", study)
+    assert (result.status, round(result.objective)) == ("optimal", 20_483_717)
