@@ -50,6 +50,7 @@ def toy_family(heuristic, exact=None, **exact_options):
         solution=Pick,
         analysis=Schema,
         examples=(),
+        example_plan={},
         methods=methods,
         check=lambda _: [],
         verify=verify,

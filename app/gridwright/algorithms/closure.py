@@ -1,6 +1,7 @@
 """The maximum closure of a directed graph: the best set of nodes that no arc leaves."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,7 +80,7 @@ def _advance(
             highest -= 1
         if highest < 0:
             return NONE
-        root = np.int64(buckets[highest, 0])
+        root: Any = np.int64(buckets[highest, 0])
         buckets[highest, 0] = forest[root, NEXT]
         if highest > 0 and tally[highest - 1] == 0:
             steps += _retire(forest, label, tally, root)
@@ -132,7 +133,7 @@ def _hang(forest: Nodes, flow: Floats, node: int) -> None:
     """Turn the tree so that `node` is on top, and hang it from the node's target."""
     parent, upward, carried = np.int64(forest[node, TARGET]), 1, 0.0
     while node != NONE:
-        above = np.int64(forest[node, PARENT])
+        above: Any = np.int64(forest[node, PARENT])
         if above != NONE:
             _detach(forest, node)
         sibling = forest[parent, CHILD]

@@ -1,7 +1,7 @@
 """What a problem provides so that routes, workers, the command line and the page can serve it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any, Generic, Literal, TypeVar
 
@@ -72,6 +72,8 @@ class Family(Generic[I, S]):
     analysis: type[Schema]
     examples: tuple[dict[str, Any], ...]
     """Small instances. Swagger UI shows the first; solving them all compiles every kernel."""
+    example_plan: dict[str, Any]
+    """A valid solution of the first example, for Swagger UI's `verify`."""
     methods: tuple[Method[I, S], ...]
     """`heuristic`, `exact`, and any others."""
     check: Callable[[I], list[str]]
@@ -85,8 +87,6 @@ class Family(Generic[I, S]):
     size: Callable[[I], int]
     size_unit: str = "buses"
     maximises: Callable[[I], bool] = lambda _: False
-    example_plan: dict[str, Any] = field(default_factory=dict)
-    """A valid solution of the first example, for Swagger UI's `verify`."""
     read_table: Callable[[str, bytes], tuple[dict[str, Any], list[str]]] | None = None
     """Turns a file's name and content into an instance and warnings, if there is such a file."""
 

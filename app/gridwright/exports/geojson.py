@@ -33,8 +33,8 @@ def _features(network: Map) -> Iterator[Json]:
         line = [points[start], points[end]]
         own = {"from": nodes.id[start], "to": nodes.id[end]}
         own["stroke"] = edges.styles[edges.style[row]].colour
-        geometry = None if None in line else {"type": "LineString", "coordinates": line}
-        yield _feature(network.edge_kind, edges, row, own, geometry)
+        geometry: Json = {"type": "LineString", "coordinates": line}
+        yield _feature(network.edge_kind, edges, row, own, None if None in line else geometry)
     for row, point in enumerate(points):
         own = {"marker-color": nodes.styles[nodes.style[row]].colour}
         geometry = None if point is None else {"type": "Point", "coordinates": point}

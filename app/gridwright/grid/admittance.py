@@ -28,7 +28,9 @@ def branch_admittances(grid: Grid) -> Complexes:
 
 def shunt_admittances(grid: Grid) -> Complexes:
     with np.errstate(all="ignore"):
-        return (grid.buses.shunt_mw + 1j * grid.buses.shunt_mvar) / grid.base_mva
+        return np.divide(
+            grid.buses.shunt_mw + 1j * grid.buses.shunt_mvar, grid.base_mva, dtype=complex
+        )
 
 
 def admittance_matrix(grid: Grid, buses: Flags | None = None) -> Any:

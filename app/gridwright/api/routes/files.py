@@ -1,7 +1,7 @@
 """Uploaded grids, and the readers of site and task tables."""
 
 import secrets
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from fastapi import APIRouter, Response
@@ -58,8 +58,9 @@ async def upload_grid(
     """Read MATPOWER, PSS/E RAW, pandapower, CGMES, OpenDSS, CSV or Excel. Solve with the `id`."""
     expanded = int(service.settings.max_expanded_mb * MEGABYTE)
     grid_id = secrets.token_hex(12)
-    grid: StoredGrid
-    grid, packed = await patiently(service.pool.call, tasks.read_grid, grid_id, files, expanded)
+    read = partial(service.pool.call, tasks.read_grid, grid_id, files, expanded)
+    stored: tuple[StoredGrid, bytes] = await patiently(read)
+    grid, packed = stored
     await run_in_threadpool(service.store.add_grid, owner, grid, packed)
     response.headers["Location"] = f"/v1/grids/{grid_id}"
     return grid

@@ -33,6 +33,7 @@ FAMILY: Family[CodesignInstance, CodesignSolution] = Family(
             "survive_pmu_loss": True,
         },
     ),
+    example_plan={"pmus": ["4", "5", "6", "7", "9"], "fibre": ["6", "7", "9", "14"]},
     methods=(
         Method(
             "heuristic",

@@ -1,5 +1,6 @@
 """Binds the network design problem's models, methods and verifier."""
 
+from itertools import pairwise
 from typing import Any
 
 from gridwright.core.family import Family, Lazy, Method
@@ -48,6 +49,9 @@ FAMILY: Family[NetworkInstance, NetworkSolution] = Family(
         _EXAMPLE | {"max_delay": 34},
         _EXAMPLE | {"max_delay": 45, "delay_limit_on": "cycle"},
     ),
+    example_plan={
+        "links": [{"from": a, "to": b} for a, b in pairwise(["centre", *"GABCDEF", "centre"])]
+    },
     methods=(
         Method(
             "heuristic",
@@ -103,4 +107,5 @@ FAMILY: Family[NetworkInstance, NetworkSolution] = Family(
     view=Lazy(f"{_HERE}.view:describe"),
     size=lambda instance: len(instance.sites),
     size_unit="sites",
+    read_table=Lazy("gridwright.grid.readers:read_sites"),
 )

@@ -27,6 +27,7 @@ FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
         {"grid": "ieee14", "budget": 3, "survive_pmu_loss": True},
         {"grid": _MESH},
     ),
+    example_plan={"pmus": ["2", "6", "7", "9"]},
     methods=(
         Method(
             "heuristic",

@@ -22,7 +22,10 @@ FAMILY: Family[RestorationInstance, RestorationSolution] = Family(
         {"grid": "feeder33", "faults": {"branches": ["6"]}},
         AWKWARD | {"faults": {"branches": ["Sd"]}, "shed_healthy": True},
     ),
-    example_plan={"closed": [str(branch) for branch in range(33) if branch != 6], "steps": [{"action": "open", "branch": "6"}, {"action": "close", "branch": "32"}]},
+    example_plan={
+        "closed": [str(branch) for branch in range(33) if branch != 6],
+        "steps": [{"action": "open", "branch": "6"}, {"action": "close", "branch": "32"}],
+    },
     methods=(
         Method(
             "heuristic",

@@ -42,6 +42,7 @@ FAMILY = Family(
         {"grid": "ieee14", "pmus": [2, 6, 7, 9], "durations": {"2": 40, "6": 5, "7": 12, "9": 20}},
         _CROWN,
     ),
+    example_plan={"order": ["north", "east", "west", "south"]},
     methods=(
         _method("heuristic", "heuristic", "Sidney's blocks, local search and minimum cuts."),
         _method("exact", "exact", "Sidney's blocks, each proved by minimum cuts and branching."),
@@ -56,4 +57,5 @@ FAMILY = Family(
     view=Lazy(f"{_HERE}.view:describe"),
     size=task_count,
     size_unit="tasks",
+    read_table=Lazy("gridwright.grid.readers:read_tasks"),
 )

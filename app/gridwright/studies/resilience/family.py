@@ -23,7 +23,18 @@ FAMILY: Family[ResilienceInstance, ResilienceSolution] = Family(
         {"grid": "feeder33", "contingencies": "branches", "k": 2, "samples": 8},
         AWKWARD | {"contingencies": [{"branches": ["Sd"]}], "shed_healthy": True},
     ),
-    example_plan={"cases": [{"faults": {"branches": ["24", "26"]}, "steps": [{"action": "open", "branch": "24"}, {"action": "open", "branch": "26"}, {"action": "close", "branch": "36"}]}]},
+    example_plan={
+        "cases": [
+            {
+                "faults": {"branches": ["24", "26"]},
+                "steps": [
+                    {"action": "open", "branch": "24"},
+                    {"action": "open", "branch": "26"},
+                    {"action": "close", "branch": "36"},
+                ],
+            }
+        ]
+    },
     methods=(
         Method(
             "heuristic",
