@@ -22,7 +22,7 @@ FAMILY: Family[WamsInstance, WamsSolution] = Family(
     example_plan={
         "placement": {"pmus": ["4", "5", "6", "7", "9"]},
         "network": {"links": [{"from": a, "to": b} for a, b in pairwise(_RING)]},
-        "schedule": {"order": ["4", "5", "9", "7", "6"]},
+        "schedule": {"order": ["4", "9", "6", "5", "7"]},
     },
     methods=(
         Method(
