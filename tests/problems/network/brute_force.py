@@ -33,10 +33,8 @@ def listed(links, pmus, centres="c", **fields):
 
 def scattered(count, seed=0, share=1.0, **fields):
     dice = random.Random(seed)
-    sites = [
-        {"id": k, "x": dice.uniform(0, 100), "y": dice.uniform(0, 100), "pmu": dice.random() < share}
-        for k in range(count)
-    ]
+    draws = [(dice.uniform(0, 100), dice.uniform(0, 100), dice.random()) for _ in range(count)]
+    sites = [{"id": k, "x": x, "y": y, "pmu": u < share} for k, (x, y, u) in enumerate(draws)]
     return {"sites": sites, "control_centres": [0]} | fields
 
 

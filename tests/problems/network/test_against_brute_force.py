@@ -5,6 +5,8 @@ import random
 import re
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from gridwright.core.budget import Budget
 from gridwright.problems.network.family import FAMILY
@@ -30,6 +32,23 @@ def test_exact_proves_the_optimum_or_that_there_is_no_plan(seeds):
         best, result = BruteForce(data).optimum(), solved(data)
         assert result.status == ("infeasible" if best is None else "optimal"), seed
         assert result.objective == pytest.approx(best), seed
+
+
+@settings(deadline=None, max_examples=40)
+@given(
+    places=st.lists(st.tuples(*[st.integers(0, 4)] * 2, st.booleans()), min_size=2, max_size=5),
+    faults=st.integers(0, 2),
+    slack=st.sampled_from([1, 1.2, 5]),
+)
+def test_exact_on_a_lattice_where_sites_coincide_and_line_up(places, faults, slack):
+    data = small_instance(0) | {"control_centres": ["0"], "faults": faults, "cost_per_km": 1}
+    data |= {"delay_per_km": 1, "delay_limit_on": "path"}
+    data["sites"] = [{"id": str(k), "x": x, "y": y, "pmu": p} for k, (x, y, p) in enumerate(places)]
+    data.pop("links", None)
+    data["max_delay"] = slack * min(BruteForce(data).least_limit(), 100)
+    best, result = BruteForce(data).optimum(), solved(data)
+    assert result.status == ("infeasible" if best is None else "optimal")
+    assert result.objective == pytest.approx(best)
 
 
 @batches(150, 1, 10)

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from gridwright.problems.network.graph import Graph, Ints, Sites, direct_delay
 
 ALL_PAIRS_UP_TO = 30
 NEIGHBOURS = 10
+HUB = 20
 TERMINALS_NEAR_A_RELAY = 6
 
 
@@ -50,13 +52,23 @@ def _rows(origins: Ints, targets: Ints) -> Ints:
 def _triangulations(sites: Sites, chosen: Ints) -> Iterator[Ints]:
     """Yield links between clusters, and from ever thinner samples the long ones that save delay."""
     chosen = np.random.default_rng(0).permutation(chosen)
+    whole = len(chosen)
     while len(chosen) > 4:
         try:
             corners = chosen[Delaunay(sites.plane[chosen], qhull_options="QJ").simplices]
         except QhullError:  # All at one spot: the nearest neighbours join them.
             return
-        yield from (corners[:, [0, 1]], corners[:, [1, 2]], corners[:, [0, 2]])
+        edges = corners[:, [0, 1, 1, 2, 0, 2]].reshape(-1, 2)
+        yield _within_two_steps(edges, len(sites)) if len(chosen) == whole else edges
         chosen = chosen[: len(chosen) // 3]
+
+
+def _within_two_steps(edges: Ints, size: int) -> Ints:
+    """Return the edges, and the pairs that two of them join at a site that is no great hub."""
+    joined = csr_array((np.ones(len(edges)), tuple(edges.T)), shape=(size, size))
+    joined = joined + joined.T
+    through = joined[np.flatnonzero(np.diff(joined.indptr) <= HUB)]
+    return np.column_stack((joined + through.T @ through).nonzero()).astype(np.int64)
 
 
 def _fastest_first_hops(sites: Sites, near: Ints) -> Iterator[Ints]:

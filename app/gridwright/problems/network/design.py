@@ -29,8 +29,9 @@ class Design:
             waiting=np.empty(size, np.int64),
             lowered=np.empty(size, np.int64),
             ruined=np.zeros(state.LARGEST_RUIN, np.int64),
+            tree=np.empty(size, np.int64),
+            basis=np.empty(len(graph) + 1, np.int64),
             refused=np.zeros(memory, np.int64),
-            odds=np.zeros(state.KICKS),
         )
         self.set_limit(graph.sites.limit)
 
@@ -111,7 +112,7 @@ def _net(graph: Graph, built: Flags, random: np.random.Generator) -> state.Net:
     for name in ("tail", "head", "cost", "delay"):
         link[name] = getattr(graph, name)
     link["capacity"], link["built"] = np.where(graph.spur, count, 1), built
-    link["fixed"] = graph.spur | (graph.cost == 0)
+    link["fixed"], link["culprit"] = graph.spur | (graph.cost == 0), -1
 
     site, arc, live = _adjacency(graph, built)
     site["centre"], site["least"], site["gate"] = sites.is_centre, graph.least_delay, graph.gate
@@ -141,6 +142,7 @@ def _net(graph: Graph, built: Flags, random: np.random.Generator) -> state.Net:
         conflict=np.zeros(state.DEEPEST_CONFLICT, state.CONFLICT),
         pool=np.empty(6 * stops + 50_000, np.int32),
         order=terminals[np.argsort(-graph.least_delay[terminals], kind="stable")],
+        centres=sites.centres,
     )
 
 

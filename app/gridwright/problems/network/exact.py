@@ -1,19 +1,23 @@
 """Proves a plan optimal by branch and cut, with turns of the heuristic while the gap is open."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
-from itertools import count
 
+import numpy as np
+
+from gridwright.core.budget import Budget
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.network import heuristic
 from gridwright.problems.network.graph import Graph, Sites
+from gridwright.problems.network.proof.relays import relays_must_branch
 from gridwright.problems.network.proof.tree import Interrupted, Tree
 from gridwright.problems.network.schema import NetworkInstance, NetworkSolution
+from gridwright.problems.network.service import Service
 
 MOST_SITES_OF_ALL_PAIRS = 2_500
 MOST_SITES = 6_000
-PROOF_TURN_FACTOR = 5
-LAST = []
+PROOF_TURN_FACTOR = 6
 
 
 def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[NetworkSolution]:
@@ -23,29 +27,78 @@ def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[Netwo
     if len(sites) > most:
         warning = f"Past {most} sites the cut model is too large, so the bound is the quick one."
         return replace(heuristic.search(sites, run, run.budget.seconds), warnings=[warning])
-    effort = min(len(sites.terminals) ** 2 * 1e-4, run.budget.seconds / 8)
+    effort = min(len(sites.terminals) ** 2 * 5e-5, run.budget.seconds / 10, 1.0)
     opening = heuristic.search(sites, run, 0.0 if run.start else effort)
     if opening.solution is None or opening.proved or run.budget.spent:
         return opening
     run.offer(opening.solution)
     run.progress("branch and cut", None)
-    offered = opening.solution
-
-    def report(tree: Tree) -> None:
-        nonlocal offered
-        run.bound(tree.bound)
-        if tree.plan is not offered:
-            run.offer(offered := tree.plan)
-
-    budget = run.budget.part(run.budget.remaining - heuristic.verifying_seconds(offered))
-    tree = Tree(Graph.whole(sites), offered, run.seed, report)
-    LAST[:] = [tree]
+    left = run.budget.remaining - heuristic.verifying_seconds(opening.solution)
+    proof = _Proof(Graph.whole(sites), opening.solution, replace(run, budget=run.budget.part(left)))
     with suppress(Interrupted):
-        for turn in count(1):
-            effort = max(2 * effort, 0.1)
-            tree.grow(budget.part(PROOF_TURN_FACTOR * effort), budget)
-            if tree.closed or budget.spent:
-                break
-            again = Run(budget.part(share=0.3), run.seed + turn, tree.plan)
-            tree.offer(heuristic.search(sites, again, effort).solution or tree.plan)
-    return Outcome(tree.plan, max(tree.bound, opening.bound or 0.0), proved=tree.closed)
+        while not (proof.closed or proof.budget.spent):
+            effort = max(1.5 * effort, 0.05)
+            proof.take_turn(effort)
+    return Outcome(proof.plan, max(proof.bound, opening.bound or 0.0), proved=proof.closed)
+
+
+class _Proof:
+    """The instance's own tree, and beside it one without the delay limit.
+
+    The second has stronger rows on relays and so closes far sooner. Its bound holds under any
+    limit, and its optimum is the answer if it is in time.
+    """
+
+    def __init__(self, graph: Graph, plan: NetworkSolution, run: Run[NetworkSolution]) -> None:
+        self.plan, self.budget, self.bound = plan, run.budget, 0.0
+        self._graph, self._run, self._cost = graph, run, graph.cost_of(plan)
+        self._seed = run.seed
+        self._own: Tree | None = None
+        self._unlimited: Tree | None = None
+        self._examined = plan
+        sites = graph.sites
+        if relays_must_branch(sites) and math.isfinite(sites.limit):
+            unlimited = Sites(sites.instance.model_copy(update={"max_delay": None}))
+            self._unlimited = Tree(replace(graph, sites=unlimited), plan, run.seed, self._hear)
+
+    @property
+    def closed(self) -> bool:
+        return self.bound >= self._cost * (1 - 1e-12)
+
+    def take_turn(self, effort: float) -> None:
+        """Grow each tree that can still raise the bound, and let the heuristic try again."""
+        unlimited = self._unlimited
+        if unlimited and unlimited.cost > self.bound:
+            self._grow(unlimited, effort)
+            if self.closed or self.budget.spent or unlimited.cost >= self._cost:
+                return
+        if self._own is None:
+            self._own = Tree(self._graph, self.plan, self._run.seed, self._hear)
+        self._grow(self._own, effort)
+
+    def _grow(self, tree: Tree, effort: float) -> None:
+        tree.offer(self.plan)
+        tree.grow(self.budget.part(PROOF_TURN_FACTOR * effort), self.budget)
+        self._hear(tree)
+        if not (tree.closed or self.closed or self.budget.spent):
+            self._seed += 1
+            again = Run(self.budget.part(share=0.3), self._seed, tree.plan)
+            found = heuristic.search(tree.sites, again, effort).solution
+            tree.offer(found or tree.plan)
+            self._hear(tree)
+
+    def _hear(self, tree: Tree) -> None:
+        """Take a tree's bound, and its plan if that is better and in time."""
+        if tree.cost < self._cost and tree.plan is not self._examined:
+            self._examined = tree.plan
+            if plan := tree.plan if tree is self._own else self._in_time(tree.plan, self.budget):
+                self.plan, self._cost = plan, self._graph.cost_of(plan)
+                self._run.offer(plan)
+        self.bound = min(max(self.bound, tree.bound), self._cost)
+        self._run.bound(self.bound)
+
+    def _in_time(self, plan: NetworkSolution, budget: Budget) -> NetworkSolution | None:
+        built = np.zeros(len(self._graph), dtype=np.bool_)
+        built[self._graph.find(self._graph.sites.pairs(plan))] = True
+        service = Service(self._graph, built)
+        return None if any(map(len, service.unserved(budget))) else service.design.plan("witness")

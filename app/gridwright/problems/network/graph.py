@@ -81,7 +81,8 @@ class Sites:
             return offsets
         lon = math.radians(self.x[self.centres[0]])
         east = np.array([-math.sin(lon), math.cos(lon), 0.0])
-        return offsets @ np.column_stack([east, np.cross(self.points[self.centres[0]], east)])
+        axes: Floats = np.column_stack([east, np.cross(self.points[self.centres[0]], east)])
+        return offsets @ axes
 
     def plan(self, links: ArrayLike, paths: dict[str, list[list[str]]]) -> NetworkSolution:
         """Return the plan of some pairs of sites and the terminals' paths."""
@@ -91,7 +92,7 @@ class Sites:
             for site in self.instance.sites
             if site.pmu
         }
-        built = [NetworkLink(from_=ids[a], to=ids[b]) for a, b in np.asarray(links).tolist()]
+        built = [NetworkLink.between(ids[a], ids[b]) for a, b in np.asarray(links).tolist()]
         return NetworkSolution.model_construct(links=built, paths=ordered)
 
     def plan_of_paths(self, paths: dict[int, list[list[int]]]) -> NetworkSolution:
@@ -163,7 +164,11 @@ class Graph:
         size = len(self.sites)
         keys, wanted = np.append(self._keys, size * size), pairs.min(1) * size + pairs.max(1)
         positions = np.searchsorted(keys, wanted)
-        return positions[keys[positions] == wanted]
+        found: Ints = positions[keys[positions] == wanted]
+        return found
+
+    def cost_of(self, plan: NetworkSolution) -> float:
+        return float(self.cost[self.find(self.sites.pairs(plan))].sum())
 
     def along(self, path: list[int]) -> Ints:
         """Return the links of a path."""

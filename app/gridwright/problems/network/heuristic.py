@@ -2,20 +2,34 @@
 
 import math
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
+from gridwright.core.budget import Budget
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.network.candidates import promising_links
 from gridwright.problems.network.design import Design
-from gridwright.problems.network.graph import Graph, Ints, Sites
+from gridwright.problems.network.graph import Floats, Graph, Ints, Sites
 from gridwright.problems.network.quick_bound import quick_bound
 from gridwright.problems.network.schema import NetworkInstance, NetworkSolution
 from gridwright.problems.network.search import kernels
 from gridwright.problems.network.service import SLICE, Service, refute
 
-P = dict(rate=80e6, hot=0.5, cold=0.03, depth=5, breadth=7, reach=8, paces=4, pace=0.15, slack=1.0, odds=[.15,.45,.9], patience=30, cycles=1, noise=0.3, rounds=30)
-SECONDS_PER_STOP = 2e-7
+# Effort is counted in steps of work, so that a seed gives one plan wherever the time suffices.
+WORK_PER_SECOND = 80e6
+LONGEST_SEARCH = 120.0
+SECONDS_PER_STOP = 5e-7
+SECONDS_BETWEEN_OFFERS = 2.0
+# Temperatures, as shares of the plan's cost for each site.
+HOT, COLD = 0.4, 0.02
+# Depth and breadth of exchanges. Deep ones pay where delay is slack, and fail where it binds.
+SHAPES = ((3, 5), (5, 7))
+# What a typical link's delay weighs at first, beside its cost.
+PACE = 0.15
+PACES = 4
+PATIENCE = 30
+ORDER_NOISE = 0.3
 
 
 def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[NetworkSolution]:
@@ -35,13 +49,13 @@ def search(sites: Sites, run: Run[NetworkSolution], seconds: float) -> Outcome[N
     start = sites.pairs(run.start)
     graph = promising_links(sites, start)
     design = _design(graph, start, run.seed)
-    if failure := _construct(design, run, polish=run.start is None):
+    if failure := _construct(design, run):
         return failure
     run.offer(plan := design.plan("best"))
     bound = quick_bound(graph)
     run.bound(bound)
-    budget = run.budget.part(0.98 * run.budget.remaining - verifying_seconds(plan))
-    _anneal(design, bound, replace(run, budget=budget), min(seconds, 120.0))
+    budget = run.budget.part(0.97 * run.budget.remaining - verifying_seconds(plan))
+    _anneal(design, bound, replace(run, budget=budget), min(seconds, LONGEST_SEARCH))
     return Outcome(design.plan("best"), bound, proved=_meets(design, bound))
 
 
@@ -54,28 +68,31 @@ def _design(graph: Graph, start: Ints, seed: int) -> Design:
     built[graph.find(start)] = True
     design = Design(graph, built, seed=seed, memory=2 ** min(18, 8 + len(graph.sites) // 3))
     status = design.status
-    for name in ("depth", "breadth", "reach", "paces", "patience"):
-        status[name] = P[name]
-    priced = graph.cost > 0
-    cost, delay = (np.median(each) if len(each) else 1.0 for each in (graph.cost[priced], graph.delay[graph.delay > 0]))
-    status["usual_pace"] = P["pace"] * cost / delay * (0.1 if math.isinf(graph.sites.limit) else 1)
+    status["paces"], status["patience"] = PACES, PATIENCE
+    pace = PACE * _typical(graph.cost) / _typical(graph.delay)
+    status["usual_pace"] = pace / 10 if math.isinf(graph.sites.limit) else pace
     status["metric"] = graph.sites.instance.links is None
-    design.work.odds[:3] = P["odds"]
     return design
 
 
-def _construct(design: Design, run: Run[NetworkSolution], *, polish: bool) -> Outcome[NetworkSolution] | None:
+def _typical(values: Floats) -> float:
+    return float(np.median(values[values > 0])) if values.any() else 1.0
+
+
+def _construct(design: Design, run: Run[NetworkSolution]) -> Outcome[NetworkSolution] | None:
     """Serve the terminals one by one, far ones first. Return an outcome only on failure."""
     graph, net, status, budget = design.graph, design.net, design.status, run.budget
     if np.isinf(graph.least_delay[net.order[0]]):
         return refute(graph, budget)
-    jitter = 1 + P["noise"] * np.random.default_rng(run.seed % 2**64).random(len(net.order))
+    jitter = 1 + ORDER_NOISE * np.random.default_rng(run.seed % 2**64).random(len(net.order))
     sequence = net.order[np.argsort(-graph.least_delay[net.order] * jitter, kind="stable")]
-    careful, thrifty = budget.part(share=0.45), budget.part(share=0.7)
-    done, paces = 0, int(status["paces"])
+    # As time runs short, first the exchanges after each site go, and then the care for cost.
+    careful, thrifty = budget.part(share=0.0 if run.start else 0.45), budget.part(share=0.7)
+    done = 0
     while done < len(sequence):
-        until = status["work"] + SLICE
-        done = kernels.construct(net, design.work, sequence, done, until, polish)
+        status["depth"], status["breadth"] = (0, 0) if careful.spent else SHAPES[0]
+        status["paces"] = 0 if done and thrifty.spent else PACES
+        done = kernels.construct(net, design.work, sequence, done, status["work"] + SLICE)
         if done < 0:
             site = int(sequence[~done])
             _, paths = Service(graph).paths(site, graph.sites.limit, budget)
@@ -84,28 +101,33 @@ def _construct(design: Design, run: Run[NetworkSolution], *, polish: bool) -> Ou
             done = ~done
         elif done < len(sequence) and budget.spent:
             return Outcome()
-        polish &= not careful.spent
-        status["paces"] = 0 if thrifty.spent else paces
         run.progress("building a first plan", done / len(sequence))
-    status["paces"] = paces
+    status["paces"] = PACES
     return None
 
 
 def _anneal(design: Design, bound: float, run: Run[NetworkSolution], seconds: float) -> None:
-    status, terminals = design.status, len(design.net.order)
+    """Cool by the work done, the rounds or the clock, whichever is furthest on."""
+    status, terminals, budget = design.status, len(design.net.order), run.budget
     first = int(status["work"])
-    effort = max(P["rate"] * seconds - first, SLICE)
-    size = terminals + min(terminals, len(design.graph.sites) - terminals) 
-    rounds = int(P["rounds"] * size**2 * seconds / 2) + 20
-    budget = run.budget
-    offered = status["best_cost"]
-    while seconds and not _meets(design, bound) and not budget.spent:
-        done = max((status["work"] - first) / effort, status["rounds"] / rounds, 2 * budget.elapsed / budget.seconds - 1)
+    effort = max(WORK_PER_SECOND * seconds - first, SLICE)
+    size = terminals + min(terminals, len(design.graph.sites) - terminals)
+    rounds = 100 + size**3 // 2
+    offered, quiet = status["best_cost"], budget.part(SECONDS_BETWEEN_OFFERS)
+    for shape in cycle(SHAPES):
+        if not seconds or _meets(design, bound) or budget.spent:
+            break
+        by_clock = 2 * budget.elapsed / budget.seconds - 1
+        done = max((status["work"] - first) / effort, status["rounds"] / rounds, by_clock)
         if done >= 1:
             break
+        if quiet.spent and status["best_cost"] < offered and budget.remaining > quiet.seconds:
+            run.offer(plan := design.plan("best"))
+            pause = max(SECONDS_BETWEEN_OFFERS, 10 * verifying_seconds(plan))
+            offered, quiet = status["best_cost"], Budget(pause)
         usual = status["best_cost"] / (terminals + 1)
-        status["slack"] = P["slack"] * usual
-        temperature = usual * P["hot"] * (P["cold"] / P["hot"]) ** (done * P["cycles"] % 1)
-        until = status["work"] + int(min(SLICE, effort / 50))
-        kernels.anneal(design.net, design.work, temperature, until, status["rounds"] + rounds // 20)
-    P["last"] = (int(status["rounds"]), first, int(status["work"]))
+        status["depth"], status["breadth"] = shape
+        status["slack"], status["temperature"] = usual, usual * HOT * (COLD / HOT) ** done
+        until = status["work"] + min(SLICE, effort / 50)
+        kernels.anneal(design.net, design.work, status["rounds"] + rounds // 20, until)
+        run.progress("annealing", done)

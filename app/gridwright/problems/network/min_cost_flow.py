@@ -31,7 +31,8 @@ def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[Netwo
     sites, priced = Sites(instance), Sites(instance.model_copy(update=as_delays))
     graph = promising_links(priced, sites.pairs(None))
     service = Service(replace(graph, delay=graph.cost))
-    true_delay = sites.delay(graph.tail, graph.head) if instance.links is None else Graph.whole(sites).delay
+    pairs = graph.tail, graph.head
+    true_delay = sites.delay(*pairs) if instance.links is None else Graph.whole(sites).delay
     paths, delays = {}, {}
     for site in sites.terminals.tolist():
         verdict, paths[site] = service.paths(site, math.inf, run.budget)

@@ -59,6 +59,7 @@ def judged(
         return Outcome(plan, quick_bound(graph))
     reason = (
         f"This method's plan is late for sites {name_some(sites.ids[site] for site in late)}: it "
-        f"needs a `max_delay` of {max(figures.values()):.6g}. `heuristic` and `exact` steer by delay."
+        f"needs a `max_delay` of {max(figures.values()):.6g}. `heuristic` and `exact` steer by "
+        "delay."
     )
     return Outcome(reasons=[reason])

@@ -1,6 +1,6 @@
 """The instance, solution and analysis of the network design problem."""
 
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import Field
 
@@ -82,6 +82,10 @@ class NetworkLink(Schema):
     """The site at one end."""
     to: Label
     """The site at the other end."""
+
+    @classmethod
+    def between(cls, one: str, other: str) -> Self:
+        return cls.model_validate({"from": one, "to": other})
 
 
 class NetworkAnalysis(Schema):

@@ -38,7 +38,8 @@ class Service:
         order, verdicts = design.net.order, design.net.site["verdict"]
         verdicts[order] = UNDECIDED
         while done < len(order) and not (done and budget.spent):
-            done = kernels.examine(design.net, design.work, done, design.status["work"] + SLICE)
+            until = design.status["work"] + SLICE
+            done = kernels.examine(design.net, design.work, order, done, until)
         for site in order[:done][verdicts[order[:done]] == UNDECIDED].tolist():
             verdict, paths = self._by_milp(site, self.graph.sites.limit, budget)
             verdicts[site] = UNDECIDED if paths and not design.adopt(site, paths) else verdict
@@ -51,7 +52,8 @@ class Service:
         design.status["pool_top"] = 0
         record = design.net.site[site]
         record["witness"] = -1
-        kernels.examine(design.net._replace(order=np.array([site])), design.work, 0, 2**62)
+        alone = np.array([site])
+        kernels.examine(design.net._replace(order=alone), design.work, alone, 0, 2**62)
         if record["verdict"] == UNDECIDED:
             return self._by_milp(site, limit, budget)
         if record["verdict"] == NONE:
@@ -125,7 +127,8 @@ def _connection_reasons(graph: Graph, cut_off: Ints, budget: Budget) -> list[str
     )
     if instance.allow_spurs or (instance.links is None and len(sites) > 2):
         return reasons
-    lenient = Graph.whole(Sites(instance.model_copy(update={"allow_spurs": True, "max_delay": None})))
+    with_spurs = instance.model_copy(update={"allow_spurs": True, "max_delay": None})
+    lenient = Graph.whole(Sites(with_spurs))
     helped = np.setdiff1d(cut_off, np.concatenate(Service(lenient).unserved(budget)))
     if len(helped):
         bridges = (f"{ids[graph.tail[k]]}-{ids[graph.head[k]]}" for k in lenient.spurs_of(helped))

@@ -53,7 +53,7 @@ def verify(
         found_paths=found,
         unserved=[name for name in pmus if name in faults],
         undecided=undecided,
-        spurs=[NetworkLink(from_=ids[a], to=ids[b]) for a, b in judged.shared_spurs()],
+        spurs=[NetworkLink.between(ids[a], ids[b]) for a, b in judged.shared_spurs()],
         relays=[ids[site] for site in judged.relays()],
     )
     return Verdict(

@@ -57,7 +57,8 @@ def _spread(graph: Support, time: Any, start: int, way: int, limit: float, packi
     while done < size:
         site = graph.queue[done & mask]
         done, graph.queued[site] = done + 1, 0
-        for slot in range(graph.first[site], graph.idle[site] if packing else graph.first[site + 1]):
+        last = graph.idle[site] if packing else graph.first[site + 1]
+        for slot in range(graph.first[site], last):
             arc = graph.arc[slot]
             column = graph.column[arc.column]
             arrival = time[site] + column.delay

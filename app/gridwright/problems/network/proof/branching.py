@@ -1,14 +1,12 @@
 """Chooses the column to branch on, by pseudo-costs that start from trial solves."""
 
-import os
-
 import numpy as np
 
 from gridwright.core.budget import Budget
 from gridwright.problems.network.proof.relaxation import Point, Relaxation
 
-MOST_PROBES = int(os.environ.get("PROBES", 6))
-RELIABLE_AFTER = int(os.environ.get("REL", 3))
+MOST_PROBES = 6
+RELIABLE_AFTER = 3
 CANDIDATES = 40
 
 
@@ -24,11 +22,12 @@ class Branching:
         slots = np.flatnonzero(doubt >= min(0.05, doubt.max()))
         slots = slots[np.argsort(-doubt[slots] * lp.cost[point.columns[slots]])[:CANDIDATES]]
         gap = max(ceiling - point.objective, 1e-6)
-        scores, probes = {}, 0
+        scores: dict[int, float] = {}
+        probes = 0
         for column, value in zip(point.columns[slots].tolist(), point.values[slots], strict=True):
             seen = self._gains.setdefault(column, [])
             if len(seen) < RELIABLE_AFTER and probes < MOST_PROBES and not budget.spent:
-                down, up = (min(lp.probe(column, to, budget) - point.objective, gap) for to in (0, 1))
+                down, up = (min(lp.probe(column, to) - point.objective, gap) for to in (0, 1))
                 seen.append((down / value, up / (1 - value)))
                 probes += 1
             elif seen:

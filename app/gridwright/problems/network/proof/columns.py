@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 
 from gridwright.problems.network.cuts.labels import Ends, Labels, fill_block, subtract_duals
 from gridwright.problems.network.graph import Flags, Floats, Graph, Ints
@@ -21,7 +20,9 @@ class Columns:
         self.cost, self.delay = graph.cost[link], graph.delay[link]
         self.directed = graph.sites.path_count == 1
         self.capacity = np.where(graph.spur[link], float(graph.sites.path_count), 1.0)
-        start, end = (tail, head) if self.directed else (np.append(tail, head), np.append(head, tail))
+        start, end = tail, head
+        if not self.directed:
+            start, end = np.append(tail, head), np.append(head, tail)
         order = np.argsort(start.astype(np.uint16), kind="stable")
         first = np.append(0, np.cumsum(np.bincount(start, minlength=len(graph.sites))))
         column = (order % max(len(link), 1)).astype(np.int32)
@@ -44,6 +45,12 @@ class Columns:
     def only(self, kept: Flags) -> Self:
         return type(self)(self.graph, self.link[kept], self.tail[kept], self.head[kept])
 
+    def cut(self, side: Flags) -> "Row":
+        """Return the row of a site set that has a terminal and no centre."""
+        if not self.directed and 2 * side.sum() > len(side):
+            side = ~side  # The same links, and fewer sites to price them from.
+        return boundary(side, side, self.graph.sites.path_count, is_cut=True)
+
 
 def _no_columns() -> Ints:
     return np.zeros(0, dtype=np.int64)
@@ -59,14 +66,17 @@ class Row:
     slope: float = math.inf
     excused: Ints = field(default_factory=_no_columns)
     """Columns whose coefficient is `instead`, whatever the labels say."""
-    instead: float = 0.0
+    instead: float | Floats = 0.0
     precious: bool = False
     """It took a search to find, so it is kept after it leaves the LP."""
+    is_cut: bool = False
+    """It says just that all paths of a site cross one boundary."""
 
 
 def boundary(leaving: Flags, entering: Flags, need: float, **more: Any) -> Row:
     """Return the row on the arcs from the sites `leaving` to the sites outside `entering`."""
-    return Row(*(np.where(side, -math.inf, math.inf) for side in (leaving, entering)), need, **more)
+    leave, enter = (np.where(side, -math.inf, math.inf) for side in (leaving, entering))
+    return Row(leave, enter, need, **more)
 
 
 class Pool:
@@ -80,7 +90,9 @@ class Pool:
         self.need = np.zeros(slots)
         self.taken = np.zeros(slots, dtype=np.bool_)
         self.precious = np.zeros(slots, dtype=np.bool_)
-        self._pin_slot, self._pin_column, self._pin_change = _no_columns(), _no_columns(), np.zeros(0)
+        self._is_cut = np.zeros(slots, dtype=np.bool_)
+        self._pin_slot = self._pin_column = _no_columns()
+        self._pin_change = np.zeros(0)
 
     def store(self, rows: list[Row]) -> Ints:
         """Store as many of the rows as there are free slots for, and return those."""
@@ -89,9 +101,10 @@ class Pool:
         for slot, row in zip(slots.tolist(), rows, strict=True):
             self._labels.leave[slot], self._labels.enter[slot] = row.leave, row.enter
             self._labels.slope[slot], self.need[slot] = row.slope, row.need
-            self.precious[slot] = row.precious
+            self.precious[slot], self._is_cut[slot] = row.precious, row.is_cut
         self.taken[slots] = True
-        pins = [self._pins(slot, row) for slot, row in zip(slots, rows, strict=True) if len(row.excused)]
+        placed = zip(slots, rows, strict=True)
+        pins = [self._pins(slot, row) for slot, row in placed if len(row.excused)]
         if pins:
             stored = self._pin_slot, self._pin_column, self._pin_change
             joined = map(np.concatenate, zip(stored, *pins, strict=True))
@@ -119,12 +132,20 @@ class Pool:
             block[row[inside], column[inside]] += self._pin_change[inside]
         return block
 
-    def matrix(self, slots: Ints, columns: Ints) -> Any:
-        step = max(1, BLOCK_ENTRIES // max(len(columns), 1))
-        if len(slots) <= step:
-            return sparse.csr_array(self.dense(slots, columns))
-        parts = (self.matrix(slots[k : k + step], columns) for k in range(0, len(slots), step))
-        return sparse.vstack(list(parts), "csr")
+    def sides(self, slots: Ints) -> Flags:
+        """Return the site sets of those rows that are plain cuts."""
+        sides: Flags = self._labels.leave[slots[self._is_cut[slots]]] < 0
+        return sides
+
+    def entries(self, slots: Ints, columns: Ints) -> tuple[Ints, Ints, Floats]:
+        """Return the places in `slots` and `columns`, and the values, of the coefficients."""
+        step, parts = max(1, BLOCK_ENTRIES // max(len(columns), 1)), []
+        for first in range(0, max(len(slots), 1), step):
+            block = self.dense(slots[first : first + step], columns)
+            row, column = np.nonzero(block != 0)
+            parts.append((first + row, column, block[row, column]))
+        row, column, value = map(np.concatenate, zip(*parts, strict=True))
+        return row, column, value
 
     def reduced_costs(self, cost: Floats, slots: Ints, duals: Floats) -> Floats:
         reduced, binding = cost.copy(), duals > 0

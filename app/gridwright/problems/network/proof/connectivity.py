@@ -23,15 +23,15 @@ class FlowRows:
         self._columns, self._sites, self._split = columns, columns.graph.sites, split
         used, size = point.values > EMPTY, len(self._sites)
         self._used = chosen = point.columns[used]
-        self._values = point.values[used]
         tail, head, delay = columns.tail[chosen], columns.head[chosen], columns.delay[chosen]
-        room = self._values * columns.capacity[chosen]
+        room = point.values[used] * columns.capacity[chosen]
         if not columns.directed:
             tail, head = np.append(tail, head), np.append(head, tail)
             room, delay = np.append(room, room), np.append(delay, delay)
         self._exit = size if split else 0
         if split:
-            tail, head = np.append(np.arange(size), tail + size), np.append(np.arange(size) + size, head)
+            everyone = np.arange(size)
+            tail, head = np.append(everyone, tail + size), np.append(everyone + size, head)
             room, delay = np.append(np.ones(size), room), np.append(np.zeros(size), delay)
         nodes, starts = size + self._exit, _interleaved(tail, head)
         self._graph = Residual(
@@ -51,7 +51,7 @@ class FlowRows:
         need = self._sites.path_count
         sides = np.zeros((len(order), len(self._sites)), dtype=np.bool_)
         found = thin_cuts(self._fresh(order[0]), order, float(need), sides)
-        return [boundary(side, side, need) for side in sides[:found]]
+        return [self._columns.cut(side) for side in sides[:found]]
 
     def relay_cuts(self, order: Ints, budget: Budget) -> list[Row]:
         """Return rows x(δ(S) without Z) ≥ k - |Z|, as each relay of Z takes one path."""
@@ -92,22 +92,6 @@ class FlowRows:
         if excess <= VIOLATION * limit or excess <= 0:
             return None
         return Row(leave, enter, 1.0, slope=1 / excess, precious=True)
-
-    def dangling_rows(self) -> list[Row]:
-        """Return rows that give a relay's link another to carry its data on."""
-        columns, sites, used, values = self._columns, self._sites, self._used, self._values
-        tail, head = columns.tail[used], columns.head[used]
-        onward = np.bincount(tail, values, len(sites))
-        if not columns.directed:
-            onward += np.bincount(head, values, len(sites))
-        is_relay, counted = ~(sites.is_terminal | sites.is_centre), 1 if columns.directed else 2
-        paid, rows = (columns.cost[used] > 0) & (columns.capacity[used] == 1), []
-        for ends in [head] if columns.directed else [head, tail]:
-            loose = is_relay[ends] & (counted * values > onward[ends] + 0.02)
-            for slot in np.flatnonzero(loose & paid):
-                alone = np.arange(len(sites)) == ends[slot]
-                rows.append(boundary(alone, alone, 0, excused=used[[slot]], instead=-1.0))
-        return rows
 
     def _untouched(self) -> Flags:
         idle = np.ones(len(self._sites), dtype=np.bool_)

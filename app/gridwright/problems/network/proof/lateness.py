@@ -1,7 +1,6 @@
 """Rows for sites that an LP solution leaves late."""
 
 import math
-import os
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -16,8 +15,8 @@ from gridwright.problems.network.proof.relaxation import Point
 from gridwright.problems.network.search.state import NONE
 from gridwright.problems.network.service import Service
 
-PATIENCE = int(os.environ.get("PAT", 100))
-MOSTROWS = int(os.environ.get("MR", 30))
+PATIENCE = 100
+MOST_ROWS = 30
 LONGEST_REST = 16
 NO_GOOD_TRIALS = 40
 # Rows allow a little more delay than the verifier, to cover the rounding of their labels.
@@ -32,7 +31,8 @@ class Lateness:
         self._graph, self._sites = graph, graph.sites
         self._limit = graph.sites.limit * MARGIN
         if not self._limit:  # Any limit below the least positive delay means the same.
-            self._limit = graph.delay[graph.delay > 0].min(initial=1.0) / (2 * self._sites.path_count)
+            least = graph.delay[graph.delay > 0].min(initial=1.0)
+            self._limit = least / (2 * self._sites.path_count)
         self._from_site: dict[int, Floats] = {}
         self._rest = np.zeros(len(graph.sites), dtype=np.int64)
         self._due = np.zeros(len(graph.sites), dtype=np.int64)
@@ -51,10 +51,11 @@ class Lateness:
             suspects = suspects[self._due[suspects] <= self._calls]
         if not len(suspects):
             return []
-        support, rows = _support(columns, point), []
+        support = _support(columns, point)
+        rows: list[Row] = []
         flows = FlowRows(columns, point, split=sites.relays_apart) if sites.on_sum else None
         for site in suspects.tolist():
-            if budget.spent or len(rows) >= MOSTROWS:
+            if budget.spent or len(rows) >= MOST_ROWS:
                 break
             found = [self._jump(support, site), flows and flows.total_delay_row(site, self._limit)]
             rows += filter(None, found)

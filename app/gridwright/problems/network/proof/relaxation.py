@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from gridwright.algorithms.milp import Program
 from gridwright.core.budget import Budget
 from gridwright.problems.network.graph import Flags, Floats, Ints
 from gridwright.problems.network.proof.columns import Columns, Pool, Row
+from gridwright.problems.network.proof.simplex import Simplex
 
 # Costs are scaled to make the first plan cost this much, far above HiGHS's tolerances.
 PLAN_COST = 1e5
@@ -33,6 +32,14 @@ class Point:
 class Relaxation:
     """The first variable meets every row at a prohibitive cost, so the LP is always feasible."""
 
+    lower: Flags
+    upper: Flags
+    _active: Ints
+    _place: Ints
+    """Each column's position in the LP, or -1."""
+    _idle: Ints
+    """For each row, the solves since it last had a dual."""
+
     def __init__(self, columns: Columns, scale: float, active: Flags) -> None:
         self.pool = Pool(columns)
         self.scale = scale
@@ -49,14 +56,14 @@ class Relaxation:
         self._load(active[kept])
 
     def solve(self, budget: Budget) -> Point | None:
-        solved = self._program.relax(budget)
-        if solved.ending != "optimal" and not budget.spent:
-            self._program.highs.clearSolver()  # Numerical trouble: start from a fresh basis.
-            solved = self._program.relax(budget)
-        if solved.values is None or solved.duals is None or solved.reduced_costs is None:
+        if (solved := self._program.solve(budget)) is None:
             return None
-        values, reduced = solved.values[1:], solved.reduced_costs[1:]
-        return Point(solved.objective, self._active, values, reduced, np.maximum(solved.duals, 0))
+        objective, values, reduced, duals = solved
+        return Point(objective, self._active, values[1:], reduced[1:], np.maximum(duals, 0))
+
+    def sides(self) -> Flags:
+        """Return the site sets of the plain cuts in the LP."""
+        return self.pool.sides(self._rows)
 
     def price(self, point: Point) -> tuple[float, Floats]:
         """Return the Lagrangian bound of the duals over all columns, and their reduced costs.
@@ -121,13 +128,9 @@ class Relaxation:
         self._program.set_bounds(self._place[columns], lower[columns], upper[columns])
         self.lower, self.upper = lower, upper
 
-    def probe(self, column: int, value: int, budget: Budget) -> float:
-        """Return the LP's objective with one more column fixed."""
-        place = [self._place[column]]
-        self._program.set_bounds(place, value, value)
-        objective = self._program.relax(budget).objective
-        self._program.set_bounds(place, 0.0, 1.0)
-        return min(objective, PENALTY)
+    def probe(self, column: int, value: int) -> float:
+        """Return about the LP's objective with one more column fixed."""
+        return min(self._program.probe(int(self._place[column]), value), PENALTY)
 
     def _slack(self, slots: Ints, point: Point) -> Floats:
         used = point.values > 0
@@ -135,8 +138,7 @@ class Relaxation:
         return activity - self.pool.need[slots]
 
     def _load(self, active: Flags) -> None:
-        self._program = Program(presolve="off", simplex_scale_strategy=0)
-        self._program.add_columns([PENALTY], integer=False)
+        self._program = Simplex(PENALTY)
         self.cost = self.columns.cost * self.scale
         self.lower, self.upper = self.cost == 0, np.ones(len(self.cost), dtype=np.bool_)
         self._place = np.full(len(self.cost), -1)
@@ -146,24 +148,19 @@ class Relaxation:
         self._add_rows(rows)
 
     def _add_columns(self, columns: Ints) -> None:
-        self._place[columns] = self._program.add_columns(
-            self.cost[columns],
-            self.lower[columns],
-            self.upper[columns],
-            integer=False,
-            entries=self.pool.matrix(self._rows, columns),
-        )
+        self._place[columns] = 1 + len(self._active) + np.arange(len(columns))
+        lower, upper = self.lower[columns], self.upper[columns]
+        entries = self.pool.entries(self._rows, columns)
+        self._program.add_columns(self.cost[columns], lower, upper, *entries)
         self._active = np.append(self._active, columns)
 
     def _add_rows(self, slots: Ints) -> bool:
         if not len(slots):
             return False
-        need, body = self.pool.need[slots], self.pool.matrix(slots, self._active)
-        starts = body.indptr[:-1]
-        entries = np.insert(body.data, starts, np.maximum(need, 1))
-        places = np.insert(body.indices + 1, starts, 0)
-        layout = entries, places, body.indptr + np.arange(len(slots) + 1)
-        self._program.add_rows(sparse.csr_array(layout, (len(slots), len(self._active) + 1)), need)
+        need, (row, column, value) = self.pool.need[slots], self.pool.entries(slots, self._active)
+        row, column = np.append(np.arange(len(slots)), row), np.append(0 * slots, column + 1)
+        reach = np.bincount(row[len(slots) :], np.maximum(-value, 0), len(slots))
+        self._program.add_rows(need, row, column, np.append(np.maximum(need + reach, 1), value))
         self._rows = np.append(self._rows, slots)
         self._idle = np.append(self._idle, np.zeros_like(slots))
         return True

@@ -2,7 +2,6 @@
 
 import heapq
 import math
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -11,10 +10,12 @@ import numpy as np
 from gridwright.core.budget import Budget
 from gridwright.problems.network.graph import Flags, Floats, Graph, Ints
 from gridwright.problems.network.proof.branching import Branching
-from gridwright.problems.network.proof.columns import Columns, boundary
+from gridwright.problems.network.proof.columns import Columns
 from gridwright.problems.network.proof.connectivity import FlowRows
 from gridwright.problems.network.proof.lateness import Lateness
+from gridwright.problems.network.proof.parity import ParityRows
 from gridwright.problems.network.proof.relaxation import PLAN_COST, Point, Relaxation
+from gridwright.problems.network.proof.relays import RelayRows
 from gridwright.problems.network.schema import NetworkSolution
 from gridwright.problems.network.service import Service
 
@@ -22,7 +23,8 @@ WHOLE = 1e-6
 # A node this close to the best plan, in scaled cost, holds no better one.
 CLOSED = 1e-8 * PLAN_COST
 NEAREST_COLUMNS = 4
-STALL = float(os.environ.get("STALL", 0.03))
+FEW_DELAY_ROWS = 5
+STALL = 0.03
 
 
 @dataclass(order=True)
@@ -44,7 +46,7 @@ class Tree:
     ) -> None:
         self.plan, self._graph, self._report = plan, graph, report
         links = graph.find(graph.sites.pairs(plan))
-        self.cost = float(graph.cost[links].sum())
+        self.sites, self.cost = graph.sites, graph.cost_of(plan)
         columns = Columns.of(graph, graph.cost <= self.cost)
         active = np.isin(columns.link, links) | _nearest(columns)
         self._lp = Relaxation(columns, PLAN_COST / self.cost, active)
@@ -57,7 +59,7 @@ class Tree:
         self._reach: Floats | None = None
         """The root's bound on plans that build each column."""
         self._seed_rows()
-        self.nodes = self.lps = 0
+        self._solves = 0
 
     @property
     def closed(self) -> bool:
@@ -72,8 +74,7 @@ class Tree:
         return min(self.cost, (steps or self._lowest) / self._lp.scale)
 
     def offer(self, plan: NetworkSolution) -> None:
-        cost = float(self._graph.cost[self._graph.find(self._graph.sites.pairs(plan))].sum())
-        if cost < self.cost:
+        if (cost := self._graph.cost_of(plan)) < self.cost:
             self.plan, self.cost = plan, cost
 
     def grow(self, pause: Budget, budget: Budget) -> None:
@@ -101,28 +102,27 @@ class Tree:
     def _seed_rows(self) -> None:
         sites = self._graph.sites
         sides = [~sites.is_centre, *(np.arange(len(sites)) == site for site in sites.terminals)]
-        self._lp.add([boundary(side, side, sites.path_count) for side in sides])
+        self._lp.add([self._lp.columns.cut(side) for side in sides])
 
     def _relax(self, node: Node, pause: Budget, budget: Budget) -> Point | None:
         """Raise a node's bound by rows and columns; return its last point if it must branch."""
         lp = self._lp
         history: list[float] = []
         lower = lp.cost == 0
-        upper = np.ones_like(lower) if self._reach is None else lower | (self._reach < self._ceiling)
+        upper = lower | (self._reach is None or self._reach < self._ceiling)
         for column, value in node.fixed:
             lower[column] = upper[column] = value
         lp.restrict(lower, upper)
-        self.nodes += 1
         while node.bound < self._ceiling and not pause.spent:
             if (point := lp.solve(budget)) is None:
                 raise Interrupted
-            self.lps += 1
+            self._solves += 1
             is_whole = bool(np.abs(point.values - point.values.round()).max(initial=0) < WHOLE)
             history.append(point.objective)
             stalled = not is_whole and self._stalled(node, history)
             ending = stalled or point.objective >= self._ceiling
             grown = not ending and self._cut_off(point, budget)
-            if grown and self.lps % 4:
+            if grown and self._solves % 4:
                 lp.retire(point)
                 continue
             bound, reduced = lp.price(point)
@@ -135,7 +135,7 @@ class Tree:
                 history.pop()
             elif not grown and is_whole:
                 self._judge(node, point, budget)
-            elif not grown and (ending or not self._delay_rows(point, budget)):
+            elif not grown and (ending or not self._tighten(point, budget)):
                 return point
             lp.retire(point)
         return None
@@ -152,13 +152,20 @@ class Tree:
         sites, columns = self._graph.sites, self._lp.columns
         order = self._random.permutation(sites.terminals)
         flows = FlowRows(columns, point, split=False)
-        rows = flows.link_cuts(order) + flows.dangling_rows()
+        rows = flows.link_cuts(order) + RelayRows(columns, point).violated()
         if not rows and sites.relays_apart:
             rows = FlowRows(columns, point, split=True).relay_cuts(order, budget)
         recalled = self._lp.recall(point)
         return self._lp.add(rows) or recalled
 
-    def _delay_rows(self, point: Point, budget: Budget, suspects: Ints | None = None) -> bool:
+    def _tighten(self, point: Point, budget: Budget) -> bool:
+        """Add the rows that take longer to find, and say whether there were any."""
+        lp, rows = self._lp, self._lateness.rows(self._lp.columns, point, budget)
+        if not lp.columns.directed and len(rows) < FEW_DELAY_ROWS:
+            rows += ParityRows(lp.columns, point, lp.sides(), self._random).violated()
+        return lp.add(rows, violated_by=point)
+
+    def _delay_rows(self, point: Point, budget: Budget, suspects: Ints) -> bool:
         """Add delay rows that the point violates, and say whether there were any."""
         rows = self._lateness.rows(self._lp.columns, point, budget, suspects)
         return self._lp.add(rows, violated_by=point)
@@ -214,4 +221,5 @@ def _nearest(columns: Columns) -> Flags:
 
 def _cost_step(cost: Floats) -> float:
     """Return the greatest whole number that divides every cost, or 0."""
-    return float(np.gcd.reduce(cost.astype(np.int64))) if (cost == cost.round()).all() and cost.max() < 2**53 else 0.0
+    is_whole = (cost == cost.round()).all() and cost.max() < 2**53
+    return float(np.gcd.reduce(cost.astype(np.int64))) if is_whole else 0.0

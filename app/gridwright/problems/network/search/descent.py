@@ -1,6 +1,7 @@
 """Improves a plan around the sites that wait: link exchanges, and forks at relays."""
 
 from gridwright.algorithms.bare_jit import inner
+from gridwright.problems.network.search.cycles import label_cycles
 from gridwright.problems.network.search.plan import attempt, is_free, move, remove_chain, unmove
 from gridwright.problems.network.search.state import Net, Work
 
@@ -186,5 +187,6 @@ def descend(net: Net, work: Work, until: int) -> None:
             index = _end_of_chain(net, index, net.live[site.first].link)
             if net.site[index].queued:
                 continue
+        label_cycles(net, work)
         if site.degree and not _exchange(net, work, index):
             _fork(net, work, index)

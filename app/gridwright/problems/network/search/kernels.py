@@ -22,32 +22,61 @@ from gridwright.problems.network.search.witness import begin_trial, commit, is_s
 
 # The work of one descent is capped, so that Python sees the clock often enough.
 LONGEST_DESCENT = 3_000_000
+EXAMINE, ADOPT, CONSTRUCT, ANNEAL = range(4)
+
+
+def examine(net: Net, work: Work, sites: Any, first: int, until: int) -> int:
+    """Give `sites` from `first` on their `verdict` on the built links; return the next to do."""
+    return _perform(net, work, EXAMINE, sites, first, int(until))
+
+
+def adopt(net: Net, work: Work, terminal: int) -> bool:
+    """Serve a site with the paths that Python has put in the lanes."""
+    return bool(_perform(net, work, ADOPT, net.order, terminal, 0))
+
+
+def construct(net: Net, work: Work, sequence: Any, first: int, until: int) -> int:
+    """Serve the terminals of `sequence` from `first` on, and return the next to serve.
+
+    One that the search cannot serve ends the call, and is returned as its complement.
+    """
+    return _perform(net, work, CONSTRUCT, sequence, first, int(until))
+
+
+def anneal(net: Net, work: Work, last_round: int, until: int) -> None:
+    """Keep each round's plan by the Metropolis rule."""
+    _perform(net, work, ANNEAL, net.order, int(last_round), int(until))
 
 
 @entry
-def examine(net: Net, work: Work, first: int, until: int) -> int:
-    """Give each terminal from `first` on its `verdict` on the built links; return the next."""
+def _perform(net: Net, work: Work, task: int, sites: Any, number: int, until: int) -> int:
+    """Run a task. They share one entry, as each entry is compiled with all that it calls."""
     net, work = by_reference(net), by_reference(work)
+    if task == EXAMINE:
+        return _examine(net, work, sites, number, until)
+    if task == CONSTRUCT:
+        return _construct(net, work, sites, number, until)
+    if task == ANNEAL:
+        _anneal(net, work, number, until)
+        return 0
+    begin_trial(net)
+    kept = build_lanes(net, work, number)
+    commit(net)
+    settle(net, work)
+    return int(kept)
+
+
+@inner
+def _examine(net: Net, work: Work, sites: Any, first: int, until: int) -> int:
     status = net.status[0]
     refresh_guides(net, work)
     begin_trial(net)
-    while first < len(net.order) and status.work < until:
-        site = int(net.order[first])
+    while first < len(sites) and status.work < until:
+        site = int(sites[first])
         net.site[site].verdict = FOUND if is_served(net, site) else serve(net, site)
         first += 1
     commit(net)
     return first
-
-
-@entry
-def adopt(net: Net, work: Work, terminal: int) -> bool:
-    """Serve a site with the paths that Python has put in the lanes."""
-    net, work = by_reference(net), by_reference(work)
-    begin_trial(net)
-    kept = build_lanes(net, work, terminal)
-    commit(net)
-    settle(net, work)
-    return kept
 
 
 @inner
@@ -95,13 +124,8 @@ def _round(net: Net, work: Work, threshold: float) -> bool:
     return True
 
 
-@entry
-def construct(net: Net, work: Work, sequence: Any, first: int, until: int, polish: bool) -> int:
-    """Serve the terminals of `sequence` from `first` on, and return the next to serve.
-
-    One that the search cannot serve ends the call, and is returned as its complement.
-    """
-    net, work = by_reference(net), by_reference(work)
+@inner
+def _construct(net: Net, work: Work, sequence: Any, first: int, until: int) -> int:
     status = net.status[0]
     status.use_relays, status.noise = 1, 0.0
     while first < len(sequence) and status.work < until:
@@ -109,7 +133,7 @@ def construct(net: Net, work: Work, sequence: Any, first: int, until: int, polis
             refresh_guides(net, work)
         if not _insert(net, work, sequence[first], math.inf):
             return ~first
-        if polish:
+        if status.depth:
             descend(net, work, status.work + LONGEST_DESCENT)
         first += 1
     if first == len(sequence):
@@ -117,15 +141,13 @@ def construct(net: Net, work: Work, sequence: Any, first: int, until: int, polis
     return first
 
 
-@entry
-def anneal(net: Net, work: Work, temperature: float, until: int, last_round: int) -> None:
-    """Keep each round's plan by the Metropolis rule."""
-    net, work = by_reference(net), by_reference(work)
+@inner
+def _anneal(net: Net, work: Work, last_round: int, until: int) -> None:
     status = net.status[0]
     while status.work < until and status.rounds < last_round:
         status.rounds += 1
         status.work += 50
-        threshold = status.saved_cost - temperature * math.log(1 - uniform(net))
+        threshold = status.saved_cost - status.temperature * math.log(1 - uniform(net))
         passed = _round(net, work, threshold) and status.cost <= threshold
         if passed and status.fingerprint != status.saved_fingerprint:
             save(net, work)

@@ -4,6 +4,7 @@ import math
 
 from gridwright.algorithms.bare_heap import pop, push
 from gridwright.algorithms.bare_jit import inner
+from gridwright.problems.network.search.cycles import severs
 from gridwright.problems.network.search.state import FOUND, Net, Work
 from gridwright.problems.network.search.witness import begin_trial, commit, is_served, serve
 
@@ -20,7 +21,7 @@ def uniform(net: Net) -> float:
 
 
 @inner
-def below(net: Net, count: int) -> int:
+def below(net: Net, count: float) -> int:
     return int(uniform(net) * count)
 
 
@@ -82,7 +83,7 @@ def remove_chain(net: Net, work: Work, here: int, index: int) -> int:
     """Take down a link and those that it alone keeps busy through relays; return the far end."""
     while True:
         move(net, work, index)
-        here = net.link[index].tail + net.link[index].head - here
+        here = int(net.link[index].tail + net.link[index].head - here)
         site = net.site[here]
         if site.need or site.centre or site.degree != 1:
             return here
@@ -164,14 +165,18 @@ def refresh_guides(net: Net, work: Work) -> None:
 
 @inner
 def suspect(net: Net, work: Work, turn: int) -> int:
-    """Return the sites in the order likeliest to fail first, for `turn` from -1 - 2 * moves."""
+    """Return the sites in the order likeliest to fail first, for `turn` from -1 - 3 * moves."""
     status = net.status[0]
+    ends = 2 * status.moves
     site: int = status.culprit
     if turn >= 0:
         site = net.order[turn]
-    elif turn < -1:
-        link = net.link[work.move[(-2 - turn) >> 1]]
+    elif turn >= -ends:
+        link = net.link[work.move[(-1 - turn) >> 1]]
         site = link.tail if turn & 1 else link.head
+    elif turn < -1 - ends:
+        link = net.link[work.move[turn + 1 + 3 * status.moves]]
+        site = link.culprit if not link.built and link.culprit >= 0 else site
     return site
 
 
@@ -180,18 +185,20 @@ def attempt(net: Net, work: Work) -> bool:
     """Settle the move on trial if every site that must be served still is."""
     status = net.status[0]
     slot = status.fingerprint & (len(work.refused) - 1)
-    if work.refused[slot] == status.fingerprint:
+    if work.refused[slot] == status.fingerprint or severs(net, work):
         return False
     begin_trial(net)
     update_guides(net, work)
     top = status.pool_top
-    for turn in range(-1 - 2 * status.moves, len(net.order)):
+    for turn in range(-1 - 3 * status.moves, len(net.order)):
         site = suspect(net, work, turn)
         if net.site[site].need and not is_served(net, site) and serve(net, site) != FOUND:
             for index in work.lowered[: status.lowered]:
                 net.site[index].guide = net.site[index].guide_before
             work.refused[slot], status.pool_top = status.fingerprint, top
             status.culprit = site if turn >= 0 else status.culprit
+            for index in work.move[: status.moves]:
+                net.link[index].culprit = site
             status.work += max(turn, 0) >> 1
             return False
     commit(net)

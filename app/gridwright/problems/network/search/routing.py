@@ -64,6 +64,7 @@ def _shortest(net: Net, origin: int, lane: int, cap: float) -> int:
     status.search_id += 1
     split = 1 if status.apart and lane == RESIDUAL else 0
     bans = lane * (len(net.link) + len(net.site))
+    site_bans = bans + len(net.link)
     arcs = net.arc if status.wide else net.live
     size, settled = _open(net, 0, 2 * origin, 0.0, -1, -1, cap), len(net.heap)
     while size:
@@ -106,7 +107,7 @@ def _shortest(net: Net, origin: int, lane: int, cap: float) -> int:
                 if entering or not split:
                     size = _open(net, size, 2 * arc.site, spent - weight, state, arc.link, cap)
             elif flow < link.capacity and not entering:
-                if lane >= 0 and (net.ban[bans + arc.link] or net.ban[bans + len(net.link) + arc.site]):
+                if lane >= 0 and (net.ban[bans + arc.link] or net.ban[site_bans + arc.site]):
                     continue
                 size = _open(net, size, 2 * arc.site + split, spent + weight, state, arc.link, cap)
                 if net.site[arc.site].centre and spent + weight < cap:

@@ -22,6 +22,9 @@ from gridwright.problems.network.search.witness import is_served, keep, serve
 PACE_FACTOR = 2.5
 SMALL = 300
 NEARBY = 12
+JOIN_REACH = 8
+# A uniform draw picks the kick; past the last of these it makes a site a hub.
+RELEASE_BELOW, CUT_BELOW, JOIN_BELOW = 0.15, 0.45, 0.9
 
 
 @inner
@@ -68,7 +71,7 @@ def repair(net: Net, work: Work, ceiling: float) -> bool:
     status = net.status[0]
     update_guides(net, work)
     nearest_first = uniform(net) < 0.5
-    for turn in range(-1 - 2 * status.moves if nearest_first else 0, len(net.order)):
+    for turn in range(-2 * status.moves if nearest_first else 0, len(net.order)):
         site = suspect(net, work, turn)
         if net.site[site].need and not is_served(net, site):
             served = connect(net, work, site, ceiling - status.cost, status.paces)
@@ -148,17 +151,17 @@ def kick(net: Net, work: Work) -> int:
     index = net.order[below(net, len(net.order))]
     if uniform(net) < 0.5:
         index = _wander(net, index)
-    draw, reach = uniform(net), status.reach
-    if draw < work.odds[0]:
+    draw = uniform(net)
+    if draw < RELEASE_BELOW:
         return _release(net, work, index)
-    if draw < work.odds[1]:
+    if draw < CUT_BELOW:
         for _ in range(1 + below(net, 3)):
             index = _wander(net, _cut(net, work, index))
-    elif draw < work.odds[2]:
+    elif draw < JOIN_BELOW:
         for _ in range(1 + below(net, 3)):
             if uniform(net) < 0.5:
                 index = _cut(net, work, index)
-            index = _join(net, work, index, reach)
+            index = _join(net, work, index, JOIN_REACH)
         if uniform(net) < 0.5:
             _cut(net, work, index)
     else:

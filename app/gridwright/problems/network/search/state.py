@@ -8,7 +8,6 @@ FOUND, NONE, UNDECIDED = 1, 0, -1
 DEEPEST_EXCHANGE = 12
 DEEPEST_CONFLICT = 256
 LARGEST_RUIN = 12
-KICKS = 4
 
 
 def _record(integers: str, reals: str = "", small: str = "") -> np.dtype[Any]:
@@ -19,20 +18,22 @@ def _record(integers: str, reals: str = "", small: str = "") -> np.dtype[Any]:
 
 # A field named `*_at` is a stamp: its neighbour is valid while it equals a counter of `STATUS`.
 SITE = _record(
-    "load_at shared_at fresh_at lowered_at reach_at",
-    # least: the delay to a centre over all candidates. guide: a lower limit of that over built links.
+    "load_at shared_at fresh_at lowered_at reach_at tree_at cycles",
+    # least: the delay to a centre over all candidates. guide: at most that over built links.
     "least guide guide_before guide_saved",
     # first, last: its arcs. need: the fewest links that serve it, or 0 while it may go unserved.
     # gate, beyond: its first spur, and that spur's end on the side of the centres.
     # witness: where the pool has the paths that serve it. reach: its link to a site in hand.
+    # up: its link in the spanning tree. number, span: the interval of its subtree.
     "first last degree centre need full_need gate beyond load place reach queued "
-    "witness fresh saved best verdict",
+    "witness fresh saved best verdict up number span",
 )
 # key: random bits, for hashing a set of links. flow: positive from tail to head.
+# below: its lower end in the spanning tree, or -1. culprit: the site that last failed without it.
 LINK = _record(
-    "key flow_at frozen_at logged_at seen_at",
+    "key flow_at frozen_at logged_at seen_at cycles",
     "cost delay",
-    "tail head capacity flow built was_built fixed moved seen_in",
+    "tail head capacity flow built was_built fixed moved seen_in below culprit",
 )
 ARC = _record("", "cost delay", "site link")
 LABEL = _record("opened_at settled_at raised_at", "spent ahead", "before link")
@@ -42,10 +43,11 @@ CONFLICT = _record("", "", "item lane other")
 FRAME = _record("", "cost", "site cursor moves tried")
 STATUS = _record(
     "paths apart metric longest patience random work "
-    "search_id flow_id trial_id round_id freeze_id reach_id "
+    "search_id flow_id trial_id round_id freeze_id reach_id tree_id "
     "wide guided use_relays salt fingerprint saved_fingerprint moves logged waiting lowered "
-    "pool_top collect_at refreshed_at culprit depth breadth reach paces rounds",
-    "path_limit total_limit price pace noise usual_pace cost saved_cost best_cost slack",
+    "pool_top collect_at refreshed_at labelled culprit depth breadth paces rounds",
+    "path_limit total_limit price pace noise usual_pace cost saved_cost best_cost slack "
+    "temperature",
 )
 
 
@@ -72,6 +74,7 @@ class Net(NamedTuple):
     pool: Any
     order: Any
     """The terminals, farthest first."""
+    centres: Any
 
 
 class Work(NamedTuple):
@@ -86,6 +89,7 @@ class Work(NamedTuple):
     """Sites around which the plan may improve."""
     lowered: Any
     ruined: Any
+    tree: Any
+    basis: Any
     refused: Any
     """Fingerprints of link sets that failed some site."""
-    odds: Any
