@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from power_grid_model import ComponentType, DatasetType, PowerGridModel, initialize_array
-from power_grid_model.errors import PowerGridError
+from power_grid_model.errors import PowerGridError  # type: ignore[attr-defined]
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -60,7 +60,7 @@ def radial_power_flow(
     ohms, count, kept = RATED_VOLTS**2 / watts, int(node.max()) + 1, ~merged
 
     def gathered(column: Floats) -> Floats:
-        return np.bincount(node[live], column[live], count) * 1e6
+        return np.asarray(np.bincount(node[live], 1e6 * column[live], count), dtype=np.float64)
 
     nodes = np.arange(count)
     tables = {

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from gridwright.core.budget import Budget
@@ -15,6 +16,7 @@ from gridwright.problems.partition.family import FAMILY as PARTITION
 from gridwright.problems.partition.flow_bound import most_value_by_flow
 from gridwright.problems.partition.incumbent import Incumbent, without_choice
 from gridwright.problems.partition.label_proofs import OperationsProof, ValueProof
+from gridwright.problems.partition.program import ForestProgram
 from gridwright.problems.partition.radial_proof import prove_radial
 from gridwright.problems.restoration import task as restoration_task
 from gridwright.problems.restoration.family import FAMILY as RESTORATION
@@ -163,6 +165,27 @@ def test_no_plan_passes_the_flow_bound(chosen, levels, monkeypatch):
 def test_the_flow_bound_sees_bottlenecks(grid, bound):
     task = partition_task.prepare(PARTITION.instance.model_validate({"grid": grid}))
     assert most_value_by_flow(task.graph, Budget()) == bound
+
+
+@pytest.mark.parametrize("copies", [reach.MOST_COPIES, -1], ids=["by-source", "shared"])
+def test_the_program_accepts_the_best_forest_as_its_start(copies, monkeypatch):
+    monkeypatch.setattr(reach, "MOST_COPIES", copies)
+
+    def fixed_at_the_start(best, budget):
+        by_enumeration(best, budget)
+        if best.forest is not None:
+            reduced = best.reduced(count_operations=True)
+            model = ForestProgram(reduced.graph)
+            columns, weights = model.count_operations()
+            point = model.point_of(reduced.shrink(best.graph, best.forest))
+            ones = np.flatnonzero(point)
+            model.add(1, (0, ones, 1), lower=len(ones))
+            assert model.program.solve(budget).ending == "optimal"
+            assert point[model.served] @ reduced.graph.value == pytest.approx(best.value)
+            assert best.by_loss or point[columns] @ weights == best.tie
+
+    for seed in range(60):
+        compare(seed, search=fixed_at_the_start)
 
 
 @seeds(80, 700)

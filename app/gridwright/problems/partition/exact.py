@@ -1,24 +1,27 @@
 """Proves the most load and then the tie-break, with whichever search suits the graph.
 
 The heuristic goes first, and often meets a bound. The search over labels is by far the fastest
-where capacities decide. Enumeration settles small graphs with voltages or losses, and the integer
-program takes what is left: binding ratings, dense meshes and many sources.
+where capacities decide. A dynamic program settles graphs without loops, enumeration small ones
+with voltages or losses, and the integer program takes what is left: binding ratings, dense meshes
+and many sources. Which will work is not known beforehand, so each gets a brief try first.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from gridwright.core.budget import Budget
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.partition import program_proofs
 from gridwright.problems.partition.enumeration import enumerate_forests
-from gridwright.problems.partition.heuristic import LONGEST_SECONDS, Rounds
+from gridwright.problems.partition.heuristic import LONGEST_SECONDS, Rounds, search_budget
 from gridwright.problems.partition.incumbent import Incumbent, without_choice
 from gridwright.problems.partition.label_proofs import OperationsProof, ValueProof
 from gridwright.problems.partition.radial_proof import prove_radial
 from gridwright.problems.partition.schema import PartitionInstance, PartitionSolution
 from gridwright.problems.partition.task import S, Task, prepare
 
-OPENING_SECONDS = 0.2
+OPENING_SECONDS = 0.1
+BRIEF_SECONDS = 1.0
 # Enumeration is tried briefly at first, and at length where nothing else can prove.
 BRIEF_ENUMERATION = 3_000_000
 LONG_ENUMERATION = 3_000_000_000
@@ -34,7 +37,7 @@ def search(task: Task[S], run: Run[S]) -> Outcome[S]:
     """Solve a detailed task, of a partition or of a restoration."""
     if outcome := without_choice(task):
         return outcome
-    best, budget = Incumbent(task, run), run.budget
+    best, budget = Incumbent(task, run), search_budget(task, run.budget)
     rounds = Rounds(best, run.start)
     run.progress("load", None)
     rounds.raise_value(budget, OPENING_SECONDS)
@@ -42,42 +45,82 @@ def search(task: Task[S], run: Run[S]) -> Outcome[S]:
         _prove_value(best, rounds, budget)
     run.progress(task.instance.prefer, None)
     rounds.lower_tie(budget, OPENING_SECONDS)
-    if best.forest is not None and not best.settled:
-        _prove_tie(best, rounds, budget)
+    if best.forest is not None and best.value_proved and not best.settled:
+        if best.by_loss:
+            enumerate_forests(best, budget.part(share=0.9), LONG_ENUMERATION)
+        else:
+            _prove_operations(best, rounds, budget)
+    rounds.lower_tie(budget, _seconds(budget, 0.1 if best.value_proved else 2.0))
     return best.outcome()
+
+
+def _prove_value(best: Incumbent[Any], rounds: Rounds[Any], budget: Budget) -> None:
+    """Leave a little of the time for the tie-break, which matters even without a proof."""
+    budget, patience = budget.part(share=0.92), _patience_with_labels(best)
+
+    def by_program(share: float) -> None:
+        if _programmable(best):
+            program_proofs.prove_value(best, budget.part(share=share))
+
+    def by_enumeration() -> None:
+        if best.task.instance.voltage_limits_pu:
+            enumerate_forests(best, budget.part(share=0.5), 3 * LONG_ENUMERATION)
+
+    _in_turn(
+        lambda: best.value_proved or budget.spent,
+        lambda: enumerate_forests(best, budget, BRIEF_ENUMERATION),
+        lambda: prove_radial(best, budget.part(share=0.3)),
+        lambda: ValueProof(best).run(budget.part(patience * BRIEF_SECONDS, share=0.1)),
+        lambda: by_program(_first_try(best)),
+        lambda: rounds.raise_value(budget, _annealing_seconds(best, budget)),
+        lambda: ValueProof(best).run(budget.part(share=0.3 * patience)),
+        by_enumeration,
+        lambda: by_program(1.0),
+    )
+
+
+def _prove_operations(best: Incumbent[Any], rounds: Rounds[Any], budget: Budget) -> None:
+    labels, patience = OperationsProof(best), _patience_with_labels(best)
+
+    def by_program(share: float) -> None:
+        if _programmable(best):
+            program_proofs.prove_operations(best, budget.part(share=share))
+
+    _in_turn(
+        lambda: best.settled or budget.spent,
+        lambda: enumerate_forests(best, budget, BRIEF_ENUMERATION),
+        lambda: prove_radial(best, budget.part(share=0.3)),
+        lambda: labels.run(budget.part(patience * BRIEF_SECONDS, share=0.1)),
+        lambda: by_program(_first_try(best)),
+        lambda: rounds.lower_tie(budget, _annealing_seconds(best, budget)),
+        lambda: labels.run(budget.part(share=0.4 * patience)),
+        lambda: by_program(1.0),
+    )
+
+
+def _in_turn(finished: Callable[[], bool], *searches: Callable[[], object]) -> None:
+    for next_search in searches:
+        if not finished():
+            next_search()
 
 
 def _seconds(budget: Budget, share: float) -> float:
     return share * min(budget.remaining, LONGEST_SECONDS)
 
 
-def _prove_value(best: Incumbent[Any], rounds: Rounds[Any], budget: Budget) -> None:
-    """Leave a little of the time for the tie-break, which matters even without a proof."""
-    budget = budget.part(share=0.92)
-    programmable = best.graph.edge_count <= MOST_PROGRAMMED
-    enumerate_forests(best, budget, BRIEF_ENUMERATION)
-    if not best.value_proved:
-        prove_radial(best, budget.part(share=0.3))
-    if not best.value_proved:
-        ValueProof(best).run(budget.part(1.0, share=0.1))
-    rounds.raise_value(budget, _seconds(budget, 0.25 if programmable else 2.0))
-    if not best.value_proved:
-        ValueProof(best).run(budget.part(share=0.3))
-    if best.task.instance.voltage_limits_pu and not best.value_proved:
-        enumerate_forests(best, budget.part(share=0.5), 3 * LONG_ENUMERATION)
-    if programmable and not (best.value_proved or budget.spent):
-        program_proofs.prove_value(best, budget)
+def _annealing_seconds(best: Incumbent[Any], budget: Budget) -> float:
+    return _seconds(budget, 0.25 if _programmable(best) else 2.0)
 
 
-def _prove_tie(best: Incumbent[Any], rounds: Rounds[Any], budget: Budget) -> None:
-    if best.value_proved:
-        enumerate_forests(best, budget, LONG_ENUMERATION if best.by_loss else BRIEF_ENUMERATION)
-    if not (best.by_loss or best.settled):
-        prove_radial(best, budget.part(share=0.3))
-    if best.value_proved and not (best.by_loss or best.settled):
-        OperationsProof(best).run(budget.part(share=0.4))
-    rounds.lower_tie(budget, _seconds(budget, 0.1))
-    if best.by_loss or best.settled or not best.value_proved or budget.spent:
-        return
-    if best.graph.edge_count <= MOST_PROGRAMMED:
-        program_proofs.prove_operations(best, budget)
+def _programmable(best: Incumbent[Any]) -> bool:
+    return best.graph.edge_count <= MOST_PROGRAMMED
+
+
+def _patience_with_labels(best: Incumbent[Any]) -> float:
+    """Labels know only capacities, so they get little time where other limits may decide."""
+    return 0.05 if best.annealer.rated or best.task.instance.voltage_limits_pu else 1.0
+
+
+def _first_try(best: Incumbent[Any]) -> float:
+    """Return the program's share of the time at first. With ratings it is the best hope."""
+    return 0.6 if best.annealer.rated else 0.15

@@ -24,6 +24,7 @@ from gridwright.problems.partition.task import S, Task, prepare
 # Effort is counted in steps along a tree. A core makes about twice this many in a second.
 WORK_PER_SECOND = 120_000_000
 LONGEST_SECONDS = 60.0
+CLOSING_SECONDS_PER_BUS = 6e-6
 
 
 def solve(instance: PartitionInstance, run: Run[PartitionSolution]) -> Outcome[PartitionSolution]:
@@ -35,10 +36,17 @@ def search(task: Task[S], run: Run[S]) -> Outcome[S]:
     if outcome := without_choice(task):
         return outcome
     rounds = Rounds(Incumbent(task, run), run.start)
-    seconds = min(run.budget.seconds, LONGEST_SECONDS)
-    unused = rounds.raise_value(run.budget, 0.75 * seconds)
-    rounds.lower_tie(run.budget, 0.25 * seconds + unused / 2)
+    seconds, budget = min(run.budget.seconds, LONGEST_SECONDS), search_budget(task, run.budget)
+    unused = rounds.raise_value(budget, 0.75 * seconds)
+    rounds.lower_tie(budget, 0.25 * seconds + unused / 2)
     return rounds.best.outcome()
+
+
+def search_budget(task: Task[S], budget: Budget) -> Budget:
+    """Keep back what it takes to write and verify the plan."""
+    closing = CLOSING_SECONDS_PER_BUS * len(task.instance.grid.buses)
+    closing *= 2 if task.instance.has_impedances() else 1
+    return budget.part(max(budget.remaining - closing, 0.75 * budget.remaining))
 
 
 class Rounds(Generic[S]):
@@ -114,7 +122,7 @@ class Rounds(Generic[S]):
             prove_radial(self.best, budget, seconds * WORK_PER_SECOND)
 
     def _effort(self, seconds: float) -> int:
-        return int(seconds * min(WORK_PER_SECOND, 400 * self._size**2))
+        return int(seconds * min(WORK_PER_SECOND, 1200 * self._size**2))
 
     def _between(self, low: float, high: float) -> float:
         return math.exp(self._annealer.random.uniform(math.log(low), math.log(high)))

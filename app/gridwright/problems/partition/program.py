@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
 
 from gridwright.algorithms.milp import Program
 from gridwright.grid.model import Flags, Floats, Positions
@@ -43,6 +44,7 @@ class ForestProgram:
         self._hold_blocks_together()
         self._real = self._carry_real_power()
         self._reactive: Positions | None = None
+        self._opened: Positions | None = None
         rated = np.flatnonzero(np.isfinite(graph.rating))
         if len(rated) and graph.reactive.any():
             lowest = -np.pi / 2 if (graph.reactive < 0).any() else 0.0
@@ -73,6 +75,7 @@ class ForestProgram:
         start, end = np.split(index[sources:], 2)
         node, group, each = pairs % nodes, pairs // nodes, np.arange(len(pairs))
         member, is_root = self._columns(len(pairs)), np.isin(pairs, roots)
+        self._member, self._pairs = member, pairs
         # A member of a tree has one arc in, a node is in one tree, and an edge is used once.
         self.add(len(pairs), (each, member, 1), (end, chosen, -1), lower=is_root, upper=is_root)
         self.add(nodes, (node, member, 1), (np.arange(nodes), self.served, -1), lower=0, upper=0)
@@ -176,6 +179,7 @@ class ForestProgram:
         """Return columns and weights whose sum is the number of operations."""
         graph, closed = self.graph, self.graph.closed
         opened, each = self._columns(int(closed.sum())), np.arange(closed.sum())
+        self._opened = opened
         for end in (graph.tail, graph.head):
             terms = (each, opened, 1), (each, self.used[closed], 1)
             settled = np.where(graph.required[end[closed]], 0, math.inf)
@@ -184,6 +188,25 @@ class ForestProgram:
             )
         columns = np.concatenate([opened, self.used[~closed], self.served])
         return columns, np.concatenate([np.ones(graph.edge_count), graph.toll])
+
+    def point_of(self, forest: Flags) -> Floats:
+        """Return a forest's integer columns; HiGHS works out the flows."""
+        graph, copies, point = self.graph, self._copies, np.zeros(self.program.column_count)
+        sources, ends = np.arange(graph.source_count), (graph.tail[forest], graph.head[forest])
+        joined = coo_array((np.ones(len(ends[0])), ends), shape=(graph.node_count,) * 2).tocsr()
+        _, parent, owner = dijkstra(joined, False, sources, return_predecessors=True, min_only=True)
+        served = owner >= 0
+        group = np.where(served, copies.group_of_source[owner * served], -1)
+        start, end = self._start[copies.arc], self._end[copies.arc]
+        outward = forest[self._edge] & (parent[end] == start)
+        point[self._chosen] = outward & (group[end] == copies.group)
+        pair_group, pair_node = np.divmod(self._pairs, graph.node_count)
+        point[self._member] = group[pair_node] == pair_group
+        point[self.served], point[self.used] = served, forest & served[graph.tail]
+        if self._opened is not None:
+            touched = served[graph.tail] | served[graph.head]
+            point[self._opened] = (touched & ~forest)[graph.closed]
+        return point
 
     def require_feed(self, nodes: Flags) -> None:
         """Cut off a loop that feeds itself: none of `nodes` is served unless an arc enters them."""

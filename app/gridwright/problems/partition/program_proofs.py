@@ -32,12 +32,12 @@ def prove_value(best: Incumbent[Any], budget: Budget) -> None:
     proof = _Proof(best, count_operations=False)
     model, scale = proof.model, WHOLE_VALUE / (best.total or 1.0)
     model.program.set_costs(model.served, -scale * model.graph.value)
+    model.program.set_options(mip_abs_gap=max(scale * best.step / 2, TOLERANCE / 10))
 
     def on_bound(bound: float) -> None:
         best.tighten(value_below((TOLERANCE - bound) / scale, best.step))
 
     while not (best.value_proved or budget.spent):
-        model.program.set_options(objective_bound=-scale * best.better_value)
         solved = proof.solve(budget, on_bound)
         if solved.ending == "stopped":
             return
@@ -59,7 +59,6 @@ def prove_operations(best: Incumbent[Any], budget: Budget) -> None:
         scale = 100 / best.total
         model.add(1, (0, model.served, scale * model.graph.value), lower=scale * least)
     while not (best.settled or budget.spent):
-        model.program.set_options(objective_bound=best.tie - 0.5)
         solved = proof.solve(budget)
         if solved.ending == "stopped":
             return
@@ -87,12 +86,20 @@ class _Proof:
         for presolve in ("on", "off"):
             program.set_options(presolve=presolve)
             with suppress(SolverFault):
-                solved = program.solve(budget, on_solution=self._enter, on_bound=on_bound)
+                solved = program.solve(
+                    budget, start=self._start(), on_solution=self._enter, on_bound=on_bound
+                )
                 if solved.values is not None:
                     self._enter(solved.values)
                 return solved
         self._best.task.warnings.append("HiGHS met numerical trouble, so a proof was left open")
         return Solved("stopped")
+
+    def _start(self) -> Floats | None:
+        """Return the best forest, which prunes and guides far better than its value alone."""
+        if (forest := self._best.forest) is None:
+            return None
+        return self.model.point_of(self._reduced.shrink(self._best.graph, forest))
 
     def _enter(self, point: Floats) -> None:
         edges = self._reduced.expand(point[self.model.used] > 0.5)

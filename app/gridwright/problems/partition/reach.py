@@ -43,7 +43,8 @@ class Reach:
     def copies(self) -> Copies:
         count = self._graph.source_count
         if count * len(self._start) <= MOST_LOOKS:
-            found, size = [], 0
+            found: list[tuple[Positions, Floats]] = []
+            size = 0
             while len(found) < count and size <= MOST_COPIES:
                 found.append(self._arcs_of(np.array([len(found)])))
                 size += len(found[-1][0])

@@ -17,6 +17,15 @@ class Reduced:
     """The original of each edge."""
     merged: Flags
     """The original edges that are used whenever their ends are served."""
+    stays: Flags
+    """The original nodes that were merged into no other."""
+
+    def shrink(self, original: SwitchGraph, forest: Flags) -> Flags:
+        """Return the same plan here. An edge that only fed merged nodes is no longer needed."""
+        piece = original.islands(forest & self.merged)
+        attached = np.bincount(piece, self.stays)[piece] > 0
+        edges: Flags = forest & attached[original.tail] & attached[original.head]
+        return edges[self.kept]
 
     def expand(self, forest: Flags) -> Flags:
         edges = self.merged.copy()
@@ -25,7 +34,8 @@ class Reduced:
 
 
 def unreduced(graph: SwitchGraph) -> Reduced:
-    return Reduced(graph, np.arange(graph.edge_count), np.zeros(graph.edge_count, dtype=np.bool_))
+    none, every = np.zeros(graph.edge_count, np.bool_), np.ones(graph.node_count, np.bool_)
+    return Reduced(graph, np.arange(graph.edge_count), none, every)
 
 
 def reduce(graph: SwitchGraph, *, count_operations: bool) -> Reduced:
@@ -106,4 +116,4 @@ class _Shrinking:
             closed=graph.closed[kept],
             fixed=graph.fixed[kept],
         )
-        return Reduced(smaller, kept, self._merged)
+        return Reduced(smaller, kept, self._merged, stays)

@@ -111,4 +111,5 @@ class PartitionSolution(PartitionAnalysis):
     def with_analysis(self, analysis: PartitionAnalysis) -> Self:
         """Return the plan with every derived field replaced."""
         derived: dict[str, Any] = dict(analysis)
-        return self.model_construct(**derived, closed=self.closed, operations_optimal=self._proved)
+        derived |= {"closed": self.closed, "operations_optimal": self._proved}
+        return self.model_copy(update=derived)
