@@ -10,9 +10,10 @@ from benchmarks.distribution_grids import thesis_graph, tight_feeder, tight_latt
 from gridwright.problems.partition.thesis.methods import HEURISTICS
 
 PROOF_SECONDS = 10
-# Up to this size `heuristic` has its default limit, and up to this the proofs are compared.
+# Up to this size `heuristic` has its default limit, and the proofs are compared.
 USUAL_BUSES = 2590
-PROOF_BUSES = 500
+# Up to this size the thesis's integer programs take part.
+PROGRAM_BUSES = 500
 
 
 def thesis_heuristics(seconds: float) -> tuple[Entry, ...]:
@@ -45,7 +46,9 @@ def cases(folder: Path | None) -> Iterator[Case]:
         buses = len(build()["grid"]["buses"])
         seconds = 2 if buses <= USUAL_BUSES else 5
         entries = (Entry("heuristic", seconds, seeds=5), *thesis_heuristics(seconds))
-        yield case(name, build, entries + (proofs if buses <= PROOF_BUSES else ()), reference)
+        if buses <= USUAL_BUSES:
+            entries += proofs if buses <= PROGRAM_BUSES else provers("partition", PROOF_SECONDS)
+        yield case(name, build, entries, reference)
 
     quick = (Entry("heuristic", 2, seeds=5), *thesis_heuristics(2))
     for kind in ("tree", "graph", "lattice"):

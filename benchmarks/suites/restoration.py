@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.case import Case, Entry, reference_files
-from benchmarks.distribution_grids import lost_feeder
+from benchmarks.distribution_grids import lost_feeder, rated_lost_feeder
 from benchmarks.suites.partition import provers, switching_figures, thesis_heuristics
 
 PROOF_SECONDS = 20
@@ -21,6 +21,15 @@ def cases(folder: Path | None) -> Iterator[Case]:
     for name, build, reference in reference_files(folder, "restoration"):
         yield case(name, build, compared, reference)
     yield case("lost-feeder-200", partial(lost_feeder, 200, 6, 1.25, 1), compared)
+    rated = (Entry("heuristic", 2, seeds=5), *provers("restoration", PROOF_SECONDS))
+    for buses, feeders in ((300, 6), (1000, 8)):
+        yield case(
+            f"rated-feeder-{buses}", partial(rated_lost_feeder, buses, feeders, 1.25, 1), rated
+        )
+    sagging = partial(
+        dict, grid="feeder33", faults={"branches": ["2"]}, voltage_limits_pu=[0.92, 1.05]
+    )
+    yield case("feeder33-voltages", sagging, rated[:2])
     for buses, feeders, seconds in ((1000, 8, 2), (10_000, 40, 2), (100_000, 200, 10)):
         build = partial(lost_feeder, buses, feeders, 1.25, 1)
         yield case(f"lost-feeder-{buses}", build, (Entry("heuristic", seconds),), scaling=True)

@@ -43,6 +43,12 @@ def test_the_heuristic_fills_sources_that_have_nothing_to_spare(name, share):
     assert share * optimum <= result.objective <= optimum == result.bound
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_heuristic_balances_weighted_loads_exactly(seed):
+    result = solved(tight_feeder(5000, 15, 20, seed), "heuristic", Budget(20))
+    assert result.solution.fraction_served == 1
+
+
 @pytest.mark.slow
 def test_the_heuristic_serves_nearly_all_of_100_000_buses():
     result = solved(tight_feeder(100_000, 100, 20, 5), "heuristic", Budget(30))

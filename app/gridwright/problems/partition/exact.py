@@ -21,7 +21,7 @@ from gridwright.problems.partition.schema import PartitionInstance, PartitionSol
 from gridwright.problems.partition.task import S, Task, prepare
 
 OPENING_SECONDS = 0.1
-BRIEF_SECONDS = 1.0
+BRIEF_SECONDS = 3.0
 # Enumeration is tried briefly at first, and at length where nothing else can prove.
 BRIEF_ENUMERATION = 3_000_000
 LONG_ENUMERATION = 3_000_000_000
@@ -57,6 +57,7 @@ def search(task: Task[S], run: Run[S]) -> Outcome[S]:
 def _prove_value(best: Incumbent[Any], rounds: Rounds[Any], budget: Budget) -> None:
     """Leave a little of the time for the tie-break, which matters even without a proof."""
     budget, patience = budget.part(share=0.92), _patience_with_labels(best)
+    labels = ValueProof(best)
 
     def by_program(share: float) -> None:
         if _programmable(best):
@@ -70,11 +71,11 @@ def _prove_value(best: Incumbent[Any], rounds: Rounds[Any], budget: Budget) -> N
         lambda: best.value_proved or budget.spent,
         lambda: enumerate_forests(best, budget, BRIEF_ENUMERATION),
         lambda: prove_radial(best, budget.part(share=0.3)),
-        lambda: ValueProof(best).run(budget.part(patience * BRIEF_SECONDS, share=0.1)),
+        lambda: labels.run(budget.part(patience * BRIEF_SECONDS, share=0.25)),
+        by_enumeration,
         lambda: by_program(_first_try(best)),
         lambda: rounds.raise_value(budget, _annealing_seconds(best, budget)),
-        lambda: ValueProof(best).run(budget.part(share=0.3 * patience)),
-        by_enumeration,
+        lambda: labels.run(budget.part(share=0.3 * patience)),
         lambda: by_program(1.0),
     )
 
@@ -90,7 +91,7 @@ def _prove_operations(best: Incumbent[Any], rounds: Rounds[Any], budget: Budget)
         lambda: best.settled or budget.spent,
         lambda: enumerate_forests(best, budget, BRIEF_ENUMERATION),
         lambda: prove_radial(best, budget.part(share=0.3)),
-        lambda: labels.run(budget.part(patience * BRIEF_SECONDS, share=0.1)),
+        lambda: labels.run(budget.part(patience * BRIEF_SECONDS, share=0.25)),
         lambda: by_program(_first_try(best)),
         lambda: rounds.lower_tie(budget, _annealing_seconds(best, budget)),
         lambda: labels.run(budget.part(share=0.4 * patience)),
@@ -118,9 +119,9 @@ def _programmable(best: Incumbent[Any]) -> bool:
 
 def _patience_with_labels(best: Incumbent[Any]) -> float:
     """Labels know only capacities, so they get little time where other limits may decide."""
-    return 0.05 if best.annealer.rated or best.task.instance.voltage_limits_pu else 1.0
+    return 0.02 if best.annealer.rated or best.task.instance.voltage_limits_pu else 1.0
 
 
 def _first_try(best: Incumbent[Any]) -> float:
     """Return the program's share of the time at first. With ratings it is the best hope."""
-    return 0.6 if best.annealer.rated else 0.15
+    return 0.6 if best.annealer.rated else 0.1

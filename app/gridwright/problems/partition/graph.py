@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.problems.partition.kernels import connectivity
 
 # The share by which a load may pass its limit; half of what the verifier allows.
 SLACK = 5e-10
@@ -20,10 +19,9 @@ SLACK = 5e-10
 
 def components(count: int, tail: Positions, head: Positions) -> Positions:
     """Label `count` nodes from 0, alike where the edges join them."""
-    if not len(tail):
-        return np.arange(count)
-    joined = csr_array((np.ones(len(tail)), (tail, head)), shape=(count, count))
-    return np.asarray(connected_components(joined, directed=False)[1], dtype=np.int64)
+    label = np.arange(count, dtype=np.int64)
+    connectivity.join(np.array(tail, dtype=np.int64), np.array(head, dtype=np.int64), label)
+    return label
 
 
 @dataclass(frozen=True, eq=False)

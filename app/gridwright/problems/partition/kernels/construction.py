@@ -2,6 +2,7 @@
 
 from gridwright.algorithms.bare_jit import entry
 from gridwright.grid.model import Positions
+from gridwright.problems.partition.kernels.connectivity import unite
 from gridwright.problems.partition.records import Records
 
 
@@ -14,15 +15,7 @@ def span(edges: Records, wanted: Positions, leader: Positions) -> None:
     for index in range(len(edges)):
         edges[index].used = False
     for index in wanted:
-        first, second = edges[index].tail, edges[index].head
-        while leader[first] != first:
-            leader[first] = leader[leader[first]]
-            first = leader[first]
-        while leader[second] != second:
-            leader[second] = leader[leader[second]]
-            second = leader[second]
-        if first != second:
-            leader[max(first, second)] = min(first, second)
+        if unite(leader, edges[index].tail, edges[index].head):
             edges[index].used = True
 
 
