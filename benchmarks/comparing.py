@@ -27,8 +27,8 @@ def speed_up(rows: list[Row]) -> str:
     text = "No row that is proved takes the best baseline over a second."
     if ratios:
         text = (
-            f"`exact` is **{geometric_mean(ratios):.3g} times** as fast as the best baseline, in the "
-            f"geometric mean of the {len(ratios)} rows that take that baseline over a second."
+            f"`exact` is **{geometric_mean(ratios):.3g} times** as fast as the best baseline, in "
+            f"the geometric mean of the {len(ratios)} rows that take that baseline over a second."
         )
     return text + (f" Rows that nothing proves are left out: {neither}." if neither else "")
 
@@ -46,10 +46,16 @@ def heuristic_quality(rows: list[Row]) -> str:
         return ""
     worst, where = max(gaps)
     return (
-        f"Over {len(gaps)} runs with a known optimum, `heuristic` is {median(g for g, _ in gaps):.2%} "
-        f"from it in the median and {worst:.2%} at worst"
+        f"Over {len(gaps)} runs with a known optimum, `heuristic` is "
+        f"{median(gap for gap, _ in gaps):.2%} from it in the median and {worst:.2%} at worst"
         + (f" ({where})." if worst > 5e-5 else ".")
     )
+
+
+def saving(row: Row) -> str:
+    """Give the share of the cost of `two_stage` that `exact` saves."""
+    joint, staged = (row.trials[name][0].objective for name in ("exact", "two_stage"))
+    return f"{1 - joint / staged:.1%}" if joint is not None and staged else ""
 
 
 def losses(rows: list[Row]) -> list[str]:

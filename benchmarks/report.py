@@ -89,6 +89,9 @@ def _section(rows: list[Row]) -> Iterator[str]:
                 if set(others) & set(row.trials)
             ),
         )
+    if staged := [row for row in rows if {"exact", "two_stage"} <= set(row.trials)]:
+        yield "What `exact` saves, as a share of the cost of `two_stage`:"
+        yield table(["case", "saving"], ([row.case, comparing.saving(row)] for row in staged))
 
 
 def _known(row: Row) -> str:

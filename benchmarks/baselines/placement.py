@@ -94,7 +94,8 @@ def build(instance: PlacementInstance) -> Model:
     grid, size = instance.grid, len(instance.grid.buses)
     infers, budgeted = instance.zero_injection != "ignore", instance.budget is not None
     lists = instance.existing, instance.forbidden, instance.observe, instance.zero_injection_buses
-    if any(lists) or isinstance(instance.branch_outages, list) or (infers and budgeted):
+    unmodelled = budgeted and (infers or instance.bus_costs)
+    if any(lists) or isinstance(instance.branch_outages, list) or unmodelled:
         raise NotImplementedError("the textbook model does not take these options")
     cost = [float(instance.bus_costs.get(bus, 1)) for bus in grid.buses.id]
     model = Model([0.0] * size if budgeted else cost, grid.buses.can_host_pmu.astype(int).tolist())
@@ -108,7 +109,7 @@ def build(instance: PlacementInstance) -> Model:
             _add_inference(model, instance, near, failed)
         return model
     if budgeted:
-        model.at_least(-int(instance.budget), list(range(size)), [-int(each) for each in cost])
+        model.at_least(-int(instance.budget), list(range(size)), [-1] * size)
     for near in circuits:
         rows = [(2 if instance.survive_pmu_loss else 1, list(near))]
         if instance.branch_outages:

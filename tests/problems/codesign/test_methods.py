@@ -1,6 +1,7 @@
 """Every method against brute force, known optima and hard corners."""
 
 import json
+import math
 
 import pytest
 from hypothesis import given, settings
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 
 from benchmarks.baselines.codesign import highs
 from benchmarks.case import matpower_grid
+from benchmarks.suites.codesign import PAPER
 from gridwright.core.budget import Budget
 from gridwright.core.run import Run
 from gridwright.core.solving import solve
@@ -18,16 +20,6 @@ from tests.support.data import shared_instance
 METHODS = [method.name for method in FAMILY.methods]
 COSTS = {"pmu": 10, "fibre_per_km": 1, "switch": 2}
 IEEE57 = FAMILY.examples[1]
-# Tables 7, 9 and 10 of Cruz et al. (2019), in millions.
-PAPER = {
-    f"ieee-{buses}-{case}": cost
-    for case, costs in {
-        "a": (2.2, 6.7, 15.5, 21.4),
-        "b": (1.0, 2.5, 6.5, 9.7),
-        "b-pmu-loss": (1.8, 4.6, 10.3, 14.5),
-    }.items()
-    for buses, cost in zip((14, 30, 57, 118), costs, strict=True)
-}
 REFERENCES = [*PAPER, "ieee-300-a", "ieee-300-b", "ieee-300-b-pmu-loss"]
 
 
@@ -91,6 +83,7 @@ def test_exact_proves_the_reference_optimum_and_the_heuristic_is_within_a_percen
     assert result.objective == pytest.approx(best, abs=0.01)
     quick = run(case["instance"], "heuristic")
     assert quick.bound - 0.01 <= best <= quick.objective + 0.01 <= 1.01 * best
+    assert round(quick.objective / 1e6, 1) <= PAPER.get(name, math.inf)
 
 
 @pytest.mark.parametrize("name", PAPER)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gridwright.core.budget import Budget
-from gridwright.problems.placement import cover, proof
+from gridwright.problems.placement import closing, cover, cover_search, proof
 from gridwright.problems.placement.cutting import CuttingPlanes
 from gridwright.problems.placement.rows import FULL, HALF, Rows
 from gridwright.problems.placement.simplify import simplify
@@ -83,6 +83,8 @@ def test_branching_and_highs_agree_with_elimination(monkeypatch, nodes):
     expected = [solved(data).objective for data in instances]
     monkeypatch.setattr(cover, "TABLE_ENTRIES", 1)
     monkeypatch.setattr(cover.CoverSolver, "search", lambda *_: None)
+    monkeypatch.setattr(closing, "SEARCH_SHARE", -1)
+    monkeypatch.setattr(closing, "STEPS_BEFORE_HIGHS", 0)
     monkeypatch.setattr(cover.CoverSolver, "reoptimise", lambda *_: None)
     monkeypatch.setattr(proof, "ROOT_ROUNDS", 0 if nodes else 2)
     monkeypatch.setattr(proof, "NODES", nodes)
@@ -91,10 +93,23 @@ def test_branching_and_highs_agree_with_elimination(monkeypatch, nodes):
     assert [result.objective for result in results] == pytest.approx(expected)
 
 
-def test_the_heuristics_bound_on_wide_components_is_true(monkeypatch):
+@pytest.mark.parametrize("wide", [0, cover_search.WIDE])
+def test_components_may_be_closed_before_all_forts_are_known(monkeypatch, wide):
+    instances = [meshed_instance(seed) for seed in range(1, 24, 2)]
+    expected = [solved(data).objective for data in instances]
+    monkeypatch.setattr(cover, "TABLE_ENTRIES", 1)
+    monkeypatch.setattr(cover_search, "WIDE", wide)
+    results = [solved(data) for data in instances]
+    assert {result.status for result in results} == {"optimal"}
+    assert [result.objective for result in results] == pytest.approx(expected)
+
+
+def test_the_heuristics_bound_without_the_simplex_method_is_true(monkeypatch):
     instances = [meshed_instance(seed) for seed in range(6)]
     expected = [solved(data).objective for data in instances]
     monkeypatch.setattr(cover, "TABLE_ENTRIES", 1)
+    monkeypatch.setattr(closing, "SIMPLEX_WORK", 1e9)
+    monkeypatch.setattr(cover_search, "WORK_PER_SECOND", 20_000_000)
     for data, optimum in zip(instances, expected, strict=True):
         result = solved(data, "heuristic")
         assert 0.8 * optimum < result.bound <= optimum + 1e-9

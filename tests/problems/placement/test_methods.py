@@ -25,8 +25,9 @@ def test_exact_matches_brute_force(seed):
 @given(SEEDS)
 def test_exact_matches_brute_force_within_a_budget(seed):
     data = brute_force.random_instance(seed, 9, budget=True)
-    result = solved(data)
-    assert (result.status, result.objective) == ("optimal", brute_force.optimum(data))
+    best, result, quick = brute_force.optimum(data), solved(data), solved(data, "heuristic")
+    assert (result.status, result.objective) == ("optimal", best)
+    assert quick.objective <= best <= quick.bound
 
 
 @settings(max_examples=60)

@@ -2,48 +2,31 @@
 
 import pytest
 
+from benchmarks.suites.placement import OPTIMA, PAPER, PAPER_OUTAGES, VARIANTS
 from gridwright.grid.readers import read_grid
 from tests.problems.placement.solving import solved
 from tests.support.data import matpower_case, shared_instance
 
-KIRCHHOFF_LOSS = {"zero_injection": "kirchhoff", "survive_pmu_loss": True}
-VARIANTS = (
-    {},
-    {"survive_pmu_loss": True},
-    {"branch_outages": "all"},
-    {"zero_injection": "kirchhoff"},
-    KIRCHHOFF_LOSS,
-    {"zero_injection": "propagation"},
-)
-SMALL = {
-    "case14": (4, 9, 7, 3, 7, 3),
-    "case24_ieee_rts": (7, 14, 11, 6, 11, 6),
-    "case_ieee30": (10, 21, 16, 7, 14, 7),
-    "case57": (17, 33, 28, 11, 23, 12),
-    "case118": (32, 68, 59, 29, 61, 29),
-    "case300": (87, 202, 167, 68, 157, 72),
-    "case1354pegase": (397, 1042, 815, 275, 686, 311),
-    "case2869pegase": (802, 1984, 1584, 549, 1313, 612),
-}
-LARGE = {
-    "case_ACTIVSg2000": (512, 1354, None, None, 940, 407),
-    "case9241pegase": (2580, 5908, 4730, 1722, 3902),
-    "case_ACTIVSg10k": (3140, 7628, 5969),
-    "case_ACTIVSg70k": (22777, 53612),
-    "case_SyntheticUSA": (26428, 62593),
-}
-SLOW = [pytest.param(case, marks=pytest.mark.slow) for case in LARGE]
-OUTAGES_30 = [(2, 4), (2, 6), (12, 15), (21, 22), (23, 24)]
-OUTAGES_118 = [(4, 5), (11, 12), (17, 30), (48, 49), (54, 59), (56, 59), (61, 62), (70, 74)]
+SLOW = ("case_ACTIVSg2000", "case9241pegase", "case_ACTIVSg70k", "case_SyntheticUSA")
+CASES = [pytest.param(case, marks=[pytest.mark.slow] * (case in SLOW)) for case in OPTIMA]
+OUTAGES_30, OUTAGES_118 = (pairs for _, pairs in PAPER_OUTAGES.values())
 
 
-@pytest.mark.parametrize("case", [*SMALL, *SLOW])
-def test_exact_proves_the_known_optima(case):
+@pytest.mark.parametrize("case", CASES)
+def test_exact_proves_the_known_optima_and_the_heuristic_is_within_a_percent(case):
     grid = read_grid(matpower_case(case))
-    for options, optimum in zip(VARIANTS, (SMALL | LARGE)[case], strict=False):
+    for options, optimum in zip(VARIANTS.values(), OPTIMA[case], strict=False):
         if optimum:
-            result = solved({"grid": grid} | options)
+            result, quick = (solved({"grid": grid} | options, m) for m in ("exact", "heuristic"))
             assert (result.status, result.objective) == ("optimal", optimum), options
+            assert quick.bound <= optimum <= quick.objective <= 1.01 * optimum, options
+
+
+@pytest.mark.slow
+def test_a_very_large_grid_with_zero_injection_gets_a_useful_bound():
+    """New forts never stop coming there, so the bound cannot wait for the last."""
+    grid = read_grid(matpower_case("case_ACTIVSg70k"))
+    assert solved({"grid": grid, "zero_injection": "kirchhoff"}, "heuristic").gap < 0.12
 
 
 @pytest.mark.slow
@@ -71,19 +54,12 @@ def test_listed_outages_need_fewer_pmus_than_the_papers_table_3():
 @pytest.mark.parametrize(
     ("case", "options", "published"),
     [
-        ("case14", {}, 4),
-        ("case24_ieee_rts", {}, 7),
-        ("case_ieee30", {}, 10),
-        ("case57", {}, 17),
-        ("case118", {}, 32),
-        ("case300", {}, 87),
-        ("case_ieee30", {"branch_outages": OUTAGES_30}, 11),
-        ("case118", {"branch_outages": OUTAGES_118}, 40),
-        ("case14", KIRCHHOFF_LOSS, 7),
-        ("case24_ieee_rts", KIRCHHOFF_LOSS, 12),
-        ("case_ieee30", KIRCHHOFF_LOSS, 16),
-        ("case57", KIRCHHOFF_LOSS, 27),
-        ("case118", KIRCHHOFF_LOSS, 63),
+        *((case, {"branch_outages": pairs}, pmus) for case, (pmus, pairs) in PAPER_OUTAGES.items()),
+        *(
+            (case, VARIANTS[variant], pmus)
+            for variant, column in PAPER.items()
+            for case, pmus in zip(OPTIMA, column, strict=False)
+        ),
     ],
 )
 def test_vns_matches_or_beats_the_papers_tables(case, options, published):

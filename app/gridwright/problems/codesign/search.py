@@ -121,6 +121,7 @@ class Search:
     def _mend(self, prices: Prices, order: Positions, unit: float) -> None:
         groups = self.design.needs.groups
         self._state = self._state._replace(cover=np.zeros(len(groups.start) - 1, dtype=np.int64))
+        moves.thin(groups, self._state, order[:0])
         moves.mend(self.design.graph, prices, groups, self._state, unit, order)
 
     def _pmus(self) -> Flags:

@@ -6,7 +6,7 @@ dominance. Stage II takes the buses on those paths and joins them by a minimum s
 
 Complexity: O(n log n + rows) for each iteration.
 
-Where we depart: the paper gives no shake size or stopping rule, so ours are set below; betweenness
+Where we depart: the shake size is ours, and idle iterations end the search, not time; betweenness
 is estimated from a sample of sources on large grids; dead ends of the spanning tree are cut off;
 and observability is the instance's own, with all its options.
 """

@@ -11,14 +11,16 @@ from gridwright.problems.placement.budgeted_search import BudgetedSearch
 from gridwright.problems.placement.priced import or_else
 from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution
 
-OPENING_SECONDS = 0.5
+# The opening search gets more effort on a larger grid, where HiGHS finds few plans of its own.
+LEAST_OPENING_SECONDS, OPENING_SECONDS_PER_BUS = 0.25, 5e-4
 SCALED_BUDGET = 1e4
 
 
 def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[PlacementSolution]:
     """Solve, learn the forts that the answer leaves dark, and repeat until it meets its bound."""
     state = Budgeted(instance, run)
-    BudgetedSearch(state).improve(OPENING_SECONDS)
+    opening = min(OPENING_SECONDS_PER_BUS * state.rules.size, run.budget.seconds / 2)
+    BudgetedSearch(state).improve(max(opening, LEAST_OPENING_SECONDS))
     overspent: list[Flags] = []
     while not state.finished:
         known = len(state.rows)

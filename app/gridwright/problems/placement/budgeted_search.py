@@ -6,14 +6,17 @@ from gridwright.core.run import Run
 from gridwright.grid.model import Flags
 from gridwright.problems.placement import reduction_kernels as rk
 from gridwright.problems.placement.budgeted import Budgeted
+from gridwright.problems.placement.budgeted_annealing import anneal
 from gridwright.problems.placement.costs import Costs
 from gridwright.problems.placement.cover import NEIGHBOURHOOD_ENTRIES, CoverSolver, greedy_cover
-from gridwright.problems.placement.cover_search import FIRST_STEPS, WORK_PER_SECOND, CoverSearch
+from gridwright.problems.placement.cover_search import WORK_PER_SECOND, CoverSearch
 from gridwright.problems.placement.plans import Plans
 from gridwright.problems.placement.priced import Priced
 from gridwright.problems.placement.simplify import simplify
 
 MOVES_PER_BUS_AND_SECOND = 2
+ANNEALING_SHARE = 0.5
+PRICE_NOISE, BUS_NOISE = 0.05, 0.03
 SECANT_STEPS = 25
 # Past this many entries, solving the whole priced problem is too slow to repeat.
 SECANT_ENTRIES = 20_000
@@ -37,7 +40,11 @@ class BudgetedSearch:
         self._price = state.relax()
         if state.bound == state.possible.sum() and not state.finished:
             self._try_to_secure_all(seconds / 4)
+        if not state.finished and (not state.rules.complete or (state.rows.rhs > 1).any()):
+            anneal(state, self._price, ANNEALING_SHARE * seconds, self._rng)
+            seconds *= 1 - ANNEALING_SHARE
         self._plan = state.best
+        self._take_new_forts()
         if len(self._priced.rows.columns) < SECANT_ENTRIES:
             self._find_price(seconds * WORK_PER_SECOND / 2)
         share = 0.35
@@ -68,7 +75,8 @@ class BudgetedSearch:
             solver = CoverSolver(costs, given, np.zeros(2 * size, np.int64), state.run.seed)
             cover = solver.split(self._priced.rows, self._priced.choice(self._plan), state.budget)
             for component in cover.open:
-                solver.search(component, FIRST_STEPS, work, state.budget)
+                solver.search(component, state.budget)
+                solver.bound(component)
             self._work += solver.work
             state.lower_bound_to(state.possible.sum() - cover.bound + self._price * state.limit)
             pmus, known = cover.chosen[:size], len(state.rows)
@@ -84,7 +92,7 @@ class BudgetedSearch:
     def _move(self, share: float) -> float:
         """Fix a `share` of the buses, solve the rest at a noisy price; return the next share."""
         state, priced, rng, size = self._state, self._priced, self._rng, self._state.rules.size
-        price = self._price * rng.lognormal(0, 0.15) * rng.lognormal(0, 0.03, size)
+        price = self._price * rng.lognormal(0, PRICE_NOISE) * rng.lognormal(0, BUS_NOISE, size)
         costs, choice = priced.costs(price), priced.choice(self._plan)
         held = (rng.random(size) < share) | state.given | np.isinf(self._cost)
         fixed = np.pad(np.where(self._plan, rk.IN, rk.OUT) * held, (0, size))
@@ -102,6 +110,10 @@ class BudgetedSearch:
         state, priced = self._state, self._priced
         self._plan = priced.cross(priced.choice(self._plan), priced.choice(pmus), state.limit)
         state.submit(self._plan)
+        self._take_new_forts()
+
+    def _take_new_forts(self) -> None:
+        state = self._state
         if len(state.rows) > self._known:
             self._priced = Priced(state.rows, state.members, self._cost)
             self._known = len(state.rows)

@@ -70,6 +70,12 @@ class Cover:
     def bound(self) -> float:
         return self.settled_cost + sum(min(part.bound, part.value) for part in self.components)
 
+    def share_out(self, bound: float, costs: Costs) -> None:
+        """Raise each component's bound to what the others leave of a `bound` on the whole."""
+        gap = self.settled_cost + sum(part.value for part in self.components) - bound
+        for part in self.open if costs.whole else []:
+            part.bound = max(part.bound, part.value - gap)
+
     @property
     def open(self) -> list[Component]:
         """The components without proof, smallest first."""
@@ -93,39 +99,37 @@ class CoverSolver:
 
     def split(self, rows: Rows, hint: Flags, budget: Budget) -> Cover:
         """Settle what reductions and elimination can, and cover the rest, starting from `hint`."""
+        # A cover near the last one darkens few new forts. All the loyalty is less than one unit.
+        loyalty = 0.5 / (rows.width + 1) if self._costs.whole else 0.0
         found = simplify(
-            rows, self._costs.of, self._state, self._order, hint, TABLE_ENTRIES, budget
+            rows, self._costs.of, self._state, self._order, hint, TABLE_ENTRIES, budget, loyalty
         )
         self.work += found.work
         self._known = dict(self._components(found))
         found.chosen[found.unsettled] = False
         return Cover(found.chosen, self._costs.total(found.chosen), list(self._known.values()))
 
-    def search(
-        self, component: Component, steps_per_column: int, limit: float, budget: Budget
-    ) -> None:
-        """Bound a component and improve its cover, until it has had that many steps in all.
+    def bound(self, component: Component) -> None:
+        """Bound a component by Lagrangian relaxation, which needs no simplex method."""
+        rows = component.rows.tightened()
+        rounds = min(BOUND_ROUNDS, 10 + WORK_PER_CALL // len(rows.columns))
+        bound = sk.lagrangian_bound(*rows.arrays[:3], component.cost, component.value, rounds)
+        component.bound = max(component.bound, self._costs.round_up(bound))
+        self.work += 6 * rounds * len(rows.columns)
 
-        Short bouts of local search alternate with exact solves of large neighbourhoods. Both stop
-        once `work` passes `limit`.
+    def search(self, component: Component, budget: Budget) -> None:
+        """Solve a few large neighbourhoods exactly, then do a bout of local search.
+
+        The bouts grow longer with each call.
         """
-        rows = component.rows
-        if not component.searched and not budget.spent:
-            rounds = min(BOUND_ROUNDS, 10 + WORK_PER_CALL // len(rows.columns))
-            bound = sk.lagrangian_bound(*rows.arrays[:3], component.cost, component.value, rounds)
-            component.bound = max(component.bound, self._costs.round_up(bound))
-            component.searched = 1
-            self.work += 2 * rounds * len(rows.columns)
-        while component.searched < steps_per_column:
-            for _ in range(NEIGHBOURHOODS_PER_BOUT):
-                if component.proved or budget.spent or self.work > limit:
-                    return
-                self.reoptimise(component, budget)
-            bout = max(LEAST_BOUT, min(component.searched // 4, MOST_BOUT))
-            if rows.width < LOCAL_SEARCH_COLUMNS and np.ptp(component.cost) == 0:
-                self._walk(component, bout * rows.width, budget)
-                component.searched += bout - LEAST_BOUT
-            component.searched += LEAST_BOUT
+        for _ in range(NEIGHBOURHOODS_PER_BOUT):
+            if component.proved or budget.spent:
+                return
+            self.reoptimise(component, budget)
+        bout = max(LEAST_BOUT, min(component.searched // 4, MOST_BOUT))
+        component.searched += bout
+        if component.rows.width < LOCAL_SEARCH_COLUMNS and np.ptp(component.cost) == 0:
+            self._walk(component, bout * component.rows.width, budget)
 
     def reoptimise(self, component: Component, budget: Budget, guide: Floats | None = None) -> None:
         """Fix random columns of the cover, which leaves thin pieces, and solve those exactly.
@@ -150,13 +154,13 @@ class CoverSolver:
     def _walk(self, component: Component, steps: int, budget: Budget) -> None:
         rows, best = component.rows, component.chosen.copy()
         step_work = 150 + 2 * int(np.square(np.diff(rows.starts)).sum()) // rows.width
-        while steps > 0 and not budget.spent:
+        while steps > 0 and not component.proved and not budget.spent:
             seed, now = self._rng.integers(1, 2**31 - 1), min(steps, 2 + WORK_PER_CALL // step_work)
             target = component.bound / component.cost[0]
             sk.search(*rows.arrays, best, target, now, int(seed))
+            component.take(best.copy())
             steps -= now
             self.work += now * step_work
-        component.take(best)
 
     def _components(self, found: Simplified) -> Iterator[tuple[bytes, Component]]:
         for rows, buses in found.wide():

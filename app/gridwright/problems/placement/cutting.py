@@ -17,6 +17,9 @@ CROWDING = 3.0
 IDLE_ROUNDS = 2
 # Cuts with larger coefficients are weak, and strain the simplex method.
 LARGEST_COEFFICIENT = 30
+# In the entries that `CoverSolver` counts: a call, a line in a pivot, two rows in one window.
+CALL_WORK, PIVOT_WORK, WINDOW_WORK = 800_000, 16, 50
+PIVOT_LINES = 4000
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class CuttingPlanes:
         self._program = Program(presolve="off", simplex_dual_edge_weight_strategy=DEVEX)
         self._program.add_columns(cost, integer=False)
         self._program.add_rows(self._matrix, self._sides)
+        self.work = 0
 
     @property
     def cuts(self) -> tuple[csr_array, Floats]:
@@ -49,6 +53,9 @@ class CuttingPlanes:
         """Solve within these limits. The bound is infinite if nothing fits; None is no answer."""
         self._program.set_bounds(np.arange(len(lower)), lower, upper)
         solved = self._program.relax(budget)
+        pivots = max(0, self._program.highs.getInfo().simplex_iteration_count)
+        lines = sum(self._matrix.shape)
+        self.work += CALL_WORK + PIVOT_WORK * (30 * lines + pivots * min(lines, PIVOT_LINES))
         if solved.ending == "infeasible":
             return Relaxed(lower, np.inf, self._cost)
         if solved.values is None or solved.duals is None:
@@ -80,6 +87,7 @@ class CuttingPlanes:
     ) -> tuple[csr_array, Floats]:
         gap = np.minimum(x, 1 - x)
         usable = np.flatnonzero((slack < LOOSE) & (self._matrix @ gap > ck.TIGHT))
+        self.work += 2 * CALL_WORK + WINDOW_WORK * len(usable) * reach * len(moduli)
         tight = self._matrix[usable]
         by_column = tight.tocsc()
         arrays = [(tight.indices, tight.data), tight.indptr, self._sides[usable]]

@@ -11,8 +11,8 @@ from gridwright.problems.placement.schema import (
 _HERE = "gridwright.problems.placement"
 # A ring with chords: too meshed for reductions and elimination, so it takes search and cuts.
 _MESH = {
-    "buses": [{"id": bus} for bus in range(47)],
-    "branches": [{"from": bus, "to": (bus + step) % 47} for bus in range(47) for step in (1, 7)],
+    "buses": [{"id": bus} for bus in range(25)],
+    "branches": [{"from": bus, "to": (bus + step) % 25} for bus in range(25) for step in (1, 5)],
 }
 
 FAMILY: Family[PlacementInstance, PlacementSolution] = Family(

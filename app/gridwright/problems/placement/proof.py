@@ -16,11 +16,12 @@ from gridwright.problems.placement.model import build_model
 SCALED_TOTAL = 1e5
 CLOSED = 1e-9
 WHOLE = 1e-6
-# Cutting stops when three rounds close less than this share of the gap.
+# A cut adds up at most so many rows. The reach doubles, which makes cuts stronger and slower to
+# find, when three rounds close less than `STALLED` of the gap.
+REACH, LONGEST_REACH = 128, 512
 STALLED = 0.12
-ROOT_ROUNDS = 60
-REACH = 128
-NODES = 300
+ROOT_ROUNDS = 80
+NODES, DEEPEST = 300, 14
 # Local search supplies the plans, and the cuts are in, so HiGHS spends its time on the tree.
 OPTIONS = {
     "mip_heuristic_run_feasibility_jump": False,
@@ -28,6 +29,8 @@ OPTIONS = {
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
 }
+
+Limits = tuple[Floats, Floats]
 
 
 class Proof:
@@ -49,63 +52,69 @@ class Proof:
         self._rows = component.rows.tightened()
         self._planes = CuttingPlanes(self._rows, self._cost, 0)
         self._limits = np.zeros(self._rows.width), np.ones(self._rows.width)
+        self._stack: list[Limits] = [self._limits]
+        self._nodes = 0
+        self._weight = np.sqrt(self._cost * np.diff(self._rows.by_column[0])[: self._rows.width])
 
-    def cut(self) -> None:
+    def cut(self, work: float) -> None:
         """Add rounds of cuts while they pay, and let each relaxed point guide the search."""
         bounds: list[float] = []
-        for _ in range(ROOT_ROUNDS):
+        reach, widened = REACH, 0
+        for done in range(ROOT_ROUNDS):
             relaxed = self._planes.relax(*self._limits, self._budget)
             if relaxed is None:
                 return
             self._raise(relaxed.bound)
             self._round(relaxed)
             bounds.append(relaxed.bound)
-            gap = self._cutoff - relaxed.bound
-            stalled = len(bounds) > 3 and bounds[-1] - bounds[-4] < STALLED * max(
-                gap, self._cost.mean() / 2
-            )
-            if self.component.proved or stalled:
+            least = STALLED * max(self._cutoff - relaxed.bound, self._cost.mean() / 2)
+            if done >= widened + 3 and bounds[-1] - bounds[-4] < least * REACH / reach:
+                reach, widened = 2 * reach, done
+            if self.component.proved or reach > LONGEST_REACH or self.work > work:
                 return
-            moduli = (2, 3) if len(bounds) > 8 else (2,)
-            if not self._planes.cut(relaxed.point, moduli, REACH, self._budget):
+            moduli = (2, 3) if done >= 8 else (2,)
+            if not self._planes.cut(relaxed.point, moduli, reach, self._budget):
                 return
+
+    @property
+    def work(self) -> int:
+        return self._planes.work
+
+    @property
+    def branchable(self) -> bool:
+        """The tree is unfinished, and still promises to be small."""
+        return 0 < len(self._stack) <= DEEPEST and self._nodes < NODES
 
     def branch(self) -> None:
-        """Search depth first, with cuts at every node. Give up if the tree is not small."""
-        stack, weight = (
-            [self._limits],
-            np.sqrt(self._cost * np.bincount(self._rows.columns, minlength=len(self._cost))),
-        )
-        for _ in range(NODES):
-            if self.component.proved:
-                return
-            lower, upper = stack.pop()
+        """Do the next node of a depth-first search, with cuts at every node."""
+        self._nodes += 1
+        lower, upper = self._stack[-1]
+        relaxed = self._planes.relax(lower, upper, self._budget)
+        if relaxed and relaxed.bound <= self._cutoff:
+            self._planes.cut(relaxed.point, (2,), REACH, self._budget)
             relaxed = self._planes.relax(lower, upper, self._budget)
-            if relaxed and relaxed.bound <= self._cutoff:
-                self._planes.cut(relaxed.point, (2,), REACH, self._budget)
-                relaxed = self._planes.relax(lower, upper, self._budget)
-            if relaxed is None:
-                return
-            if relaxed.bound <= self._cutoff:
-                self._round(relaxed)
-            if relaxed.bound <= self._cutoff:
-                x, room = relaxed.point, self._cutoff - relaxed.bound
-                free = lower < upper
-                lower = np.where(free & (-relaxed.reduced_costs > room), 1.0, lower)
-                upper = np.where(free & (relaxed.reduced_costs > room), 0.0, upper)
-                doubt = np.minimum(x, 1 - x) * (lower < upper)
-                if doubt.max() < WHOLE or len(stack) > 12:
-                    return
-                column = np.arange(len(x)) == np.argmax(doubt * (weight + WHOLE))
-                stack += [
-                    (lower, np.where(column, 0.0, upper)),
-                    (np.where(column, 1.0, lower), upper),
-                ]
-            if not stack:
-                self.component.bound = self.component.value
+        if relaxed is None:
+            return
+        if relaxed.bound <= self._cutoff:
+            self._round(relaxed)
+        children = self._split(lower, upper, relaxed) if relaxed.bound <= self._cutoff else []
+        self._stack[-1:] = children
+        if not self._stack:
+            self._raise(np.inf)
 
-    def hand_to_highs(self) -> None:
-        """Solve the component's model, with the cuts, to the end or until time runs out."""
+    def _split(self, lower: Floats, upper: Floats, relaxed: Relaxed) -> list[Limits]:
+        x, room, free = relaxed.point, self._cutoff - relaxed.bound, lower < upper
+        lower = np.where(free & (-relaxed.reduced_costs > room), 1.0, lower)
+        upper = np.where(free & (relaxed.reduced_costs > room), 0.0, upper)
+        doubt = np.minimum(x, 1 - x) * (lower < upper)
+        if doubt.max() < WHOLE:  # Only tolerances are left, and those are for HiGHS to settle.
+            self._nodes = NODES
+            return [(lower, upper)]
+        column = np.arange(len(x)) == np.argmax(doubt * (self._weight + WHOLE))
+        return [(lower, np.where(column, 0.0, upper)), (np.where(column, 1.0, lower), upper)]
+
+    def hand_to_highs(self, budget: Budget) -> None:
+        """Solve the component's model, with the cuts, to its end or that of `budget`."""
         model = build_model(self._rows, self._cost)
         program, column_of = compile_model(model, **OPTIONS)
         columns = [column_of[variable] for variable in model.has_pmu.values()]
@@ -117,9 +126,7 @@ class Proof:
             self._take(values[columns])
 
         start = self.component.chosen[in_order]
-        solved = program.solve(
-            self._budget, start=start, on_solution=on_solution, on_bound=self._raise
-        )
+        solved = program.solve(budget, start=start, on_solution=on_solution, on_bound=self._raise)
         if solved.values is not None:
             on_solution(solved.values)
         if solved.ending != "infeasible":

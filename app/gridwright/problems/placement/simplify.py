@@ -50,13 +50,18 @@ def simplify(
     hint: Flags,
     entries: int,
     budget: Budget,
+    loyalty: float = 0.0,
 ) -> Simplified:
-    """Reduce from the `fixed` states, and solve each component that fits in so many `entries`."""
+    """Reduce from the `fixed` states, and solve each component that fits in so many `entries`.
+
+    Elimination adds `loyalty` to the cost of each column outside `hint`, to break ties its way.
+    """
     state, hint = fixed.copy(), hint.copy()
     core, origin, cuts = _by_component(rows, rk.reduce(*rows.arrays, cost, order, state, hint))
     picked, solved = hint[origin], np.zeros(len(cuts) - 1, np.bool_)
-    problem, part = (core.starts, core.columns, core.weights, cost[origin], cuts), 0
-    work = 40 * len(rows.columns) + 400 * len(origin) + 100_000
+    leaning = cost[origin] + loyalty * ~picked
+    problem, part = (core.starts, core.columns, core.weights, leaning, cuts), 0
+    work = 80 * len(rows.columns) + 500 * len(origin) + 150_000
     while True:
         part, tabulated = eliminate(*problem, part, entries, picked, solved)
         work += tabulated

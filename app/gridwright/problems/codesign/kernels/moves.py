@@ -195,7 +195,7 @@ def thin(groups: Groups, state: State, order: Positions) -> None:
 def mend(
     graph: Graph, prices: Prices, groups: Groups, state: State, unit: float, order: Positions
 ) -> None:
-    """Make any forest and PMUs a whole plan; then drop the needless PMUs among `order`."""
+    """Make a whole plan of any forest and PMUs that `thin` has counted; then thin by `order`."""
     bus, count = state.bus, state.count
     count[MOVE] += 1
     count[SEARCH] += 1
@@ -204,7 +204,6 @@ def mend(
         touch(bus, count, v)
         if bus[v, UP] == ABSENT and (bus[v, PMU] or bus[v, PINNED]):
             bus[v, UP] = ROOT
-    thin(groups, state, order[:0])
     tidy(graph, state)
     join(graph, prices, state, 0.002 * unit, 0.0)
     for g in range(len(state.cover)):
