@@ -78,13 +78,15 @@ class _Proof:
 
     def _grow(self, tree: Tree, effort: float) -> None:
         tree.offer(self.plan)
-        tree.grow(self.budget.part(PROOF_TURN_FACTOR * effort), self.budget)
-        self._hear(tree)
-        if not (tree.closed or self.closed or self.budget.spent):
+        for from_draft in (True, True, False):
+            tree.grow(self.budget.part(PROOF_TURN_FACTOR * effort / 3), self.budget)
+            self._hear(tree)
+            if tree.closed or self.closed or self.budget.spent:
+                return
             self._seed += 1
             again = Run(self.budget.part(share=0.3), self._seed, tree.plan)
-            found = heuristic.search(tree.sites, again, effort).solution
-            tree.offer(found or tree.plan)
+            draft = tree.draft if from_draft else None
+            tree.offer(heuristic.search(tree.sites, again, effort / 3, draft).solution or tree.plan)
             self._hear(tree)
 
     def _hear(self, tree: Tree) -> None:

@@ -22,7 +22,8 @@ LONGEST_SEARCH = 120.0
 SECONDS_PER_STOP = 5e-7
 SECONDS_BETWEEN_OFFERS = 2.0
 # Temperatures, as shares of the plan's cost for each site.
-HOT, COLD = 0.4, 0.02
+HOT, COLD = 0.5, 0.02
+ROUNDS_TO_MELT = 30
 # Depth and breadth of exchanges. Deep ones pay where delay is slack, and fail where it binds.
 SHAPES = ((3, 5), (5, 7))
 # What a typical link's delay weighs at first, beside its cost.
@@ -42,19 +43,25 @@ def verifying_seconds(plan: NetworkSolution) -> float:
     return SECONDS_PER_STOP * sum(len(path) for paths in plan.paths.values() for path in paths)
 
 
-def search(sites: Sites, run: Run[NetworkSolution], seconds: float) -> Outcome[NetworkSolution]:
-    """Solve with the effort that fits in about `seconds`."""
+def search(
+    sites: Sites, run: Run[NetworkSolution], seconds: float, draft: Ints | None = None
+) -> Outcome[NetworkSolution]:
+    """Solve with the effort that fits in about `seconds`.
+
+    A `draft` is pairs of sites to start from instead of `run.start`; it need not serve anyone.
+    """
     if not len(sites.terminals):
         return Outcome(sites.plan([], {}), bound=0.0, proved=True)
-    start = sites.pairs(run.start)
+    start = sites.pairs(run.start) if draft is None else draft
     graph = promising_links(sites, start)
     design = _design(graph, start, run.seed)
-    if failure := _construct(design, run):
+    if failure := _construct(design, run, from_nothing=not len(start)):
         return failure
     run.offer(plan := design.plan("best"))
     bound = quick_bound(graph)
     run.bound(bound)
     budget = run.budget.part(0.97 * run.budget.remaining - verifying_seconds(plan))
+    _polish(design, budget.part(min(seconds, budget.remaining) / 2))
     _anneal(design, bound, replace(run, budget=budget), min(seconds, LONGEST_SEARCH))
     return Outcome(design.plan("best"), bound, proved=_meets(design, bound))
 
@@ -79,7 +86,7 @@ def _typical(values: Floats) -> float:
     return float(np.median(values[values > 0])) if values.any() else 1.0
 
 
-def _construct(design: Design, run: Run[NetworkSolution]) -> Outcome[NetworkSolution] | None:
+def _construct(design: Design, run: Run[NetworkSolution], *, from_nothing: bool) -> Outcome[NetworkSolution] | None:
     """Serve the terminals one by one, far ones first. Return an outcome only on failure."""
     graph, net, status, budget = design.graph, design.net, design.status, run.budget
     if np.isinf(graph.least_delay[net.order[0]]):
@@ -87,7 +94,7 @@ def _construct(design: Design, run: Run[NetworkSolution]) -> Outcome[NetworkSolu
     jitter = 1 + ORDER_NOISE * np.random.default_rng(run.seed % 2**64).random(len(net.order))
     sequence = net.order[np.argsort(-graph.least_delay[net.order] * jitter, kind="stable")]
     # As time runs short, first the exchanges after each site go, and then the care for cost.
-    careful, thrifty = budget.part(share=0.0 if run.start else 0.45), budget.part(share=0.7)
+    careful, thrifty = budget.part(share=0.45 * from_nothing), budget.part(share=0.7)
     done = 0
     while done < len(sequence):
         status["depth"], status["breadth"] = (0, 0) if careful.spent else SHAPES[0]
@@ -104,6 +111,16 @@ def _construct(design: Design, run: Run[NetworkSolution]) -> Outcome[NetworkSolu
         run.progress("building a first plan", done / len(sequence))
     status["paces"] = PACES
     return None
+
+
+def _polish(design: Design, budget: Budget) -> None:
+    """Try the exchanges once at every site."""
+    status, everyone, done = design.status, np.arange(len(design.graph.sites)), 0
+    if not budget.spent:
+        status["saved_fingerprint"] = 0  # Else a descent takes the plan for one that it has done.
+    while done < len(everyone):
+        status["depth"], status["breadth"] = (0, 0) if budget.spent else SHAPES[0]
+        done = kernels.construct(design.net, design.work, everyone, done, status["work"] + SLICE)
 
 
 def _anneal(design: Design, bound: float, run: Run[NetworkSolution], seconds: float) -> None:
@@ -126,8 +143,11 @@ def _anneal(design: Design, bound: float, run: Run[NetworkSolution], seconds: fl
             pause = max(SECONDS_BETWEEN_OFFERS, 10 * verifying_seconds(plan))
             offered, quiet = status["best_cost"], Budget(pause)
         usual = status["best_cost"] / (terminals + 1)
+        # With few rounds for each site, what heat undoes would never be mended.
+        expected = status["rounds"] / done if done > 0 else 0.0
+        hot = max(HOT * min(expected / (ROUNDS_TO_MELT * terminals), 1.0), COLD)
         status["depth"], status["breadth"] = shape
-        status["slack"], status["temperature"] = usual, usual * HOT * (COLD / HOT) ** done
+        status["slack"], status["temperature"] = usual, usual * hot * (COLD / hot) ** done
         until = status["work"] + min(SLICE, effort / 50)
         kernels.anneal(design.net, design.work, status["rounds"] + rounds // 20, until)
         run.progress("annealing", done)

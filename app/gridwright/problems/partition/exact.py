@@ -20,7 +20,9 @@ from gridwright.problems.partition.radial_proof import prove_radial
 from gridwright.problems.partition.schema import PartitionInstance, PartitionSolution
 from gridwright.problems.partition.task import S, Task, prepare
 
-OPENING_SECONDS = 0.1
+# The search over labels is slow to climb from a poor plan, and the program is not.
+OPENING_SECONDS = 0.8
+RATED_OPENING_SECONDS = 0.05
 BRIEF_SECONDS = 3.0
 # Enumeration is tried briefly at first, and at length where nothing else can prove.
 BRIEF_ENUMERATION = 3_000_000
@@ -39,12 +41,13 @@ def search(task: Task[S], run: Run[S]) -> Outcome[S]:
         return outcome
     best, budget = Incumbent(task, run), search_budget(task, run.budget)
     rounds = Rounds(best, run.start)
+    opening = RATED_OPENING_SECONDS if best.annealer.rated else OPENING_SECONDS
     run.progress("load", None)
-    rounds.raise_value(budget, OPENING_SECONDS)
+    rounds.raise_value(budget.part(share=0.7), opening)
     if not best.value_proved:
         _prove_value(best, rounds, budget)
     run.progress(task.instance.prefer, None)
-    rounds.lower_tie(budget, OPENING_SECONDS)
+    rounds.lower_tie(budget, opening / 4)
     if best.forest is not None and best.value_proved and not best.settled:
         if best.by_loss:
             enumerate_forests(best, budget.part(share=0.9), LONG_ENUMERATION)

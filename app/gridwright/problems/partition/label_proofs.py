@@ -18,7 +18,7 @@ from gridwright.problems.partition.labelling import Labelling, can_label
 
 # Past these, the integer program is the better tool.
 MOST_REFUSALS = 200
-MOST_TIES = 10
+MOST_TIES = 16
 # What one step of the search in Python costs, in the kernel's units of work.
 VISIT_WORK = 3000
 

@@ -24,7 +24,11 @@ WHOLE = 1e-6
 CLOSED = 1e-8 * PLAN_COST
 NEAREST_COLUMNS = 4
 FEW_DELAY_ROWS = 5
-STALL = 0.03
+FIRST_SOLVES = 15
+TIGHTEN_EVERY = 1
+ROOT_WINDOW = 40
+NODE_WINDOW = 3
+STALL = 0.1
 
 
 @dataclass(order=True)
@@ -58,6 +62,8 @@ class Tree:
         self._current: Node | None = None
         self._reach: Floats | None = None
         """The root's bound on plans that build each column."""
+        self.draft: Ints | None = None
+        """The pairs of sites that a recent LP solution mostly builds."""
         self._seed_rows()
         self._solves = 0
 
@@ -127,6 +133,8 @@ class Tree:
                 continue
             bound, reduced = lp.price(point)
             node.bound = max(node.bound, bound)
+            if node.bound < self._ceiling:
+                self._keep_draft(point)
             if not node.fixed:
                 self._report(self)
             if node.bound >= self._ceiling:
@@ -140,9 +148,13 @@ class Tree:
             lp.retire(point)
         return None
 
+    def _keep_draft(self, point: Point) -> None:
+        chosen = point.columns[point.values > self._random.uniform(0.3, 0.8, len(point.values))]
+        self.draft = np.column_stack([self._lp.columns.tail[chosen], self._lp.columns.head[chosen]])
+
     def _stalled(self, node: Node, history: list[float]) -> bool:
         """Say whether the last rounds of rows closed too little of the gap to go on."""
-        window, share = (3, STALL) if node.fixed else (3 if self._reach is not None else 40, 0.01)
+        window, share = (NODE_WINDOW, STALL) if node.fixed else (3 if self._reach is not None else ROOT_WINDOW, 0.01)
         if len(history) <= window:
             return False
         return max(history[-window:]) - history[-window - 1] < share * (self._ceiling - history[-1])
@@ -156,7 +168,12 @@ class Tree:
         if not rows and sites.relays_apart:
             rows = FlowRows(columns, point, split=True).relay_cuts(order, budget)
         recalled = self._lp.recall(point)
-        return self._lp.add(rows) or recalled
+        if not (self._lp.add(rows) or recalled):
+            return False
+        # These rows go on for long with little gain, so the dearer ones do not wait for their end.
+        if self._solves > FIRST_SOLVES and self._solves % TIGHTEN_EVERY == 0:
+            self._tighten(point, budget)
+        return True
 
     def _tighten(self, point: Point, budget: Budget) -> bool:
         """Add the rows that take longer to find, and say whether there were any."""

@@ -36,9 +36,10 @@ def adopt(net: Net, work: Work, terminal: int) -> bool:
 
 
 def construct(net: Net, work: Work, sequence: Any, first: int, until: int) -> int:
-    """Serve the terminals of `sequence` from `first` on, and return the next to serve.
+    """Serve the sites of `sequence` from `first` on, and return the next to serve.
 
-    One that the search cannot serve ends the call, and is returned as its complement.
+    With a `depth`, the plan is improved around each. A terminal that the search cannot serve
+    ends the call, and is returned as its complement.
     """
     return _perform(net, work, CONSTRUCT, sequence, first, int(until))
 
@@ -131,9 +132,11 @@ def _construct(net: Net, work: Work, sequence: Any, first: int, until: int) -> i
     while first < len(sequence) and status.work < until:
         if status.work > status.refreshed_at + 50 * len(net.site):
             refresh_guides(net, work)
-        if not _insert(net, work, sequence[first], math.inf):
+        site = int(sequence[first])
+        if net.site[site].full_need and not _insert(net, work, site, math.inf):
             return ~first
         if status.depth:
+            wake(net, work, site)
             descend(net, work, status.work + LONGEST_DESCENT)
         first += 1
     if first == len(sequence):
