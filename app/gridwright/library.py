@@ -4,10 +4,12 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gridwright import dispatch
 from gridwright.core import solving
 from gridwright.core.budget import Budget
-from gridwright.core.errors import InvalidInput
+from gridwright.core.errors import GridwrightError, InvalidInput, SolverFault, name_some
 from gridwright.core.family import AUTO, Lazy
 from gridwright.core.result import Result, Verdict
 from gridwright.core.schema import Schema
@@ -33,30 +35,37 @@ def solve(
 ) -> Result[Any]:
     """Solve an instance, and return a verified plan with what is proved about it.
 
-    `instance` and `start` have the fields of the HTTP API; `grid` may also be a `Grid`.
-    `on_result` is called, from another thread, with each better plan or bound. Once `cancelled`
-    returns true, the best plan so far is returned. Bad input raises `InvalidInput`, and an
-    instance that is too large for the method raises `TooLarge`.
+    `instance` and `start` have the fields of the HTTP API; `grid` may also be a `Grid`, and `start`
+    a `Result`. While the search runs, `on_result` is called from another thread with better plans
+    and bounds. Once `cancelled` returns true, the best plan so far is returned. Bad input raises
+    `InvalidInput`, and an instance that is too large for the method raises `TooLarge`.
     """
+    if cores < 1:
+        raise InvalidInput("must be at least 1", ("cores",))
     given = {"method": method, "time_limit_s": time_limit_s, "seed": seed, "start": start}
-    request = dispatch.accept(problem, {"instance": instance, **given})
+    request = dispatch.accept(problem, _plain({"instance": instance, **given}))
     assert request.time_limit_s
     _warm(problem)
-    return solving.solve(
-        find_family(problem),
-        request.instance,
-        request.method,
-        Budget(request.time_limit_s, cancelled),
-        seed=request.seed,
-        start=request.start,
-        cores=cores,
-        on_result=on_result,
-    )
+    try:
+        return solving.solve(
+            find_family(problem),
+            request.instance,
+            request.method,
+            Budget(request.time_limit_s, cancelled),
+            seed=request.seed,
+            start=request.start,
+            cores=cores,
+            on_result=on_result,
+        )
+    except GridwrightError:
+        raise
+    except Exception as error:
+        raise SolverFault.from_unexpected(error) from error
 
 
 def verify(problem: str, instance: Data, solution: Data) -> Verdict[Any]:
     """Check anyone's plan against the problem's definition."""
-    given = {"instance": instance, "solution": solution}
+    given = _plain({"instance": instance, "solution": solution})
     return dispatch.judge(problem, dispatch.validate(dispatch.verify_model(problem), given))
 
 
@@ -64,7 +73,14 @@ def export(
     problem: str, instance: Data, result: Result[Any], format: str, *, method: str = AUTO
 ) -> bytes:
     """Write a result as `csv`, `geojson`, `svg` or `html`. The report names `method`."""
-    request = dispatch.validate(dispatch.solve_model(problem), {"instance": instance})
+    given = _plain({"instance": instance, "start": result})
+    request = dispatch.validate(dispatch.solve_model(problem), given)
+    if request.start is not None:
+        verdict = verify(problem, request.instance, request.start)
+        if verdict.valid is False:
+            why = name_some(verdict.violations, 3)
+            raise InvalidInput(f"is not a plan for this instance: {why}", ("result",))
+    result = result.model_copy(update={"solution": request.start})
     return export_result(format, find_family(problem), request.instance, result, method).content
 
 
@@ -81,3 +97,16 @@ def read_file(path: str | Path) -> bytes:
         return Path(path).read_bytes()
     except OSError as error:
         raise InvalidInput(str(error.strerror), (str(path),)) from None
+
+
+def _plain(data: Any) -> Any:
+    """Replace numpy's numbers and arrays with Python's, and a result with its plan."""
+    if isinstance(data, str | int):
+        return data
+    if isinstance(data, Mapping):
+        return {_plain(key): _plain(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_plain(item) for item in data]
+    if isinstance(data, Result):
+        return data.solution
+    return data.tolist() if isinstance(data, np.ndarray | np.generic) else data

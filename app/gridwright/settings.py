@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 from typing import Annotated, Literal
+from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict, SettingsError
@@ -23,10 +24,21 @@ def _default_data_dir() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "gridwright"
 
 
+def _is_redis_url(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        _, database = parts.port, int(parts.path.strip("/") or 0)
+    except ValueError:  # Its message can quote a part of the password.
+        return False
+    return url.startswith(("redis://", "rediss://")) and database >= 0 and not parts.fragment
+
+
 class Settings(BaseSettings):
     """docs/operations.md says what each setting does."""
 
-    model_config = SettingsConfigDict(env_prefix="GRIDWRIGHT_", env_ignore_empty=True)
+    model_config = SettingsConfigDict(
+        env_prefix="GRIDWRIGHT_", env_ignore_empty=True, allow_inf_nan=False
+    )
 
     data_dir: Path = Field(default_factory=_default_data_dir)
     redis_url: SecretStr | None = None
@@ -65,9 +77,12 @@ class Settings(BaseSettings):
 
     @field_validator("redis_url")
     @classmethod
-    def _check_scheme(cls, url: SecretStr | None) -> SecretStr | None:
-        if url and not url.get_secret_value().startswith(("redis://", "rediss://")):
-            raise ValueError("must start with redis:// or rediss://")
+    def _check_url(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and not _is_redis_url(url.get_secret_value()):
+            raise ValueError(
+                "must be redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/NUMBER], "
+                "with the password percent-encoded"
+            )
         return url
 
     @field_validator("max_size")

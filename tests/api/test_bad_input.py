@@ -41,6 +41,7 @@ def test_a_faulty_field_is_named(service, body, loc):
     ("content", "headers", "status", "words"),
     [
         (b"", {}, 422, "Not valid JSON"),
+        (b"[]", {}, 422, "should be an object"),
         (b'{"instance":\n}', {}, 422, "line 2"),
         (b'{"instance": {"grid": "\\ud800"}}', {}, 422, "Not valid JSON"),
         (b"[" * 100_000, {}, 413, "nested"),
@@ -48,7 +49,7 @@ def test_a_faulty_field_is_named(service, body, loc):
         (gzip.compress(b"{}")[:-9], {"Content-Encoding": "gzip"}, 400, "cut short"),
         (b"{}", {"Content-Encoding": "br"}, 415, "gzip"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_body_that_cannot_be_read_says_why(service, content, headers, status, words):
     response = service.client.post(SOLVE, content=content, headers=headers)

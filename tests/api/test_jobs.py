@@ -3,13 +3,14 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 
+import httpx
 import pytest
 
 from gridwright.exports import FORMATS
 from gridwright.registry import FAMILIES
 from tests.support.data import matpower_case
 from tests.support.instances import hard_placement, is_valid, start_long_job
-from tests.support.service import Service
+from tests.support.service import Service, eventually
 
 pytestmark = pytest.mark.xdist_group("jobs")
 IEEE_118 = {"instance": {"grid": "ieee118"}}
@@ -107,7 +108,21 @@ def test_jobs_are_listed_newest_first_in_pages(service):
     first = service.client.get("/v1/jobs", params=query).json()
     second = service.client.get("/v1/jobs", params=query | {"cursor": first["next_cursor"]}).json()
     assert [job["id"] for job in first["jobs"] + second["jobs"]][:3] == ids[::-1]
-    assert service.client.get("/v1/jobs", params={"problem": "nope"}).status_code == 422
+    for wrong in ("problem", "status"):
+        [error] = service.client.get("/v1/jobs", params={wrong: "queued"}).json()["errors"]
+        assert error["loc"][-1] == wrong
+
+
+def test_a_long_poll_ends_when_its_client_leaves(service):
+    def polls():
+        return service.api.log.read_text().count('"route": "/v1/jobs/{id}"')
+
+    job_id = start_long_job(service)["id"]
+    before = polls()
+    with pytest.raises(httpx.ReadTimeout):
+        service.client.get(f"/v1/jobs/{job_id}?wait=3600", timeout=httpx.Timeout(60, read=0.2))
+    eventually(lambda: polls() > before, what="the poll to end")
+    assert service.client.post(f"/v1/jobs/{job_id}/cancel").json()["state"] == "cancelled"
 
 
 def test_a_job_outlives_its_uploaded_grid(service):
@@ -139,7 +154,7 @@ def test_swagger_examples_solve_verify_restart_and_export(service, problem):
 
     job = service.wait(post("solve")["id"])
     result = job["result"]
-    assert result["status"] == "optimal"
+    assert (result["status"], result["settled"]) == ("optimal", True)
     assert post("verify")["valid"]
     verdict = post("verify", solution=result["solution"])
     assert (verdict["valid"], verdict["objective"]) == (True, result["objective"])

@@ -4,6 +4,7 @@ import json
 import os
 import pty
 import signal
+import socket
 import subprocess
 import sys
 
@@ -76,6 +77,8 @@ def test_flags_set_the_fields_of_the_instance(call, tmp_path, line, objective):
         ("solve placement missing.m", 1, "missing.m"),
         ("solve placement ieee14 -o plan.doc", 1, "must end in"),
         ("solve placement ieee14 -o nowhere/plan.csv", 1, "cannot be written"),
+        ("solve placement ieee14 --cores 0", 1, "cores: must be at least 1"),
+        ("solve network ieee14", 1, "ieee14 is a grid"),
         ("serve --host 0.0.0.0", 1, "GRIDWRIGHT_API_KEYS"),
         ("worker", 1, "GRIDWRIGHT_REDIS_URL"),
     ],
@@ -86,8 +89,31 @@ def test_exit_codes_tell_infeasible_from_error(call, line, code, words):
     assert words in errors
 
 
-def test_a_bad_setting_is_named_without_its_value(call, monkeypatch):
-    monkeypatch.setenv("GRIDWRIGHT_REDIS_URL", "http://:hunter2@localhost")
+def test_a_request_file_keeps_its_options_unless_flags_replace_them(call, tmp_path):
+    request = {"instance": {"grid": "ieee14"}, "start": {"pmus": [2, 7, 11, 13]}, "seed": -1}
+    (tmp_path / "request.json").write_text(json.dumps(request | {"method": "heuristic"}))
+    code, _, errors = call("solve placement request.json")
+    assert (code, errors.split()[:2]) == (1, ["error:", "seed:"])
+    _, result, _ = call("solve placement request.json --seed 0 --forbidden 2")
+    assert "`start` is not a valid plan" in result["warnings"][0]
+
+
+def test_a_port_that_cannot_be_used_is_an_error(call, tmp_path):
+    with pytest.raises(SystemExit, match="2"):
+        call("serve --port 65536")
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        command = [*COMMAND, "serve", "--port", str(taken.getsockname()[1])]
+        environment = os.environ | {"GRIDWRIGHT_DATA_DIR": str(tmp_path)}
+        ran = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (ran.returncode, "serving" in ran.stderr) == (1, False)
+    assert "try another --port" in ran.stderr
+
+
+@pytest.mark.parametrize(
+    "url", ["http://:hunter2@localhost", "redis://:hunter2/x@localhost", "redis://:hunter2#@[::1]"]
+)
+def test_a_bad_setting_is_named_without_its_value(call, monkeypatch, url):
+    monkeypatch.setenv("GRIDWRIGHT_REDIS_URL", url)
     code, _, errors = call("serve")
     assert (code, "GRIDWRIGHT_REDIS_URL" in errors, "hunter2" in errors) == (1, True, False)
 

@@ -156,3 +156,11 @@ def test_importing_the_exports_loads_no_heavy_library():
     code = "import sys, gridwright.exports; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"scipy", "numba", "jinja2"} & set(loaded)
+
+
+def test_the_report_sets_names_in_backticks_as_code_and_still_escapes_them():
+    plan = star(["a", "b"])
+    plan.result = plan.result.model_copy(update={"warnings": ["no bus `<b>` is in service"]})
+    report = plan.text("html")
+    assert report.startswith("<!doctype html>")
+    assert "no bus <code>&lt;b&gt;</code> is in service" in report

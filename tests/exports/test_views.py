@@ -152,3 +152,36 @@ def test_resilience_grades_each_branch_by_its_worst_case():
         "ab": "Fault loses up to 10% of the load",
         "bc": "Fault loses no load",
     }
+    assert plan.rows()[0]["steps"] == "open sa"
+    fault, step = plan.view().map.highlights[0].trails
+    assert (step.label, step.colour) == ("1. Open branch sa (s to a)", fault.colour)
+
+
+def test_restoration_accounts_for_the_step_that_is_no_operation():
+    instance = {"grid": TWO_SOURCES, "faults": {"branches": ["bc"]}}
+    view = checked("restoration", instance, {"closed": ["sa", "ab", "ct"]}).view()
+    facts = {fact.label: fact.value for fact in view.facts}
+    assert (facts["Faulted branches opened"], facts["Switch operations"]) == (1, 1)
+    assert len(view.tables[0]) == 2
+
+
+def test_wams_marks_spurs_and_shows_paths_on_the_branches_of_the_grid():
+    grid = line("abcd", branches={a + b: {"length_km": 1} for a, b in pairwise("abcd")})
+    grid["branches"].append({"id": "ca", "from": "c", "to": "a", "length_km": 1})
+    grid["branches"] = [branch | {"r_pu": 0, "x_pu": 0.1} for branch in grid["branches"]]
+    costs = {"pmu": 100, "fibre_per_km": 7, "switch": 3}
+    instance = {"grid": grid, "costs": costs, "control_centre": "d", "allow_spurs": True}
+    links = [{"from": branch["from"], "to": branch["to"]} for branch in grid["branches"]]
+    solution = {
+        "placement": {"pmus": ["a", "d"]},
+        "network": {"links": links, "paths": {"a": [list("acd"), list("abcd")]}},
+        "schedule": {"order": ["a", "d"]},
+    }
+    plan = checked("wams", instance | {"precedence": "none"}, solution)
+    assert total(plan.rows(), "cost") == plan.result.objective
+    network = plan.view().map
+    assert [edge for edge, role in roles(network.edges).items() if "Spur" in role] == ["cd"]
+    paths = lit(network, network.nodes.highlight[0])
+    assert [edges for _, edges in paths] == [["ca", "cd"], ["ab", "bc", "cd"]]
+    # Later styles are drawn on top: a switch at the same place must not hide a PMU.
+    assert network.nodes.style[0] > network.nodes.style[1]

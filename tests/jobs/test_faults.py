@@ -3,14 +3,15 @@
 import resource
 import signal
 import time
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
 
 from gridwright.jobs.broker import QUEUE, TASK, celery_app
 from gridwright.settings import Settings
-from tests.support.instances import is_valid, start_long_job
+from tests.support.instances import hard_placement, is_valid, start_long_job
 from tests.support.service import Service, eventually
 
 pytestmark = pytest.mark.slow
@@ -53,6 +54,14 @@ def total(service, metric):
     return sum(float(line.split()[-1]) for line in lines if line.startswith(f"gridwright_{metric}"))
 
 
+def set_room(service, *, full):
+    if service.redis:
+        service.redis.client.config_set("maxmemory", int(full))
+    else:  # Every write past the first byte of a file fails, as on a full disk.
+        limit = (1 if full else resource.RLIM_INFINITY, resource.RLIM_INFINITY)
+        resource.prlimit(service.api.process.pid, resource.RLIMIT_FSIZE, limit)
+
+
 def assert_works(service):
     assert (
         service.wait(service.client.post(SOLVE, json=QUICK).json()["id"])["result"]["bound"] == 32
@@ -79,6 +88,53 @@ def test_a_job_goes_on_from_its_plan_when_every_program_is_stopped(service, sent
     service.wait_until_ready()
     assert_finishes_once(service, first)
     assert total(service, "job_lapses_total") == (sent == signal.SIGKILL)
+
+
+@contextmanager
+def inline_solve(service):
+    """Give a running inline job with a plan, and its future answer."""
+    body = {"instance": hard_placement(), "method": "vns", "time_limit_s": 10}
+
+    def with_plan():
+        jobs = service.client.get("/v1/jobs").json()["jobs"]
+        return jobs and jobs[0]["result"] and jobs[0]["result"]["objective"] and jobs[0]
+
+    with ThreadPoolExecutor(1) as thread:
+        answer = thread.submit(service.client.post, SOLVE, json=body)
+        yield eventually(with_plan, what="a first plan"), answer
+
+
+def test_an_inline_job_goes_on_when_the_api_alone_is_killed(service):
+    with inline_solve(service) as (first, _):
+        service.api.stop()
+    service.api.start()
+    service.wait_until_ready()
+    assert_finishes_once(service, first)
+    assert total(service, "job_lapses_total") == 1
+
+
+def test_an_inline_solve_that_cannot_be_saved_gets_503_and_is_finished_later(service):
+    with inline_solve(service) as (first, answer):
+        set_room(service, full=True)
+        assert answer.result().status_code == 503
+    set_room(service, full=False)
+    assert_finishes_once(service, first)
+
+
+@pytest.mark.parametrize("victim", ["worker", "slots"])
+def test_a_job_goes_on_after_its_worker_is_killed_with_no_restart(distributed, tmp_path, victim):
+    if not distributed:
+        pytest.skip("the embedded mode has no workers")
+    with Service(tmp_path, distributed=True, worker_count=2, lease_s=3) as service:
+        first = start_long_job(service, seconds=8)
+        [worker] = [one for one in service.workers if "job started" in one.log.read_text()]
+        if victim == "worker":
+            worker.stop()
+        for process in worker.descendants():
+            if "worker" in process.cmdline():
+                process.kill()
+        assert_finishes_once(service, first)
+        assert total(service, "job_lapses_total") >= 1
 
 
 @pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGSEGV])
@@ -126,19 +182,12 @@ def test_a_solver_past_the_memory_limit_fails_with_the_cause(distributed, tmp_pa
 
 
 def test_a_full_store_refuses_new_jobs_and_keeps_the_running_one(service):
-    def set_room(full):
-        if service.redis:
-            service.redis.client.config_set("maxmemory", int(full))
-        else:  # Every write past the first byte of a file fails, as on a full disk.
-            limit = (1 if full else resource.RLIM_INFINITY, resource.RLIM_INFINITY)
-            resource.prlimit(service.api.process.pid, resource.RLIMIT_FSIZE, limit)
-
     first = start_long_job(service, seconds=4)
-    set_room(full=True)
+    set_room(service, full=True)
     assert service.client.post(SOLVE, json=QUICK).status_code == 503
     time.sleep(5)
     assert service.client.get(f"/v1/jobs/{first['id']}").json()["state"] == "running"
-    set_room(full=False)
+    set_room(service, full=False)
     assert_finishes_once(service, first)
     assert_works(service)
 

@@ -65,6 +65,23 @@ def test_own_file_shows_ids_as_text_and_a_click_shows_what_a_pmu_sees(page):
     expect(page.get_by_role("button", name="GeoJSON")).to_be_enabled()
 
 
+def test_a_bus_is_found_by_its_name(page):
+    page.select_option("#data", "ieee14")
+    solve(page)
+    page.fill("#find", "bus 7 zv")
+    page.press("#find", "Enter")
+    expect(page.locator("#chosen strong")).to_have_text("Bus 7")
+
+
+def test_the_ids_of_an_example_do_not_slip_into_a_plan_for_an_own_grid(page):
+    page.select_option("#problem", "wams")
+    load_file(page, "lattice.json", lattice(3))
+    expect(page.get_by_label("Control centre", exact=True)).to_have_value("")
+    expect(page.get_by_label("Fibre per km")).to_have_value("4000")
+    submit(page)
+    expect(page.get_by_label("Control centre", exact=True)).to_be_focused()
+
+
 def test_the_keyboard_solves_steers_the_map_and_walks_the_steps(page):
     page.select_option("#problem", "restoration")
     page.press("#seed", "Enter")

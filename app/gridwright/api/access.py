@@ -1,7 +1,6 @@
 """Who may call: API keys, and a guard against other sites' pages."""
 
 import hashlib
-import ipaddress
 import secrets
 from typing import Annotated
 from urllib.parse import urlsplit
@@ -12,6 +11,7 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from gridwright.api.errors import problem_response
+from gridwright.api.loopback import is_loopback
 from gridwright.jobs.service import JobService
 from gridwright.settings import Settings
 
@@ -44,14 +44,6 @@ async def _owner(
 
 Owner = Annotated[str, Depends(_owner)]
 """A digest of the caller's key, so that the store never holds a key."""
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        address = ipaddress.ip_address(host)
-    except ValueError:
-        return host.lower().rstrip(".") == "localhost"
-    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
 class SameSiteOnly:

@@ -86,7 +86,7 @@ def add_error_handlers(app: FastAPI) -> None:
 
 async def _respond(_: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
-        error = InvalidInput(Fault(item["loc"], item["msg"]) for item in error.errors())
+        error = InvalidInput.from_details(error.errors())
     if isinstance(error, HTTPException):
         return problem_response(error.status_code, error.detail, headers=error.headers)
     if isinstance(error, ClientDisconnect):

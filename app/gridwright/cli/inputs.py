@@ -5,6 +5,7 @@ from typing import Any
 
 from gridwright.core.errors import InvalidInput
 from gridwright.core.family import Family
+from gridwright.dispatch import SolveRequest
 from gridwright.grid.examples import EXAMPLE_NAMES, load_example
 from gridwright.grid.model import Grid
 from gridwright.grid.readers import read_grid
@@ -12,6 +13,7 @@ from gridwright.jobs.bodies import parse_json
 from gridwright.library import read_file, read_table
 
 _NESTING = 100
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 def load_json(source: str) -> Any:
@@ -26,25 +28,27 @@ def load_json(source: str) -> Any:
 
 
 def load_grid(sources: list[str]) -> Grid:
-    if len(sources) == 1 and sources[0] in EXAMPLE_NAMES and not Path(sources[0]).exists():
-        return load_example(sources[0])
-    return read_grid(*sources)
+    return load_example(sources[0]) if _is_example(sources) else read_grid(*sources)
 
 
-def load_instance(family: Family[Any, Any], sources: list[str]) -> tuple[dict[str, Any], list[str]]:
-    """Read an instance in JSON, a grid or a table, and return it with the reader's warnings."""
+def load_request(family: Family[Any, Any], sources: list[str]) -> tuple[dict[str, Any], list[str]]:
+    """Read JSON, a grid or a table, and return a solve's request with the reader's warnings."""
     if len(sources) == 1 and sources[0].lower().endswith(".json"):
         data = load_json(f"@{sources[0]}")
-        data = data.get("instance", data) if isinstance(data, dict) else None
+        if isinstance(data, dict) and isinstance(data.get("instance"), dict):
+            return {name: data[name] for name in SolveRequest.model_fields if name in data}, []
         if isinstance(data, dict) and data.keys() & family.instance.model_fields.keys():
-            return data, []
+            return {"instance": data}, []
     takes_grid = "grid" in family.instance.model_fields
     if family.read_table and not (takes_grid and _is_grid(sources)):
         if len(sources) > 1:
             raise InvalidInput(f"{family.name} reads one table, not {len(sources)}")
-        return read_table(family.name, sources[0])
+        if _is_example(sources):
+            raise InvalidInput(f"{family.name} reads a table, and {sources[0]} is a grid")
+        instance, warnings = read_table(family.name, sources[0])
+        return {"instance": instance}, warnings
     grid = load_grid(sources)
-    return {"grid": grid}, list(grid.warnings)
+    return {"instance": {"grid": grid}}, list(grid.warnings)
 
 
 def load_plan(path: str) -> Any:
@@ -58,10 +62,9 @@ def load_plan(path: str) -> Any:
     return data
 
 
+def _is_example(sources: list[str]) -> bool:
+    return len(sources) == 1 and sources[0] in EXAMPLE_NAMES and not Path(sources[0]).exists()
+
+
 def _is_grid(sources: list[str]) -> bool:
-    return len(sources) > 1 or Path(sources[0]).suffix.lower() not in (
-        ".csv",
-        ".tsv",
-        ".txt",
-        ".xlsx",
-    )
+    return len(sources) > 1 or Path(sources[0]).suffix.lower() not in _TABLE_SUFFIXES

@@ -66,11 +66,17 @@ def _parser(words: list[str]) -> argparse.ArgumentParser:
     inspect.add_argument("--full", action="store_true", help="print the whole grid too, as JSON")
     serve = add("serve", "serve the API and the page", operating.serve)
     serve.add_argument("--host", default="127.0.0.1")
-    serve.add_argument("--port", type=int, default=8000)
+    serve.add_argument("--port", type=_port, default=8000)
     add("worker", "run queued jobs from GRIDWRIGHT_REDIS_URL", operating.worker)
     add("compile", "compile every solver now, not at its first use", operating.compile_kernels)
     add("openapi", "print the OpenAPI document", operating.openapi)
     return parser
+
+
+def _port(text: str) -> int:
+    if not (text.isdecimal() and 0 < int(text) < 1 << 16):
+        raise argparse.ArgumentTypeError("must be from 1 to 65535")
+    return int(text)
 
 
 def _add_problems(
@@ -94,7 +100,7 @@ def _add_problems(
 
 def _add_solve_options(parser: argparse.ArgumentParser, family: Family[Any, Any]) -> None:
     methods = [AUTO, *(method.name for method in family.methods)]
-    parser.add_argument("-m", "--method", choices=methods, default=AUTO)
+    parser.add_argument("-m", "--method", choices=methods, help=f"default: {AUTO}")
     parser.add_argument(
         "-t",
         "--time-limit",
@@ -103,7 +109,7 @@ def _add_solve_options(parser: argparse.ArgumentParser, family: Family[Any, Any]
         metavar="SECONDS",
         help="default: 2 for a heuristic, 60 otherwise",
     )
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, help="default: 0")
     parser.add_argument("--start", metavar="FILE", help="an earlier plan in JSON, to improve on")
     parser.add_argument("--cores", type=int, default=available_cores(), metavar="N")
     parser.add_argument(

@@ -11,13 +11,13 @@ from pydantic_core import to_json
 
 from gridwright import dispatch, library
 from gridwright.cli.flags import apply_flags
-from gridwright.cli.inputs import load_grid, load_instance, load_plan
+from gridwright.cli.inputs import load_grid, load_plan, load_request
 from gridwright.cli.printing import field_lines, print_json, result_lines, say, wants_json
 from gridwright.cli.watching import watch
 from gridwright.core.errors import InvalidInput
 from gridwright.core.family import Lazy
 from gridwright.core.result import Result
-from gridwright.exports import FORMATS
+from gridwright.exports import FORMATS, export
 from gridwright.grid.build import grid_to_json
 from gridwright.grid.summary import summarise
 from gridwright.registry import find_family
@@ -38,17 +38,18 @@ def solve(arguments: Namespace) -> int:
     problem, outputs = arguments.problem, [Path(name) for name in arguments.output]
     for path in outputs:
         _check_output(path, arguments.inputs)
-    instance, warnings = _instance(arguments)
-    options = {
+    given, warnings = _request(arguments)
+    flags = {
         "method": arguments.method,
         "time_limit_s": arguments.time_limit,
         "seed": arguments.seed,
         "start": load_plan(arguments.start) if arguments.start else None,
     }
-    request = dispatch.accept(problem, {"instance": instance, **options})
+    given |= {name: value for name, value in flags.items() if value is not None}
+    request = dispatch.accept(problem, given)
     assert request.time_limit_s
     _warm(problem)
-    solver = partial(library.solve, problem, request.instance, cores=arguments.cores, **options)
+    solver = partial(library.solve, problem, cores=arguments.cores, **dict(request))
     result, left_running = watch(solver, request.time_limit_s)
     result.warnings = list(dict.fromkeys([*warnings, *result.warnings]))
     if wants_json(arguments.json):
@@ -69,7 +70,7 @@ def verify(arguments: Namespace) -> int:
     if len(arguments.inputs) < 2 and not arguments.plan:
         raise InvalidInput("give the input, and then the plan's JSON file")
     plan = load_plan(arguments.plan or arguments.inputs.pop())
-    verdict = library.verify(arguments.problem, _instance(arguments)[0], plan)
+    verdict = library.verify(arguments.problem, _request(arguments)[0]["instance"], plan)
     if wants_json(arguments.json):
         print_json(verdict)
     else:
@@ -92,10 +93,10 @@ def inspect(arguments: Namespace) -> int:
     return Exit.OK
 
 
-def _instance(arguments: Namespace) -> tuple[dict[str, Any], list[str]]:
-    instance, warnings = load_instance(find_family(arguments.problem), arguments.inputs)
-    apply_flags(instance, arguments)
-    return instance, warnings
+def _request(arguments: Namespace) -> tuple[dict[str, Any], list[str]]:
+    request, warnings = load_request(find_family(arguments.problem), arguments.inputs)
+    apply_flags(request["instance"], arguments)
+    return request, warnings
 
 
 def _check_output(path: Path, inputs: list[str]) -> None:
@@ -110,11 +111,12 @@ def _check_output(path: Path, inputs: list[str]) -> None:
 
 def _write(path: Path, problem: str, request: dispatch.SolveRequest, result: Result[Any]) -> bool:
     form = path.suffix.lower()[1:]
+    family = find_family(problem)
     try:
         path.write_bytes(
             to_json(result, indent=2) + b"\n"
             if form == "json"
-            else library.export(problem, request.instance, result, form, method=request.method)
+            else export(form, family, request.instance, result, request.method).content
         )
     except (InvalidInput, OSError) as error:
         say([f"{path} was not written: {error}"], to_errors=True)

@@ -9,8 +9,8 @@ from concurrent.futures import Future, wait
 from typing import Any
 
 from gridwright.cli.printing import headline
+from gridwright.core.budget import CANCEL_SECONDS, with_overrun
 from gridwright.core.result import Result
-from gridwright.jobs.runner import CANCEL_SECONDS, OVERRUN_SECONDS, OVERRUN_SHARE
 
 Solver = Callable[..., Result[Any]]
 _CLEAR_LINE = "\r\x1b[K"
@@ -33,7 +33,7 @@ def watch(solver: Solver, seconds: float) -> tuple[Result[Any], bool]:
 
     previous = signal.signal(signal.SIGINT, lambda *_: cancelled.set())
     began = time.monotonic()
-    deadline = began + seconds * (1 + OVERRUN_SHARE) + OVERRUN_SECONDS
+    deadline = began + with_overrun(seconds)
     threading.Thread(target=run, daemon=True).start()
     while not wait([outcome], 0.1).done and (now := time.monotonic()) < deadline:
         if cancelled.is_set():

@@ -4,6 +4,14 @@ import math
 import time
 from collections.abc import Callable
 
+CANCEL_SECONDS = 1.2
+"""A solver that has not answered a cancel within this time is given up."""
+
+
+def with_overrun(seconds: float) -> float:
+    """Return the time after which a solver with this limit is given up."""
+    return 1.04 * seconds + 0.75
+
 
 def _never() -> bool:
     return False

@@ -1,14 +1,15 @@
 """The errors that gridwright raises on purpose."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from pydantic import ValidationError
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 Location = tuple[str | int, ...]
 FAULTS_LISTED = 50
+_MESSAGES = {"extra_forbidden": "unknown field", "model_type": "Input should be an object"}
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,10 @@ class InvalidInput(GridwrightError):
     @classmethod
     def from_pydantic(cls, error: ValidationError) -> Self:
         details = error.errors(include_url=False, include_input=False, include_context=False)
+        return cls.from_details(details)
+
+    @classmethod
+    def from_details(cls, details: Iterable[Mapping[str, Any]]) -> Self:
         return cls(Fault(item["loc"], _plain(item["type"], item["msg"])) for item in details)
 
     def to_pydantic(self) -> ValidationError:
@@ -68,6 +73,12 @@ class TooLarge(GridwrightError):
 class SolverFault(GridwrightError):
     """A solver failed, or its answer did not pass the verifier."""
 
+    @classmethod
+    def from_unexpected(cls, error: Exception) -> Self:
+        if isinstance(error, MemoryError):
+            return cls("The solver ran out of memory")
+        return cls(f"Unexpected {type(error).__name__}: {error}")
+
 
 def raise_faults(faults: Sequence[Fault]) -> None:
     """Report all the faults of one pass together, if there are any."""
@@ -83,4 +94,4 @@ def name_some(ids: Iterable[object], limit: int = 20) -> str:
 
 
 def _plain(kind: str, message: str) -> str:
-    return "unknown field" if kind == "extra_forbidden" else message.removeprefix("Value error, ")
+    return _MESSAGES.get(kind) or message.removeprefix("Value error, ")

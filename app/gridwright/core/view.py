@@ -15,7 +15,7 @@ Cell = str | bool | int | float | None
 
 # Colours that stay apart for readers with red-green colour blindness. Red means trouble.
 PALETTE = ("#1767b3", "#e08a00", "#00916e", "#9b59b6", "#45b0e0", "#8c5a2b", "#e377b5", "#8a9a1b")
-BLUE, AMBER, GREEN, PURPLE = PALETTE[:4]
+BLUE, AMBER, GREEN, PURPLE, SKY, BROWN, PINK, OLIVE = PALETTE
 RED, INK, GREY, PALE = "#d12d2d", "#1c2733", "#7d8a99", "#bcc5cf"
 
 _UNITS = {"mw": "MW", "mva": "MVA", "kw": "kW", "kv": "kV", "km": "km", "pu": "p.u.", "pct": "%"}
@@ -23,7 +23,7 @@ _UNITS = {"mw": "MW", "mva": "MVA", "kw": "kW", "kv": "kV", "km": "km", "pu": "p
 
 def heading(key: str) -> str:
     """Turn a field's name into words: `load_mw` is "Load (MW)"."""
-    words = key.replace("pmu", "PMU").split("_")
+    words = key.replace("pmu", "PMU").replace("wams", "WAMS").split("_")
     if len(words) > 1 and words[-1] in _UNITS and words[-2] != "per":
         words[-1] = f"({_UNITS[words[-1]]})"
     text = " ".join(words)

@@ -33,7 +33,7 @@ def _radius(points: Floats) -> float:
     """A share of the usual distance to the nearest node, but not tiny when nodes come in pairs."""
     apart = np.unique(points[:, 0] + 1j * points[:, 1]).view(np.float64).reshape(-1, 2)
     nearest = KDTree(apart).query(apart[:: 1 + len(apart) // 2000], k=2)[0][:, 1]
-    return float(np.clip(0.22 * np.median(nearest), 0.05 / np.sqrt(len(points)), 1.0))
+    return float(np.clip(0.22 * np.median(nearest), 0.1 / np.sqrt(len(points)), 1.0))
 
 
 def _points(network: Map) -> tuple[Floats, str]:

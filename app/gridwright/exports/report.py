@@ -73,7 +73,8 @@ def _in_words(value: Any) -> str:
     if value in ([], {}):
         return "none"
     if isinstance(value, Mapping):
-        return _some([f"{key}: {_nested(item)}" for key, item in _first(value.items())], len(value))
+        pairs = [f"{key}: {_nested(item)}" for key, item in _first(value.items())]
+        return _some(pairs, len(value), "; ")  # Numbers hold commas.
     if isinstance(value, list | tuple):
         return _some([_nested(item) for item in _first(value)], len(value))
     return show(value)
@@ -94,5 +95,6 @@ def _first(items: Any) -> Iterator[Any]:
     return islice(items, ITEMS_SHOWN)
 
 
-def _some(shown: list[str], count: int) -> str:
-    return ", ".join(shown) + (f" and {count - len(shown):,} more" if count > len(shown) else "")
+def _some(shown: list[str], count: int, separator: str = ", ") -> str:
+    more = f" and {count - len(shown):,} more" if count > len(shown) else ""
+    return separator.join(shown) + more

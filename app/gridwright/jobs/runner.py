@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from gridwright.core.budget import CANCEL_SECONDS, with_overrun
 from gridwright.core.errors import GridwrightError
 from gridwright.core.family import AUTO
 from gridwright.core.solving import HEURISTIC_SECONDS
@@ -17,9 +18,6 @@ from gridwright.jobs.sandbox.pool import TICK_SECONDS, Pool
 from gridwright.jobs.stores.base import Store
 from gridwright.settings import Settings
 
-# A solver is killed this long after its limit (plus a share of the limit), or after a cancel.
-OVERRUN_SECONDS, OVERRUN_SHARE = 0.75, 0.04
-CANCEL_SECONDS = 1.2
 HEARTBEAT_SECONDS = 1.0
 RETRY_SECONDS = 0.5
 
@@ -62,6 +60,7 @@ class _Attempt:
     def __init__(self, runner: Runner, job: Job, *, inline: bool) -> None:
         self._runner = runner
         self._job = job
+        self._inline = inline
         self._opening = inline and job.method == AUTO
         self._result = job.result
         self._unsaved_solution: bytes | None = None
@@ -112,13 +111,14 @@ class _Attempt:
     def _solve(self, child: Child, stage: tasks.Stage) -> None:
         self._began = touched = time.monotonic()
         child.begin(tasks.solve, stage, line=True)
-        deadline = self._began + stage.seconds * (1 + OVERRUN_SHARE) + OVERRUN_SECONDS
+        deadline = self._began + with_overrun(stage.seconds)
         while True:
             if message := child.receive(TICK_SECONDS):
                 self._take(message[1])
                 if message[0] == RETURNED:
                     return
-            elif time.monotonic() > deadline:
+            # A message that is on its way may be the answer, but reports may also never stop.
+            if time.monotonic() > deadline + (4 * TICK_SECONDS if message else 0):
                 self._note_kill()
                 return
             if time.monotonic() > touched + TICK_SECONDS:
@@ -127,9 +127,6 @@ class _Attempt:
                 if self._cancelled_at:
                     child.cancel()
                     deadline = min(deadline, self._cancelled_at + CANCEL_SECONDS)
-                if touched > deadline + 4 * TICK_SECONDS:  # It reports too often to fall silent.
-                    self._note_kill()
-                    return
 
     def _take(self, news: tasks.Plan | tasks.Step) -> None:
         self._changed = True
@@ -187,8 +184,11 @@ class _Attempt:
                 released = self._runner.store.update(job.id, change, self._unsaved_solution)
                 break
             except Unavailable:
+                # Without a release the lease lapses, and the job is run again.
+                if self._inline:
+                    raise  # Its client is waiting, and must hear of the outage.
                 if self._runner.stopping():
-                    return  # The lease lapses, and the job is run again.
+                    return
                 time.sleep(RETRY_SECONDS)
         details = {"job": job.id, "problem": job.problem, "seconds": round(self._spent, 3)}
         if released is None:

@@ -103,6 +103,8 @@ def verify(problem: str, body: bytes, limits: Limits, uploads: Uploads) -> bytes
 
 
 def solve(line: Line, stage: Stage) -> Plan:
+    # The runner's clock is already going, so reopening a large request counts against the limit.
+    allowed = Budget(stage.seconds, line.cancelled.is_set)
     family = find_family(stage.problem)
     request = _reopen(stage.problem, stage.payload)
     start = family.solution.model_validate_json(stage.solution) if stage.solution else request.start
@@ -125,7 +127,7 @@ def solve(line: Line, stage: Stage) -> Plan:
         family,
         request.instance,
         stage.method,
-        Budget(stage.seconds, line.cancelled.is_set),
+        allowed.part(),
         seed=request.seed,
         start=start,
         known_bound=stage.bound,

@@ -78,9 +78,13 @@ export class MapPanel {
 
   #find(id) {
     const { nodes, edges, node_kind: kind, edge_kind: edgeKind } = this.#map;
-    const [node, edge] = [nodes.id.indexOf(id), edges.id.indexOf(id)];
+    const names = nodes.columns.find(({ key }) => key === "name")?.values ?? [];
+    const plain = (text) => text?.toLowerCase().replace(/\s+/g, " ");
+    const edge = edges.id.indexOf(id);
+    let node = nodes.id.indexOf(id);
+    if (node < 0 && edge < 0 && id) node = names.findIndex((name) => plain(name) === plain(id));
     if (node >= 0 || !id) this.#choose(node);
-    else if (edge < 0) this.#select(-1, null, `No ${kind} or ${edgeKind} has the id “${id}”.`);
+    else if (edge < 0) this.#select(-1, null, `No ${kind} or ${edgeKind} has the id or name “${id}”.`);
     else {
       const trails = [{ colour: "#e08a00", nodes: [], edges: [edge] }];
       this.#select(-1, { trails, node_style: {}, edge_style: {} }, caption(edgeKind, edges, edge));

@@ -21,7 +21,9 @@ export class Options {
     this.#definitions = schema.$defs ?? {};
     this.#fields = this.#fieldsOf(schema, values, []).filter(({ name }) => name !== "grid");
     const isNeeded = ({ name }) => Number(schema.required?.includes(name) ?? false);
-    this.#fields.sort((one, other) => isNeeded(other) - isNeeded(one));
+    // A needed single field comes before a needed group, which would push it out of sight.
+    const rank = (field) => isNeeded(field) * (field.fields ? 1 : 2);
+    this.#fields.sort((one, other) => rank(other) - rank(one));
     const folded = this.#fields.filter(
       (field) => ["list", "rows"].includes(field.kind) && values[field.name] == null && !isNeeded(field),
     );

@@ -3,8 +3,9 @@
 /** A rasteriser slows down sharply on long paths, so they are sent in pieces. */
 const BATCH = 64;
 const MOST_LABELS = 300;
-/** The share of the map that names may cover. */
+/** The share that names may cover of the box around the nodes in sight, with its margin. */
 const INK_SHARE = 0.07;
+const LABEL_MARGIN = 100;
 const LABEL_HEIGHT = 10;
 export const PIN_RADIUS = 2.8;
 const INK = "#1c2733";
@@ -112,7 +113,9 @@ export function paintMap(canvas, { nodes, edges, radius: nodeRadius }, camera, h
   const named = highlight?.fades ? [...new Set(lit("nodes"))].filter((node) => !beyond[node]) : seenNodes;
   if (named.length <= MOST_LABELS) {
     named.sort((a, b) => nodeStyle(b) - nodeStyle(a));
-    paintLabels(pen, named, nodes.id, centre, reach, (INK_SHARE * width * height) / LABEL_HEIGHT);
+    const spread = (axis, most) => Math.min(most, LABEL_MARGIN + Math.max(...named.map((node) => axis[node])) - Math.min(...named.map((node) => axis[node])));
+    const area = highlight?.fades ? width * height : spread(xs, width) * spread(ys, height);
+    paintLabels(pen, named, nodes.id, centre, reach, (INK_SHARE * area) / LABEL_HEIGHT);
   }
   if (chosen >= 0) {
     Object.assign(pen, { strokeStyle: INK, lineWidth: 2 }).beginPath();

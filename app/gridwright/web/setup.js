@@ -76,7 +76,7 @@ export class Setup {
     this.#describeData();
   }
 
-  /** An example's optional values describe its own grid, and must not slip into a user's plan. */
+  /** An example's ids and optional values describe its own grid, and must not slip into a user's plan. */
   #dropExampleValues(schema, example) {
     let values;
     try {
@@ -85,7 +85,8 @@ export class Setup {
       return; // The user is editing: their text stays, and Solve names what is wrong with it.
     }
     const loosely = (value) => JSON.stringify(value)?.replaceAll('"', "");
-    const stays = ([key, value]) => schema.required?.includes(key) || loosely(value) !== loosely(example[key]);
+    const holdsId = (value) => (typeof value === "object" ? Object.values(value ?? {}).some(holdsId) : typeof value === "string");
+    const stays = ([key, value]) => (schema.required?.includes(key) && !holdsId(value)) || loosely(value) !== loosely(example[key]);
     this.#options.show(schema, Object.fromEntries(Object.entries(values).filter(stays)));
   }
 

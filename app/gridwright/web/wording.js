@@ -15,7 +15,7 @@ const LARGE = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 
 /** `total_length_km` is "Total length (km)". */
 export function heading(key) {
-  const words = key.replace("pmu", "PMU").split("_");
+  const words = key.replace("pmu", "PMU").replace("wams", "WAMS").split("_");
   if (Object.hasOwn(UNITS, words.at(-1)) && words.at(-2) !== "per") words.push(UNITS[words.pop()]);
   const text = words.join(" ");
   return text.charAt(0).toUpperCase() + text.slice(1);

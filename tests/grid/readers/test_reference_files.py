@@ -113,6 +113,14 @@ def test_ieee_14_has_one_admittance_matrix_in_every_format(name):
     assert admittance_matrix(grid).toarray()[np.ix_(order, order)] == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(
+    ("name", "warning"),
+    [("pitfalls/a_*", "are out too: 7"), ("cgmes/ieee-14.zip", "rated at `ratedS`: T-4-7-1+")],
+)
+def test_what_is_dropped_or_assumed_is_named(name, warning):
+    assert warning in " ".join(read(name).warnings)
+
+
 def test_public_site_files():
     tucson, _ = read_sites("t.geojson", shared_path("files/sites/tucson.geojson").read_bytes())
     expected = shared_instance("network", "tucson-250")["instance"]

@@ -88,3 +88,9 @@ def test_precedences_may_have_a_sheet_of_their_own():
 def test_a_faulty_task_is_named(old, new, message):
     with pytest.raises(InvalidInput, match=message):
         read_tasks(*sample("tasks.csv", old, new))
+
+
+def test_eastings_and_northings_are_in_metres():
+    instance, warnings = read_sites("s.csv", b"id,Easting,Northing\na,500000,4000500\n")
+    assert (instance["sites"][0]["x"], instance["sites"][0]["y"]) == (500, 4000.5)
+    assert "Eastings and northings are read as m" in warnings

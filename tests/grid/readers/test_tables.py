@@ -189,3 +189,55 @@ def test_a_formula_without_a_result_is_not_taken_for_a_blank():
 )
 def test_a_fault_names_its_line_and_column(old, new, message):
     assert f"branches.csv, {message}" in refusal(BUSES, sample("branches.csv", old, new))
+
+
+AT_110_KV = ("buses.csv", "id,kv\n1,110\n2,110\n")
+
+
+@pytest.mark.parametrize("heading", ["P (MW)", "MW", "P", "Demand", "Load in MW"])
+def test_a_column_that_numbers_the_loads_is_not_their_power(heading):
+    grid = Reading(AT_110_KV, LINK, ("loads.csv", f"Load,Bus,{heading}\n7,2,40\n"))
+    has(grid.buses["2"], load_mw=40, load_mvar=0)
+
+
+def test_a_power_is_read_only_in_a_unit_that_is_stated_or_warned_of():
+    grid = Reading(("buses.csv", "id,Load (%),Load in kW,Demand\n1,30,500,9\n2,70,0,9\n"), LINK)
+    has(grid.buses["1"], load_mw=0.5, load_mvar=0)
+    assert "not read: Load (%), Demand" in grid.warnings
+    bare = Reading(("buses.csv", "id,Load\n,-\n1,300\n2,0\n"), LINK)
+    has(bare.buses["1"], load_mw=300)
+    assert "taken as MW, Mvar or MVA: Load" in bare.warnings
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "expected"),
+    [
+        ("Rating A,Rating B", "100,120", {"rating_mva": 100}),
+        ("Rate A", "100", {"rating_mva": 100}),
+        ("Rating (A)", "100", {"rating_mva": 19.0526}),
+        ("Rate (A)", "100", {"rating_mva": 19.0526}),
+        ("R (%),X (%)", "1.5,10", {"r_pu": None, "x_pu": None}),
+        ("Length in m", "250", {"length_km": 0.25}),
+        ("Switch", "open", {"closed": False, "switchable": True}),
+        ("Switch", "Closed", {"closed": True, "switchable": True}),
+        ("Switch", "no", {"closed": True, "switchable": False}),
+        ("Normally open", "open", {"closed": False}),
+        ("Normally open", "closed", {"closed": True}),
+        ("Status", "N.C.", {"closed": True}),
+        ("Status", "NO", {"closed": False}),
+        ("Status", "normally open", {"closed": False}),
+    ],
+)
+def test_branch_columns_that_look_alike(headings, cells, expected):
+    grid = Reading(AT_110_KV, ("lines.csv", f"from,to,{headings}\n1,2,{cells}\n"))
+    has(grid.branches["0"], **expected)
+
+
+def test_resistance_and_reactance_in_different_units_are_refused():
+    lines = ("lines.csv", "from,to,R (Ω),X (Ω/km),length_km\n1,2,1.21,0.4,10\n")
+    assert "in the same unit" in refusal(AT_110_KV, lines)
+
+
+def test_a_branch_that_goes_out_with_its_bus_is_named():
+    grid = Reading(("buses.csv", "id,in_service\n1,yes\n2,no\n"), LINK)
+    assert "are out too: 0" in grid.warnings

@@ -5,8 +5,9 @@ import time
 from collections.abc import AsyncIterator
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
+from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
 from gridwright.api.access import Owner, Service
@@ -46,25 +47,30 @@ class JobEvent(Schema):
     progress: model.Progress
 
 
+class JobFilter(Schema):
+    """A model, so that a misspelt filter is refused and does not list every job."""
+
+    state: model.State | None = None
+    problem: str | None = None
+    limit: Annotated[int, Field(ge=1, le=1000)] = 50
+    cursor: Annotated[int | None, Field(ge=1, lt=2**53)] = None
+    """A `next_cursor`."""
+
+
 @router.get("", responses=documented())
-def list_jobs(
-    service: Service,
-    owner: Owner,
-    state: model.State | None = None,
-    problem: str | None = None,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 50,
-    cursor: Annotated[int | None, Query(ge=1, lt=2**53, description="A `next_cursor`.")] = None,
-) -> JobPage:
+def list_jobs(service: Service, owner: Owner, wanted: Annotated[JobFilter, Query()]) -> JobPage:
     """Your jobs, newest first."""
-    if problem is not None:
-        find_family(problem)
-    rows = service.store.page(owner, state, problem, cursor, limit + 1)
+    if wanted.problem is not None:
+        find_family(wanted.problem)
+    limit = wanted.limit
+    rows = service.store.page(owner, wanted.state, wanted.problem, wanted.cursor, limit + 1)
     next_cursor = rows[limit - 1][0] if len(rows) > limit else None
     return JobPage(jobs=[public(job) for _, job in rows[:limit]], next_cursor=next_cursor)
 
 
 @router.get("/{id}", response_model=Job, responses=documented(404))
 async def get_job(
+    request: Request,
     service: Service,
     owner: Owner,
     id: str,
@@ -74,7 +80,7 @@ async def get_job(
     deadline = time.monotonic() + wait
     if wait:
         async for _ in _watch(service, owner, id):
-            if time.monotonic() >= deadline:
+            if time.monotonic() >= deadline or await request.is_disconnected():
                 break
     return job_response(*await run_in_threadpool(service.job_with_solution, owner, id))
 

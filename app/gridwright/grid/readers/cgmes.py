@@ -201,6 +201,8 @@ class _Reader:
             windings.append(read_winding(model, draft, end, bus))
             limit = self._rating(unit, [terminal], draft.buses[bus]["base_kv"])
             ratings.append(limit or end.number("ratedS", 0))
+            if ratings[-1] and not limit:
+                draft.warn("Windings with no permanent limit are rated at `ratedS`", unit.id)
         shifts = [math.degrees(cmath.phase(winding.turns)) for winding in windings]
         if len(ends) == 2:
             one, two = windings

@@ -15,6 +15,8 @@ Place = Callable[[int], str]
 """Gives the place in the file of a row."""
 
 LONGEST_ID = 500
+CUT_OFF = "Branches to a bus that is out of service are out too"
+NO_SOURCE = "No slack bus or grid connection is in service, so the grid has no source"
 _ANY = (-LARGEST, LARGEST, "a finite number")
 _NOT_NEGATIVE = (0.0, LARGEST, "a finite number that is not negative")
 _POSITIVE = (1e-300, LARGEST, "a finite number above 0")

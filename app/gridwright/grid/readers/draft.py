@@ -10,7 +10,7 @@ from gridwright.core.errors import name_some
 from gridwright.core.schema import LARGEST
 from gridwright.grid.build import BRANCH_DEFAULTS, BUS_DEFAULTS
 from gridwright.grid.model import Grid
-from gridwright.grid.readers.checks import checked_base, checked_grid
+from gridwright.grid.readers.checks import CUT_OFF, NO_SOURCE, checked_base, checked_grid
 from gridwright.grid.readers.files import fault, quote
 from gridwright.grid.readers.switching import Switch, Topology, resolve
 
@@ -234,7 +234,7 @@ class Draft:
             injects = name in self._injecting or bus.get("source")
             bus.setdefault("zero_injection", not injects)
         if not any(bus.get("source") and bus["in_service"] for bus in self.buses.values()):
-            self.warn("No slack bus or grid connection is in service, so the grid has no source")
+            self.warn(NO_SOURCE)
 
     def _make_source(self, bus: Fields, supply: _Supply) -> None:
         if supply.stopped and not supply.limits:
@@ -261,7 +261,9 @@ class Draft:
             ends_live = start["in_service"] and end["in_service"]
             if not branch["in_service"] and not branch.get("merged"):
                 self.warn("Branches that are out of service", branch["id"])
-            elif branch["in_service"] and ends_live and not branch["closed"]:
+            elif branch["in_service"] and not ends_live:
+                self.warn(CUT_OFF, branch["id"])
+            elif branch["in_service"] and not branch["closed"]:
                 self.warn("Branches that are switched off are read as open", branch["id"])
             branch["in_service"] &= ends_live
             if measured and branch.get("local"):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gridwright.grid.model import Flags, Floats, Grid, Positions
-from gridwright.grid.readers.checks import checked_base, checked_grid, listed
+from gridwright.grid.readers.checks import CUT_OFF, NO_SOURCE, checked_base, checked_grid, listed
 from gridwright.grid.readers.files import File, fault
 from gridwright.grid.readers.matlab import Case
 
@@ -116,6 +116,8 @@ def _generation(case: Case, bus: Floats, warnings: list[str]) -> tuple[dict[str,
         ("Slack buses with no power limit are unlimited sources", source & ~limited),
     ):
         warnings += listed(message, numbers[chosen].astype(np.int64))
+    if not source.any():
+        warnings.append(NO_SOURCE)
     return {
         "source": source,
         "capacity_mw": np.where(limited, capacity, np.nan),
@@ -145,6 +147,7 @@ def _branches(
     live = buses["in_service"][start] & buses["in_service"][end]
     closed = branch[:, STATUS] > 0
     warnings += listed("Branches with status 0 are read as open", np.flatnonzero(live & ~closed))
+    warnings += listed(CUT_OFF, np.flatnonzero(~live))
     ids = np.array(buses["id"], dtype=object)
     rating = branch[:, RATE_A]
     return {

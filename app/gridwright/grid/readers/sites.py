@@ -56,7 +56,11 @@ def _read_table(table: Table, warnings: list[str]) -> tuple[dict[str, Any], list
         centres += [site] if centre else []
     for applies, message in (
         ("id" not in table, "No column gives an id, so the sites are numbered from 0"),
-        ("x" in axes, "`x` and `y` are read as km in a plane; name degrees `lat` and `lon`"),
+        (
+            "x" in axes and table.columns["x"][1] == 1,
+            "`x` and `y` are read as km in a plane; name degrees `lat` and `lon`",
+        ),
+        ("x" in axes and table.heading("x") == "easting", "Eastings and northings are read as m"),
         (
             "pmu" not in table and not by_role,
             "No column marks the PMUs, so each site but a centre has one",

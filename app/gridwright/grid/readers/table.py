@@ -24,7 +24,13 @@ Layout = Mapping[str, Names]
 
 TITLE_ROWS = 50
 _TEXT_COLUMNS = frozenset(("id", "name", "bus", "from", "to", "after", "before"))
-_UNITS = re.compile(r"[kmg]?(w|va|var|v)|k?a|pu|k?m|mi(les)?|k?ft|deg(rees)?|ohms?(km)?|m?s|min|h|")
+_UNITS = re.compile(
+    r"[kmg]?(w|va|var|v)|k?a|pu|pct|k?m|mi(les)?|k?ft|deg(rees)?|ohms?(km)?|m?s|min|h|"
+)
+# Headings of powers that, unlike `Pd` or `s_nom`, belong to no program's convention.
+_BARE_POWERS = re.compile(
+    r"(peak|(re)?active)?(load|power)|demand|gen(eration)?|output|capacity|rat(e|ing)|limit"
+)
 _NOTE = re.compile(r"^(#|//|\W+$)|: ")
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
@@ -40,9 +46,9 @@ def names(stems: str, units: Mapping[str, float] | None = None) -> dict[str, flo
 
 
 def simplify(heading: str) -> str:
-    """Reduce a heading such as `Load (MW)` to `loadmw`."""
+    """Reduce a heading such as `Load (MW)` or `Load in MW` to `loadmw`."""
     plain = unicodedata.normalize("NFKD", heading[:200]).lower().replace("ω", "ohm")
-    return re.sub(r"[^a-z0-9]", "", plain.replace("μ", "u"))
+    return re.sub(r"[ _]in[ _]|[^a-z0-9]", "", plain.replace("μ", "u").replace("%", "pct"))
 
 
 def label(text: str) -> str:
@@ -118,9 +124,11 @@ class Table:
         """Say what was skipped or assumed. Call this after the rows have been read."""
         used = {position for position, _ in self.columns.values()}
         ignored = [h[:40] for at, h in enumerate(self.headings) if unread and h and at not in used]
+        bare = [self.headings[at] for at in sorted(used) if _BARE_POWERS.fullmatch(self.simple[at])]
         place = self.sheet.place
         return [
             *listed(f"{place}: columns that were not read", ignored),
+            *listed(f"{place}: powers with no unit were taken as MW, Mvar or MVA", bare),
             *listed(f"{place}: notes, totals and repeated headers were skipped", self._skipped),
             *listed(f"{place}: a point before three digits was read as decimal in", self._guessed),
         ]
@@ -132,7 +140,8 @@ class Table:
             first = next(filter(None, cells))
             alone = len(self.headings) > 1 and cells.count("") == len(cells) - 1
             note = alone and (_NOTE.search(first) or first.count(" ") >= 3)
-            if note or cells == self.headings or _TOTAL.fullmatch(first):
+            ruled = not first[0].isalnum() and not "".join(cells).strip("-–—=_:[]")
+            if note or ruled or cells == self.headings or _TOTAL.fullmatch(first):
                 self._skipped[line] = None
             else:
                 rows.append((line, cells))

@@ -1,16 +1,18 @@
 """The rows of a branch table, in per unit and km."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 
 from gridwright.grid.readers.draft import Draft, Fields, ratio, series
 from gridwright.grid.readers.files import fault
-from gridwright.grid.readers.table import Row, Table
+from gridwright.grid.readers.table import Row, Table, simplify
 from gridwright.grid.readers.table_layouts import STANDARD_LINES
 from gridwright.grid.readers.units import KM_PER, ROOT_3, straight_km_per_length, susceptance
 
 LineTypes = Mapping[str, tuple[float, float, float]]
 HERTZ = 50.0
+_IS_CLOSED = {"closed": True, "normallyclosed": True, "open": False, "normallyopen": False}
 
 
 class BranchReader:
@@ -24,6 +26,8 @@ class BranchReader:
         table.require("the `from` and `to` buses", "from", "to")
         if table.heading("from") == "bus0" and "length" in table.simple:
             table.columns["length_km"] = (table.simple.index("length"), 1.0)  # PyPSA's own, in km.
+        _settle_rating(table)
+        _require_one_impedance_unit(table)
         draft, earlier = self._draft, self._ids.copy()
         first, own = len(draft.branches), set()
         for row in table:
@@ -44,10 +48,7 @@ class BranchReader:
     def _fields(self, row: Row, start: str) -> Fields:
         fields: Fields = {
             "in_service": row.flag("in_service", True),
-            "closed": row.flag("closed", True) and not row.flag("open", False),
-            "switchable": row.flag(
-                "switchable", row.table.heading("switchable") in ("", "switchable")
-            ),
+            **_switch(row),
             "tap": row.number("tap", 0) or 1.0,
             "shift_deg": row.number("shift_deg", 0),
         }
@@ -116,6 +117,39 @@ class BranchReader:
             line["length_km"] *= KM_PER["mi"]
         unit = "miles" if miles else "km"
         self._draft.warn(f"{table.sheet.place}: lengths have no unit and were taken as {unit}")
+
+
+def _settle_rating(table: Table) -> None:
+    """Tell amperes from the first of the ratings A, B and C, which is in MVA."""
+    if table.heading("rating_ka") == "ratinga" and "ratingb" in table.simple:
+        table.columns.setdefault("rating_mva", (table.columns.pop("rating_ka")[0], 1.0))
+    elif table.heading("rating_mva") == "ratea" and "rateb" not in table.simple:
+        position = table.columns["rating_mva"][0]
+        if re.search(r"[(\[]A[)\]]", table.headings[position]):
+            del table.columns["rating_mva"]
+            table.columns["rating_ka"] = (position, 1e-3)
+
+
+def _require_one_impedance_unit(table: Table) -> None:
+    units = ("", "_pu", "_ohm", "_ohm_per_km")
+    r, x = ({unit for unit in units if part + unit in table} for part in "rx")
+    # PyPSA leaves out a column that is all 0, and keeps its users' extra ones.
+    if r and x and r.isdisjoint(x) and table.heading("from") != "bus0":
+        raise fault(table.place, "give the resistance and the reactance in the same unit")
+
+
+def _switch(row: Row) -> Fields:
+    """Read a branch's state. `open` and `closed` mean themselves, whichever column holds them."""
+    columns = ("closed", "open", "switchable")
+    words = {name: simplify(row.text(name)) for name in columns if name in row.table}
+    stated = {name: _IS_CLOSED[word] for name, word in words.items() if word in _IS_CLOSED}
+    closed = "closed" in stated or words.get("closed") == "nc" or row.flag("closed", True)
+    opened = "open" not in stated and row.flag("open", False)
+    blank_is_switchable = row.table.heading("switchable") in ("", "switchable")
+    return {
+        "closed": closed and not opened and all(stated.values()),
+        "switchable": "switchable" in stated or row.flag("switchable", blank_is_switchable),
+    }
 
 
 def _pair(row: Row, real: str, imaginary: str) -> complex:

@@ -1,6 +1,6 @@
 """The usual names of grid tables and of their columns: ours, MATPOWER's, RTS-GMLC's and PyPSA's."""
 
-from gridwright.grid.readers.table import Layout, names
+from gridwright.grid.readers.table import Layout, Names, names
 from gridwright.grid.readers.units import KM_PER
 
 _MW = {"mw": 1.0, "kw": 1e-3, "gw": 1e3, "w": 1e-6, "": 1.0}
@@ -16,24 +16,36 @@ _OHM_PER_KM = {
 }
 _LENGTH = KM_PER | {"mile": KM_PER["mi"], "miles": KM_PER["mi"], "feet": KM_PER["ft"]}
 _LENGTH |= {"metres": 1e-3, "meters": 1e-3, "kilometres": 1.0, "kilometers": 1.0, "": 1.0}
+_PLANE = {"": 1.0, "km": 1.0, "m": 1e-3}
 _BUS = "busid bus busi busnumber busnum busno nodeid node"
-_LOAD = "load pd demand pload loadp peakload activeload activepower"
-_REACTIVE_LOAD = "qd qload loadq reactiveload reactivepower"
+_LOAD = "pd demand pload loadp peakload activeload activepower"
+_REACTIVE_LOAD = "qd qload loadq reactiveload reactivepower q"
 _STATUS = "inservice active status enabled"
+
+
+def _power(stems: str, units: Names, with_unit: str = "") -> dict[str, float]:
+    """Return a power's headings. Those with a unit come first: a bare `Load` may number the rows.
+
+    The stems in `with_unit` mean this power only if a unit says so.
+    """
+    stated = {unit: factor for unit, factor in units.items() if unit}
+    alone = {unit: factor for unit, factor in stated.items() if unit[0] in "mk"}
+    return names(f"{stems} {with_unit}", stated) | alone | names(stems)
+
 
 POSITION: Layout = {
     "lat": names("lat latitude", {"": 1, "deg": 1, "degrees": 1, "dd": 1}),
     "lon": names("lon lng long longitude", {"": 1, "deg": 1, "degrees": 1, "dd": 1}),
-    "x": names("x xcoord xcoordinate easting", {"": 1, "km": 1, "m": 1e-3}),
-    "y": names("y ycoord ycoordinate northing", {"": 1, "km": 1, "m": 1e-3}),
+    "x": names("x xcoord xcoordinate easting", _PLANE) | {"easting": 1e-3},
+    "y": names("y ycoord ycoordinate northing", _PLANE) | {"northing": 1e-3},
 }
 BUSES: Layout = {
     "id": names(f"{_BUS} id number no name busname"),
     "name": names("name busname nodename label"),
     "type": names("bustype control type"),
     "in_service": names(_STATUS),
-    "load_mw": names(_LOAD, _MW) | names("p", {"mw": 1.0, "kw": 1e-3}) | {"mw": 1.0, "kw": 1e-3},
-    "load_mvar": names(f"{_REACTIVE_LOAD} q load demand", _MVAR) | {"mvar": 1.0, "kvar": 1e-3},
+    "load_mw": names("pd", _MW) | _power(f"load {_LOAD}", _MW, with_unit="p"),
+    "load_mvar": names("qd", _MVAR) | _power(_REACTIVE_LOAD, _MVAR, with_unit="load demand"),
     "generation_mw": names("generation gen pg pgen", _MW),
     "capacity_mw": names("capacity sourcecapacity", _MW),
     "source": names("source slack issource"),
@@ -82,7 +94,7 @@ BRANCHES: Layout = {
 GENERATORS: Layout = {
     "bus": names(f"{_BUS} genbus"),
     "id": names("name genuid id"),
-    "mw": names("pg inj pset p pgen output generation", _MW) | {"mw": 1.0, "kw": 1e-3},
+    "mw": _power("pg inj pset p pgen output generation", _MW),
     "limit": names("pmax pnom maxp capacity rating", _MW),
     "voltage": names("vsetpoint vg vset vm", _PU),
     "type": names("control"),
@@ -91,9 +103,9 @@ GENERATORS: Layout = {
 }
 LOADS: Layout = {
     "bus": names(_BUS),
-    "id": names("name id loadid"),
-    "mw": names(f"{_LOAD} pset p", _MW) | {"mw": 1.0, "kw": 1e-3},
-    "mvar": names(f"{_REACTIVE_LOAD} qset q load demand", _MVAR) | {"mvar": 1.0, "kvar": 1e-3},
+    "mw": _power(f"{_LOAD} pset p load", _MW),
+    "mvar": _power(f"qset {_REACTIVE_LOAD}", _MVAR, with_unit="load demand"),
+    "id": names("name id loadid load"),
     "in_service": names(_STATUS),
 }
 SHUNTS: Layout = {

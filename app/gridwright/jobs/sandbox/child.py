@@ -59,11 +59,9 @@ class _Loop:
             )
         except GridwrightError as error:
             self.send((RAISED, error))
-        except MemoryError:
-            self.send((RAISED, SolverFault("The solver ran out of memory")))
         except Exception as error:
             _log.exception("unexpected error in %s", function.__name__)
-            self.send((RAISED, SolverFault(f"Unexpected {type(error).__name__}: {error}")))
+            self.send((RAISED, SolverFault.from_unexpected(error)))
 
 
 def serve(connection: Connection, warm: frozenset[str]) -> NoReturn:

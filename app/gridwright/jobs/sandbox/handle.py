@@ -11,8 +11,7 @@ import psutil
 
 from gridwright.core.errors import GridwrightError, SolverFault
 from gridwright.jobs.sandbox.child import CANCEL, RAISED, REPORT
-
-MEGABYTE = 1 << 20
+from gridwright.settings import MEGABYTE
 
 
 class Stillborn(GridwrightError):

@@ -18,7 +18,6 @@ from gridwright.problems.codesign.costs import fibre_costs, pmu_costs
 from gridwright.problems.codesign.lengths import branch_lengths
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
 from gridwright.problems.grid_view import (
-    Layer,
     branch_ends,
     branch_flags,
     branch_trail,
@@ -27,7 +26,7 @@ from gridwright.problems.grid_view import (
 )
 from gridwright.problems.placement.view import Sight
 
-SWITCH = Style(label="Network switch", colour=AMBER)
+SWITCH = Style(label="Network switch", colour=AMBER, size=0.9, hollow=True)
 NEW_FIBRE = Style(label="New fibre", colour=AMBER, size=2.4)
 EXISTING_FIBRE = Style(label="Existing fibre", colour=GREEN, size=2.4)
 CENTRE = Style(label="Control centre", colour=PURPLE, size=1.6, shape="diamond", pinned=True)
@@ -42,15 +41,11 @@ def describe(instance: CodesignInstance, solution: CodesignSolution) -> View:
     lengths, _ = branch_lengths(grid, instance.total_length_km)
     laid = branch_flags(grid, solution.fibre)
     centre = bus_flags(grid, [instance.control_centre] if instance.control_centre else [])
-    bus_layers: list[Layer] = [
-        (SWITCH, bus_flags(grid, solution.switches or []) & ~sight.has_pmu),
-        (CENTRE, centre),
-        (CENTRE_WITH_PMU, centre & sight.has_pmu),
-    ]
     network = sight.map(
-        bus_layers,
+        [(CENTRE, centre), (CENTRE_WITH_PMU, centre & sight.has_pmu)],
         [(NEW_FIBRE, laid), (EXISTING_FIBRE, laid & branch_flags(grid, instance.existing_fibre))],
         {"fibre": laid, "length_km": lengths},
+        minor_layers=[(SWITCH, bus_flags(grid, solution.switches or []))],
     )
     network.highlights += [
         Highlight(label=f"Fibre along branch {branch}", trails=[branch_trail(grid, row)])

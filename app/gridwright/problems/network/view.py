@@ -9,13 +9,16 @@ import numpy as np
 from gridwright.core.view import (
     AMBER,
     BLUE,
+    BROWN,
     GREEN,
     GREY,
     INK,
+    OLIVE,
     PALE,
-    PALETTE,
+    PINK,
     PURPLE,
     RED,
+    SKY,
     Edges,
     Fact,
     Highlight,
@@ -47,7 +50,8 @@ LINK_STYLES = {
     "new": Style(label="New link", colour=INK, size=1.2),
     "spur": Style(label="Spur: one cut loses data", colour=RED, size=1.6),
 }
-PATH_COLOURS = (AMBER, "#45b0e0", *PALETTE[2:4], *PALETTE[5:])
+# The first differ from the colours of links, and from that of fibre on a grid.
+PATH_COLOURS = (SKY, PINK, OLIVE, PURPLE, BROWN, AMBER, GREEN)
 # More unused candidates than this for each site would hide the plan.
 CANDIDATES_DRAWN = 4
 STOPS_NAMED = 8

@@ -13,6 +13,7 @@ from gridwright.core.view import (
     INK,
     PALE,
     RED,
+    SKY,
     Fact,
     Highlight,
     Map,
@@ -132,13 +133,18 @@ class Sight:
         bus_layers: Sequence[Layer] = (),
         branch_layers: Sequence[Layer] = (),
         branch_columns: dict[str, Any] | None = None,
+        minor_layers: Sequence[Layer] = (),
     ) -> Map:
-        """Return the grid with its PMUs, and the given layers on top."""
+        """Return the grid with its PMUs, and the given layers on top.
+
+        `minor_layers` are of buses too, but hide neither a PMU nor trouble.
+        """
         own_layers: list[Layer] = [
             (Style(label="Observed", colour=GREY, size=0.8), ALL),
             (Style(label="Inferred by zero injection", colour=GREEN, hollow=True), self._inferred),
-            (Style(label="At risk in an event", colour=AMBER), self._at_risk),
             (Style(label="Not required", colour=PALE, size=0.8, hollow=True), self._dark),
+            *minor_layers,
+            (Style(label="At risk in an event", colour=AMBER), self._at_risk & ~self._dark),
             (Style(label="Unobserved", colour=RED, hollow=True), self._dark & self._needed),
             (Style(label="New PMU", colour=BLUE, size=1.4, shape="square"), self.has_pmu),
             (Style(label="Existing PMU", colour=INK, size=1.4, shape="square"), self.existing),
@@ -169,5 +175,5 @@ class Sight:
         for bus, across, along in zip(self.pmus.tolist(), neighbours, edges, strict=True):
             nodes = sorted({bus, *across})
             label = f"Sees {len(nodes)} buses" if across else "Sees only its own bus"
-            trails.append(Trail(label=label, nodes=nodes, edges=along))
+            trails.append(Trail(label=label, colour=SKY, nodes=nodes, edges=along))
         return trails

@@ -42,6 +42,9 @@ def describe(instance: RestorationInstance, solution: RestorationSolution) -> Vi
     why = dict.fromkeys(solution.shed, "shed") | dict.fromkeys(solution.isolated, "in the fault")
     facts = feeders.facts()
     facts.insert(1, Fact(label="Load restored", value=solution.restored_mw, unit="MW"))
+    # These steps do not count as operations, so the two counts would seem to disagree.
+    if isolating := int(damage.faulted[rows].sum()):
+        facts.insert(4, Fact(label="Faulted branches opened", value=isolating))
     return View(
         title=titled("Fault restoration", grid),
         objective=feeders.objective(),

@@ -47,6 +47,7 @@ def describe(instance: ResilienceInstance, solution: ResilienceSolution) -> View
         restored_mw=[case.restored_mw for case in cases],
         operations=[case.operations for case in cases],
         status=[case.status for case in cases],
+        steps=[", ".join(f"{s.action} {s.branch}" for s in case.steps or []) for case in cases],
     )
     highlight = [row if row < CASES_HIGHLIGHTED else -1 for row in range(len(cases))]
     facts = [
@@ -116,13 +117,12 @@ def _highlight(grid: Grid, case: ResilienceCase) -> Highlight:
         nodes=[grid.bus_index[bus] for bus in case.faults.buses],
         edges=[grid.branch_index[branch] for branch in case.faults.branches],
     )
-    steps = [
-        branch_trail(
-            grid,
-            grid.branch_index[step.branch],
-            f"{number}. {step.action.title()} branch {step.branch}",
-            BLUE if step.action == "close" else GREY,
-        )
-        for number, step in enumerate(case.steps or [], start=1)
-    ]
+    steps = []
+    for number, step in enumerate(case.steps or [], start=1):
+        row = grid.branch_index[step.branch]
+        colour = RED if row in fault.edges else BLUE if step.action == "close" else GREY
+        trail = branch_trail(grid, row, colour=colour)
+        ends = " to ".join(grid.buses.id[bus] for bus in trail.nodes)
+        trail.label = f"{number}. {step.action.title()} branch {step.branch} ({ends})"
+        steps.append(trail)
     return Highlight(label=f"Fault of {_faults(case)}", trails=[fault, *steps])

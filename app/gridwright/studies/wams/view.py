@@ -1,6 +1,6 @@
 """A monitoring system as people see it: co-design's map, the network's paths and the schedule."""
 
-from gridwright.core.view import Fact, Highlight, Table, View, columns
+from gridwright.core.view import Fact, Highlight, Map, Table, View, columns
 from gridwright.problems.codesign import view as codesign_view
 from gridwright.problems.codesign.schema import CodesignSolution
 from gridwright.problems.grid_view import titled
@@ -8,6 +8,8 @@ from gridwright.problems.network import view as network_view
 from gridwright.problems.schedule import view as schedule_view
 from gridwright.studies.wams.parts import Corridors, schedule_instance
 from gridwright.studies.wams.schema import WamsInstance, WamsItem, WamsSolution
+
+SPUR = network_view.LINK_STYLES["spur"].model_copy(update={"size": codesign_view.NEW_FIBRE.size})
 
 
 def describe(instance: WamsInstance, solution: WamsSolution) -> View:
@@ -22,20 +24,22 @@ def describe(instance: WamsInstance, solution: WamsSolution) -> View:
     built = codesign_view.describe(instance, equipment)
     routed = network_view.describe(corridors.network_instance(pmus), solution.network)
     ordered = schedule_view.describe(schedule_instance(instance, pmus), solution.schedule)
+    assert built.map is not None
+    _mark_spurs(built.map, solution, corridors)
     bill = solution.bill_of_materials or []
     lines = {name: [getattr(item, name) for item in bill] for name in WamsItem.model_fields}
     return View(
         title=titled("Monitoring system", instance.grid),
         objective="Total cost",
         facts=[
-            *built.facts,
+            *built.facts[:3],  # The bill of materials has the costs.
             *routed.facts[2:],
             Fact(label="Weighted completion time", value=solution.weighted_completion),
         ],
         tables=[
             built.tables[0],
             Table(title="Bill of materials", columns=columns(**lines)),
-            _show_paths(built, routed, corridors),
+            _show_paths(built.map, routed, corridors),
             ordered.tables[0],
             *built.tables[1:],
         ],
@@ -44,10 +48,16 @@ def describe(instance: WamsInstance, solution: WamsSolution) -> View:
     )
 
 
-def _show_paths(built: View, routed: View, corridors: Corridors) -> Table:
+def _mark_spurs(grid: Map, solution: WamsSolution, corridors: Corridors) -> None:
+    for link in solution.network.spurs:
+        branch = corridors.branch[corridors.index[link.from_, link.to]]
+        grid.edges.style[branch] = len(grid.edges.styles)
+    grid.edges.styles.append(SPUR)
+
+
+def _show_paths(grid: Map, routed: View, corridors: Corridors) -> Table:
     """Make a click on a PMU show its paths on the grid's own map, and return their table."""
-    grid, network, table = built.map, routed.map, routed.tables[1]
-    assert grid is not None
+    network, table = routed.map, routed.tables[1]
     assert network is not None
     ids, ends = network.nodes.id, zip(network.edges.start, network.edges.end, strict=True)
     branch = [int(corridors.branch[corridors.index[ids[a], ids[b]]]) for a, b in ends]
