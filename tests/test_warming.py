@@ -26,3 +26,16 @@ def test_the_examples_reach_every_public_kernel():
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     assert lines
     assert [line for line in lines if line.startswith("cold")] == []
+
+
+def test_a_start_leaves_out_the_slow_modules_that_no_solver_uses():
+    code = """
+import sys
+from gridwright.warming import warm
+warm("placement")
+assert "pyomo.environ" in sys.modules
+assert not {"scipy.stats", "scipy.integrate"} & sys.modules.keys()
+import scipy.stats
+assert scipy.stats.norm.cdf(0) == 0.5
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

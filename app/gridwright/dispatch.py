@@ -11,7 +11,7 @@ from gridwright.core.errors import InvalidInput
 from gridwright.core.family import AUTO
 from gridwright.core.ledger import VERIFY_SECONDS
 from gridwright.core.result import Verdict
-from gridwright.core.schema import Schema
+from gridwright.core.schema import Schema, template
 from gridwright.core.solving import default_time_limit
 from gridwright.grid.field import FIND_GRID
 from gridwright.grid.model import Grid
@@ -22,6 +22,7 @@ Seconds = Annotated[float, Field(gt=0)]
 Request = TypeVar("Request", bound=Schema)
 
 
+@template
 class SolveRequest(Schema):
     """An instance, and how to solve it."""
 
@@ -34,6 +35,7 @@ class SolveRequest(Schema):
     start: Any = None
 
 
+@template
 class VerifyRequest(Schema):
     """An instance, and anyone's plan for it."""
 

@@ -4,11 +4,15 @@ import math
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
+from gridwright.algorithms.imports import skipping
 from gridwright.algorithms.milp import Program
+
+# Pyomo imports these for its users' convenience, which takes longer than Pyomo itself.
+with skipping("scipy.stats", "scipy.integrate"):
+    import pyomo.environ as pyo
+    from pyomo.common.collections import ComponentMap
+    from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 
 def compile_model(model: Any, **options: Any) -> tuple[Program, Any]:

@@ -8,7 +8,7 @@ from fastapi import Response
 from pydantic import create_model
 
 from gridwright.core.result import Result
-from gridwright.core.schema import Schema
+from gridwright.core.schema import Schema, template
 from gridwright.jobs import model
 from gridwright.registry import find_family
 
@@ -17,6 +17,7 @@ class JobResult(Result[dict[str, Any]]):
     """A verified plan, and what is proved about it. The problem decides the solution's form."""
 
 
+@template
 class Job(Schema):
     """One solve."""
 

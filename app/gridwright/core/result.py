@@ -4,7 +4,7 @@ from typing import Generic, Literal, TypeVar
 
 from pydantic import Field
 
-from gridwright.core.schema import Schema
+from gridwright.core.schema import Schema, template
 
 S = TypeVar("S")
 A = TypeVar("A")
@@ -12,6 +12,7 @@ A = TypeVar("A")
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 
+@template
 class Result(Schema, Generic[S]):
     """A verified plan, and what is proved about it."""
 
@@ -33,6 +34,7 @@ class Result(Schema, Generic[S]):
     """Nothing is left to prove, the tie-break included."""
 
 
+@template
 class Verdict(Schema, Generic[A]):
     """A verifier's judgement of a plan."""
 

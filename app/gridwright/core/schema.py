@@ -1,6 +1,6 @@
 """The base model and field types of every instance and solution."""
 
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
@@ -34,3 +34,15 @@ class Schema(BaseModel):
     """A model that refuses unknown fields and NaN; a field's docstring is its description."""
 
     model_config = STRICT
+
+
+Model = TypeVar("Model", bound=type[Schema])
+
+
+def template(model: Model) -> Model:
+    """Mark a model whose subclasses are generated, and so have no docstrings to look for.
+
+    The search for their source would visit every loaded module, for each one.
+    """
+    model.model_config["use_attribute_docstrings"] = False
+    return model
