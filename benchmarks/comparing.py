@@ -52,9 +52,9 @@ def heuristic_quality(rows: list[Row]) -> str:
     )
 
 
-def saving(row: Row) -> str:
-    """Give the share of the cost of `two_stage` that `exact` saves."""
-    joint, staged = (row.trials[name][0].objective for name in ("exact", "two_stage"))
+def saving(row: Row, method: str) -> str:
+    """Give the share of the cost of `method` that `exact` saves."""
+    joint, staged = (row.trials[name][0].objective for name in ("exact", method))
     return f"{1 - joint / staged:.1%}" if joint is not None and staged else ""
 
 

@@ -16,6 +16,7 @@ from gridwright.registry import FAMILIES
 
 DOCS = Path(__file__).parent.parent / "docs"
 MAIN_SOLVERS = ("heuristic", "exact", "highs", "cp-sat")
+STAGED_METHODS = ("two_stage", "sequential")
 METHOD = """\
 # Benchmarks
 
@@ -33,7 +34,7 @@ A cell gives the objective, **bold** when proved optimal and otherwise with its 
 memory. With several seeds it gives the best and the worst objective, the weakest bound and the
 median time. `overran` is a run that was stopped well past its limit.
 
-![Time against size. A hollow point is a run that ended without a proof.](scaling.png)
+![A plot for each problem](scaling.png)
 
 Time against size. A hollow point is a run that ended without a proof.
 """
@@ -64,7 +65,8 @@ def write_report() -> None:
 
 def _section(rows: list[Row]) -> Iterator[str]:
     compared = any(row.baselines and "exact" in row.trials for row in rows)
-    yield f"{comparing.speed_up(rows) if compared else ''} {comparing.heuristic_quality(rows)}".strip()
+    speed = comparing.speed_up(rows) if compared else ""
+    yield f"{speed} {comparing.heuristic_quality(rows)}".strip()
     if lost := comparing.losses(rows):
         yield "Where a baseline wins:\n\n" + "\n".join(f"- {loss}" for loss in lost)
     elif compared:
@@ -89,9 +91,10 @@ def _section(rows: list[Row]) -> Iterator[str]:
                 if set(others) & set(row.trials)
             ),
         )
-    if staged := [row for row in rows if {"exact", "two_stage"} <= set(row.trials)]:
-        yield "What `exact` saves, as a share of the cost of `two_stage`:"
-        yield table(["case", "saving"], ([row.case, comparing.saving(row)] for row in staged))
+    for method in STAGED_METHODS:
+        if staged := [row for row in rows if {"exact", method} <= set(row.trials)]:
+            yield f"What `exact` saves, as a share of the cost of `{method}`:"
+            yield table(["case", "saving"], ([r.case, comparing.saving(r, method)] for r in staged))
 
 
 def _known(row: Row) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridwright.algorithms.digraph import Digraph, Nodes
-from gridwright.algorithms.jit import kernel
+from gridwright.algorithms.jit import kernel, widen
 from gridwright.core.budget import Budget
 
 Floats = NDArray[np.float64]
@@ -80,7 +80,7 @@ def _advance(
             highest -= 1
         if highest < 0:
             return NONE
-        root: Any = np.int64(buckets[highest, 0])
+        root: Any = widen(buckets[highest, 0])
         buckets[highest, 0] = forest[root, NEXT]
         if highest > 0 and tally[highest - 1] == 0:
             steps += _retire(forest, label, tally, root)
@@ -131,9 +131,9 @@ def _find_merger(
 @kernel
 def _hang(forest: Nodes, flow: Floats, node: int) -> None:
     """Turn the tree so that `node` is on top, and hang it from the node's target."""
-    parent, upward, carried = np.int64(forest[node, TARGET]), 1, 0.0
+    parent, upward, carried = widen(forest[node, TARGET]), 1, 0.0
     while node != NONE:
-        above: Any = np.int64(forest[node, PARENT])
+        above = widen(forest[node, PARENT])
         if above != NONE:
             _detach(forest, node)
         sibling = forest[parent, CHILD]

@@ -4,8 +4,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+widen = cast(Callable[[Any], int], np.int64)
+"""Make a 64-bit integer, so that a kernel is compiled for one width of argument only."""
 
 
 def kernel(function: F) -> F:

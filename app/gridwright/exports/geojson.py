@@ -33,7 +33,7 @@ def _features(network: Map) -> Iterator[Json]:
         line = [points[start], points[end]]
         own = {"from": nodes.id[start], "to": nodes.id[end]}
         own["stroke"] = edges.styles[edges.style[row]].colour
-        geometry: Json = {"type": "LineString", "coordinates": line}
+        geometry: Json | None = {"type": "LineString", "coordinates": line}
         yield _feature(network.edge_kind, edges, row, own, None if None in line else geometry)
     for row, point in enumerate(points):
         own = {"marker-color": nodes.styles[nodes.style[row]].colour}

@@ -137,5 +137,5 @@ class Search:
         self._latest = Plan(pmus, edges, cost)
         if cost < self.best.cost:
             self.best = self._latest
-            self._unit = cost / max(1, np.count_nonzero(pmus | self.design.needs.fixed))
+            self._unit = cost / max(1, int((pmus | self.design.needs.fixed).sum()))
             self._run.offer(self.design.solution(self.best))

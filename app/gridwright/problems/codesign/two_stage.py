@@ -1,6 +1,7 @@
 """The usual way to plan: the fewest PMUs first, and then their cheapest tree."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +21,11 @@ def solve(instance: CodesignInstance, run: Run[CodesignSolution]) -> Outcome[Cod
     scope = find_scope(instance, run.seed)
     if scope.reasons:
         return Outcome(infeasible=True, reasons=scope.reasons)
-    options = {name: getattr(instance, name) for name in ObservabilityOptions.model_fields}
-    counting = PlacementInstance.model_construct(**options | {"bus_costs": {}})
+    options: dict[str, Any] = {
+        name: getattr(instance, name) for name in ObservabilityOptions.model_fields
+    }
+    options["bus_costs"] = {}
+    counting = PlacementInstance.model_construct(**options)
     run.progress("placement", None)
     placed = solve_problem(PLACEMENT, counting, "exact", run.budget.part(share=0.5), seed=run.seed)
     if placed.solution is None:

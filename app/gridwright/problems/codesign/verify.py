@@ -121,4 +121,5 @@ def _neighbour_counts(grid: Grid) -> Positions:
     branches, size = grid.branches, len(grid.buses)
     starts, ends = branches.from_bus[branches.closed], branches.to_bus[branches.closed]
     pairs = np.concatenate([starts, ends]), np.concatenate([ends, starts])
-    return np.diff(csr_array((np.ones(len(pairs[0])), pairs), shape=(size, size)).indptr)
+    adjacency = csr_array((np.ones(len(pairs[0])), pairs), shape=(size, size))
+    return np.asarray(np.diff(adjacency.indptr), np.int64)

@@ -86,7 +86,9 @@ def _typical(values: Floats) -> float:
     return float(np.median(values[values > 0])) if values.any() else 1.0
 
 
-def _construct(design: Design, run: Run[NetworkSolution], *, from_nothing: bool) -> Outcome[NetworkSolution] | None:
+def _construct(
+    design: Design, run: Run[NetworkSolution], *, from_nothing: bool
+) -> Outcome[NetworkSolution] | None:
     """Serve the terminals one by one, far ones first. Return an outcome only on failure."""
     graph, net, status, budget = design.graph, design.net, design.status, run.budget
     if np.isinf(graph.least_delay[net.order[0]]):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gridwright.algorithms.jit import kernel
+from gridwright.algorithms.jit import kernel, widen
 from gridwright.grid.model import Flags, Floats, Positions
 
 # What an annealing run carries from one call to the next.
@@ -64,7 +64,7 @@ def anneal(
         exposure[bus] += 1
     for j in range(len(cost)):
         if chosen[j]:
-            value += _flip(begins, down, fort_starts, members, load, exposure, j, np.int64(1))
+            value += _flip(begins, down, fort_starts, members, load, exposure, j, widen(1))
             spent += cost[j]
     # The buses flipped since `best` was last brought up to date.
     changed, listed, count = np.zeros(len(cost), np.int64), np.zeros(len(cost), np.bool_), 0
@@ -81,7 +81,7 @@ def anneal(
                 best[changed[count]], listed[changed[count]] = chosen[changed[count]], False
         price = min(price * drift, 1e18) if spent > limit else max(price / drift, 1e-18)
         random = random * 6364136223846793005 + 1442695040888963407
-        first, second = free[(((random >> 32) & 0xFFFFFFFF) * len(free)) >> 32], np.int64(-1)
+        first, second = free[(((random >> 32) & 0xFFFFFFFF) * len(free)) >> 32], widen(-1)
         random = random * 6364136223846793005 + 1442695040888963407
         if (random >> 62) & 3 and begins[first] < begins[first + 1]:
             pick = (((random >> 46) & 0xFFFF) * (begins[first + 1] - begins[first])) >> 16
@@ -90,12 +90,12 @@ def anneal(
                 starts[r] + ((((random >> 30) & 0xFFFF) * (starts[r + 1] - starts[r])) >> 16)
             ]
             if second == first or not 0 < cost[second] <= limit:
-                second = np.int64(-1)
+                second = widen(-1)
         random = random * 6364136223846793005 + 1442695040888963407
         gain, extra = 0, 0.0
         for j in (first, second):
             if j >= 0:
-                step = np.int64(-1 if chosen[j] else 1)
+                step = widen(-1 if chosen[j] else 1)
                 gain += _flip(begins, down, fort_starts, members, load, exposure, j, step)
                 extra += step * cost[j]
         # The squared overspend holds a small budget, where the price alone cannot.
@@ -109,7 +109,7 @@ def anneal(
                 if not listed[j]:
                     changed[count], listed[j], count = j, True, count + 1
             elif j >= 0:
-                step = np.int64(1 if chosen[j] else -1)
+                step = widen(1 if chosen[j] else -1)
                 _flip(begins, down, fort_starts, members, load, exposure, j, step)
         if accepted:
             value, spent = value + gain, spent + extra

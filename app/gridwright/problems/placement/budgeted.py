@@ -137,5 +137,5 @@ def _fill_knapsack(worth: Floats, cost: Floats, limit: float) -> tuple[Floats, f
     before = np.concatenate([[0.0], np.cumsum(cost[order])[:-1]])
     taken = np.empty(len(cost))
     taken[order] = np.clip((limit - before) / cost[order], 0, 1)
-    last = order[max(0, np.searchsorted(before, limit) - 1)]
+    last = order[max(0, int(np.searchsorted(before, limit)) - 1)]
     return taken, float(worth[last] / cost[last])

@@ -25,12 +25,13 @@ def anneal(state: Budgeted, price: float, seconds: float, rng: np.random.Generat
         if state.finished:
             return
         found, memory[bk.RECORD] = state.best.copy(), -1
-        rows = state.rows.starts, state.rows.columns, *state.rows.by_column
-        forts = state.members.starts, state.members.columns
+        begins, down = state.rows.by_column
+        rows, forts = state.rows, state.members
+        model = rows.starts, rows.columns, begins, down, forts.starts, forts.columns
         # Where each PMU is worth many buses, so is a step of the walk.
         heat *= max(1.0, state.value / max(1, int((state.best & state.buyable).sum())) / 8)
         for done in range(0, moves // stages, MOVES_PER_CALL):
             steps = 0 if state.budget.spent else min(MOVES_PER_CALL, moves // stages - done)
             walk = chosen, found, memory, heat, steps, int(rng.integers(2**62))
-            bk.anneal(*rows, *forts, state.costs.of, free, state.limit, *walk)
+            bk.anneal(*model, state.costs.of, free, state.limit, *walk)
         state.submit(found)

@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from gridwright.algorithms.jit import kernel
+from gridwright.algorithms.jit import kernel, widen
 from gridwright.grid.model import Flags, Floats, Positions
 
 Residues = NDArray[np.uint8]
@@ -62,7 +62,7 @@ def _window(
 @kernel
 def _efficacy(line: Residues, price: Prices, width: int, k: int, negated: bool) -> float:
     """Rate a line, or its negative: its violation, against the number of rows that it adds up."""
-    side = k - line[len(price)] if negated else np.int64(line[len(price)])
+    side = k - line[len(price)] if negated else widen(line[len(price)])
     if side in (0, k):
         return 0.0
     lost, used, multipliers = np.int32(0), np.int32(0), line[width:]

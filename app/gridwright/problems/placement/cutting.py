@@ -47,7 +47,7 @@ class CuttingPlanes:
 
     @property
     def cuts(self) -> tuple[csr_array, Floats]:
-        return self._matrix[self._own :], self._sides[self._own :] * 1.0
+        return self._matrix[self._own :], self._sides[self._own :].astype(np.float64)
 
     def relax(self, lower: Floats, upper: Floats, budget: Budget) -> Relaxed | None:
         """Solve within these limits. The bound is infinite if nothing fits; None is no answer."""
@@ -92,7 +92,8 @@ class CuttingPlanes:
         by_column = tight.tocsc()
         arrays = [(tight.indices, tight.data), tight.indptr, self._sides[usable]]
         arrays += [by_column.indptr, by_column.indices]
-        problem = [np.ascontiguousarray(array, np.int64) for array in arrays]
+        matrix, starts, needs, begins, down = (np.ascontiguousarray(a, np.int64) for a in arrays)
+        problem = matrix, starts, needs, begins, down
         out = np.empty((ck.COUNT + 1, 200 * min(len(x), 5000) + 20 * len(x)), np.int64)
         out[:, :2] = 0
         for k in moduli:
@@ -102,7 +103,10 @@ class CuttingPlanes:
                 ck.separate(*problem, x, gap, slack[usable], rank, seeds, reach, k, out)
         count, entries = out[ck.COUNT, :2]
         packed = out[ck.VALUE, :entries] * 1.0, out[ck.COLUMN, :entries], out[ck.START, : count + 1]
-        cuts, sides = csr_array(packed, shape=(count, len(x))), out[ck.SIDE, :count] * 1.0
+        cuts, sides = (
+            csr_array(packed, shape=(count, len(x))),
+            out[ck.SIDE, :count].astype(np.float64),
+        )
         if not count:
             return cuts, sides
         firsts = cuts.indptr[:-1]

@@ -7,7 +7,7 @@ size and exponential in the number of neighbours, which stays small in what rema
 
 import numpy as np
 
-from gridwright.algorithms.jit import kernel
+from gridwright.algorithms.jit import kernel, widen
 from gridwright.grid.model import Flags, Floats, Positions
 
 WIDEST = 18
@@ -53,10 +53,10 @@ def _plan(factors: Positions, rows: int, order: Positions, limit: int) -> int:
     columns = np.zeros((size, 3), np.int64)
     links = np.zeros((2 * (rows + size + 1) * (WIDEST + 1), 2), np.int64)
     queues = np.zeros(WIDEST + 2, np.int64)
-    used, stamp, work, spare = 0, np.int64(0), 0, rows + size
+    used, stamp, work, spare = 0, widen(0), 0, rows + size
     for factor in range(rows + size):
         if factor >= rows:
-            degree, j = 0, np.int64(-1)
+            degree, j = 0, widen(-1)
             while j < 0 and degree <= WIDEST:
                 link = queues[degree]
                 if not link:

@@ -7,7 +7,7 @@ bus with its neighbours, from the bus's BEGIN to its END; an outage moves an ent
 import numpy as np
 from numpy.typing import NDArray
 
-from gridwright.algorithms.jit import kernel
+from gridwright.algorithms.jit import kernel, widen
 from gridwright.grid.model import Flags, Positions
 
 Table = NDArray[np.int32]
@@ -40,7 +40,7 @@ def _light(table: Table, near: Table, lists: Positions, queued: int) -> None:
         for i in range(table[bus, BEGIN], table[bus, END]):
             zero = near[i]
             if table[zero, RULE] and table[zero, UNKNOWNS] == 1:
-                queued = _infer(table, near, lists, np.int64(zero), queued)
+                queued = _infer(table, near, lists, widen(zero), queued)
 
 
 @kernel
@@ -77,19 +77,19 @@ def _settle(table: Table, near: Table, lists: Positions, lost: int, a: int, b: i
             zero = near[i]
             table[zero, UNKNOWNS] += 1
             if table[zero, GAVE] >= 0:
-                lost = _doubt(table, lists, np.int64(table[zero, GAVE]), lost)
+                lost = _doubt(table, lists, widen(table[zero, GAVE]), lost)
                 table[zero, GAVE] = -1
     lists[LOST, lost], lists[LOST, lost + 1] = a, b
-    empty = np.int64(0)
+    empty = widen(0)
     for k in range(lost + 2):
         bus = lists[LOST, k]
         if table[bus, DARK] and table[bus, SEEN]:
             table[bus, DARK] = 0
             lists[QUEUE, 0] = bus
-            _light(table, near, lists, np.int64(1))
+            _light(table, near, lists, widen(1))
         for i in range(table[bus, BEGIN], table[bus, END]):
             if table[near[i], RULE] and table[near[i], UNKNOWNS] == 1:
-                _light(table, near, lists, _infer(table, near, lists, np.int64(near[i]), empty))
+                _light(table, near, lists, _infer(table, near, lists, widen(near[i]), empty))
     lists[COUNT, WORK] += lost + 1
     return lost
 
@@ -97,9 +97,9 @@ def _settle(table: Table, near: Table, lists: Positions, lost: int, a: int, b: i
 @kernel
 def _switch_pmu(table: Table, near: Table, lists: Positions, pmu: int, step: int) -> int:
     """Add (1) or remove (-1) a PMU, and return how many buses were put in doubt."""
-    count = np.int64(0)
+    count = widen(0)
     for i in range(table[pmu, BEGIN], table[pmu, END]):
-        bus = np.int64(near[i])
+        bus = widen(near[i])
         table[bus, SEEN] += step
         if step < 0:
             count = _doubt(table, lists, bus, count)
@@ -127,11 +127,11 @@ def _switch_link(
         table[here, END] += step
         table[here, UNKNOWNS] += step * table[there, DARK]
         table[here, SEEN] += step * has_pmu[there]
-    lost = np.int64(0)
+    lost = widen(0)
     for here, there in ((a, b), (b, a)):
         if has_pmu[there]:
             lost = _doubt(table, lists, here, lost)
-        gave = np.int64(table[here, GAVE])
+        gave = widen(table[here, GAVE])
         if step > 0 or gave in (here, there):
             lost = _doubt(table, lists, gave, lost)
             table[here, GAVE] = -1
@@ -161,16 +161,16 @@ def _grow(table: Table, near: Table, lists: Positions, seed: int, limit: int) ->
     The dark buses are a fort, so there always is one. Returns the size, negated if past `limit`.
     """
     lists[FORT, 0] = seed
-    _move(table, near, seed, np.int64(1))
+    _move(table, near, seed, widen(1))
     size, done = 1, 0
     while done < size <= limit:
         member = lists[FORT, done]
         done += 1
         for i in range(table[member, BEGIN], table[member, END]):
-            zero = np.int64(near[i])
+            zero = widen(near[i])
             if not _leaks(table, zero):
                 continue
-            best, least = np.int64(-1), 1 << 60
+            best, least = widen(-1), 1 << 60
             for j in range(table[zero, BEGIN], table[zero, END]):
                 bus = near[j]
                 if table[bus, INSIDE] or not table[bus, DARK]:
@@ -184,13 +184,13 @@ def _grow(table: Table, near: Table, lists: Positions, seed: int, limit: int) ->
                             table[other, RULE] == PROPAGATION and other != bus
                         )
                         price += 24 if opens else 6
-                    elif _leaks(table, np.int64(other)):
+                    elif _leaks(table, widen(other)):
                         price -= 12
                 if price < least:
-                    best, least = np.int64(bus), price
+                    best, least = widen(bus), price
             lists[FORT, size] = best
             size += 1
-            _move(table, near, best, np.int64(1))
+            _move(table, near, best, widen(1))
     lists[COUNT, WORK] += size
     return size if size <= limit else -size
 
@@ -206,29 +206,29 @@ def _shrink(table: Table, near: Table, lists: Positions, size: int) -> None:
         if not table[first, INSIDE] or table[first, VITAL]:
             continue
         lists[TRAIL, 0] = first
-        _move(table, near, first, np.int64(-1))
+        _move(table, near, first, widen(-1))
         dropped, done, left = 1, 0, needed - table[first, NEEDED]
         while done < dropped and left > 0:
             gone = lists[TRAIL, done]
             done += 1
             for i in range(table[gone, BEGIN], table[gone, END]):
-                zero = np.int64(near[i])
+                zero = widen(near[i])
                 if _leaks(table, zero):
                     j = table[zero, BEGIN]
                     while not table[near[j], INSIDE]:
                         j += 1
-                    bus = np.int64(near[j])
+                    bus = widen(near[j])
                     left = 0 if table[bus, VITAL] else left - table[bus, NEEDED]
                     lists[TRAIL, dropped] = bus
                     dropped += 1
-                    _move(table, near, bus, np.int64(-1))
+                    _move(table, near, bus, widen(-1))
         lists[COUNT, WORK] += dropped
         if left > 0:
             needed = left
         else:
             table[first, VITAL] = 1
             for i in range(dropped):
-                _move(table, near, lists[TRAIL, i], np.int64(1))
+                _move(table, near, lists[TRAIL, i], widen(1))
     for k in range(size):
         table[lists[FORT, k], VITAL] = 0
         table[lists[FORT, k], COVERED] |= table[lists[FORT, k], INSIDE]
@@ -269,7 +269,7 @@ def _write_row(
                 worth = 1
             out[COLUMN, entries], out[WEIGHT, entries] = bus, worth
             entries += 1
-            mixed = (2 * np.int64(bus) + worth) * 0x2545F4914F6CDD1D
+            mixed = (2 * widen(bus) + worth) * 0x2545F4914F6CDD1D
             key += (mixed ^ (mixed >> 29)) * (mixed | 1)
     out[KEY, row], out[ROW_START, row + 1], out[FORT_START, row + 1] = key, entries, members
     lists[COUNT, ROWS], lists[COUNT, ENTRIES], lists[COUNT, MEMBERS] = row + 1, entries, members
@@ -311,9 +311,9 @@ def find_forts(
         table[bus, UNKNOWNS] = table[bus, END] - table[bus, BEGIN]
     for bus in range(size):
         if has_pmu[bus]:
-            _switch_pmu(table, near, lists, bus, np.int64(1))
+            _switch_pmu(table, near, lists, bus, widen(1))
     for event in range(-1, size + len(links)):
-        weight, a, b = np.int64(1 if pmu_loss else 2), np.int64(0), np.int64(0)
+        weight, a, b = widen(1 if pmu_loss else 2), widen(0), widen(0)
         if event < 0:
             lost = size
             for bus in range(size):
@@ -321,12 +321,12 @@ def find_forts(
         elif event < size:
             if not (pmu_loss and has_pmu[event]):
                 continue
-            lost = _switch_pmu(table, near, lists, event, np.int64(-1))
+            lost = _switch_pmu(table, near, lists, event, widen(-1))
         else:
             a, b = links[event - size, 0], links[event - size, 1]
             if table[a, SEEN] > has_pmu[b] and table[b, SEEN] > has_pmu[a]:
                 continue
-            lost = _switch_link(table, near, lists, has_pmu, a, b, np.int64(-1))
+            lost = _switch_link(table, near, lists, has_pmu, a, b, widen(-1))
         for k in range(lost):
             seed = lists[LOST, k]
             if not table[seed, DARK]:
@@ -341,20 +341,20 @@ def find_forts(
                 _shrink(table, near, lists, grown)
                 if not each_bus and grown > 1:
                     _shrink(table, near, lists, grown)
-                if event < size or _rejoin(table, a, b, np.int64(1)):
+                if event < size or _rejoin(table, a, b, widen(1)):
                     _write_row(table, whole, frail, lists, out, grown, weight)
                     if event >= size:
-                        _rejoin(table, a, b, np.int64(-1))
+                        _rejoin(table, a, b, widen(-1))
                 else:
-                    _rejoin(table, a, b, np.int64(-1))
-                    _write_row(table, near, frail, lists, out, grown, np.int64(0))
+                    _rejoin(table, a, b, widen(-1))
+                    _write_row(table, near, frail, lists, out, grown, widen(0))
             for i in range(abs(grown)):
                 if table[lists[FORT, i], INSIDE]:
-                    _move(table, near, lists[FORT, i], np.int64(-1))
+                    _move(table, near, lists[FORT, i], widen(-1))
         if event >= size:
-            _switch_link(table, near, lists, has_pmu, a, b, np.int64(1))
+            _switch_link(table, near, lists, has_pmu, a, b, widen(1))
             for end in (a, b):  # `frail` follows the first order of `near`.
                 for i in range(table[end, BEGIN], table[end, END]):
                     near[i] = whole[i]
         elif event >= 0:
-            _switch_pmu(table, near, lists, event, np.int64(1))
+            _switch_pmu(table, near, lists, event, widen(1))

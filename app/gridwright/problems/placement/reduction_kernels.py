@@ -6,7 +6,7 @@ as `2 * index + (1 if its weight is full else 0)`.
 
 import numpy as np
 
-from gridwright.algorithms.jit import kernel
+from gridwright.algorithms.jit import kernel, widen
 from gridwright.grid.model import Flags, Floats, Positions
 
 OUT, FREE, IN = -1, 0, 1
@@ -100,7 +100,7 @@ def _force(row: Positions, column: Positions, across: Positions, down: Positions
     if spare < 2:
         for i in range(row[r, BEGIN], end):
             if row[r, NEED] > 0 and (across[i] & 1 or spare == 0):
-                _fix(row, column, across, down, across[i] >> 1, np.int64(IN))
+                _fix(row, column, across, down, across[i] >> 1, widen(IN))
 
 
 @kernel
@@ -108,7 +108,7 @@ def _drop_implied(
     row: Positions, column: Positions, across: Positions, down: Positions, r: int
 ) -> None:
     """Remove the rows that every way of meeting row `r` meets too."""
-    rarest = np.int64(-1)
+    rarest = widen(-1)
     for i in range(row[r, BEGIN], row[r, END]):
         j = across[i] >> 1
         counts = column[j, STATE] == FREE and _worth(row, r, across[i])
@@ -133,7 +133,7 @@ def _drop_implied(
                 implied = False
                 break
         if implied:
-            _lower_need(row, column, across, other, np.int64(2))
+            _lower_need(row, column, across, other, widen(2))
 
 
 @kernel
@@ -150,7 +150,7 @@ def _is_dominated(
 
     If so, one of them takes the place of `j` in `hint`.
     """
-    shortest = np.int64(-1)
+    shortest = widen(-1)
     for i in range(column[j, BEGIN], column[j, END]):
         r = down[i] >> 1
         if _worth(row, r, down[i]) and (shortest < 0 or row[r, ALIVE] < row[shortest, ALIVE]):
@@ -225,7 +225,7 @@ def reduce(
             if column[j, DIRTY] and column[j, STATE] == FREE:
                 column[j, DIRTY], changed = 0, True
                 if _is_dominated(row, column, across, down, cost, hint, j):
-                    _fix(row, column, across, down, j, np.int64(OUT))
+                    _fix(row, column, across, down, j, widen(OUT))
         if not changed:
             break
     worth = np.zeros(len(columns), np.int64)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridwright.algorithms.digraph import Digraph, Nodes
-from gridwright.algorithms.jit import kernel
+from gridwright.algorithms.jit import kernel, widen
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.problems.schedule.jobs import Jobs
 
@@ -89,7 +89,7 @@ def _ones(word: np.uint64) -> int:
         (word >> np.uint64(2)) & np.uint64(0x3333333333333333)
     )
     word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return np.int64((word * np.uint64(0x0101010101010101)) >> np.uint64(56))  # type: ignore[return-value]
+    return widen((word * np.uint64(0x0101010101010101)) >> np.uint64(56))
 
 
 @kernel
@@ -171,12 +171,12 @@ def _link(
                 marks &= marks - ONE
                 for first, second in ((low, high), (high, low)):
                     for arc in range(later_starts[second], later_starts[second + 1]):
-                        implied = _literal(free, offset, first, np.int64(later[arc]))
+                        implied = _literal(free, offset, first, widen(later[arc]))
                         if implied >= 0:
                             heads[arcs] = implied
                             arcs += 1
                     for arc in range(earlier_starts[first], earlier_starts[first + 1]):
-                        implied = _literal(free, offset, np.int64(earlier[arc]), second)
+                        implied = _literal(free, offset, widen(earlier[arc]), second)
                         if implied >= 0:
                             heads[arcs] = implied
                             arcs += 1

@@ -18,7 +18,7 @@ from gridwright.problems.codesign.rooted import Rooted
 from gridwright.problems.placement.rows import FULL, HALF, Rows
 
 ACTIVE, WAITING, CONNECTED = range(3)
-# Entries of `_State.count`.
+# Entries of `_State.counters`.
 STAMP, CUTS, WORK = range(3)
 LONGEST_KEPT_CUT = 150
 WORK_PER_SWEEP = 3_000_000
@@ -47,7 +47,7 @@ class _State(NamedTuple):
     rooted: Flags
     queue: Positions
     cut: Positions
-    count: Positions
+    counters: Positions
 
 
 def ascend(rooted: Rooted, rows: Rows, budget: Budget) -> Ascent:
@@ -62,9 +62,9 @@ def ascend(rooted: Rooted, rows: Rows, budget: Budget) -> Ascent:
         if not (state.status == ACTIVE).any():
             state.status[state.status == WAITING], limit = ACTIVE, 2
         bound += _sweep(rooted.graph, sinks, state, limit)
-        effort -= state.count[WORK] + len(slack) // 4
+        effort -= state.counters[WORK] + len(slack) // 4
         limit = min(limit + 1 + limit // 4, len(slack))
-    count = state.count[CUTS]
+    count = state.counters[CUTS]
     cuts = ones_matrix(state.cut_start[: count + 1], state.cut_column, len(slack))
     return Ascent(bound, slack, cuts, state.cut_dual[:count])
 
@@ -108,7 +108,7 @@ def _swallows_another(sinks: Groups, state: _State, g: int, column: int) -> bool
     for other in sinks.of_bus[sinks.bus_start[column] : sinks.bus_start[column + 1]]:
         if other != g and state.status[other] == ACTIVE:
             for member in sinks.member[sinks.start[other] : sinks.start[other + 1]]:
-                outside = state.inside[state.origin[member]] != state.count[STAMP]
+                outside = state.inside[state.origin[member]] != state.counters[STAMP]
                 if outside and state.slack[member] <= 0.0:
                     break
             else:
@@ -124,13 +124,13 @@ def _raise(state: _State, size: int) -> float:
         step = min(step, state.slack[column])
     for column in state.cut[:size]:
         state.slack[column] -= step
-    cuts = state.count[CUTS]
+    cuts = state.counters[CUTS]
     first = state.cut_start[cuts]
     if size <= LONGEST_KEPT_CUT and first + size <= len(state.cut_column):
         for place in range(size):
             state.cut_column[first + place] = state.cut[place]
         state.cut_start[cuts + 1], state.cut_dual[cuts] = first + size, step
-        state.count[CUTS] += 1
+        state.counters[CUTS] += 1
     return step
 
 
@@ -138,8 +138,8 @@ def _raise(state: _State, size: int) -> float:
 def _grow(graph: Graph, sinks: Groups, state: _State, g: int, limit: int) -> float:
     """Raise the cuts around a sink while they have at most `limit` columns; return the gain."""
     slack, cut, inside, origin = state.slack, state.cut, state.inside, state.origin
-    state.count[STAMP] += 1
-    stamp, gain, size = state.count[STAMP], 0.0, 0
+    state.counters[STAMP] += 1
+    stamp, gain, size = state.counters[STAMP], 0.0, 0
     for column in sinks.member[sinks.start[g] : sinks.start[g + 1]]:
         cut[size] = column
         size += 1
@@ -151,7 +151,7 @@ def _grow(graph: Graph, sinks: Groups, state: _State, g: int, limit: int) -> flo
             if slack[column] > 0.0 or inside[v] == stamp:
                 continue
             inside[v] = stamp
-            state.count[WORK] += 4
+            state.counters[WORK] += 4
             if state.rooted[v]:
                 state.status[g] = CONNECTED
                 return gain
@@ -163,7 +163,7 @@ def _grow(graph: Graph, sinks: Groups, state: _State, g: int, limit: int) -> flo
                 if slack[arc] < np.inf and inside[origin[arc]] != stamp:
                     cut[size] = arc
                     size += 1
-        state.count[WORK] += size
+        state.counters[WORK] += size
         size = 0
         for column in cut[:place]:
             if inside[origin[column]] != stamp:
@@ -188,8 +188,8 @@ def _sweep(graph: Graph, sinks: Groups, state: _State, limit: int) -> float:
             if state.slack[arc ^ 1] <= 0.0 and not state.rooted[graph.tail[arc]]:
                 state.rooted[graph.tail[arc]], state.queue[size] = True, graph.tail[arc]
                 size += 1
-    gain, state.count[WORK] = 0.0, 0
+    gain, state.counters[WORK] = 0.0, 0
     for g in range(len(state.status)):
-        if state.status[g] == ACTIVE and state.count[WORK] < WORK_PER_SWEEP:
+        if state.status[g] == ACTIVE and state.counters[WORK] < WORK_PER_SWEEP:
             gain += _grow(graph, sinks, state, g, limit)
     return gain

@@ -18,7 +18,7 @@ from gridwright.problems.codesign.arrays import Graph, ones_matrix
 from gridwright.problems.codesign.rooted import Rooted
 from gridwright.problems.placement.rows import Rows
 
-# Entries of `_State.count`.
+# Entries of `_State.counters`.
 STAMP, CUTS, CHANGED, WORK = range(4)
 NESTED_CUTS = 3
 WORK_PER_CALL = 2_000_000
@@ -37,7 +37,7 @@ class _State(NamedTuple):
     cut_start: Positions
     cut_column: Positions
     cut_target: Positions
-    count: Positions
+    counters: Positions
 
 
 def violated_cuts(
@@ -59,7 +59,7 @@ def violated_cuts(
     done = 0
     while done < len(bus) and not budget.spent:
         done = _separate(rooted.graph, state, start, member, bus, need, tolerance / 50, done)
-    count = state.count[CUTS]
+    count = state.counters[CUTS]
     cuts = ones_matrix(state.cut_start[: count + 1], state.cut_column, len(point))
     inner = bus[state.cut_target[:count]]
     relative = np.flatnonzero((inner >= 0) & ~rooted.needed[inner])
@@ -85,8 +85,8 @@ def _push(state: _State, column: int, amount: float) -> None:
     """Change a flow. `changed` holds a mark for each column, and then the list of those marked."""
     if not state.changed[column]:
         state.changed[column] = 1
-        state.changed[len(state.flow) + state.count[CHANGED]] = column
-        state.count[CHANGED] += 1
+        state.changed[len(state.flow) + state.counters[CHANGED]] = column
+        state.counters[CHANGED] += 1
     state.flow[column] += amount
 
 
@@ -94,10 +94,10 @@ def _push(state: _State, column: int, amount: float) -> None:
 def _augment(graph: Graph, state: _State, members: Positions, crumb: float) -> tuple[float, int]:
     """Send flow along one path from a source; if there is none, `queue` lists the sink's side."""
     capacity, flow, origin, arcs = state.capacity, state.flow, state.origin, len(graph.tail)
-    state.count[STAMP] += 1
-    stamp, done, size, columns = state.count[STAMP], 0, 0, members
+    state.counters[STAMP] += 1
+    stamp, done, size, columns = state.counters[STAMP], 0, 0, members
     while True:
-        state.count[WORK] += 1 + len(columns)
+        state.counters[WORK] += 1 + len(columns)
         for column in columns:
             v = origin[column]
             if state.seen[v] == stamp or max(capacity[column], 0.0) - flow[column] <= crumb:
@@ -127,18 +127,18 @@ def _augment(graph: Graph, state: _State, members: Positions, crumb: float) -> t
 @inner
 def _keep_cut(graph: Graph, state: _State, members: Positions, size: int, target: int) -> None:
     """Record the columns that enter the sink's side, and open its arcs for a cut beyond it."""
-    cuts = state.count[CUTS]
+    cuts = state.counters[CUTS]
     end = state.cut_start[cuts]
     for place in range(-1, size):
         v = state.queue[max(place, 0)]
         for column in members if place < 0 else graph.into[graph.start[v] : graph.start[v + 1]]:
-            outside = state.seen[state.origin[column]] != state.count[STAMP]
+            outside = state.seen[state.origin[column]] != state.counters[STAMP]
             if outside and state.capacity[column] >= 0.0:
                 state.cut_column[end] = column
                 end += 1
                 _push(state, column, -1.0)
     state.cut_start[cuts + 1], state.cut_target[cuts] = end, target
-    state.count[CUTS] += 1
+    state.counters[CUTS] += 1
 
 
 @entry
@@ -153,7 +153,7 @@ def _separate(
     first: int,
 ) -> int:
     """Deal with the targets from `first` on, and return the first that is left."""
-    count, columns = state.count, len(state.flow)
+    count, columns = state.counters, len(state.flow)
     count[WORK] = 0
     for target in range(first, len(bus)):
         if count[WORK] > WORK_PER_CALL:

@@ -50,10 +50,10 @@ def _fill(
             if bus[v, PMU]:
                 continue
             key = prices.pmu[v] + (prices.switch[v] if bus[v, UP] == ABSENT else 0.0)
-            key *= 1.0 + noise * uniform(state.count)
+            key *= 1.0 + noise * uniform(state.counters)
             for other in range(groups.bus_start[v], groups.bus_start[v + 1]):
                 key -= bonus * (cover[groups.of_bus[other]] < FULL)
-            state.count[WORK] += 2 + (groups.bus_start[v + 1] - groups.bus_start[v]) // 4
+            state.counters[WORK] += 2 + (groups.bus_start[v + 1] - groups.bus_start[v]) // 4
             reach(state, v, key, -1)
         toggle_pmu(groups, state, connect(graph, prices, state, 0.0, noise))
 
@@ -71,14 +71,14 @@ def _drop_if_needless(groups: Groups, state: State, v: int) -> None:
 @inner
 def _drop_around_new_pmus(groups: Groups, state: State) -> None:
     bus = state.bus
-    for place in range(state.count[JOURNAL_SIZE]):
+    for place in range(state.counters[JOURNAL_SIZE]):
         v = bus[place, JOURNAL]
         if bus[v, PMU] <= bus[v, OLD_PMU]:
             continue
         for slot in range(groups.bus_start[v], groups.bus_start[v + 1]):
             g = groups.of_bus[slot]
             if FULL < state.cover[g] <= FULL + 1 + groups.bus_weight[slot]:
-                state.count[WORK] += (groups.start[g + 1] - groups.start[g]) // 4
+                state.counters[WORK] += (groups.start[g + 1] - groups.start[g]) // 4
                 for other in range(groups.start[g], groups.start[g + 1]):
                     if groups.member[other] != v:
                         _drop_if_needless(groups, state, groups.member[other])
@@ -88,7 +88,7 @@ def _drop_around_new_pmus(groups: Groups, state: State) -> None:
 @inner
 def _choose_ball(graph: Graph, groups: Groups, state: State) -> int:
     """List a few buses that are close by fibre or by group, and return how many."""
-    bus, count = state.bus, state.count
+    bus, count = state.bus, state.counters
     v = between(count, 0, len(state.distance))
     if bus[v, UP] == ABSENT and len(groups.member):
         v = groups.member[between(count, 0, len(groups.member))]
@@ -111,7 +111,7 @@ def _choose_ball(graph: Graph, groups: Groups, state: State) -> int:
 @inner
 def _ruin(graph: Graph, groups: Groups, state: State, size: int) -> None:
     """Take the ball out of the plan, and often force its first bus back in."""
-    bus, count = state.bus, state.count
+    bus, count = state.bus, state.counters
     for place in range(size):
         v = bus[place, BALL]
         touch(bus, count, v)
@@ -134,7 +134,7 @@ def _ruin(graph: Graph, groups: Groups, state: State, size: int) -> None:
 def _change(prices: Prices, state: State) -> float:
     """Return what the move adds to the cost."""
     change = 0.0
-    for place in range(state.count[JOURNAL_SIZE]):
+    for place in range(state.counters[JOURNAL_SIZE]):
         v = state.bus[place, JOURNAL]
         new, old = state.bus[v, UP], state.bus[v, OLD_UP]
         change += (state.bus[v, PMU] - state.bus[v, OLD_PMU]) * prices.pmu[v]
@@ -149,7 +149,7 @@ def anneal(
     graph: Graph, prices: Prices, groups: Groups, state: State, unit: float, heat: float, work: int
 ) -> None:
     """Make moves on a whole plan for `work` steps; `unit` is a PMU's share of the plan's cost."""
-    bus, count = state.bus, state.count
+    bus, count = state.bus, state.counters
     count[WORK] = 0
     while count[WORK] < work:
         count[MOVE] += 1
@@ -196,7 +196,7 @@ def mend(
     graph: Graph, prices: Prices, groups: Groups, state: State, unit: float, order: Positions
 ) -> None:
     """Make a whole plan of any forest and PMUs that `thin` has counted; then thin by `order`."""
-    bus, count = state.bus, state.count
+    bus, count = state.bus, state.counters
     count[MOVE] += 1
     count[SEARCH] += 1
     count[JOURNAL_SIZE], count[ANCHOR], count[ORPHAN] = 0, -1, -1

@@ -28,7 +28,7 @@ from gridwright.problems.codesign.kernels.state import (
 @inner
 def reach(state: State, v: int, key: float, via: int) -> None:
     """Put a bus on the heap, unless the search has a way to it that is as short."""
-    bus, count = state.bus, state.count
+    bus, count = state.bus, state.counters
     if bus[v, SEEN] != count[SEARCH] or key < state.distance[v]:
         bus[v, SEEN], bus[v, VIA], state.distance[v] = count[SEARCH], via, key
         count[HEAP_SIZE] = push(state.heap, count[HEAP_SIZE], key, v)
@@ -42,7 +42,7 @@ def connect(graph: Graph, prices: Prices, state: State, creep: float, noise: flo
     `creep` more than the last, which keeps the search near the break. In an empty forest the
     first bus on the heap becomes the tree.
     """
-    bus, count, tail = state.bus, state.count, graph.tail
+    bus, count, tail = state.bus, state.counters, graph.tail
     search, v, handicap = count[SEARCH], state.heap[0].item, 0.0
     while count[HEAP_SIZE] > 0 and count[ANCHOR] >= 0:
         v = pop(state.heap, count[HEAP_SIZE])
@@ -95,9 +95,9 @@ def _prune(graph: Graph, state: State, v: int) -> None:
                 links, beyond = links + 1, graph.tail[arc]
                 if links > 1:
                     return
-        touch(bus, state.count, v)
+        touch(bus, state.counters, v)
         if bus[v, UP] == ROOT:
-            touch(bus, state.count, beyond)
+            touch(bus, state.counters, beyond)
             bus[beyond, UP] = ROOT
         bus[v, UP], v = ABSENT, beyond
 
@@ -105,7 +105,7 @@ def _prune(graph: Graph, state: State, v: int) -> None:
 @inner
 def tidy(graph: Graph, state: State) -> None:
     """Prune at every bus that the move touched, and keep the anchor on a root (-1 without one)."""
-    bus, count = state.bus, state.count
+    bus, count = state.bus, state.counters
     for place in range(count[JOURNAL_SIZE]):
         _prune(graph, state, bus[place, JOURNAL])
     if count[ANCHOR] < 0 or bus[count[ANCHOR], UP] != ROOT:
@@ -118,7 +118,7 @@ def tidy(graph: Graph, state: State) -> None:
 @inner
 def join(graph: Graph, prices: Prices, state: State, creep: float, noise: float) -> None:
     """Join every piece to another, until only the anchor's is left."""
-    bus, count = state.bus, state.count
+    bus, count = state.bus, state.counters
     for place in range(count[JOURNAL_SIZE]):
         v = bus[place, JOURNAL]
         if bus[v, UP] == ROOT and v != count[ANCHOR]:

@@ -13,7 +13,7 @@ ROOT = -1
 ABSENT = -2
 # Columns of `State.bus`.
 UP, PMU, PINNED, OLD_UP, OLD_PMU, TOUCHED, SEEN, SETTLED, VIA, JOURNAL, BALL = range(11)
-# Entries of `State.count`.
+# Entries of `State.counters`.
 RANDOM, MOVE, SEARCH, JOURNAL_SIZE, HEAP_SIZE, ANCHOR, ORPHAN, WORK = range(8)
 LARGEST_RUIN = 10
 
@@ -26,7 +26,7 @@ class State(NamedTuple):
     """The weight of the PMUs in each group."""
     distance: Floats
     heap: Any
-    count: Positions
+    counters: Positions
 
 
 def new_state(graph: Graph, pinned: Flags, seed: int) -> State:
@@ -63,7 +63,7 @@ def touch(bus: Positions, count: Positions, v: int) -> None:
 
 @inner
 def toggle_pmu(groups: Groups, state: State, v: int) -> None:
-    touch(state.bus, state.count, v)
+    touch(state.bus, state.counters, v)
     step = 1 - 2 * state.bus[v, PMU]
     state.bus[v, PMU] += step
     for slot in range(groups.bus_start[v], groups.bus_start[v + 1]):

@@ -57,7 +57,10 @@ class Lateness:
         for site in suspects.tolist():
             if budget.spent or len(rows) >= MOST_ROWS:
                 break
-            found = [self._jump(support, site), flows.total_delay_row(site, self._limit) if flows else None]
+            found = [
+                self._jump(support, site),
+                flows.total_delay_row(site, self._limit) if flows else None,
+            ]
             rows += filter(None, found)
             self._rest[site] = 0 if any(found) else min(2 * self._rest[site] + 1, LONGEST_REST)
             self._due[site] = self._calls + self._rest[site]

@@ -25,10 +25,8 @@ CLOSED = 1e-8 * PLAN_COST
 NEAREST_COLUMNS = 4
 FEW_DELAY_ROWS = 5
 FIRST_SOLVES = 15
-TIGHTEN_EVERY = 1
-ROOT_WINDOW = 40
-NODE_WINDOW = 3
-STALL = 0.1
+# Rounds of rows, and the share of the gap that they must close for the rounds to go on.
+FIRST_ROOT_STALL, ROOT_STALL, NODE_STALL = (40, 0.01), (3, 0.01), (3, 0.1)
 
 
 @dataclass(order=True)
@@ -154,7 +152,8 @@ class Tree:
 
     def _stalled(self, node: Node, history: list[float]) -> bool:
         """Say whether the last rounds of rows closed too little of the gap to go on."""
-        window, share = (NODE_WINDOW, STALL) if node.fixed else (3 if self._reach is not None else ROOT_WINDOW, 0.01)
+        at_root = FIRST_ROOT_STALL if self._reach is None else ROOT_STALL
+        window, share = NODE_STALL if node.fixed else at_root
         if len(history) <= window:
             return False
         return max(history[-window:]) - history[-window - 1] < share * (self._ceiling - history[-1])
@@ -171,7 +170,7 @@ class Tree:
         if not (self._lp.add(rows) or recalled):
             return False
         # These rows go on for long with little gain, so the dearer ones do not wait for their end.
-        if self._solves > FIRST_SOLVES and self._solves % TIGHTEN_EVERY == 0:
+        if self._solves > FIRST_SOLVES:
             self._tighten(point, budget)
         return True
 
