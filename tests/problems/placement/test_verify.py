@@ -14,8 +14,12 @@ def verdict_of(pmus, budget_s=60, **options):
     return verify(instance, PlacementSolution(pmus=pmus), Budget(budget_s))
 
 
-def test_local_rechecks_agree_with_the_definition():
+@pytest.mark.parametrize("batched", [False, True])
+def test_rechecks_agree_with_the_definition(batched, monkeypatch):
     """Violations and analysis match a fresh start for each event, under every option."""
+    if batched:
+        for name, value in {"EVENTS_SAMPLED": 0, "BATCH": 11, "REACHES": (1,)}.items():
+            monkeypatch.setattr(f"gridwright.problems.placement.verify.{name}", value)
     for seed in range(1500):
         data, rng = brute_force.random_instance(seed, 8 + seed % 4 * 8), random.Random(seed)
         instance = PlacementInstance.model_validate(data)
@@ -30,6 +34,17 @@ def test_local_rechecks_agree_with_the_definition():
         assert set(judged.analysis.unobserved) == set(ids) - seen
         assert set(judged.analysis.at_risk) == seen - secure
         assert set(judged.analysis.critical_pmus) == critical
+
+
+def test_a_long_chain_of_inference_is_checked_in_every_outage():
+    """One PMU observes a ring from both sides; one by one, the outages take quadratic time."""
+    size = 20_000
+    grid = {
+        "buses": [{"id": bus, "zero_injection": True} for bus in range(size)],
+        "branches": [{"from": bus, "to": (bus + 1) % size} for bus in range(size)],
+    }
+    verdict = verdict_of([0], 30, grid=grid, zero_injection="propagation", branch_outages="all")
+    assert (verdict.valid, verdict.analysis.at_risk) == (True, [])
 
 
 def test_analysis_gives_islands_and_coverage():

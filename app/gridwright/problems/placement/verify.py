@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -20,10 +21,14 @@ from gridwright.problems.placement.schema import (
     PlacementInstance,
     PlacementSolution,
 )
-from gridwright.problems.placement.verify_inference import NO_CUT, Cut, Inference
+from gridwright.problems.placement.verify_inference import NO_CUT, Cut, Event, Inference
 
 EVENTS_LISTED = 20
-FIRST_REACH = 8
+REACHES = (8, 64, 512)
+# Checking a batch of events together costs about as much as doubting every bus so many times.
+BATCH, BATCH_WORK, EVENTS_SAMPLED = 8192, 10, 8
+
+Key = TypeVar("Key")
 
 
 @dataclass(frozen=True)
@@ -144,9 +149,9 @@ class _Sight:
 
     def pmu_losses(self) -> Iterator[tuple[int, list[int]]]:
         """Yield each PMU whose loss blinds any bus, with those buses."""
-        for pmu, lost in self._sole_sights(self._sole_pmu >= 0):
-            if blinded := self._after(lost, NO_CUT):
-                yield pmu, blinded
+        return self._after(
+            {pmu: (lost, NO_CUT) for pmu, lost in self._sole_sights(self._sole_pmu >= 0)}
+        )
 
     def critical_pmus(self) -> Flags:
         """Flag the PMUs whose loss blinds a needed bus. One such bus settles it, so look nearby."""
@@ -156,12 +161,19 @@ class _Sight:
         if not self.inference.involved.any():
             return critical
         needed = self.needed.tolist()
+        far_reaching: dict[int, Event] = {}
         for pmu, lost in self._sole_sights(sole & ~critical[self._sole_pmu]):
-            reach, whole = FIRST_REACH, False
-            while not (whole or critical[pmu] or self._late()):
+            if self._late():
+                return critical
+            for reach in REACHES:
                 blinded, whole = self.inference.blinded(lost, reach=reach)
                 critical[pmu] = any(needed[bus] for bus in blinded)
-                reach *= 8
+                if whole or critical[pmu]:
+                    break
+            else:
+                far_reaching[pmu] = lost, NO_CUT
+        for pmu, blinded in self._after(far_reaching):
+            critical[pmu] = any(needed[bus] for bus in blinded)
         return critical
 
     def outages(self) -> Iterator[tuple[Cut, list[int]]]:
@@ -171,11 +183,13 @@ class _Sight:
         start_lost, end_lost = self._sole_pmu[starts] == ends, self._sole_pmu[ends] == starts
         matters = start_lost | end_lost | inferred[starts] | inferred[ends]
         columns = (column[matters].tolist() for column in (starts, ends, start_lost, end_lost))
+        events: dict[Cut, Event] = {}
         for start, end, loses_start, loses_end in zip(*columns, strict=True):
             cut = (start, end)
             lost = [start] * loses_start + [end] * loses_end + self.inference.undermined(cut)
-            if lost and (blinded := self._after(lost, cut)):
-                yield cut, blinded
+            if lost:
+                events[cut] = lost, cut
+        return self._after(events)
 
     def _cuts(self) -> tuple[Positions, Positions]:
         """Return the pairs of buses that an outage parts. A parallel circuit keeps them joined."""
@@ -204,10 +218,29 @@ class _Sight:
             sights.setdefault(pmu, []).append(bus)
         return iter(sights.items())
 
-    def _after(self, lost: list[int], cut: Cut) -> list[int]:
-        if not any(self.inference.involved[bus] for bus in lost):
-            return lost
-        return [] if self._late() else self.inference.blinded(lost, cut)[0]
+    def _after(self, events: dict[Key, Event]) -> Iterator[tuple[Key, list[int]]]:
+        """Yield each event that blinds any bus: one by one, or in batches if they reach far."""
+        inference, keys, done = self.inference, list(events), 0
+        began, batch_work, sampled = inference.work, BATCH_WORK * len(self.needed), 0
+        while done < len(keys):
+            lost, cut = events[keys[done]]
+            count = min(BATCH, len(keys) - done)
+            found: list[list[int]] | None
+            if not any(inference.involved[bus] for bus in lost):
+                found = [lost]
+            elif self._late():
+                found = [[]]
+            elif (
+                sampled < EVENTS_SAMPLED or (inference.work - began) * count < batch_work * sampled
+            ):
+                found, sampled = [inference.blinded(lost, cut)[0]], sampled + 1
+            else:
+                batch = [events[key] for key in keys[done : done + count]]
+                found = inference.blinded_together(batch, self._budget)
+            for blinded in found or []:
+                if blinded:
+                    yield keys[done], blinded
+                done += 1
 
     def _late(self) -> bool:
         self.out_of_time = self._budget.spent

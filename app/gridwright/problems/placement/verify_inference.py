@@ -1,15 +1,19 @@
 """The verifier's own account of zero-injection inference, in the intact grid and after an event."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from gridwright.core.budget import Budget
 from gridwright.grid.model import Flags
 
 Cut = tuple[int, int]
 NO_CUT: Cut = (-1, -1)
 NONE = -1
+Event = tuple[list[int], Cut]
+"""The buses that lose their source, and the cut that opens."""
 
 
 class Inference:
@@ -21,7 +25,9 @@ class Inference:
 
     def __init__(self, near: csr_array, zero: Flags, seen: Flags, *, kirchhoff: bool) -> None:
         """`near` holds each bus with its neighbours; `seen` is what PMUs observe directly."""
-        self._kirchhoff = kirchhoff
+        self._near, self._zero, self._seen, self._kirchhoff = near, zero, seen, kirchhoff
+        self.work = 0
+        """The buses that `blinded` has put in doubt so far."""
         self._degree = np.diff(near.indptr) - 1
         self.observed = seen.copy()
         self.involved = np.zeros_like(seen)
@@ -73,6 +79,7 @@ class Inference:
                 else:
                     dark[gave[zero]] = True
                     doubted.append(gave[zero])
+        self.work += len(doubted)
         regained = set(self._infer(touched, cut).values())
         blinded = [bus for bus in doubted if dark[bus]]
         for bus in [*blinded, *regained.difference(doubted)]:
@@ -81,6 +88,60 @@ class Inference:
             for zero in equations[bus]:
                 tally[zero] += share
         return blinded, whole
+
+    def blinded_together(self, events: Sequence[Event], budget: Budget) -> list[list[int]] | None:
+        """Return what `blinded` would for each event, or None if time runs out.
+
+        Along a long chain of inference each event puts most of the grid in doubt. So this starts
+        afresh, for all events at once: bit i of a bus's number says that it is dark in event i.
+        """
+        dark = [0 if seen else (1 << len(events)) - 1 for seen in self._seen.tolist()]
+        parted: dict[int, dict[int, int]] = {}
+        for number, (lost, cut) in enumerate(events):
+            for bus in lost:
+                dark[bus] |= 1 << number
+            for end, across in (cut, cut[::-1]):
+                links = parted.setdefault(end, {})
+                links[across] = links.get(across, 0) | 1 << number
+        starts, near, pending = self._near.indptr.tolist(), self._near.indices, self._zero.tolist()
+        # Most events leave most of the intact order of inference as it is, or reverse it.
+        order = list(dict.fromkeys([*self._gave, *np.flatnonzero(self._zero).tolist()]))
+        members = {zero: near[starts[zero] : starts[zero + 1]].tolist() for zero in order}
+        while any(pending):
+            if budget.spent:
+                return None
+            for zero in order:
+                if pending[zero]:
+                    for bus in self._infer_bits(zero, members[zero], parted.get(zero, {}), dark):
+                        for other in self._equations[bus]:
+                            pending[other] = True
+                    pending[zero] = False
+            order.reverse()
+        buses = np.flatnonzero(self.observed & np.array([bits > 0 for bits in dark]))
+        width = len(events) // 8 + 1
+        packed = b"".join(dark[bus].to_bytes(width, "little") for bus in buses.tolist())
+        table = np.frombuffer(packed, np.uint8).reshape(-1, width)
+        return [buses[table[:, i // 8] >> i % 8 & 1 > 0].tolist() for i in range(len(events))]
+
+    def _infer_bits(
+        self, zero: int, members: list[int], parted: dict[int, int], dark: list[int]
+    ) -> list[int]:
+        """Apply one equation in every event, and return the buses that it gave in any."""
+        unknown = [dark[bus] & ~parted[bus] if bus in parted else dark[bus] for bus in members]
+        once = twice = 0
+        for bits in unknown:
+            twice |= once & bits
+            once |= bits
+        single, gave = once ^ twice, []
+        if not self._kirchhoff or len(members) == 1:
+            single &= ~dark[zero]
+        elif len(members) == 2:  # Its only branch may be the one that is out.
+            single &= ~sum(parted.values())
+        for bus, bits in zip(members, unknown, strict=True):
+            if found := bits & single:
+                dark[bus] ^= found
+                gave.append(bus)
+        return gave
 
     def _infer(self, pending: list[int], cut: Cut) -> dict[int, int]:
         dark, tally, equations, one = self._dark, self._tally, self._equations, self._one
