@@ -89,3 +89,19 @@ def test_a_budget_is_not_passed_by_a_solver_tolerance():
     costs = dict.fromkeys(map(str, range(1, 15)), 1 + 1e-10)
     result = solved({"grid": "ieee14", "bus_costs": costs, "budget": 2})
     assert (result.status, result.objective) == ("optimal", 6)
+
+
+@pytest.mark.parametrize("method", ["heuristic", "exact"])
+@pytest.mark.parametrize(
+    ("options", "observed", "pmus"),
+    [
+        ({"grid": "ieee118", "budget": 118}, 118, 32),
+        ({"budget": 20, "zero_injection": "kirchhoff"}, 14, 3),
+        ({"budget": 5, "observe": [1]}, 1, 1),
+        ({"budget": 1, "survive_pmu_loss": True}, 0, 0),
+        ({"budget": 0, "observe": [8], "bus_costs": {"1": 0, "7": 0}, "existing": [2]}, 1, 2),
+    ],
+)
+def test_a_budget_buys_no_needless_pmu(method, options, observed, pmus):
+    result = solved({"grid": "ieee14"} | options, method)
+    assert (result.objective, len(result.solution.pmus)) == (observed, pmus)

@@ -60,7 +60,7 @@ class Budgeted:
     def fits(self, plan: Flags) -> bool:
         return math.fsum(self.costs.of[plan].tolist()) <= self.limit
 
-    def submit(self, plan: Flags) -> None:
+    def submit(self, plan: Flags, *, wins_ties: bool = False) -> None:
         """Value a plan, keep it if it is the best that fits, and learn the forts it leaves dark."""
         if not self.fits(plan):
             return
@@ -70,7 +70,7 @@ class Budgeted:
             forts = self.rules.forts(plan, each_bus=True)
             value = int((self.possible & ~forts.insecure).sum())
             self._learn(forts)
-        if value > self.value:
+        if value > self.value or (wins_ties and value == self.value):
             self.best, self.value = plan.copy(), value
             self.run.offer(solution_of(self.instance.grid, plan))
 

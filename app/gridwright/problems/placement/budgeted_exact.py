@@ -7,7 +7,7 @@ from gridwright.algorithms.milp import Program
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Flags, Floats
 from gridwright.problems.placement.budgeted import Budgeted
-from gridwright.problems.placement.budgeted_search import BudgetedSearch
+from gridwright.problems.placement.budgeted_search import BudgetedSearch, economise
 from gridwright.problems.placement.priced import or_else
 from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution
 
@@ -29,6 +29,7 @@ def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[P
             overspent.append(plan & state.buyable)
         elif len(state.rows) == known:
             break
+    economise(state)
     return state.outcome()
 
 

@@ -10,8 +10,9 @@ from gridwright.problems.placement.budgeted_annealing import anneal
 from gridwright.problems.placement.costs import Costs
 from gridwright.problems.placement.cover import NEIGHBOURHOOD_ENTRIES, CoverSolver, greedy_cover
 from gridwright.problems.placement.cover_search import WORK_PER_SECOND, CoverSearch
-from gridwright.problems.placement.plans import Plans
+from gridwright.problems.placement.plans import PRUNED_REPAIRS, Plans
 from gridwright.problems.placement.priced import Priced
+from gridwright.problems.placement.search_kernels import prune
 from gridwright.problems.placement.simplify import simplify
 
 MOVES_PER_BUS_AND_SECOND = 2
@@ -20,6 +21,35 @@ PRICE_NOISE, BUS_NOISE = 0.05, 0.03
 SECANT_STEPS = 25
 # Past this many entries, solving the whole priced problem is too slow to repeat.
 SECANT_ENTRIES = 20_000
+THRIFT_SECONDS = 0.25
+
+
+def economise(state: Budgeted) -> None:
+    """Take out of the best plan what secures no bus, for a budget need not be spent."""
+    if state.value == state.possible.sum() and not state.budget.spent:
+        plans = _securing_all(state)
+        CoverSearch(plans).improve(THRIFT_SECONDS)
+        if state.costs.total(plans.best) < state.costs.total(state.best):
+            state.submit(plans.best, wins_ties=True)
+    # A row matters only if its fort holds a secure bus. A trial that fails brings new forts.
+    for _ in range(PRUNED_REPAIRS):
+        rows, members, trial = state.rows, state.members, state.best.copy()
+        secure = state.possible.copy()
+        secure[members.columns[~rows.met(trial)[members.row_of]]] = False
+        rows = rows.select(np.bincount(members.row_of, secure[members.columns], len(rows)) > 0)
+        bought = np.flatnonzero(trial & ~state.rules.existing)
+        prune(*rows.arrays, bought[np.argsort(-state.costs.of[bought], kind="stable")], trial)
+        if (trial == state.best).all():
+            return
+        state.submit(trial, wins_ties=True)
+        if state.budget.spent:
+            return
+
+
+def _securing_all(state: Budgeted) -> Plans:
+    """Return the problem of the cheapest plan for all the buses that can be secure."""
+    changes = {"observe": state.instance.grid.bus_ids(state.possible), "budget": None}
+    return Plans(state.instance.model_copy(update=changes), Run(state.budget, state.run.seed))
 
 
 class BudgetedSearch:
@@ -56,8 +86,7 @@ class BudgetedSearch:
     def _try_to_secure_all(self, seconds: float) -> None:
         """The budget may be enough for every bus, and the search for the cheapest plan can tell."""
         state = self._state
-        changes = {"observe": state.instance.grid.bus_ids(state.possible), "budget": None}
-        plans = Plans(state.instance.model_copy(update=changes), Run(state.budget, state.run.seed))
+        plans = _securing_all(state)
         CoverSearch(plans).improve(seconds, enough=state.limit)
         state.submit(plans.best | state.given)
         if plans.bound * plans.costs.unit > state.limit * state.costs.unit * (1 + 1e-9):

@@ -5,7 +5,7 @@ import numpy as np
 from gridwright.core.budget import Budget
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.placement.budgeted import Budgeted
-from gridwright.problems.placement.budgeted_search import BudgetedSearch
+from gridwright.problems.placement.budgeted_search import BudgetedSearch, economise
 from gridwright.problems.placement.cover_search import CoverSearch
 from gridwright.problems.placement.plans import Plans
 from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution
@@ -16,6 +16,7 @@ def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[P
     if instance.budget is not None:
         budgeted = Budgeted(instance, run)
         BudgetedSearch(budgeted).improve(nominal_seconds(run.budget))
+        economise(budgeted)
         return budgeted.outcome()
     plans = Plans(instance, run)
     if not plans.reasons:
