@@ -14,6 +14,7 @@ from gridwright.core.budget import Budget
 from gridwright.core.run import Run
 from gridwright.core.solving import solve
 from gridwright.problems.codesign.family import FAMILY
+from gridwright.problems.placement.observability import Observability
 from tests.problems.codesign.brute_force import meshed_instance, optimum, random_instance, run
 from tests.support.data import shared_instance
 
@@ -192,3 +193,27 @@ def test_every_plan_and_bound_that_is_reported_on_the_way_is_true():
     assert len(verdicts) > 1
     assert all(verdict.valid for verdict in verdicts)
     assert 0 < bounds[0] <= max(bounds) <= outcome.bound == pytest.approx(verdicts[-1].objective)
+
+
+@pytest.mark.parametrize("method", ["heuristic", "vns"])
+def test_a_first_plan_takes_few_searches_for_forts_once_time_is_up(method, monkeypatch):
+    """On a lattice of zero-injection buses, each search finds only a few more forts."""
+    side, searches, forts = 30, [], Observability.forts
+    across = [(bus, bus + 1, 1) for bus in range(side**2) if (bus + 1) % side]
+    down = [(bus, bus + side, 1) for bus in range(side**2 - side)]
+    instance = {
+        "grid": line_grid(*across, *down),
+        "costs": COSTS,
+        "zero_injection": "kirchhoff",
+        "zero_injection_buses": list(range(side**2)),
+        "branch_outages": "all",
+    }
+
+    def counted(*arguments, **options):
+        searches.append(None)
+        return forts(*arguments, **options)
+
+    monkeypatch.setattr(Observability, "forts", counted)
+    result = solve(FAMILY, FAMILY.instance.model_validate(instance), method, Budget(0))
+    assert result.status == "feasible"
+    assert len(searches) <= 20 and len(result.solution.pmus) < side**2 / 3

@@ -54,6 +54,11 @@ class Needs:
             self.groups = build_groups(self.rows)
         return len(missed) > 0
 
+    def flood(self, chosen: Flags) -> Flags:
+        """Return `chosen` with enough PMUs added to be valid, quickly and at any cost."""
+        plan = self._observability.flood(chosen | self.fixed, self.candidate | self.fixed)
+        return plan & self.candidate
+
     def _simplify(self, rows: Rows) -> Rows:
         load = np.bincount(rows.row_of, rows.weights * self.fixed[rows.columns], len(rows))
         weights = np.where(load[rows.row_of] > 0, FULL, rows.weights)

@@ -13,6 +13,7 @@ from gridwright.problems.codesign.kernels import moves
 from gridwright.problems.codesign.kernels.state import ABSENT, PMU, UP, new_state
 from gridwright.problems.codesign.merging import merge
 from gridwright.problems.codesign.schema import CodesignSolution
+from gridwright.problems.placement.plans import LATE_REPAIRS
 
 # Temperatures, as shares of the cost that a plan has for each PMU.
 HOT, WARM, COLD = 0.1, 0.04, 0.003
@@ -109,10 +110,13 @@ class Search:
 
     def _settle(self) -> None:
         """Mend the current plan until it is valid. Only the first plan may overrun the limit."""
-        rounds = 0
+        rounds = late = 0
         while rounds == 0 or self.design.needs.learn(self._pmus()):
-            if self._run.budget.spent and math.isfinite(self.best.cost):
+            late += self._run.budget.spent
+            if late and math.isfinite(self.best.cost):
                 return
+            if late > LATE_REPAIRS:
+                self._state.bus[: self._size, PMU] = self.design.needs.flood(self._pmus())
             order = self._dearest_first() if rounds < DROPPING_ROUNDS else np.zeros(0, np.int64)
             self._mend(self.design.prices, order, self._unit)
             rounds += 1

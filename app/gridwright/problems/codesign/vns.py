@@ -28,6 +28,7 @@ from gridwright.problems.codesign.kernels.state import PMU, new_state
 from gridwright.problems.codesign.needs import Needs
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
 from gridwright.problems.codesign.scope import Scope, find_scope
+from gridwright.problems.placement.plans import LATE_REPAIRS
 from gridwright.problems.placement.vns import dominance
 
 SHAKEN_SHARE = 0.1
@@ -44,7 +45,7 @@ def solve(instance: CodesignInstance, run: Run[CodesignSolution]) -> Outcome[Cod
         return Outcome(infeasible=True, reasons=scope.reasons)
     if not scope.island.any():
         return Outcome(CodesignSolution(pmus=[], fibre=[]))
-    search = _Vns(instance, scope, run.seed)
+    search = _Vns(instance, scope, run.seed, less_reserve(run.budget, len(scope.island)))
     if run.start is None:
         pmus = search.descend(search.first_placement(), search.orders[0])
     else:
@@ -52,7 +53,7 @@ def solve(instance: CodesignInstance, run: Run[CodesignSolution]) -> Outcome[Cod
         pmus[instance.grid.find_buses(run.start.pmus, ("start",))] = True
     pmus = search.repair(pmus)
     run.offer(search.build(pmus))
-    return Outcome(search.build(search.improve(pmus, less_reserve(run.budget, len(pmus)))))
+    return Outcome(search.build(search.improve(pmus)))
 
 
 class _Tree:
@@ -80,8 +81,9 @@ class _Tree:
 
 
 class _Vns:
-    def __init__(self, instance: CodesignInstance, scope: Scope, seed: int) -> None:
+    def __init__(self, instance: CodesignInstance, scope: Scope, seed: int, budget: Budget) -> None:
         grid = self._grid = instance.grid
+        self._budget = budget
         self._instance, self._scope, self._random = (
             instance,
             scope,
@@ -117,11 +119,11 @@ class _Vns:
         pmus[sight.near[sight.starts[last]] + sight.near[sight.starts[last] + 1] - last] = True
         return self.repair(pmus)
 
-    def improve(self, pmus: Flags, budget: Budget) -> Flags:
+    def improve(self, pmus: Flags) -> Flags:
         size, cost = len(pmus), self._price(pmus)
         k, idle, shaken = 1, 0, max(2, round(SHAKEN_SHARE * size))
         for iteration in range(MOST_WORK // size if len(self._ranked) else 0):
-            if idle > PATIENCE_PER_BUS * size or budget.spent:
+            if idle > PATIENCE_PER_BUS * size or self._budget.spent:
                 break
             ranks = self._random.random(shaken) ** (LARGEST_K / k) * len(self._ranked)
             trial = pmus.copy()
@@ -144,8 +146,11 @@ class _Vns:
     def repair(self, pmus: Flags) -> Flags:
         """Put PMUs wherever something is unobserved, and keep the more dominant of those."""
         needs, order = self._needs, self.orders[0]
-        pmus = pmus & needs.candidate
+        pmus, late = pmus & needs.candidate, 0
         while not needs.rows.met(pmus).all() or needs.learn(pmus):
+            late += self._budget.spent
+            if late > LATE_REPAIRS:
+                return needs.flood(pmus)
             added = np.zeros_like(pmus)
             added[needs.rows.select(~needs.rows.met(pmus)).columns] = True
             pmus = self.descend(pmus | added, order[(added & ~pmus)[order]])

@@ -18,6 +18,7 @@ from gridwright.problems.placement.schema import ObservabilityOptions
 
 SMALL_FORT = 24
 EFFORT_PER_BUS = 40
+FLOOD_SHARES = (0.03, 0.2, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +108,22 @@ class Observability:
             keys,
             table[:, fk.INSECURE] > 0,
         )
+
+    def flood(self, chosen: Flags, allowed: Flags) -> Flags:
+        """Make a plan valid in a few passes, at any cost; PMUs at all `allowed` buses must do.
+
+        Each pass gives PMUs to a larger share of the buses that see an insecure one. With all of
+        them, every fort has all that it can have.
+        """
+        chosen, sizes = chosen.copy(), np.diff(self.starts)
+        for share in FLOOD_SHARES:
+            insecure = self.forts(chosen, limit=1).insecure
+            if not (insecure & self.needed).any():
+                return chosen
+            helpful = np.zeros_like(chosen)
+            helpful[self.near[np.repeat(insecure, sizes)]] = True
+            chosen |= helpful & allowed & (self._rng.random(self.size) < share)
+        return allowed.copy() if len(self.separate(chosen)) else chosen
 
     def explain_infeasibility(self, allowed: Flags | None = None) -> list[str]:
         """Say which buses no plan observes, and why; empty if PMUs at all `allowed` buses do."""

@@ -93,7 +93,7 @@ class Plans:
             if not self.learn(chosen):
                 return chosen
             tries, late = tries + 1, late + self.budget.spent
-        return self._flood(chosen)
+        return self.rules.flood(chosen, self.rules.allowed)
 
     def keep(self, plan: Flags) -> None:
         """Take a valid plan, if it is the best so far."""
@@ -107,11 +107,3 @@ class Plans:
         if self.reasons:
             return Outcome(infeasible=True, reasons=self.reasons)
         return Outcome(self._solution, self.bound * self.costs.unit, proved=self.proved)
-
-    def _flood(self, chosen: Flags) -> Flags:
-        """Put a PMU wherever it sees an insecure bus: then every fort has all that it can have."""
-        chosen, rules = chosen.copy(), self.rules
-        insecure = rules.forts(chosen, limit=1).insecure
-        chosen[rules.near[np.repeat(insecure, np.diff(rules.starts))]] = True
-        chosen &= rules.allowed
-        return rules.allowed if self.learn(chosen) else chosen
