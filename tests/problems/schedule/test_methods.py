@@ -51,6 +51,33 @@ def test_proofs_and_bounds_agree_with_brute_force_at_length(data):
     assert_agrees_with_brute_force(data)
 
 
+@pytest.mark.parametrize(
+    "data",
+    [
+        instance_of([0.7, 0.3, 0.2, 0, 1e12], [0.2, 0.3, 0.7, 1e12, 0], [(0, 2)]),
+        instance_of([7e-151, 4e-151, 5e-151], [7e-151, 9e-151, 9e-151], [(0, 1), (0, 2)]),
+        instance_of([1e-310, 0], [0.3, 1e12]),
+        instance_of(
+            [5, 0, 0, 0, 3, 1e9, 0, 0, 5, 1e12, 0],
+            [0, 1, 1, 1, 0, 0, 1, 3, 0, 0, 1e9],
+            [
+                (first, task)
+                for task, needs in {
+                    10: (4, 8, 0),
+                    6: (4, 8, 5),
+                    7: (5, 8, 0),
+                    3: (8, 5),
+                    1: (8, 0),
+                }.items()
+                for first in needs
+            ],
+        ),
+    ],
+)
+def test_numbers_of_very_different_sizes_are_proved(data):
+    assert_agrees_with_brute_force(data)
+
+
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize("seed", range(12))
 def test_branching_agrees_with_brute_force_where_the_relaxation_is_weak(seed, real):

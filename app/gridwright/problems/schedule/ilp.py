@@ -36,10 +36,11 @@ def solve(instance: ScheduleInstance, run: Run[ScheduleSolution]) -> Outcome[Sch
     return run_search(instance, run, _search)
 
 
-def build_model(jobs: Jobs, scale: float, ceiling: float, budget: Budget) -> Any:
-    """Build the program without Eq. (6); None if time runs out. No order costs over `ceiling`."""
-    cost = np.outer(jobs.duration, jobs.weight)
-    precedes = jobs.closure()
+def build_model(jobs: Jobs, known: float, budget: Budget) -> Any:
+    """Build the program without Eq. (6); None if time runs out. Some order costs `known`."""
+    # A choice that alone costs more than that order is ruled out, so its size does not matter.
+    cost = np.minimum(np.outer(jobs.duration, jobs.weight), 4 * known) / known * SCALED_COST
+    is_fixed = jobs.closure() | (cost.T > 2 * SCALED_COST)
     model = pyo.ConcreteModel("schedule")
     model.first = pyo.Var(pyo.Any, dense=False, domain=pyo.Binary)  # (2), (7)
     terms = [float(np.trace(cost))]
@@ -47,13 +48,13 @@ def build_model(jobs: Jobs, scale: float, ceiling: float, budget: Budget) -> Any
         if m == n + 1 and budget.spent:
             return None
         first = model.first[n, m]
-        # (4); and a choice that alone costs more than a known order would only upset the scaling.
-        if precedes[n, m] or cost[m, n] > ceiling:
-            first.fix(1)
-        elif cost[n, m] > ceiling:
-            first.fix(0)
-        terms.append(float(cost[n, m]) * first + float(cost[m, n]) * (1 - first))  # (5)
-    model.weighted_completion = pyo.Objective(expr=scale * pyo.quicksum(terms))  # (3)
+        if is_fixed[n, m] or is_fixed[m, n]:
+            # (4). The other side's cost stays out of the sum, where it would not cancel exactly.
+            first.fix(int(is_fixed[n, m]))
+            terms.append(float(cost[n, m] if is_fixed[n, m] else cost[m, n]))
+        else:
+            terms.append(float(cost[n, m]) * first + float(cost[m, n]) * (1 - first))  # (5)
+    model.weighted_completion = pyo.Objective(expr=pyo.quicksum(terms))  # (3)
     return model
 
 
@@ -62,8 +63,8 @@ def _search(best: Incumbent) -> bool:
     best.offer(np.arange(len(jobs)))
     if jobs.is_chain:
         best.prove(best.cost)
-    scale = SCALED_COST / max(best.cost, 1e-290)
-    model = None if best.is_met_by(best.bound) else build_model(jobs, scale, 2 * best.cost, budget)
+    known = best.cost
+    model = None if best.is_met_by(best.bound) else build_model(jobs, known, budget)
     if model is None:
         return False
     program, column_of = compile_model(model)
@@ -73,7 +74,7 @@ def _search(best: Incumbent) -> bool:
     integral = False
     while not budget.spent and not best.is_met_by(best.bound):
         solved = program.solve(budget) if integral else program.relax(budget)
-        best.prove((solved.bound - SLACK) / scale)
+        best.prove((solved.bound - SLACK) / SCALED_COST * known)
         if solved.values is None:
             return False
         first = np.triu(solved.values[column], 1)
@@ -83,15 +84,15 @@ def _search(best: Incumbent) -> bool:
         if len(cycles):
             program.add_rows(_transitivity(column, cycles, program.column_count), 0, 1)
         elif integral or budget.spent:
-            return _settle(best, scale) if solved.ending == "optimal" and integral else False
+            return _settle(best, known) if solved.ending == "optimal" and integral else False
         else:
             integral = True
     return False
 
 
-def _settle(best: Incumbent, scale: float) -> bool:
+def _settle(best: Incumbent, known: float) -> bool:
     """Solve again if the optimum is so far below the first order that the scale hid details."""
-    return _search(best) if 0 < best.cost * scale < SCALED_COST / 100 else True
+    return _search(best) if 0 < best.cost < known / 100 else True
 
 
 def _violated_cycles(first: Floats, budget: Budget) -> Positions:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridwright.algorithms.digraph import Digraph
 from gridwright.grid.model import Flags, Floats, Positions
@@ -43,11 +44,11 @@ class Jobs:
         return len(np.unique(self.before[self.after == self.before + 1])) == len(self) - 1
 
     @property
-    def ratio(self) -> Floats:
+    def ratio(self) -> NDArray[np.longdouble]:
         """Weight per unit of duration: Smith's rule sends the highest first."""
-        with np.errstate(over="ignore"):
-            ratio = np.full(len(self), np.inf)
-            np.divide(self.weight, self.duration, out=ratio, where=self.duration > 0)
+        # In doubles, the ratio of a tiny duration would overflow and tie with that of a zero.
+        ratio = np.full(len(self), np.inf, dtype=np.longdouble)
+        np.divide(self.weight.astype(ratio.dtype), self.duration, ratio, where=self.duration > 0)
         return ratio
 
     def cost(self, order: Positions) -> float:

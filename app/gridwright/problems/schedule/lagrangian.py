@@ -48,7 +48,11 @@ def _search(best: Incumbent) -> None:
     while stack and not best.budget.spent:
         node = stack.pop()
         if not best.is_met_by(node.bound):
+            cost = best.cost
             bound, children = _expand(best, node, _decided(precedes, node))
+            if not children and best.cost < cost and not best.is_met_by(bound):
+                # What was rounding error beside the earlier order may matter beside this one.
+                children = [replace(node, bound=bound)]
             stack += children
             lowest_leaf = lowest_leaf if children else min(lowest_leaf, bound)
         best.prove(min(best.cost, lowest_leaf, *(node.bound for node in stack)))
