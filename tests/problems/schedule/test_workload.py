@@ -5,6 +5,7 @@ from itertools import combinations
 import networkx as nx
 import numpy as np
 import pytest
+from pydantic import ValidationError
 from scipy.sparse import csr_array
 from scipy.stats import unitary_group
 
@@ -119,7 +120,14 @@ def test_an_instance_that_is_edited_is_derived_again():
 def test_a_grid_that_no_placement_observes_is_infeasible():
     result = run({"grid": {"buses": [{"id": "lone", "can_host_pmu": False}]}})
     assert result.status == "infeasible"
-    assert "lone" in result.reasons[0]
+    assert "lone. Give `pmus`" in result.reasons[0]
+
+
+@pytest.mark.parametrize(("durations", "loc"), [(-1, ()), ([1], ()), ({"2": -1}, ("2",))])
+def test_a_bad_duration_is_located_in_the_request(durations, loc):
+    with pytest.raises(ValidationError) as caught:
+        FAMILY.instance.model_validate({**PAPER, "durations": durations})
+    assert [error["loc"] for error in caught.value.errors()] == [("durations", *loc)]
 
 
 def test_a_placement_cut_short_gives_no_plan_and_is_not_remembered():

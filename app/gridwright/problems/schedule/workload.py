@@ -82,7 +82,9 @@ def _default_pmus(grid: Grid, budget: Budget) -> list[str] | NoPlacement:
     unlimited = Budget(cancelled=lambda: budget.spent)
     result = solve(PLACEMENT, PLACEMENT.instance.model_validate({"grid": grid}), "exact", unlimited)
     if result.status == "infeasible":
-        return NoPlacement(True, result.reasons)
+        # A schedule has no `observe`.
+        remedy = "Leave them out of `observe`", "Give `pmus`"
+        return NoPlacement(True, [reason.replace(*remedy) for reason in result.reasons])
     if result.solution is None or result.status != "optimal" or budget.spent:
         reason = "The time ran out while the PMUs were being placed. Give `pmus`, or more time."
         return NoPlacement(False, [reason])
