@@ -11,10 +11,11 @@ from gridwright.problems.codesign.branching import branch
 from gridwright.problems.codesign.descent import Descent
 from gridwright.problems.codesign.design import Design, Plan
 from gridwright.problems.codesign.family import FAMILY
+from gridwright.problems.codesign.kernels import moves
 from gridwright.problems.codesign.kernels.ascent import ascend
 from gridwright.problems.codesign.relaxation import Relaxation
 from gridwright.problems.codesign.scope import find_scope
-from gridwright.problems.codesign.search import Search
+from gridwright.problems.codesign.search import WARM, Search
 from tests.problems.codesign.brute_force import optimum, random_instance
 
 
@@ -60,3 +61,22 @@ def test_a_branch_with_a_cheaper_detour_is_dropped_unless_its_switch_makes_it_de
         costs = {"pmu": 1, "fibre_per_km": 1, "switch": switch}
         instance = FAMILY.instance.model_validate({"grid": grid, "costs": costs})
         assert np.array_equal(Design(instance, find_scope(instance, 0)).branches, kept)
+
+
+def test_the_moves_count_the_forts_that_the_relaxation_found(monkeypatch):
+    """The compiled moves check no index: a short count would have them write past its end."""
+    instance = FAMILY.instance.model_validate(
+        FAMILY.examples[1] | {"zero_injection_buses": list(range(1, 58))}
+    )
+    search = Search(Design(instance, find_scope(instance, 0)), Run())
+    relaxation, needs, anneal = Relaxation(search), search.design.needs, moves.anneal
+    known = len(needs.rows)
+    relaxation.separate(np.zeros(relaxation.width), 0.05, Budget())
+    assert len(needs.rows) > known
+
+    def checked(graph, prices, groups, state, *rest):
+        assert len(state.cover) == len(needs.rows)
+        anneal(graph, prices, groups, state, *rest)
+
+    monkeypatch.setattr(moves, "anneal", checked)
+    search.anneal(50_000, WARM, Budget())

@@ -87,6 +87,9 @@ class Search:
         if self.closed or budget.spent:
             return
         design, before = self.design, self.best
+        # The relaxation learns forts too, and the moves need a count for every group.
+        if len(self._state.cover) != len(design.needs.rows):
+            self._mend(design.prices, self._dearest_first(), self._unit)
         step = int(min(max(work / STEPS, SMALLEST_STEP), LARGEST_STEP))
         done, began, allowed = 0.0, budget.elapsed, budget.remaining
         while done < 1.0 and not budget.spent:
