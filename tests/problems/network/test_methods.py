@@ -1,6 +1,7 @@
 """Edge cases, reasons for infeasibility, and what sets each method apart."""
 
 import math
+import re
 
 import pytest
 
@@ -8,6 +9,8 @@ from gridwright.core.budget import Budget
 from gridwright.core.errors import InvalidInput
 from gridwright.core.solving import solve
 from gridwright.problems.network.family import FAMILY
+from gridwright.problems.network.graph import Graph, Sites
+from gridwright.problems.network.service import Service
 from tests.problems.network.brute_force import listed, scattered, solved
 
 METHODS = [method.name for method in FAMILY.methods]
@@ -109,6 +112,47 @@ def test_a_method_that_ignores_delay_says_that_its_plan_is_late():
     result = solved(listed(links, "a", faults=0, max_delay=3), "min_cost_flow")
     assert (result.status, result.solution) == ("unknown", None)
     assert "late for sites a: it needs a `max_delay` of 9" in result.reasons[0]
+
+
+def test_the_limit_that_a_late_plan_needs_does_serve_it():
+    data = listed([("ac", 1, 9.0000004), ("ab", 5, 1), ("bc", 5, 1)], "a", faults=0, max_delay=3)
+    needed = re.search(r"`max_delay` of ([\d.]+)\. ", solved(data, "min_cost_flow").reasons[0])[1]
+    assert solved(data | {"max_delay": float(needed)}, "min_cost_flow").objective == 1
+
+
+@pytest.mark.parametrize("centres", [[0], [0, 1, 2]])
+def test_where_every_pair_is_a_candidate_the_smallest_limit_needs_no_search(centres, monkeypatch):
+    """Six fastest paths each take another first link, and go straight on to a centre."""
+    monkeypatch.delattr(Service, "_by_milp")
+    data = scattered(120, faults=5, control_centres=centres)
+    places = [(site["x"], site["y"]) for site in data["sites"]]
+    onward = [min(math.dist(place, places[centre]) for centre in centres) for place in places]
+    least = max(
+        sorted(math.dist(own, p) + o for p, o in zip(places, onward, strict=True) if p != own)[5]
+        for own in places[len(centres) :]
+    )
+    reason = solved(data | {"max_delay": 0.9999 * least}, "heuristic").reasons[1]
+    assert float(re.search(r"serves them is ([\d.]+)\.$", reason)[1]) == pytest.approx(least)
+    graph = Graph.whole(Sites(FAMILY.instance.model_validate(data | {"max_delay": least})))
+    assert not any(map(len, Service(graph).unserved(Budget())))
+
+
+@pytest.mark.parametrize("method", ["exact", "flow_ilp"])
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_a_prohibitive_link_in_the_start_does_not_blur_the_proof(method, unit):
+    prices = {"ac": 4.5, "bc": 7.9, "ad": 5.5, "de": 3.9, "ab": 3.4, "ec": 0, "ef": 4.4, "bf": 5.5}
+    links = [(pair, unit * price, 1) for pair, price in prices.items()]
+    data = listed([*links, ("df", 1e12, 1), ("af", 1e9, 1)], "af", "cd")
+    start = {"links": [{"from": a, "to": b} for a, b in ("ac", "ad", "af", "df")]}
+    result = solved(data, method, start=FAMILY.solution.model_validate(start))
+    assert (result.status, result.objective / unit) == ("optimal", pytest.approx(17.8))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("method", ["exact", "flow_ilp"])
+def test_the_least_floats_do_not_overflow_a_scale(method):
+    links = [(pair, 1e-320, 1e-320) for pair, *_ in SPUR[1:]]
+    assert solved(listed(links, "a", max_delay=2e-320), method).objective == 3e-320
 
 
 def test_the_bound_covers_links_that_the_heuristic_never_tries():

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import gridwright
 from gridwright.core.errors import InvalidInput
+from gridwright.problems.network.service import Service
+from gridwright.studies.wams import hosts
 from tests.exports.plans import checked
 from tests.problems.codesign import brute_force as codesign
 from tests.problems.network.brute_force import BruteForce
@@ -212,3 +214,38 @@ def test_the_bound_holds_where_highs_follows_a_fractional_relaxation():
     study = IEEE118 | {"allow_spurs": True, "zero_injection": "kirchhoff", "survive_pmu_loss": True}
     result = gridwright.solve("wams", study)
     assert (result.status, round(result.objective)) == ("optimal", 20_483_717)
+
+
+@pytest.mark.parametrize("method", ["heuristic", "exact"])
+@pytest.mark.parametrize(("seed", "best"), [(0, 0.087), (1, 0.08), (2, 0.109)])
+def test_a_prohibitive_corridor_in_the_first_plan_does_not_blur_the_proof(method, seed, best):
+    """Bus `a` is the cheap place to observe `t` from, but its second path costs 2e12."""
+    dice = random.Random(seed)
+    pairs = [(k, (k + 1) % 9) for k in range(9)] + [dice.sample(range(9), 2) for _ in range(5)]
+    lines = [(one, other, dice.randint(1, 9) / 1000) for one, other in pairs]
+    lines += [(0, "a", 0.001), ("a", "t", 1e12), ("t", "b", 1e12), ("b", 0, 0.005), ("b", 1, 0.005)]
+    grid = {
+        "buses": [{"id": bus} for bus in [*range(9), *"abt"]],
+        "branches": [{"from": a, "to": b, "x_pu": 0.1, "length_km": km} for a, b, km in lines],
+    }
+    study = {"grid": grid, "control_centre": 0, "bus_costs": {"b": 0.05}}
+    study["costs"] = {"pmu": 0.002, "fibre_per_km": 1}
+    result = gridwright.solve("wams", study, method=method, time_limit_s=30)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best))
+
+
+@pytest.mark.parametrize(("hard", "passes"), [(["1"], 1), (["7"], 2)])
+def test_a_bus_that_is_hard_to_decide_gets_all_the_time_only_if_it_is_needed(
+    hard, passes, monkeypatch
+):
+    """Bus 8 can be observed from bus 7 alone, and bus 1 from its neighbours too."""
+    shares, unserved = [], Service.unserved
+
+    def slow(service, budget, share=1.0):
+        shares.append(share)
+        failed, undecided = unserved(service, budget)
+        return failed, [service.graph.sites.index[bus] for bus in hard] if share < 1 else undecided
+
+    monkeypatch.setattr(hosts, "Service", type("Slow", (Service,), {"unserved": slow}))
+    assert gridwright.solve("wams", IEEE14, method="sequential").solution
+    assert len(shares) == passes

@@ -2,11 +2,16 @@
 
 import math
 
+import numpy as np
+
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.network.flow_model import FlowModel
-from gridwright.problems.network.graph import Floats, Graph, Sites
+from gridwright.problems.network.graph import TINY, Floats, Graph, Sites
 from gridwright.problems.network.schema import NetworkInstance, NetworkSolution
 from gridwright.problems.network.service import Service, refute
+
+# Scaled costs below this are lost in HiGHS's tolerances, and those above the next upset it.
+LEAST_TRUSTED, DEAREST = 0.5, 1e9
 
 
 def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[NetworkSolution]:
@@ -24,8 +29,7 @@ def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[Netwo
     graph = Graph.whole(sites)
     if refusal := refute(graph, run.budget):
         return refusal
-    priced = graph.cost[graph.cost > 0]
-    scale = min(1 / priced.min(), 1e9 / priced.max()) if len(priced) else 1.0
+    scale = _scale(graph.cost)
     model = FlowModel(graph, sites.terminals, graph.cost * scale, sites.limit)
     if not model.build(run.budget):
         return Outcome()
@@ -41,8 +45,23 @@ def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[Netwo
         if found := plan(values):
             run.offer(found)
 
-    solved = model.program.solve(
-        run.budget, on_solution=offer, on_bound=lambda bound: run.bound(bound / scale)
-    )
-    bound = solved.bound / scale if math.isfinite(solved.bound) else None
-    return Outcome(plan(solved.values), bound, proved=solved.ending == "optimal")
+    def unscaled(bound: float) -> float:
+        return bound / scale if LEAST_TRUSTED <= bound < math.inf else 0.0
+
+    while True:
+        solved = model.program.solve(
+            run.budget, on_solution=offer, on_bound=lambda bound: run.bound(unscaled(bound))
+        )
+        best, proved = plan(solved.values), solved.ending == "optimal"
+        if not (best and proved and TINY < (cost := graph.cost_of(best)) < LEAST_TRUSTED / scale):
+            return Outcome(best, unscaled(solved.bound), proved=proved)
+        # Links far dearer than this plan set the scale, and no better plan has them.
+        run.offer(best)
+        capped = np.minimum(graph.cost, 2 * cost)
+        scale = _scale(capped)
+        model.program.set_costs(np.arange(len(graph)), capped * scale)
+
+
+def _scale(cost: Floats) -> float:
+    priced = np.maximum(cost[cost > 0], TINY)
+    return float(min(1 / priced.min(), DEAREST / priced.max())) if len(priced) else 1.0

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from gridwright.algorithms.milp import Program
 from gridwright.core.budget import Budget
-from gridwright.problems.network.graph import Floats, Graph, Ints, path_from
+from gridwright.problems.network.graph import TINY, Floats, Graph, Ints, path_from
 
 
 class FlowModel:
@@ -73,7 +73,8 @@ class FlowModel:
             room = np.where(graph.shareable(terminal), sites.path_count, 1)
             limited.append((sparse.kron(together, leaving), room))
         if math.isfinite(self._limit):  # (16), scaled up past HiGHS's absolute tolerance
-            scale = 1e4 / (self._limit or graph.delay[graph.delay > 0].min(initial=1.0))
+            unit = self._limit or graph.delay[graph.delay > 0].min(initial=1.0)
+            scale = 1e4 / max(unit, TINY)
             delays = np.minimum(graph.delay[None, self.link] * scale, 2e4)
             rows = sparse.kron(together if sites.on_sum else each, delays)
             limited.append((rows, np.full(rows.shape[0], self._limit * scale)))

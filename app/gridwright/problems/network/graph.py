@@ -24,6 +24,8 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 # Just inside the verifier's tolerance, so that another order of summation cannot fail a plan.
 LENIENCE = 1 + 0.99 * DELAY_TOLERANCE
+# A smaller cost or delay loses its digits, and scaling by it overflows.
+TINY = 1e-290
 
 
 class Sites:

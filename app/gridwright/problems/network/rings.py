@@ -1,5 +1,7 @@
 """What the paper's heuristics share: turning rings into a plan, and owning up to a late one."""
 
+from decimal import ROUND_CEILING
+
 import numpy as np
 
 from gridwright.core.errors import name_some
@@ -8,7 +10,7 @@ from gridwright.problems.network.candidates import promising_links
 from gridwright.problems.network.graph import Floats, Sites
 from gridwright.problems.network.quick_bound import quick_bound
 from gridwright.problems.network.schema import NetworkSolution
-from gridwright.problems.network.service import refute
+from gridwright.problems.network.service import refute, rounded
 
 
 def ring_outcome(
@@ -57,9 +59,9 @@ def judged(
         return refusal
     if not late:
         return Outcome(plan, quick_bound(graph))
+    needed = rounded(max(figures.values()), ROUND_CEILING)
     reason = (
         f"This method's plan is late for sites {name_some(sites.ids[site] for site in late)}: it "
-        f"needs a `max_delay` of {max(figures.values()):.6g}. `heuristic` and `exact` steer by "
-        "delay."
+        f"needs a `max_delay` of {needed}. `heuristic` and `exact` steer by delay."
     )
     return Outcome(reasons=[reason])

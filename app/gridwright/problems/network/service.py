@@ -26,13 +26,16 @@ class Service:
     def __init__(self, graph: Graph, built: Flags | None = None) -> None:
         self.graph = graph if built is None else graph.only(built)
         self.design = Design(self.graph, np.ones(len(self.graph), dtype=np.bool_))
-        self.design.status["patience"] = max(50, SLICE // (4 * len(graph.sites)))
+        self._any_pair = built is None and graph.sites.instance.links is None
+        patience = max(50, SLICE // (4 * len(graph.sites)))
+        self.design.status["patience"] = 1 if self._any_pair else patience
         self.design.status["longest"] = np.iinfo(np.int64).max
 
-    def unserved(self, budget: Budget) -> tuple[Ints, Ints]:
+    def unserved(self, budget: Budget, share: float = 1.0) -> tuple[Ints, Ints]:
         """Return the terminals proved to have no paths, and those left undecided.
 
-        When there are none of either, `design` has a witness for every terminal.
+        When there are none of either, `design` has a witness for every terminal. The sites that
+        the compiled search leaves open get a `share` of the time that is then left.
         """
         design, done = self.design, 0
         order, verdicts = design.net.order, design.net.site["verdict"]
@@ -40,9 +43,12 @@ class Service:
         while done < len(order) and not (done and budget.spent):
             until = design.status["work"] + SLICE
             done = kernels.examine(design.net, design.work, order, done, until)
+        budget = budget.part(share=share)
         for site in order[:done][verdicts[order[:done]] == UNDECIDED].tolist():
-            verdict, paths = self._by_milp(site, self.graph.sites.limit, budget)
+            verdict, paths = self._decide(site, self.graph.sites.limit, budget)
             verdicts[site] = UNDECIDED if paths and not design.adopt(site, paths) else verdict
+            if budget.spent:
+                break
         return order[verdicts[order] == NONE], order[verdicts[order] == UNDECIDED]
 
     def paths(self, site: int, limit: float, budget: Budget) -> tuple[int, Paths]:
@@ -55,7 +61,7 @@ class Service:
         alone = np.array([site])
         kernels.examine(design.net._replace(order=alone), design.work, alone, 0, 2**62)
         if record["verdict"] == UNDECIDED:
-            return self._by_milp(site, limit, budget)
+            return self._decide(site, limit, budget)
         if record["verdict"] == NONE:
             return NONE, []
         bundle = record["witness"]
@@ -75,6 +81,33 @@ class Service:
             verdict, paths = self.paths(site, best * (1 - 1e-9), budget)
             best = self.delay_of(paths) if paths else best
         return None if verdict == UNDECIDED else best
+
+    def _decide(self, site: int, limit: float, budget: Budget) -> tuple[int, Paths]:
+        """Settle a site that the compiled search left open."""
+        if not self._any_pair or len(self.graph.sites) == 2:
+            return self._by_milp(site, limit, budget)
+        paths = self._fastest_of_any_pair(site)
+        served = len(paths) == self.graph.sites.path_count and self.delay_of(paths) <= limit
+        return (FOUND, paths) if served else (NONE, [])
+
+    def _fastest_of_any_pair(self, site: int) -> Paths:
+        """Return the fastest disjoint paths, in sum and in the slowest alike.
+
+        They start with different links, and by the triangle inequality each is fastest if it goes
+        straight on to a centre. Such paths share nothing.
+        """
+        graph, is_centre = self.graph, self.graph.sites.is_centre
+        own = np.flatnonzero((graph.tail == site) | (graph.head == site))
+        hops = graph.tail[own] + graph.head[own] - site
+        best = np.argsort(graph.delay[own] + graph.least_delay[hops], kind="stable")
+        paths = [[site, hop] for hop in hops[best[: graph.sites.path_count]].tolist()]
+        last = np.flatnonzero(is_centre[graph.tail] | is_centre[graph.head])
+        for path in paths:
+            if not is_centre[hop := path[1]]:
+                onward = last[(graph.tail[last] == hop) | (graph.head[last] == hop)]
+                link = onward[graph.delay[onward].argmin()]
+                path.append(int(graph.tail[link] + graph.head[link]) - hop)
+        return paths
 
     def _by_milp(self, site: int, limit: float, budget: Budget) -> tuple[int, Paths]:
         model = FlowModel(self.graph, np.array([site]), np.zeros(len(self.graph)), limit)
@@ -151,17 +184,17 @@ def _delay_reasons(
         complete &= least is not None
         needed = max(needed, least or service.graph.least_delay[site])
         if least is not None and rank < SITES_DETAILED:
-            details.append(f"{sites.ids[site]} needs {_rounded(least, ROUND_CEILING)}")
+            details.append(f"{sites.ids[site]} needs {rounded(least, ROUND_CEILING)}")
     names = name_some(sites.ids[site] for site in late)
     reasons = [f"These sites cannot be served within `max_delay`: {names}."]
     if complete:
-        smallest = _rounded(needed, ROUND_CEILING)
+        smallest = rounded(needed, ROUND_CEILING)
         reasons.append(f"The smallest `max_delay` that serves them is {smallest}.")
     else:
-        reasons.append(f"No `max_delay` below {_rounded(needed, ROUND_FLOOR)} serves them.")
+        reasons.append(f"No `max_delay` below {rounded(needed, ROUND_FLOOR)} serves them.")
     return [*reasons, f"Site by site: {'; '.join(details)}."] if len(details) > 1 else reasons
 
 
-def _rounded(value: float, direction: str) -> str:
+def rounded(value: float, direction: str) -> str:
     """Write a delay in ten digits, rounded so that what is said of it stays true."""
     return f"{Context(prec=10, rounding=direction).create_decimal(f'{value:.13g}'):f}"

@@ -6,7 +6,7 @@ whose bound is true; if its optimum is no plan, the rows or flows that it lacks 
 
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Floats
-from gridwright.studies.wams.heuristic import follow, from_tree, improve, relax, step_seconds
+from gridwright.studies.wams.heuristic import follow, from_tree, improve, relaxed, step_seconds
 from gridwright.studies.wams.model import Model
 from gridwright.studies.wams.planner import CLOSED, Planner, study
 from gridwright.studies.wams.schema import WamsInstance, WamsSolution
@@ -30,11 +30,14 @@ def _prove(planner: Planner) -> None:
         from_tree(planner, (0.8 if instance.max_delay is None else 0.2) * budget.remaining, "exact")
     if planner.best is None or planner.finished:
         return
-    model = Model(planner, planner.best.cost)
-    relax(planner, model, budget.part(share=0.6))
-    planner.run.progress("branching", None)
-    while not planner.finished and _branch(planner, model):
-        pass
+    model = relaxed(planner, 0.6)
+    while not planner.finished:
+        planner.run.progress("branching", None)
+        grown = _branch(planner, model)
+        if model.outscaled and not planner.finished:
+            model = relaxed(planner, 0.6)
+        elif not grown:
+            break
 
 
 def _branch(planner: Planner, model: Model) -> bool:
@@ -47,7 +50,7 @@ def _branch(planner: Planner, model: Model) -> bool:
         follow(planner, model.pmus(points[-1]), model.links(points[-1]))
 
     def report(bound: float) -> None:
-        planner.raise_bound(min(bound, cutoff) / model.scale)
+        planner.raise_bound(model.bound(min(bound, cutoff)))
 
     cutoff = planner.best.cost * model.scale * (1 - CLOSED / 2)
     model.program.set_options(objective_bound=cutoff)

@@ -36,7 +36,7 @@ def _search(planner: Planner) -> None:
     from_tree(planner, tree_seconds, "heuristic")
     small = planner.rules.size <= RELAXED_BUSES * seconds
     if small and planner.best and not planner.finished:
-        relax(planner, Model(planner, planner.best.cost), planner.budget.part(share=0.7))
+        relaxed(planner, 0.7)
 
 
 def step_seconds(planner: Planner) -> float:
@@ -55,15 +55,23 @@ def from_tree(planner: Planner, seconds: float, method: str) -> None:
         )
 
 
-def relax(planner: Planner, model: Model, budget: Budget) -> None:
+def relaxed(planner: Planner, share: float) -> Model:
+    """Return a model at the best plan's scale, cut for a share of the time that is left."""
+    while True:
+        _relax(planner, model := Model(planner), planner.budget.part(share=share))
+        if planner.finished or not model.outscaled:
+            return model
+
+
+def _relax(planner: Planner, model: Model, budget: Budget) -> None:
     """Raise the bound by rounds of cuts while they pay, and build a plan along the last point."""
     planner.run.progress("joint relaxation", None)
     bounds: list[float] = []
     point = None
     while not planner.finished and (solved := model.program.relax(budget)).values is not None:
         point = solved.values
-        bounds.append(solved.objective / model.scale)
-        planner.raise_bound(bounds[-1] * (1 - 1e-9))
+        bounds.append(model.bound(solved.objective))
+        planner.raise_bound(bounds[-1])
         gain = bounds[-1] - bounds[-1 - STALL_ROUNDS] if len(bounds) > STALL_ROUNDS else np.inf
         gap = (planner.best.cost if planner.best else 0.0) - bounds[-1]
         if gain < STALL_SHARE * gap or not model.separate(point, budget) or budget.spent:

@@ -12,6 +12,9 @@ from gridwright.problems.network.service import Service, refute
 from gridwright.problems.placement.observability import Observability
 from gridwright.studies.wams.parts import Corridors
 
+# One bus at the edge of the delay limit can take all the time there is, and few plans need it.
+FIRST_SHARE = 0.15
+
 
 @dataclass(frozen=True)
 class Hosts:
@@ -28,10 +31,24 @@ class Hosts:
     def find(cls, rules: Observability, corridors: Corridors, budget: Budget) -> "Hosts":
         graph = _graph(rules, corridors, rules.allowed)
         possible, sure = rules.allowed.copy(), rules.allowed.copy()
-        if len(graph.sites.terminals):
-            failed, undecided = Service(graph).unserved(budget)
-            possible[failed] = sure[failed] = sure[undecided] = False
+        service = Service(graph)
+        for share in (FIRST_SHARE, 1.0) if len(graph.sites.terminals) else ():
+            failed, undecided = service.unserved(budget, share)
+            possible[failed] = False
+            sure = possible.copy()
+            sure[undecided] = False
+            matter = len(undecided) and _suffice(rules, possible) and not _suffice(rules, sure)
+            if budget.spent or not matter:
+                break
         return cls(graph, possible, sure)
+
+
+def _suffice(rules: Observability, hosts: Flags) -> bool:
+    return not ((rules.existing & ~hosts).any() or _dark(rules, hosts).any())
+
+
+def _dark(rules: Observability, hosts: Flags) -> Flags:
+    return rules.needed & rules.forts(hosts, limit=1).insecure
 
 
 def obstacles(
@@ -44,7 +61,7 @@ def obstacles(
     blamed = rules.existing & barred
     if blamed.any():
         reasons.append(f"These existing PMUs cannot be served: {name_some(grid.bus_ids(blamed))}.")
-    dark = rules.needed & rules.forts(hosts, limit=1).insecure
+    dark = _dark(rules, hosts)
     if dark.any():
         helpful = np.zeros_like(dark)
         helpful[rules.near[np.repeat(dark, np.diff(rules.starts))]] = True

@@ -16,6 +16,7 @@ from gridwright.algorithms.milp import Program
 from gridwright.core.budget import Budget
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.problems.network.flow_model import FlowModel
+from gridwright.problems.network.graph import TINY
 from gridwright.problems.network.service import Service
 from gridwright.problems.placement.rows import Rows
 from gridwright.studies.wams.cuts import Cuts
@@ -23,16 +24,20 @@ from gridwright.studies.wams.planner import Planner
 
 # HiGHS's tolerances are absolute, so the first plan is scaled to this cost.
 SCALED_COST = 1e6
+# What they may then add to a bound. It hides too much of a plan that is far cheaper than the first.
+NOISE, RESCALE_BELOW = 1e-3, 0.1
 LATE_AT_ONCE = 3
 
 
 class Model:
     """A relaxation of the study that `separate` and `add_delay` make exact."""
 
-    def __init__(self, planner: Planner, reference: float) -> None:
+    def __init__(self, planner: Planner) -> None:
+        assert planner.best is not None
         self._planner, self._graph = planner, planner.hosts.graph
         graph, rules, size = self._graph, planner.rules, planner.rules.size
-        self.scale = SCALED_COST / reference
+        self._first_cost = planner.best.cost
+        self.scale = SCALED_COST / max(self._first_cost, TINY)
         corridors = planner.corridors
         self._link = graph.find(np.column_stack([corridors.one, corridors.other]))
         link_cost = np.zeros(len(graph))
@@ -50,6 +55,16 @@ class Model:
         self._needs_switch(self._links, graph.head)
         self.program.add_rows(self._cuts.degree_rows(), 0.0)
         self._observe(rules.initial_rows())
+
+    @property
+    def outscaled(self) -> bool:
+        """Whether the best plan has become too cheap for this model to prove."""
+        best = self._planner.best
+        return best is not None and best.cost < RESCALE_BELOW * self._first_cost
+
+    def bound(self, objective: float) -> float:
+        """Return the bound on the cost that a bound on the program shows."""
+        return (objective - NOISE) / self.scale
 
     def pmus(self, point: Floats) -> Floats:
         return point[self._pmus]

@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 from gridwright.core.budget import Budget
 from gridwright.problems.network.cuts import jumps
 from gridwright.problems.network.cuts.flows import EMPTY
-from gridwright.problems.network.graph import Flags, Floats, Graph, Ints
+from gridwright.problems.network.graph import TINY, Flags, Floats, Graph, Ints
 from gridwright.problems.network.proof.columns import Columns, Row
 from gridwright.problems.network.proof.connectivity import FlowRows
 from gridwright.problems.network.proof.relaxation import Point
@@ -33,6 +33,7 @@ class Lateness:
         if not self._limit:  # Any limit below the least positive delay means the same.
             least = graph.delay[graph.delay > 0].min(initial=1.0)
             self._limit = least / (2 * self._sites.path_count)
+        self._limit = max(self._limit, TINY)  # Below it, the margin would be rounded away.
         self._from_site: dict[int, Floats] = {}
         self._rest = np.zeros(len(graph.sites), dtype=np.int64)
         self._due = np.zeros(len(graph.sites), dtype=np.int64)

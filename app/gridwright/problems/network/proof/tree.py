@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridwright.core.budget import Budget
-from gridwright.problems.network.graph import Flags, Floats, Graph, Ints
+from gridwright.problems.network.graph import TINY, Flags, Floats, Graph, Ints
 from gridwright.problems.network.proof.branching import Branching
 from gridwright.problems.network.proof.columns import Columns
 from gridwright.problems.network.proof.connectivity import FlowRows
@@ -22,6 +22,8 @@ from gridwright.problems.network.service import Service
 WHOLE = 1e-6
 # A node this close to the best plan, in scaled cost, holds no better one.
 CLOSED = 1e-8 * PLAN_COST
+# Tolerances are shares of the first plan's cost, so a plan this much cheaper starts a new search.
+RESCALE_BELOW = 0.1
 NEAREST_COLUMNS = 4
 FEW_DELAY_ROWS = 5
 FIRST_SOLVES = 15
@@ -47,35 +49,40 @@ class Tree:
         self, graph: Graph, plan: NetworkSolution, seed: int, report: Callable[["Tree"], None]
     ) -> None:
         self.plan, self._graph, self._report = plan, graph, report
-        links = graph.find(graph.sites.pairs(plan))
         self.sites, self.cost = graph.sites, graph.cost_of(plan)
+        self._lateness = Lateness(graph)
+        self._random = np.random.default_rng(seed % 2**64)
+        self.draft: Ints | None = None
+        """The pairs of sites that a recent LP solution mostly builds."""
+        self._start_search()
+
+    def _start_search(self) -> None:
+        graph, self._first_cost = self._graph, self.cost
+        links = graph.find(graph.sites.pairs(self.plan))
         columns = Columns.of(graph, graph.cost <= self.cost)
         active = np.isin(columns.link, links) | _nearest(columns)
-        self._lp = Relaxation(columns, PLAN_COST / self.cost, active)
+        self._lp = Relaxation(columns, PLAN_COST / max(self.cost, TINY), active)
         self._step = _cost_step(columns.cost) * self._lp.scale
-        self._lateness = Lateness(graph)
         self._branching = Branching()
-        self._random = np.random.default_rng(seed % 2**64)
         self._open = [Node(0.0)]
         self._current: Node | None = None
         self._reach: Floats | None = None
         """The root's bound on plans that build each column."""
-        self.draft: Ints | None = None
-        """The pairs of sites that a recent LP solution mostly builds."""
         self._seed_rows()
         self._solves = 0
 
     @property
     def closed(self) -> bool:
-        return self._lowest >= self._ceiling
+        return not self._outscaled and self._lowest >= self._ceiling
 
     @property
     def bound(self) -> float:
         """A bound on every plan of the instance."""
         if self.closed:
             return self.cost
-        steps = self._step and math.ceil((self._lowest - CLOSED) / self._step) * self._step
-        return min(self.cost, (steps or self._lowest) / self._lp.scale)
+        lowest = 0.0 if self._outscaled else max(self._lowest - CLOSED, 0.0)
+        steps = self._step and math.ceil(lowest / self._step) * self._step
+        return min(self.cost, (steps or lowest) / self._lp.scale)
 
     def offer(self, plan: NetworkSolution) -> None:
         if (cost := self._graph.cost_of(plan)) < self.cost:
@@ -84,6 +91,9 @@ class Tree:
     def grow(self, pause: Budget, budget: Budget) -> None:
         """Search until the tree is closed, or `pause` is spent. May raise `Interrupted`."""
         while not (self.closed or pause.spent):
+            if self._outscaled:
+                self._start_search()
+                continue
             node = self._current = self._current or heapq.heappop(self._open)
             point = self._relax(node, pause, budget)
             if node.bound >= self._ceiling:
@@ -93,6 +103,10 @@ class Tree:
             elif point:
                 self._branch(node, point, budget)
             self._report(self)
+
+    @property
+    def _outscaled(self) -> bool:
+        return 0 < self.cost < RESCALE_BELOW * self._first_cost
 
     @property
     def _lowest(self) -> float:
