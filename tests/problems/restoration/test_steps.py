@@ -142,3 +142,28 @@ def test_a_voltage_limit_costs_a_restoration_more_switching():
 def test_an_unknown_or_repeated_fault_is_bad_input(faults):
     with pytest.raises(InvalidInput, match="9"):
         gridwright.solve("restoration", {"grid": "feeder33", "faults": faults})
+
+
+def test_a_capacitor_elsewhere_does_not_excuse_a_reactive_overload():
+    # Bd can carry the real power of three loads, but the apparent power of only two.
+    extras = {bus: {"load_mvar": 1} for bus in "cde"} | {"f": {"load_mvar": -0.01}}
+    branches, loads = "A-c B-d d-e C-f c.d e.f", dict.fromkeys("cdef", 1)
+    grid = draw(branches, {"A": 9, "B": 9, "C": 2}, loads, Bd={"rating_mva": 3.1}, **extras)
+    data = CHAIN | {"grid": grid}
+    assert text(solved(data).solution) == "-Ac -de +ef +cd"
+    verdict = judged(data, RESTORED, steps=steps("-Ac +cd -de +ef"))
+    assert verdict.violations[0].startswith("After step 2: Branch Bd carries")
+
+
+def test_a_capacitor_is_connected_before_the_load_that_needs_it():
+    extras = {"Ab": {"rating_mva": 3.1}, "c": {"load_mvar": 3}, "d": {"load_mvar": -3}}
+    grid = draw("A-b b.c b.d", {"A": 9}, {"c": 2, "d": 0.5}, **extras)
+    assert text(solved({"grid": grid, "faults": {}}).solution) == "+bd +bc"
+
+
+def test_loads_that_fit_only_together_are_closed_one_after_the_other():
+    extras = {"Ab": {"rating_mva": 2}, "c": {"load_mvar": 3}, "d": {"load_mvar": -3}}
+    grid = draw("A-b b.c b.d", {"A": 9}, {"c": 1, "d": 1}, **extras)
+    result = solved({"grid": grid, "faults": {}})
+    assert (result.objective, len(result.solution.steps)) == (2, 2)
+    assert "capacitive" in result.warnings[0]

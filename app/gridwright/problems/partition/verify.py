@@ -69,11 +69,15 @@ class State:
             self._source_count.max() <= 1
         )
 
-    def violations(self, load_mvar: Floats) -> list[str]:
-        """Return what is wrong with the shape of the trees, or else with their loading."""
+    def violations(self, *, final: bool = True) -> list[str]:
+        """Return what is wrong with the shape of the trees, or else with their loading.
+
+        A load and the capacitor that offsets it cannot be switched in one step. So before the
+        `final` state, every branch is credited with all the capacitive load of the grid.
+        """
         if not self.radial:
             return (self._joined_sources() + self._loops())[:LISTED]
-        return (self._overloads() + self._overrated(load_mvar))[:LISTED]
+        return (self._overloads() + self._overrated(final))[:LISTED]
 
     def _by_island(self, buses: Positions) -> Positions:
         return np.bincount(self.island[buses], minlength=int(self.island.max()) + 1)
@@ -104,17 +108,20 @@ class State:
             for bus, load in zip(self.sources[over], self.source_load[over], strict=True)
         ]
 
-    def _overrated(self, load_mvar: Floats) -> list[str]:
+    def _overrated(self, final: bool) -> list[str]:
         branches = self.grid.branches
         rated = np.flatnonzero(self.feeding & ~np.isnan(branches.rating_mva))
         if not len(rated):
             return []
         order, parent = self._walk()
-        behind = [*(self.load + 1j * load_mvar).tolist(), 0j]
+        mvar = self.grid.buses.load_mvar
+        behind = [*(self.load + 1j * (mvar if final else np.maximum(mvar, 0.0))).tolist(), 0j]
         for bus, above in zip(order[:0:-1].tolist(), parent[order[:0:-1]].tolist(), strict=True):
             behind[above] += behind[bus]
         start, end = branches.from_bus[rated], branches.to_bus[rated]
-        carried = np.abs(np.array(behind)[np.where(parent[end] == start, end, start)])
+        flow = np.array(behind)[np.where(parent[end] == start, end, start)]
+        reactive = flow.imag if final else np.maximum(flow.imag + mvar[mvar < 0].sum(), 0.0)
+        carried = np.hypot(flow.real, reactive)
         over = carried > branches.rating_mva[rated] * (1 + ROUNDING) + ROUNDING**2
         return [
             f"Branch {branches.id[branch]} carries {power:.10g} MVA, more than its rating of "
@@ -143,7 +150,7 @@ def find_leader(leader: list[int], item: int) -> int:
 def judge(state: State, changed: Flags) -> Verdict[PartitionAnalysis]:
     """Judge a final state; `changed` marks the branches that count as operations."""
     instance, grid = state.instance, state.grid
-    violations = state.violations(grid.buses.load_mvar)
+    violations = state.violations()
     if stuck := grid.branch_ids(changed & ~grid.branches.switchable):
         violations.insert(0, f"Unswitchable branches change state: {name_some(stuck)}")
     flow = None

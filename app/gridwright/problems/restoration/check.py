@@ -21,8 +21,8 @@ def check_options(options: RestorationOptions) -> list[str]:
     warnings, grid = check_partition(options), options.grid
     if (grid.buses.load_mvar < 0).any() and not np.isnan(grid.branches.rating_mva).all():
         warnings.append(
-            "Some loads are capacitive, so between steps the ratings are held for real power "
-            "alone; the final state holds them in full"
+            "Some loads are capacitive, so between steps a branch may pass its rating by "
+            "reactive power that the plan offsets later; the final state holds the ratings in full"
         )
     return warnings
 

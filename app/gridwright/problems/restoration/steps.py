@@ -66,8 +66,8 @@ class Pieces:
         self._opens, self._closes = opens, closes
         self._steady = set(np.flatnonzero(rated).tolist())
         self._rating = (branches.rating_mva * (1 + SLACK)).tolist()
-        mvar = buses.load_mvar * (buses.load_mvar >= 0).all()
-        self._power = (np.bincount(node, instance.loads()) + 1j * np.bincount(node, mvar)).tolist()
+        power = np.bincount(node, instance.loads()) + 1j * np.bincount(node, buses.load_mvar)
+        self._power = power.tolist()
         self._load = np.bincount(self._piece, instance.loads())
         self._sources = [
             (int(node[bus]), float(setting.capacity[bus]) * (1 + SLACK))
@@ -95,7 +95,11 @@ class Pieces:
         order = [branch for branch in self._opens if self._ends[branch] & unsafe]
         closed -= set(order)
         while feeds:
-            move = self._best_transfer(closed, feeds) or [self._gentlest_open(closed)]
+            move = self._best_transfer(closed, feeds)
+            if move is None:
+                # The opens run out only where a load and a capacitor need each other.
+                opens_left = not closed.isdisjoint(self._opens)
+                move = [self._gentlest_open(closed) if opens_left else next(iter(feeds))]
             closed ^= set(move)
             order += move
             feeds.pop(move[-1], None)

@@ -139,9 +139,6 @@ class Replay:
     def unsafe(self, budget: Budget) -> list[str]:
         """Return what is wrong at the first unsafe state, and note the load after each step."""
         damage, closed = self._damage, self._first.copy()
-        mvar = self._grid.buses.load_mvar
-        if (mvar < 0).any():
-            mvar = np.zeros_like(mvar)
         repeats = len(set(self._branch)) < len(self._branch)
         unmoved = damage.state(damage.isolated & self._final).served if repeats else None
         sparse = damage.state(closed) if self._steps and self._steps[0].action == "close" else None
@@ -159,7 +156,7 @@ class Replay:
                     faults = [f"Buses that are not being moved lose supply: {name_some(dark)}"]
             else:
                 served = self._served_while_closing(sparse or state, numbers)[1:]
-                faults = state.violations(mvar)
+                faults = state.violations(final=False)
             self._served_mw.update(zip(numbers, served, strict=True))
             if faults:
                 return [f"After step {numbers[-1] + 1}: {fault}" for fault in faults]
