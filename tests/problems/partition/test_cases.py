@@ -123,3 +123,9 @@ def test_one_seed_gives_one_plan():
     data = {"grid": "feeder33", "sources": {"1": 1.3, "18": 1.1, "25": 0.9}, "prefer": "losses"}
     first, second = (solved(data, "heuristic", Budget(2), seed=7).solution for _ in range(2))
     assert first.closed == second.closed
+
+
+def test_the_heuristic_has_a_plan_where_shedding_cannot_clear_a_block():
+    grid = draw("A-b b=c", {"A": 9}, {"b": 1, "c": 2}, bc={"rating_mva": 1})
+    result = solved({"grid": grid}, "heuristic", Budget(0))
+    assert (result.objective, result.solution.closed) == (0, ["bc"])

@@ -196,3 +196,56 @@ def test_program_alone_proves_the_load_and_the_operations(chosen, copies, monkey
         result, data = compare(seed, search=by_program)
         assert result.status in ("optimal", "infeasible"), seed
         assert result.settled or data["prefer"] == "losses", seed
+
+
+@pytest.mark.parametrize(
+    ("grid", "value", "operations"),
+    [
+        (draw("A-b b-c", {"A": 2.6e-5}, {"b": 2.6e-5, "c": 79}), 2.6e-5, 1),
+        (draw("A.b b.c", {"A": 99}, {"b": 1.2e-6, "c": 23}, Ab={"rating_mva": 1.2e-6}), 1.2e-6, 1),
+        (
+            draw("A-b A-c A-d", {"A": 4e-5}, {"b": 130, "c": 4e-5, "d": 0.1}, c={"priority": 0}),
+            0,
+            2,
+        ),
+        (draw("A.b A.c A.d", {"A": 3}, {"b": 2, "c": 3, "d": 4}, d={"priority": 1e12}), 3, 1),
+        (draw("A.b b.c A.d", {"A": 3e-9}, {"b": 2e-9, "c": 5e-10, "d": 2e-9}), 2.5e-9, 2),
+    ],
+    ids=["tiny-capacity", "tiny-rating", "tiny-and-worthless", "priceless-and-too-big", "all-tiny"],
+)
+@pytest.mark.parametrize("search", [by_program, by_enumeration, by_labels, None])
+def test_no_proof_overlooks_a_small_load(grid, value, operations, search):
+    instance = PARTITION.instance.model_validate({"grid": grid})
+    result = solve(alone(PARTITION, search) if search else PARTITION, instance, "exact")
+    assert result.settled
+    assert result.objective == pytest.approx(value, rel=1e-9, abs=0)
+    assert result.solution.operations == operations
+
+
+def test_the_program_stays_feasible_where_a_full_source_leaves_a_trace_of_room():
+    loads = {"b": 7.2e-6, "C": 11, "d": 0.98, "e": 3.2, "g": 1.1, "h": 86}
+    priorities = {"b": 0.001, "d": 1000, "e": 0.37, "h": 0.001}
+    grid = draw(
+        "b-A C.b d-b e-d F-d b-g h-e h-A",
+        {"A": 2.082, "C": 34.9600144, "F": 0.98},
+        loads,
+        **{bus: {"priority": priority} for bus, priority in priorities.items()},
+    )
+    instance = PARTITION.instance.model_validate({"grid": grid})
+    result = solve(alone(PARTITION, by_program), instance, "exact")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(993.284))
+
+
+def test_a_feeder_past_voltage_collapse_counts_as_needing_a_tie():
+    line = {"r_pu": 0.01, "x_pu": 0.01}
+    weak = {"r_pu": 100, "x_pu": 100}
+    grid = draw("A-b b.A A-c c.A", {"A": 9}, {"b": 1, "c": 1}, Ab=weak, bA=line, Ac=line, cA=line)
+    instance = PARTITION.instance.model_validate({"grid": grid, "voltage_limits_pu": [0.9, 1.1]})
+
+    def from_a_wasteful_plan(best, budget):
+        assert best.enter(~best.graph.closed)
+        OperationsProof(best).run(budget)
+
+    result = solve(alone(PARTITION, from_a_wasteful_plan), instance, "exact")
+    assert result.solution.operations == 2 or not result.settled
+    assert solve(PARTITION, instance, "exact").solution.operations == 2

@@ -121,7 +121,7 @@ class Annealer:
 
     def judge(self, edges: Flags) -> Judgement:
         """Measure edges that hold no loop."""
-        with self._aside():
+        with self._aside(), self._true_loads():
             self.edges["used"], self.dials["sweeps"] = edges, False
             scoring.measure(*self._state)
             if self.dials["broken"] or not self._electrical:
@@ -139,6 +139,15 @@ class Annealer:
         yield
         self.edges["used"] = used
         self.forget()
+
+    @contextmanager
+    def _true_loads(self) -> Iterator[None]:
+        """Undo the rounding of the loads, which only running sums need."""
+        nodes = self.tables.nodes[:-1]
+        rounded = nodes["p"].copy(), nodes["q"].copy()
+        nodes["p"], nodes["q"] = self.graph.load, self.graph.reactive
+        yield
+        nodes["p"], nodes["q"] = rounded
 
     def trim(self) -> None:
         """Shed what it takes to bring the state within its limits, as far as that can be done."""

@@ -12,7 +12,7 @@ from gridwright.core.budget import Budget
 from gridwright.problems.partition.incumbent import Incumbent
 from gridwright.problems.partition.kernels.growth import GROWTH, grow
 from gridwright.problems.partition.kernels.labels import EXHAUSTED, FOUND
-from gridwright.problems.partition.records import Records, Tables
+from gridwright.problems.partition.records import Records, Tables, exactly_summable
 
 MOST_EDGES = 100
 # About 10 ms of work, between two looks at the clock.
@@ -26,6 +26,7 @@ def enumerate_forests(best: Incumbent[Any], budget: Budget, work: float) -> None
     if best.graph.edge_count > MOST_EDGES or best.settled:
         return
     graph, tables = best.graph, Tables(best.task)
+    tables.nodes["p"][:-1] = exactly_summable(graph.load, np.floor)
     count, sources = graph.node_count, graph.source_count
     tree, run = tables.tree, np.zeros(1, GROWTH)
     tree["parent"], tree["p"] = -1, tables.nodes["p"]

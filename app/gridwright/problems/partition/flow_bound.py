@@ -19,12 +19,14 @@ MOST_UNITS = 2**29
 MOST_LEVELS = 6
 # A flow cannot be interrupted.
 MOST_EDGES = 30_000
+# Less load than this cannot be divided into units.
+LEAST_MW = 1e-250
 
 
 def most_value_by_flow(graph: SwitchGraph, budget: Budget) -> float:
     """Add up, for each level of priority, the most load that can be served at it or above."""
     optional = ~graph.required & (graph.value > 0)
-    if graph.edge_count > MOST_EDGES or not optional.any():
+    if graph.edge_count > MOST_EDGES or not optional.any() or graph.load.sum() < LEAST_MW:
         return float(graph.value.sum())
     density = np.divide(graph.value, graph.load, out=np.zeros(graph.node_count), where=optional)
     levels = _levels(density[optional])

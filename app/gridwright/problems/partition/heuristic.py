@@ -60,6 +60,10 @@ class Rounds(Generic[S]):
         self._everything: Flags = self._annealer.edges["used"].copy()
         self._annealer.trim()
         self._collect()
+        # Shedding can miss a plan: the state as it is, or the sources' own blocks alone.
+        for edges in (graph.closed, graph.fixed):
+            if best.forest is None:
+                best.enter(self._annealer.radial_part(edges))
         loops = graph.edge_count - graph.node_count + graph.source_count
         self._size = 20 * loops + graph.node_count
         self._small = graph.node_count <= 5 * MOST_NODES

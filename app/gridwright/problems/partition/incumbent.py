@@ -124,6 +124,15 @@ class Incumbent(Generic[S]):
             self.forest, self.value, self.tie, self._offered = forest, value, tie, False
         return True
 
+    def fits(self, edges: Flags) -> bool:
+        """Whether the live part of edges without a loop holds every limit."""
+        if not self.annealer.judge(edges).fits:
+            return False
+        if not self.task.instance.voltage_limits_pu:
+            return True
+        forest = edges & self.graph.served(edges)[self.graph.tail]
+        return self._confirmed_losses(forest) is not None
+
     def _beaten_by(self, value: float, tie: float) -> bool:
         if value < self.value * (1 - ROUNDING):
             return False

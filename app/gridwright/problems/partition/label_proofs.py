@@ -135,8 +135,7 @@ class OperationsProof(LabelProof):
         unfit |= np.bincount(island, graph.toll * ~graph.required) > 0
         trouble: Flags = np.where(sources > 0, unfit, np.bincount(island, wanted) > 0)
         calm = self._reduced.expand(graph.closed & ~trouble[island[graph.tail]])
-        annealer = self._best.annealer
-        return trouble | (not annealer.judge(annealer.radial_part(calm)).fits)
+        return trouble | (not self._best.fits(self._best.annealer.radial_part(calm)))
 
     def _fewest_without_ties(self) -> int:
         """Return b such that a plan that closes t ties takes at least b + 2t operations."""

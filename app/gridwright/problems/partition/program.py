@@ -6,6 +6,7 @@ ratings and voltages. Those two are relaxed, so the caller checks each forest an
 """
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,14 +25,29 @@ Term = tuple[ArrayLike, ArrayLike, ArrayLike]
 """Rows, columns and coefficients, which broadcast together."""
 
 TANGENTS = 12
+# HiGHS mistakes amounts near its tolerances, so those below this share of the mean load count as 0.
+NEGLIGIBLE = 1e-4
+
+
+def _without_specks(graph: SwitchGraph) -> SwitchGraph:
+    """Return a graph without negligible loads, in which every valid forest is still valid."""
+    least = NEGLIGIBLE * graph.mean_load
+    slight = np.abs(graph.reactive) < least
+    offset = np.abs(graph.reactive[slight]).sum() if (graph.reactive < 0).any() else 0.0
+    return replace(
+        graph,
+        load=np.where(graph.load < least, 0.0, graph.load),
+        reactive=np.where(slight, 0.0, graph.reactive),
+        rating=np.maximum(graph.rating + offset, least),
+    )
 
 
 class ForestProgram:
     """`served` has a column for each node, and `used` one for each edge."""
 
     def __init__(self, graph: SwitchGraph, **options: Any) -> None:
+        self._unit, graph = graph.mean_load, _without_specks(graph)
         self.graph, self.program = graph, Program(**options)
-        self._unit = graph.mean_load
         self._capacity = rounded_down(graph.capacity, common_step(graph.load)) * (1 + 2 * SLACK)
         self._copies = copies = Reach(graph, self._capacity).copies()
         self._start = np.concatenate([graph.tail, graph.head])
@@ -104,14 +120,14 @@ class ForestProgram:
             terms = (each, self.used[fixed], 1), (each, self.served[end[fixed]], -1)
             self.add(len(each), *terms, lower=0, upper=0)
 
-    def _carry(self, demand: Floats, least: ArrayLike, most: ArrayLike) -> Positions:
+    def _carry(self, demand: Floats, least: Floats | float, most: Floats) -> Positions:
         """Add a flow on each arc, between the limits of the chosen copy, that meets `demand`."""
         graph, arc, count = self.graph, self._copies.arc, len(self._start)
         flow = self._columns(count, -math.inf if (demand < 0).any() else 0, math.inf, integer=False)
         each, nodes = np.arange(count), np.arange(graph.node_count)
-        self.add(count, (each, flow, -self._unit), (arc, self._chosen, most), lower=0)
+        self.add(count, (each, flow, -1), (arc, self._chosen, most / self._unit), lower=0)
         if (demand < 0).any():
-            self.add(count, (each, flow, -self._unit), (arc, self._chosen, least), upper=0)
+            self.add(count, (each, flow, -1), (arc, self._chosen, least / self._unit), upper=0)
         free = np.where(nodes < graph.source_count, math.inf, 0.0)
         balance = (self._end, flow, 1), (self._start, flow, -1)
         drawn = nodes, self.served, -demand / self._unit
@@ -119,8 +135,9 @@ class ForestProgram:
         return flow
 
     def _carry_real_power(self) -> Positions:
-        graph = self.graph
-        flow = self._carry(graph.load, 0.0, self._copies.room)
+        graph, room = self.graph, self._copies.room
+        # A full source leaves a trace of room, on which HiGHS's presolve cuts off valid forests.
+        flow = self._carry(graph.load, 0.0, np.where(room < NEGLIGIBLE * self._unit, 0.0, room))
         out = np.flatnonzero(self._start < graph.source_count)
         spare = (self._capacity - graph.load[: graph.source_count]) / self._unit
         self.add(graph.source_count, (self._start[out], flow[out], 1), upper=spare)

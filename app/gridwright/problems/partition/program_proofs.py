@@ -13,9 +13,9 @@ from gridwright.core.errors import SolverFault
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.problems.partition.bounds import value_below
 from gridwright.problems.partition.incumbent import Incumbent
-from gridwright.problems.partition.program import ForestProgram
+from gridwright.problems.partition.program import NEGLIGIBLE, ForestProgram
 
-# The whole value is scaled to this, so that HiGHS's absolute gap is far below any real step.
+# The bound on the value is scaled to this, so that HiGHS's absolute gap is far below any real step.
 WHOLE_VALUE = 1e5
 # What HiGHS's tolerances may hide of the scaled value.
 TOLERANCE = 1e-5
@@ -30,8 +30,9 @@ OPTIONS = {
 def prove_value(best: Incumbent[Any], budget: Budget) -> None:
     """Search for more value until there is none, or the budget is spent."""
     proof = _Proof(best, count_operations=False)
-    model, scale = proof.model, WHOLE_VALUE / (best.total or 1.0)
-    model.program.set_costs(model.served, -scale * model.graph.value)
+    model, scale = proof.model, WHOLE_VALUE / (best.bound or 1.0)
+    # No plan serves a node that is worth more than the bound, and its value would dwarf the rest.
+    model.program.set_costs(model.served, -scale * np.minimum(model.graph.value, 2 * best.bound))
     model.program.set_options(mip_abs_gap=max(scale * best.step / 2, TOLERANCE / 10))
 
     def on_bound(bound: float) -> None:
@@ -53,11 +54,13 @@ def prove_operations(best: Incumbent[Any], budget: Budget) -> None:
     proof = _Proof(best, count_operations=True)
     model = proof.model
     model.program.set_costs(*model.count_operations())
-    if not best.serves_all:
+    if best.value > 0 and not best.serves_all:
         # The row is a little slack, to keep the best forests well clear of HiGHS's tolerances.
-        least = best.equal_value - max(best.step / 2, 1e-6 * best.total)
-        scale = 100 / best.total
-        model.add(1, (0, model.served, scale * model.graph.value), lower=scale * least)
+        least = best.equal_value - max(best.step / 2, 1e-6 * best.value)
+        worth = 100 * np.minimum(model.graph.value, best.value) / best.value
+        slight = worth < NEGLIGIBLE
+        least = 100 * least / best.value - worth[slight].sum()
+        model.add(1, (0, model.served[~slight], worth[~slight]), lower=least)
     while not (best.settled or budget.spent):
         solved = proof.solve(budget)
         if solved.ending == "stopped":

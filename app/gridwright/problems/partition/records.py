@@ -75,8 +75,11 @@ class Tables:
             nodes[name][task.node_of_bus[reached]] = column[reached]
 
 
-def exactly_summable(amounts: Floats) -> Floats:
-    """Round away from zero in the last bits, so that adding and subtracting never drift."""
+def exactly_summable(amounts: Floats, rounding: np.ufunc = np.ceil) -> Floats:
+    """Round the magnitudes in the last bits of their sum, so that running sums never drift.
+
+    That can lift a very small load past a limit that it just fits, so a proof rounds down.
+    """
     quantum = 2.0 ** max(math.frexp(float(np.abs(amounts).sum()))[1] - 52, -1000)
-    rounded: Floats = np.sign(amounts) * np.ceil(np.abs(amounts) / quantum) * quantum
+    rounded: Floats = np.sign(amounts) * rounding(np.abs(amounts) / quantum) * quantum
     return rounded
