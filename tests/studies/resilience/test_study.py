@@ -211,3 +211,12 @@ def test_every_branch_of_the_873_bus_feeder_gets_a_plan():
     result = run(data, "heuristic", budget, cores=2, on_progress=lambda _, f: reached.append(f))
     assert (len(result.solution.cases), result.solution.pending_cases) == (900, 0)
     assert result.objective > 0.99
+
+
+def test_a_study_that_ends_early_holds_faults_from_all_over_the_grid():
+    done = []
+    budget = Budget(300, lambda: any(fraction and fraction > 10 / 666 for fraction in done))
+    data = {"grid": "feeder33", "k": 2}
+    result = run(data, "heuristic", budget, on_progress=lambda _, f: done.append(f))
+    # The first 36 pairs in the grid's order all cut the source off.
+    assert result.solution.pending_cases and result.objective > 0.7

@@ -39,9 +39,7 @@ def events(instance: ResilienceInstance) -> list[Event]:
     drawn: set[tuple[int, ...]] = set()
     while len(drawn) < instance.samples:
         drawn.add(tuple(sorted(rng.sample(range(len(single)), k))))
-    # Shuffled, so that the part of a study that ends early is a fair sample too.
-    order = rng.sample(sorted(drawn), len(drawn))
-    return [_together(tuple(single[index] for index in group)) for group in order]
+    return [_together(tuple(single[index] for index in group)) for group in sorted(drawn)]
 
 
 def _together(group: tuple[Event, ...]) -> Event:

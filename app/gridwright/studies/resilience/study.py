@@ -1,5 +1,6 @@
 """Restores case after case, and keeps the best answer to each."""
 
+import random
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -75,6 +76,8 @@ class Study:
     def glance(self) -> None:
         """Give every case that lacks one a first plan, so that none waits for a hard one."""
         new = [index for index in range(len(self._events)) if index not in self.cases]
+        # In the grid's own order, a study that ends early would hold only faults near its source.
+        random.Random(self._run.seed).shuffle(new)
         self.attempt("heuristic", new, lambda _: self.glance_seconds, "first plans")
 
     def unsettled(self, *, load_only: bool = False) -> list[int]:
