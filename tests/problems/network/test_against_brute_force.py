@@ -51,11 +51,14 @@ def test_exact_on_a_lattice_where_sites_coincide_and_line_up(places, faults, sla
     assert result.objective == pytest.approx(best)
 
 
+@pytest.mark.parametrize("prohibitive", [False, True])
 @batches(150, 1, 10)
-def test_branch_and_cut_finds_the_optimum_without_the_heuristic(seeds):
+def test_branch_and_cut_finds_the_optimum_without_the_heuristic(seeds, prohibitive):
     """From the plan that builds everything, a row that cuts off the optimum cannot go unseen."""
     for seed in seeds:
         data = small_instance(seed + 10_000)
+        if prohibitive and data.get("links"):
+            data["links"][0]["cost"] = 1e12
         best = BruteForce(data).optimum()
         if not best:
             continue
@@ -66,7 +69,7 @@ def test_branch_and_cut_finds_the_optimum_without_the_heuristic(seeds):
         tree.grow(Budget(60), Budget(60))
         assert tree.closed, seed
         assert tree.cost == pytest.approx(best), seed
-        assert max(bounds, default=0) <= best * (1 + 1e-9), seed
+        assert max(bounds, default=0) <= best * (1 + (1e-7 if prohibitive else 1e-9)), seed
 
 
 @batches(100, 1, 5)

@@ -45,7 +45,8 @@ def verify(
     violations += [f"Site {name} {faults[name]}." for name in ids if name in faults]
     valid = False if violations else None if undecided else True
     if valid is None:
-        violations = [f"The search for paths ran out of time for sites {name_some(undecided)}."]
+        names = name_some(undecided)
+        violations = [f"The search for paths ran out of time or room for sites {names}."]
     delays = {name: row for name, row in judged.delays().items() if name not in faults}
     analysis = NetworkAnalysis.model_construct(
         worst_delay={name: max(row) for name, row in delays.items()},
@@ -106,7 +107,7 @@ def _demand(instance: NetworkInstance) -> str:
 def _search(
     instance: NetworkInstance, links: PlanLinks, sites: list[int], budget: Budget
 ) -> tuple[Paths, list[str]]:
-    """Return the paths found, and the sites that time ran out on."""
+    """Return the paths found, and the sites that time or room ran out on."""
     if not sites:
         return {}, []
     found, undecided = PathSearch(instance, links).serve(sites, budget)

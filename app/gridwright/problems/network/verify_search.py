@@ -13,6 +13,8 @@ from gridwright.problems.network.verify_links import Pair, PlanLinks, pair_of
 Path = list[int]
 # In a flow, a site is entered at its own number and left at its complement.
 Flow = Counter[Pair]
+# A chain of n sites has n² stops in its paths, which can fill the memory before time runs out.
+MOST_STOPS = 10_000_000
 
 
 class _OutOfTime(Exception):
@@ -42,15 +44,16 @@ class PathSearch:
     def serve(self, sites: list[int], budget: Budget) -> tuple[dict[int, list[Path]], list[int]]:
         """Return the paths of the sites that have them, and the sites left undecided."""
         found: dict[int, list[Path]] = {}
-        undecided = sites
+        undecided, room = sites, MOST_STOPS
         # A brief first pass keeps one hard site from taking the time of all the others.
         for seconds in (0.25, math.inf):
             waiting, undecided = undecided, []
             for site in waiting:
-                self._budget = budget.part(seconds)
+                self._budget = budget.part(seconds if room > 0 else 0.0)
                 try:
                     if paths := self._paths(site):
                         found[site] = paths
+                        room -= sum(map(len, paths))
                 except _OutOfTime:
                     undecided.append(site)
         return found, undecided
@@ -72,6 +75,7 @@ class PathSearch:
             return [[site] for _ in range(self._count)]
         if site not in self._least or self._least[site] > self._limit:
             return None
+        self._check_time()
         fastest = [site]
         while not self._is_centre[fastest[-1]]:
             fastest.append(self._next[fastest[-1]])
