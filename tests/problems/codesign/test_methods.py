@@ -217,3 +217,9 @@ def test_a_first_plan_takes_few_searches_for_forts_once_time_is_up(method, monke
     result = solve(FAMILY, FAMILY.instance.model_validate(instance), method, Budget(0))
     assert result.status == "feasible"
     assert len(searches) <= 20 and len(result.solution.pmus) < side**2 / 3
+
+
+def test_rounding_does_not_put_given_lengths_over_the_total():
+    grid = line_grid((1, 2, 0.1), (2, 3, 0.2), (3, 4, None, {"x_pu": 0.1}))
+    result = run({"grid": grid, "costs": COSTS, "total_length_km": 0.3}, "exact")
+    assert result.objective == pytest.approx(24.2)

@@ -6,6 +6,8 @@ from gridwright.core.errors import FAULTS_LISTED, Fault, InvalidInput, name_some
 from gridwright.grid.model import Flags, Floats, Grid
 
 EARTH_RADIUS_KM = 6371.0088
+# The given lengths may pass the total by this share of it, so that 0.1 + 0.2 fits in 0.3.
+ROUNDING = 1e-12
 
 
 def branch_lengths(grid: Grid, total_length_km: float | None) -> tuple[Floats, list[str]]:
@@ -35,14 +37,14 @@ def _shares(grid: Grid, missing: Flags, total: float) -> Floats:
     given = float(branches.length_km[~missing].sum())
     if not missing.any():
         raise InvalidInput("every branch has a `length_km`, so there is nothing to share", where)
-    if given > total:
+    if given > total * (1 + ROUNDING):
         raise InvalidInput(f"the branches with a `length_km` already add up to {given:g}", where)
     unknown = missing & np.isnan(branches.r_pu) & np.isnan(branches.x_pu)
     _refuse(grid, unknown, "it needs `r_pu` or `x_pu` to get a share of `total_length_km`")
     impedance = np.hypot(np.nan_to_num(branches.r_pu), np.nan_to_num(branches.x_pu))[missing]
     if not impedance.any():
         raise InvalidInput("it cannot be shared out, as every impedance is zero", where)
-    shares: Floats = (total - given) * (impedance / impedance.sum())
+    shares: Floats = max(total - given, 0.0) * (impedance / impedance.sum())
     return shares
 
 
