@@ -38,7 +38,8 @@ def test_heuristics_bracket_the_optimum(seed, method):
     if best is None:
         assert result.status == "infeasible"
     else:
-        assert result.bound - 1e-9 <= best <= result.objective + 1e-9
+        assert (result.bound or 0) - 1e-9 <= best <= result.objective + 1e-9
+        assert (result.bound is None) == (method == "vns" and result.objective > 0)
 
 
 @pytest.mark.parametrize("method", ["heuristic", "exact", "vns"])

@@ -73,7 +73,7 @@ def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[P
         if costs.total(trial) <= plans.value:
             current = trial
             plans.keep(trial)
-    return plans.outcome()
+    return plans.outcome() if plans.proved else Outcome(plans.outcome().solution)
 
 
 def _initial_plan(rules: Observability, ranked: Positions) -> Flags:
