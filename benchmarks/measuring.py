@@ -119,6 +119,7 @@ def _try(case: Case, entry: Entry, packed: bytes, seed: int) -> Trial:
         family.admit(entry.name, instance)
     except (InvalidInput, TooLarge):
         return Trial("refused")
+    resolve_name("gridwright.warming:warm_for")(case.problem, entry.name, instance)
     result = solve(family, instance, entry.name, Budget(entry.seconds), seed=seed)
     extras = case.extras(result.solution) if case.extras and result.solution else {}
     return Trial(result.status, result.objective, result.bound, result.seconds, peak_mb(), extras)

@@ -9,7 +9,7 @@ import numpy as np
 from gridwright import dispatch
 from gridwright.core import solving
 from gridwright.core.budget import Budget
-from gridwright.core.errors import GridwrightError, InvalidInput, SolverFault, name_some
+from gridwright.core.errors import GridwrightError, InvalidInput, SolverFault
 from gridwright.core.family import AUTO, Lazy
 from gridwright.core.result import Result, Verdict
 from gridwright.core.schema import Schema
@@ -18,7 +18,7 @@ from gridwright.registry import find_family
 
 Data = Mapping[str, Any] | Schema
 
-_warm = Lazy("gridwright.warming:warm")
+_warm_for = Lazy("gridwright.warming:warm_for")
 
 
 def solve(
@@ -45,7 +45,7 @@ def solve(
     given = {"method": method, "time_limit_s": time_limit_s, "seed": seed, "start": start}
     request = dispatch.accept(problem, _plain({"instance": instance, **given}))
     assert request.time_limit_s
-    _warm(problem)
+    _warm_for(problem, request.method, request.instance)
     try:
         return solving.solve(
             find_family(problem),
@@ -78,7 +78,7 @@ def export(
     if request.start is not None:
         verdict = verify(problem, request.instance, request.start)
         if verdict.valid is False:
-            why = name_some(verdict.violations, 3)
+            why = verdict.objections()
             raise InvalidInput(f"is not a plan for this instance: {why}", ("result",))
     result = result.model_copy(update={"solution": request.start})
     return export_result(format, find_family(problem), request.instance, result, method).content

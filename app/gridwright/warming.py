@@ -7,6 +7,7 @@ from functools import cache
 from numba.core import event
 
 from gridwright.core.budget import Budget
+from gridwright.core.family import Lazy
 from gridwright.core.solving import solve
 from gridwright.dispatch import accept
 from gridwright.registry import find_family
@@ -40,6 +41,16 @@ def warm(problem: str) -> None:
         _log.info("compiling the %s solvers; this is done once and then cached", problem)
 
     _solve_examples(problem, announce)
+
+
+def warm_for(problem: str, method: str, instance: object) -> None:
+    """Warm all that one solve needs."""
+    warm(problem)
+    for stage in find_family(problem).stages(method):
+        if isinstance(stage.solve, Lazy):
+            stage.solve.load()
+        for other in stage.builds_on(instance):
+            warm(other)
 
 
 def warm_from_cache(problem: str) -> bool:

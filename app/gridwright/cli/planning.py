@@ -22,7 +22,7 @@ from gridwright.grid.build import grid_to_json
 from gridwright.grid.summary import summarise
 from gridwright.registry import find_family
 
-_warm = Lazy("gridwright.warming:warm")
+_warm_for = Lazy("gridwright.warming:warm_for")
 
 
 class Exit(IntEnum):
@@ -48,7 +48,7 @@ def solve(arguments: Namespace) -> int:
     given |= {name: value for name, value in flags.items() if value is not None}
     request = dispatch.accept(problem, given)
     assert request.time_limit_s
-    _warm(problem)
+    _warm_for(problem, request.method, request.instance)
     solver = partial(library.solve, problem, cores=arguments.cores, **dict(request))
     result, left_running = watch(solver, request.time_limit_s)
     result.warnings = list(dict.fromkeys([*warnings, *result.warnings]))

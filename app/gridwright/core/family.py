@@ -51,6 +51,8 @@ class Method(Generic[I, S]):
     """Says why the method cannot honour this instance, where `unsupported` is too coarse."""
     max_size: int = 1_000_000
     """The largest `Family.size` whose model fits in memory."""
+    builds_on: Callable[[I], tuple[str, ...]] = lambda _: ()
+    """The other problems whose solvers it calls on an instance, so that they are warmed too."""
 
     def refusal(self, instance: I) -> str | None:
         """Return why this method cannot honour the instance, or None if it can."""

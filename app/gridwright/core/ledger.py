@@ -4,7 +4,7 @@ import math
 from typing import Any, Generic
 
 from gridwright.core.budget import Budget
-from gridwright.core.errors import SolverFault, name_some
+from gridwright.core.errors import SolverFault
 from gridwright.core.family import Family, I, S
 from gridwright.core.result import Result, Status, Verdict
 from gridwright.core.run import Outcome
@@ -51,8 +51,8 @@ class Ledger(Generic[I, S]):
         if outcome.solution is not None:
             verdict = self.judge(outcome.solution, wins_ties=True)
             if not verdict.valid:
-                violations = name_some(verdict.violations, 3)
-                raise SolverFault(f"The plan of `{method}` failed verification: {violations}")
+                why = verdict.objections()
+                raise SolverFault(f"The plan of `{method}` failed verification: {why}")
         if outcome.infeasible and self.solution is not None:
             raise SolverFault(f"`{method}` claims that no plan exists, but one was verified")
         self.add_bound(outcome.bound)

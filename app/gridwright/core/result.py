@@ -47,3 +47,9 @@ class Verdict(Schema, Generic[A]):
     """Of two plans with one objective, the one with the lower value is better."""
     pending: int = Field(default=0, exclude=True)
     """Parts of a study that the plan has yet to cover. Fewer is better, whatever the objective."""
+
+    def objections(self, limit: int = 3) -> str:
+        """Say in one line why the plan was not accepted."""
+        first = "; ".join(text.rstrip(".") for text in self.violations[:limit])
+        more = f" (and {len(self.violations) - limit} more)" if self.violations[limit:] else ""
+        return first + more or "the check ran out of time"

@@ -2,7 +2,17 @@
 
 from typing import Annotated, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    WrapValidator,
+)
+
+from gridwright.core.errors import Fault, InvalidInput
 
 # Sums and products of larger numbers would lose the precision that a proof needs.
 LARGEST = 1e12
@@ -46,3 +56,15 @@ def template(model: Model) -> Model:
     """
     model.model_config["use_attribute_docstrings"] = False
     return model
+
+
+def _untagged(value: object, validate: ValidatorFunctionWrapHandler) -> object:
+    """Keep a union's tag, which is no field of the request, out of a fault's location."""
+    try:
+        return validate(value)
+    except ValidationError as error:
+        faults = InvalidInput.from_pydantic(error).faults
+        raise InvalidInput(Fault(item.loc[1:], item.msg) for item in faults).to_pydantic() from None
+
+
+Untagged = WrapValidator(_untagged)

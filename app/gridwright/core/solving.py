@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gridwright.core.budget import Budget
-from gridwright.core.errors import InvalidInput, name_some
+from gridwright.core.errors import InvalidInput
 from gridwright.core.family import AUTO, Family, I, S
 from gridwright.core.ledger import Ledger
 from gridwright.core.reporter import Reporter
@@ -71,5 +71,5 @@ def _enter_start(ledger: Ledger[I, S], start: S) -> None:
     except InvalidInput as error:
         raise error.under("start") from None
     if not verdict.valid:
-        why = name_some(verdict.violations, 3)
+        why = verdict.objections()
         ledger.warnings.append(f"`start` is not a valid plan, so it was not used: {why}")

@@ -60,6 +60,7 @@ FAMILY: Family[CodesignInstance, CodesignSolution] = Family(
             "The fewest PMUs, then their cheapest tree: what co-design saves against.",
             Lazy(f"{_HERE}.two_stage:solve"),
             max_size=200_000,
+            builds_on=lambda _: ("placement",),
         ),
     ),
     check=check_codesign,

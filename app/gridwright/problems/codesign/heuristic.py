@@ -1,6 +1,7 @@
 """Local search, steered by a rough solution of the relaxation where the effort allows one."""
 
 from functools import partial
+from itertools import cycle, islice
 
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.codesign.branching import cut
@@ -20,6 +21,9 @@ ROUND_WORK_PER_BUS = 1_000
 SIMPLEX_COLUMNS = 1_500
 TINY_COLUMNS = 200
 LARGE = 500
+# A small grid is cooled again while a gap is left: where fibre is cheap, plans with one PMU more
+# or fewer lie far apart, and one cooling often ends among the wrong ones.
+MOST_COOLINGS, REHEATS, NEAR_ENOUGH = 12, (2 * HOT, 4 * HOT, HOT), 1e-3
 
 
 def solve(instance: CodesignInstance, run: Run[CodesignSolution]) -> Outcome[CodesignSolution]:
@@ -44,3 +48,7 @@ def _improve(seconds: float, search: Search, ascent: Ascent, run: Run[CodesignSo
     if descent.relaxation.free_columns <= SIMPLEX_COLUMNS:
         cut(descent.relaxation, budget.part(share=0.5))
     search.anneal(0.4 * work, WARM if size >= LARGE else HOT, budget)
+    coolings = min(MOST_COOLINGS, int(2 * seconds * WORK_PER_SECOND / work))
+    for heat in islice(cycle(REHEATS), coolings - 1 if size < LARGE else 0):
+        if search.bound < (1 - NEAR_ENOUGH) * search.best.cost:
+            search.anneal(0.4 * work, heat, budget)

@@ -185,6 +185,17 @@ class Annealer:
         strained: Flags = over & graph.served(self.edges["used"])
         return strained
 
+    def troubled(self) -> Flags:
+        """Return the nodes that are dark, on a loop or past a limit before anything is switched."""
+        graph = self.graph
+        radial = self.radial_part(graph.closed)
+        with self._aside():
+            self.edges["used"], self.dials["sweeps"] = radial, self._limited
+            scoring.measure(*self._state)
+            nodes: Flags = self.strained() | ~graph.served(radial)
+        nodes[graph.tail[graph.closed & ~radial]] = True
+        return nodes
+
     def cool(self, plan: Cooling, budget: Budget) -> None:
         dials, began = self.dials, self.work
         dials["sweeps"] = self._limited or plan.true_losses

@@ -6,6 +6,7 @@ over labels gets a fixed amount of work, in which it settles most feeder systems
 """
 
 import math
+from collections.abc import Iterator
 from typing import Generic
 
 from gridwright.core.budget import Budget
@@ -20,6 +21,7 @@ from gridwright.problems.partition.labelling import MOST_NODES
 from gridwright.problems.partition.radial_proof import prove_radial
 from gridwright.problems.partition.schema import PartitionInstance, PartitionSolution
 from gridwright.problems.partition.task import S, Task, prepare
+from gridwright.problems.partition.vicinity import vicinities
 
 # Effort is counted in steps along a tree. A core makes about twice this many in a second.
 WORK_PER_SECOND = 120_000_000
@@ -52,7 +54,7 @@ def search_budget(task: Task[S], budget: Budget) -> Budget:
 class Rounds(Generic[S]):
     """The search. It has a first forest at once, wherever shedding alone gives one."""
 
-    def __init__(self, best: Incumbent[S], start: S | None) -> None:
+    def __init__(self, best: Incumbent[S], start: S | None, *, narrows: bool = True) -> None:
         self.best, self._annealer, graph = best, best.annealer, best.graph
         if start is not None:
             best.enter(best.task.forest_of(start))
@@ -68,10 +70,14 @@ class Rounds(Generic[S]):
         self._size = 20 * loops + graph.node_count
         self._small = graph.node_count <= 5 * MOST_NODES
         self._tightened, self._radial_seconds = False, 0.0
+        self._vicinities: Iterator[Task[S]] = (
+            vicinities(best.task, self._annealer) if narrows else iter(())
+        )
 
     def raise_value(self, budget: Budget, seconds: float) -> float:
         """Search for more value, with the effort of about `seconds`; return how many are left."""
         best, effort = self.best, self._effort(seconds)
+        self._search_nearby(budget.part(share=0.6), seconds / 2)
         if not best.value_proved:
             self._spread(budget, 100 * self._size)
         if not best.value_proved:
@@ -111,6 +117,27 @@ class Rounds(Generic[S]):
             if not (best.by_loss or best.settled):
                 self._try_radial(budget, seconds)
             effort, work = effort - work, int(1.3 * work)
+
+    def _search_nearby(self, budget: Budget, seconds: float) -> None:
+        """Search ever wider around the trouble, until that has the most value there can be."""
+        best = self.best
+        while not (best.settled or budget.spent) and (task := next(self._vicinities, None)):
+            run: Run[S] = Run(budget, int(self._annealer.random.integers(2**62)))
+            near = Rounds(Incumbent(task, run, reports=False), None, narrows=False)
+            near.raise_value(budget.part(share=0.5), seconds / 8)
+            value = self._adopt(near.best)
+            self._tighten(budget)
+            if best.forest is not None and best.value_proved and value >= best.equal_value:
+                near.lower_tie(budget, seconds / 2)
+                self._adopt(near.best)
+                self._vicinities = iter(())
+
+    def _adopt(self, near: Incumbent[S]) -> float:
+        """Enter the forest of a narrowed task, and return its value in the whole one."""
+        if near.forest is None:
+            return -math.inf
+        forest = self.best.task.forest_in(near.task.closed_by(near.forest))
+        return self.best.graph.worth(forest) if self.best.enter(forest) else -math.inf
 
     def _tighten(self, budget: Budget) -> None:
         if not self._tightened:

@@ -27,7 +27,7 @@ OFFER_PAUSE_SECONDS = 0.05
 class Incumbent(Generic[S]):
     """Forests rank by value, and then by `tie`: their operations or their losses."""
 
-    def __init__(self, task: Task[S], run: Run[S]) -> None:
+    def __init__(self, task: Task[S], run: Run[S], *, reports: bool = True) -> None:
         self.task, self.graph, self._run = task, task.graph, run
         self.annealer = Annealer(task, run.seed)
         self.forest: Flags | None = None
@@ -38,7 +38,8 @@ class Incumbent(Generic[S]):
         self.searched = False
         """A search has shown that no forest has more value, or that there is none at all."""
         self.by_loss = task.instance.prefer == "losses"
-        self._next_offer, self._offered = time.monotonic() + OFFER_PAUSE_SECONDS, False
+        self._next_offer = time.monotonic() + OFFER_PAUSE_SECONDS if reports else math.inf
+        self._offered = False
 
     @property
     def value_proved(self) -> bool:

@@ -82,21 +82,41 @@ class Task(Generic[S]):
         return Outcome(infeasible=True, reasons=[*self.reasons, *reasons], warnings=self.warnings)
 
     def solution(self, forest: Flags) -> S:
-        """Return the plan of a forest. Branches between dark buses keep their state."""
+        return self._write(self.closed_by(forest))
+
+    def closed_by(self, forest: Flags) -> Flags:
+        """Return the state of every branch. Those between dark buses keep theirs."""
         branches, graph = self.instance.grid.branches, self.graph
         served = np.append(graph.served(forest), False)[self.node_of_bus]
         touched = self.setting.operable & (served[branches.from_bus] | served[branches.to_bus])
         chosen = np.zeros(len(branches), dtype=np.bool_)
         chosen[self.branch_of_edge[forest]] = True
-        return self._write(np.where(touched, chosen, self.setting.closed))
+        return np.where(touched, chosen, self.setting.closed)
 
     def forest_of(self, solution: PartitionSolution) -> Flags:
         """Return the forest of a valid plan, such as `run.start`."""
         grid = self.instance.grid
         closed = np.zeros(len(grid.branches), dtype=np.bool_)
         closed[grid.find_branches(solution.closed, ("closed",))] = True
+        return self.forest_in(closed)
+
+    def forest_in(self, closed: Flags) -> Flags:
+        """Return the forest among the closed branches of a valid plan."""
         edges: Flags = closed[self.branch_of_edge]
         return edges & self.graph.served(edges)[self.graph.tail]
+
+    def narrowed(self, nodes: Flags, edges: Flags) -> "Task[S]":
+        """Return the detailed task of these nodes, in which only these edges may be switched."""
+        setting, buses = self.setting, np.append(nodes, False)[self.node_of_bus]
+        operable = np.zeros_like(setting.operable)
+        operable[self.branch_of_edge[edges]] = True
+        narrow = Setting(
+            np.where(buses, setting.capacity, np.nan),
+            setting.closed,
+            setting.operable & operable,
+            setting.required & buses,
+        )
+        return Task(self.instance, narrow, self._write, detailed=True)
 
     def _needs_detail(self) -> Flags:
         return ~np.isnan(self.instance.grid.branches.rating_mva) | self.electrical

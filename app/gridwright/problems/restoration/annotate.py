@@ -3,7 +3,7 @@
 from typing import Any
 
 from gridwright.core.budget import Budget
-from gridwright.core.errors import SolverFault, name_some
+from gridwright.core.errors import SolverFault
 from gridwright.core.result import Verdict
 from gridwright.problems.restoration.schema import RestorationInstance, RestorationSolution
 from gridwright.problems.restoration.steps import order_steps
@@ -22,5 +22,5 @@ def annotate(
         solution = solution.model_copy(update={"steps": order_steps(instance, setting, closed)})
         verdict = verify(instance, solution, Budget())
     if not verdict.valid or verdict.analysis is None:
-        raise SolverFault(f"The steps failed verification: {name_some(verdict.violations, 3)}")
+        raise SolverFault(f"The steps failed verification: {verdict.objections()}")
     return solution.with_analysis(verdict.analysis)

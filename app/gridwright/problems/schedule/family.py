@@ -12,7 +12,12 @@ _HERE = "gridwright.problems.schedule"
 def _method(
     name: str, kind: Literal["heuristic", "exact"], summary: str, max_size: int = 1_000_000
 ) -> Method[ScheduleInstance, ScheduleSolution]:
-    return Method(name, kind, summary, Lazy(f"{_HERE}.{name}:solve"), max_size=max_size)
+    solve = Lazy(f"{_HERE}.{name}:solve")
+    return Method(name, kind, summary, solve, max_size=max_size, builds_on=_placement_if_needed)
+
+
+def _placement_if_needed(instance: ScheduleInstance) -> tuple[str, ...]:
+    return ("placement",) if instance.grid is not None and not instance.pmus else ()
 
 
 # Three feeds, each needed by two of three reports: the smallest shape whose relaxation is

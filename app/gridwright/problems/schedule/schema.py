@@ -2,20 +2,11 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    Discriminator,
-    Field,
-    Tag,
-    ValidationError,
-    ValidatorFunctionWrapHandler,
-    WrapValidator,
-    model_validator,
-    with_config,
-)
+from pydantic import Discriminator, Field, Tag, model_validator, with_config
 from typing_extensions import TypedDict
 
 from gridwright.core.errors import Fault, InvalidInput
-from gridwright.core.schema import STRICT, Label, NonNegative, Schema
+from gridwright.core.schema import STRICT, Label, NonNegative, Schema, Untagged
 from gridwright.grid.field import GridField
 
 
@@ -23,19 +14,10 @@ def _shape(value: object) -> str:
     return "by_bus" if isinstance(value, dict | list) else "number"
 
 
-def _untagged(value: object, validate: ValidatorFunctionWrapHandler) -> object:
-    """Keep the shape's tag, which is no field of the request, out of a fault's location."""
-    try:
-        return validate(value)
-    except ValidationError as error:
-        faults = InvalidInput.from_pydantic(error).faults
-        raise InvalidInput(Fault(item.loc[1:], item.msg) for item in faults).to_pydantic() from None
-
-
 Durations = Annotated[
     Annotated[NonNegative, Tag("number")] | Annotated[dict[Label, NonNegative], Tag("by_bus")],
     Discriminator(_shape),
-    WrapValidator(_untagged),
+    Untagged,
 ]
 """One duration for all, or one for each bus id."""
 

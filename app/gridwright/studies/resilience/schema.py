@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Discriminator, Field, PrivateAttr, Tag
 
 from gridwright.core.result import Status
-from gridwright.core.schema import Label, Schema
+from gridwright.core.schema import Label, Schema, Untagged
 from gridwright.problems.partition.schema import PowerFlowSummary
 from gridwright.problems.restoration.schema import (
     Faults,
@@ -21,6 +21,7 @@ Contingencies = Annotated[
     Annotated[Literal["branches", "sources"], Tag("kind")]
     | Annotated[list[Faults], Field(min_length=1, max_length=MOST_CASES), Tag("list")],
     Discriminator(lambda value: "kind" if isinstance(value, str) else "list"),
+    Untagged,
 ]
 
 

@@ -10,6 +10,7 @@ from gridwright.studies.wams.schema import WamsAnalysis, WamsInstance, WamsSolut
 
 _HERE = "gridwright.studies.wams"
 _RING = ("4", "5", "6", "11", "10", "9", "7", "4")
+_STEPS = ("placement", "codesign", "network", "schedule")
 _LARGEST = NETWORK.method("heuristic").max_size
 
 FAMILY: Family[WamsInstance, WamsSolution] = Family(
@@ -31,6 +32,7 @@ FAMILY: Family[WamsInstance, WamsSolution] = Family(
             "PMUs and links in turns, from several starts, with a lower bound.",
             Lazy(f"{_HERE}.heuristic:solve"),
             max_size=_LARGEST,
+            builds_on=lambda _: _STEPS,
         ),
         Method(
             "exact",
@@ -38,6 +40,7 @@ FAMILY: Family[WamsInstance, WamsSolution] = Family(
             "Cuts that join observability and connectivity, flows for late PMUs, and branching.",
             Lazy(f"{_HERE}.exact:solve"),
             max_size=_LARGEST,
+            builds_on=lambda _: _STEPS,
         ),
         Method(
             "sequential",
@@ -45,6 +48,7 @@ FAMILY: Family[WamsInstance, WamsSolution] = Family(
             "The cheapest PMUs, then their cheapest network: what the study saves against.",
             Lazy(f"{_HERE}.sequential:solve"),
             max_size=_LARGEST,
+            builds_on=lambda _: _STEPS,
         ),
     ),
     check=check,
