@@ -33,6 +33,24 @@ def speed_up(rows: list[Row]) -> str:
     return text + (f" Rows that nothing proves are left out: {neither}." if neither else "")
 
 
+def speed_up_over(rows: list[Row], method: str) -> str:
+    """Compare `exact` with a paper's exact method, which counts with its limit if unproved."""
+    ratios, unproved = [], 0
+    for row in rows:
+        if {"exact", method} <= set(row.trials):
+            exact, rival = row.trials["exact"][0], row.trials[method][0]
+            if exact.status == "optimal" and rival.status != "refused":
+                proved = rival.status == "optimal"
+                ratios.append((rival.seconds if proved else row.limits[method]) / exact.seconds)
+                unproved += not proved
+    if not ratios:
+        return ""
+    return (
+        f"`exact` is {geometric_mean(ratios):.3g} times as fast as `{method}`, in the geometric "
+        f"mean of {len(ratios)} rows, of which `{method}` leaves {unproved} unproved."
+    )
+
+
 def heuristic_quality(rows: list[Row]) -> str:
     """Say how far the heuristic's seeds are from the optimum, where that is known."""
     gaps = []

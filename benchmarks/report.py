@@ -82,7 +82,9 @@ def _section(rows: list[Row]) -> Iterator[str]:
         ),
     )
     if others := [name for name in solvers if name not in main]:
-        yield "The other methods, on the same cases:"
+        provers = [m.name for m in FAMILIES[rows[0].problem].methods if m.kind == "exact"]
+        ratios = [comparing.speed_up_over(rows, name) for name in others if name in provers]
+        yield " ".join([*filter(None, ratios), "The other methods, on the same cases:"])
         yield table(
             ["case", "limits (s)", *others],
             (

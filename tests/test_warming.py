@@ -28,6 +28,18 @@ def test_the_examples_reach_every_public_kernel():
     assert [line for line in lines if line.startswith("cold")] == []
 
 
+def test_a_solve_is_preceded_by_its_method_and_the_problems_that_it_builds_on():
+    code = """
+import sys
+from gridwright.dispatch import accept
+from gridwright.warming import warm_for
+warm_for("schedule", "lagrangian", accept("schedule", {"instance": {"grid": "ieee14"}}).instance)
+assert "gridwright.problems.schedule.lagrangian" in sys.modules
+assert "gridwright.problems.placement.exact" in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
 def test_a_start_leaves_out_the_slow_modules_that_no_solver_uses():
     code = """
 import sys

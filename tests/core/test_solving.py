@@ -99,6 +99,12 @@ def test_a_wrong_answer_never_becomes_a_result(outcome, start, message):
         answer(outcome, start=start)
 
 
+def test_objections_read_as_one_line_also_when_the_check_is_undecided():
+    refused = Verdict(valid=False, violations=["One is late.", "Two", "Three.", "Four."])
+    assert refused.objections() == "One is late; Two; Three (and 1 more)"
+    assert Verdict(valid=None).objections() == "the check ran out of time"
+
+
 def test_the_plan_is_never_worse_than_the_start_in_either_sense():
     outcome = Outcome(Pick(number=7))
     assert answer(outcome, start=Pick(number=6)).objective == 6

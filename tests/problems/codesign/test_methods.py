@@ -82,7 +82,7 @@ def test_exact_proves_the_reference_optimum_and_the_heuristic_is_within_a_percen
     result = run(case["instance"], "exact", 300)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(best, abs=0.01)
-    quick = run(case["instance"], "heuristic")
+    quick = run(case["instance"], "heuristic", 10)
     assert quick.bound - 0.01 <= best <= quick.objective + 0.01 <= 1.01 * best
     assert round(quick.objective / 1e6, 1) <= PAPER.get(name, math.inf)
 

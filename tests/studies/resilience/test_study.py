@@ -9,6 +9,7 @@ from benchmarks.distribution_grids import running_feeders
 from gridwright.core.budget import Budget
 from gridwright.core.errors import InvalidInput
 from gridwright.core.solving import solve
+from gridwright.dispatch import accept
 from gridwright.problems.restoration.family import FAMILY as RESTORATION
 from gridwright.studies.resilience.cases import event_of, events
 from gridwright.studies.resilience.family import FAMILY
@@ -173,6 +174,12 @@ def test_the_verifier_locates_an_unknown_id_and_admits_when_time_ran_out():
 def test_bad_input_names_its_field(data, where):
     with pytest.raises(InvalidInput, match=f"^{where}: "):
         FAMILY.check(instance_of(data))
+
+
+@pytest.mark.parametrize(("given", "where"), [("lines", ""), ([{"bus": ["1"]}], ".0.bus")])
+def test_a_malformed_contingency_is_located_by_the_requests_own_fields(given, where):
+    with pytest.raises(InvalidInput, match=f"^instance.contingencies{where}: "):
+        accept("resilience", {"instance": ring(contingencies=given)})
 
 
 @pytest.mark.parametrize("cores", [1, 2])

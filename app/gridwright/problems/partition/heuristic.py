@@ -93,6 +93,9 @@ class Rounds(Generic[S]):
                 proof = proof or ValueProof(best)
                 proof.run(budget, work)
                 effort -= work // 2 * proof.hopeful
+            if best.task.instance.voltage_limits_pu and not best.value_proved:
+                # With capacitors, some good forests lie past a voltage limit from all the others.
+                enumerate_forests(best, budget, work)
             if not best.value_proved:
                 self._try_radial(budget, seconds)
             effort, work = effort - (self._annealer.work - began), int(1.4 * work)
