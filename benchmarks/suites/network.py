@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.case import Case, Entry, matpower_grid, reference_files
 
 PROOF_SECONDS = 60.0
-BOUND_SECONDS = 20.0
+BOUND_SECONDS, LONG_SECONDS = 30.0, 120.0
 RIVAL_SECONDS = 8.0
 LARGE = 200
 
@@ -44,11 +44,11 @@ def corridors(case: str) -> dict[str, Any]:
     }
 
 
-def _heuristics(instance: dict[str, Any], seeds: int) -> list[Entry]:
+def _heuristics(instance: dict[str, Any]) -> list[Entry]:
     seconds = 10.0 if len(instance["sites"]) > LARGE else 2.0
     rings = instance.get("faults", 1) == 1 and "links" not in instance
     papers = [*(["sweep", "christofides"] if rings else []), "min_cost_flow"]
-    return [Entry("heuristic", seconds, seeds), *(Entry(name, seconds) for name in papers)]
+    return [Entry("heuristic", seconds, seeds=5), *(Entry(name, seconds) for name in papers)]
 
 
 def _rivals() -> list[Entry]:
@@ -67,9 +67,8 @@ def cases(folder: Path | None) -> Iterator[Case]:
         if "optimum" in reference:
             proofs = [Entry("exact", PROOF_SECONDS), *_rivals()]
         else:
-            proofs = [Entry("exact", PROOF_SECONDS if is_large else BOUND_SECONDS)]
-        heuristics = _heuristics(instance, 3 if is_large else 5)
-        yield Case("network", name, build, (*heuristics, *proofs), reference)
+            proofs = [Entry("exact", LONG_SECONDS if is_large else BOUND_SECONDS)]
+        yield Case("network", name, build, (*_heuristics(instance), *proofs), reference)
 
     compared = {
         "scattered-16": partial(scattered, 16, 0.7, 1, max_delay=170),
@@ -77,7 +76,7 @@ def cases(folder: Path | None) -> Iterator[Case]:
         "scattered-30-tree": partial(scattered, 30, 0.6, 3, max_delay=80, faults=0),
     }
     for name, build in compared.items():
-        entries = (*_heuristics(build(), 5), Entry("exact", BOUND_SECONDS), *_rivals())
+        entries = (*_heuristics(build()), Entry("exact", BOUND_SECONDS), *_rivals())
         yield Case("network", name, build, entries)
 
     alone = (Entry("heuristic", 2.0, seeds=5), Entry("exact", BOUND_SECONDS))

@@ -4,8 +4,6 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
 from gridwright.core.budget import Budget
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.network import heuristic
@@ -18,6 +16,7 @@ from gridwright.problems.network.service import Service
 MOST_SITES_OF_ALL_PAIRS = 2_500
 MOST_SITES = 6_000
 PROOF_TURN_FACTOR = 6
+WIDE_GAP = 0.03
 
 
 def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[NetworkSolution]:
@@ -86,8 +85,16 @@ class _Proof:
             self._seed += 1
             again = Run(self.budget.part(share=0.3), self._seed, tree.plan)
             draft = tree.draft if from_draft else None
-            tree.offer(heuristic.search(tree.sites, again, effort / 3, draft).solution or tree.plan)
+            seconds = effort / 3 * (1.0 if from_draft else self._hopelessness(tree))
+            tree.offer(heuristic.search(tree.sites, again, seconds, draft).solution or tree.plan)
             self._hear(tree)
+
+    def _hopelessness(self, tree: Tree) -> float:
+        """A wide gap will stay open, so a better plan is then worth more than a better bound."""
+        if len(tree.sites.terminals) < heuristic.FEW_TERMINALS:
+            return 1.0
+        gap = 1 - max(tree.bound, self.bound) / tree.cost
+        return min(max(3 * (gap / WIDE_GAP) ** 2, 1.0), 3 * PROOF_TURN_FACTOR)
 
     def _hear(self, tree: Tree) -> None:
         """Take a tree's bound, and its plan if that is better and in time."""
@@ -100,7 +107,5 @@ class _Proof:
         self._run.bound(self.bound)
 
     def _in_time(self, plan: NetworkSolution, budget: Budget) -> NetworkSolution | None:
-        built = np.zeros(len(self._graph), dtype=np.bool_)
-        built[self._graph.find(self._graph.sites.pairs(plan))] = True
-        service = Service(self._graph, built)
+        service = Service(self._graph, self._graph.built_by(plan))
         return None if any(map(len, service.unserved(budget))) else service.design.plan("witness")

@@ -172,6 +172,12 @@ class Graph:
     def cost_of(self, plan: NetworkSolution) -> float:
         return float(self.cost[self.find(self.sites.pairs(plan))].sum())
 
+    def built_by(self, plan: NetworkSolution) -> Flags:
+        """Flag the links of a plan, and those that are free."""
+        built: Flags = self.cost == 0
+        built[self.find(self.sites.pairs(plan))] = True
+        return built
+
     def along(self, path: list[int]) -> Ints:
         """Return the links of a path."""
         return self.find(np.column_stack([path[:-1], path[1:]]))

@@ -11,6 +11,7 @@ from gridwright.core.run import Outcome, Run
 from gridwright.problems.network.candidates import promising_links
 from gridwright.problems.network.design import Design
 from gridwright.problems.network.graph import Floats, Graph, Ints, Sites
+from gridwright.problems.network.merging import Blend
 from gridwright.problems.network.quick_bound import quick_bound
 from gridwright.problems.network.schema import NetworkInstance, NetworkSolution
 from gridwright.problems.network.search import kernels
@@ -31,6 +32,10 @@ PACE = 0.15
 PACES = 4
 PATIENCE = 30
 ORDER_NOISE = 0.3
+# The effort's shares. A long cooling suits a binding delay, and a slack one gains from merging.
+COOLINGS = (0.4, 0.15, 0.15, 0.15, 0.15)
+FEW_TERMINALS, AMPLE_WORK = 30, 1_000_000
+SEED_STRIDE = 1_000_003
 
 
 def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[NetworkSolution]:
@@ -62,12 +67,40 @@ def search(
     run.bound(bound)
     budget = run.budget.part(0.97 * run.budget.remaining - verifying_seconds(plan))
     _polish(design, budget.part(min(seconds, budget.remaining) / 2))
-    _anneal(design, bound, replace(run, budget=budget), min(seconds, LONGEST_SEARCH))
-    return Outcome(design.plan("best"), bound, proved=_meets(design, bound))
+    plan = _improve(design, bound, replace(run, budget=budget), min(seconds, LONGEST_SEARCH))
+    return Outcome(plan, bound, proved=_meets(graph.cost_of(plan), bound))
 
 
-def _meets(design: Design, bound: float) -> bool:
-    return bool(design.status["best_cost"] <= bound * (1 + 1e-10))
+def _meets(cost: float, bound: float) -> bool:
+    return bool(cost <= bound * (1 + 1e-10))
+
+
+def _improve(
+    design: Design, bound: float, run: Run[NetworkSolution], seconds: float
+) -> NetworkSolution:
+    """Anneal. Where the effort allows, do so again from the result, and keep the best parts."""
+    graph, terminals = design.graph, len(design.net.order)
+    ample = terminals >= FEW_TERMINALS and WORK_PER_SECOND * seconds >= AMPLE_WORK * terminals
+    shares = COOLINGS if ample else (1.0,)
+
+    def cool(design: Design, turn: int) -> NetworkSolution:
+        def progress(stage: str, done: float | None) -> None:
+            run.progress(stage, sum(shares[:turn]) + shares[turn] * (done or 0.0))
+
+        budget = run.budget.part(share=shares[turn] / sum(shares[turn:]) * (0.98 if ample else 1))
+        part = replace(run, budget=budget, progress=progress)
+        _anneal(design, bound, part, seconds * shares[turn])
+        return design.plan("best")
+
+    blend = Blend(graph, cool(design, 0))
+    for turn in range(1, len(shares)):
+        if _meets(blend.cost, bound) or run.budget.spent:
+            break
+        design = _design(graph, graph.sites.pairs(blend.plan), run.seed + SEED_STRIDE * turn)
+        if _construct(design, Run(run.budget, run.seed), from_nothing=False):
+            break
+        blend.take(cool(design, turn), run.budget)
+    return blend.plan
 
 
 def _design(graph: Graph, start: Ints, seed: int) -> Design:
@@ -134,7 +167,7 @@ def _anneal(design: Design, bound: float, run: Run[NetworkSolution], seconds: fl
     rounds = 100 + size**3 // 2
     offered, quiet = status["best_cost"], budget.part(SECONDS_BETWEEN_OFFERS)
     for shape in cycle(SHAPES):
-        if not seconds or _meets(design, bound) or budget.spent:
+        if not seconds or _meets(status["best_cost"], bound) or budget.spent:
             break
         by_clock = 2 * budget.elapsed / budget.seconds - 1
         done = max((status["work"] - first) / effort, status["rounds"] / rounds, by_clock)
