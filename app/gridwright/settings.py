@@ -9,7 +9,6 @@ from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict, SettingsError
 
 from gridwright.core.errors import Fault, InvalidInput
-from gridwright.registry import FAMILIES
 
 MEGABYTE = 1 << 20
 
@@ -88,6 +87,10 @@ class Settings(BaseSettings):
     @field_validator("max_size")
     @classmethod
     def _check_methods(cls, sizes: dict[str, int]) -> dict[str, int]:
+        if not sizes:
+            return sizes
+        from gridwright.registry import FAMILIES  # Slow to import, and a start seldom needs it yet.
+
         known = {f"{f.name}.{method.name}" for f in FAMILIES.values() for method in f.methods}
         if unknown := sorted(set(sizes) - known):
             raise ValueError(f"`{unknown[0]}` is not a `problem.method`")

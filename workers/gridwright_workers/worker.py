@@ -9,10 +9,9 @@ from typing import Any
 
 from celery import signals
 
-from gridwright.core.errors import InvalidInput
+from gridwright.core.errors import InvalidInput, Unavailable
 from gridwright.jobs.broker import TASK, CeleryExecutor, celery_app
 from gridwright.jobs.housekeeping import start_housekeeping
-from gridwright.jobs.model import Unavailable
 from gridwright.jobs.runner import Runner
 from gridwright.jobs.sandbox.pool import Pool
 from gridwright.jobs.stores.redis import RedisStore

@@ -10,9 +10,9 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from gridwright.core.errors import Fault, GridwrightError, InvalidInput, TooLarge
+from gridwright.core.errors import Fault, GridwrightError, InvalidInput, TooLarge, Unavailable
 from gridwright.core.schema import Schema
-from gridwright.jobs.model import Busy, NotFound, Unavailable
+from gridwright.jobs.model import Busy, NotFound
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_AFTER = {"Retry-After": "2"}

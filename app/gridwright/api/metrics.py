@@ -7,7 +7,8 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, ge
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from gridwright.jobs.model import State, Unavailable
+from gridwright.core.errors import Unavailable
+from gridwright.jobs.model import State
 from gridwright.jobs.service import JobService
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"

@@ -6,7 +6,6 @@ import multiprocessing
 from argparse import Namespace
 from concurrent.futures import ProcessPoolExecutor
 
-from gridwright.registry import FAMILIES
 from gridwright.settings import available_cores, load_settings
 
 
@@ -24,6 +23,7 @@ def worker(_: Namespace) -> int:
 
 
 def compile_kernels(_: Namespace) -> int:
+    from gridwright.registry import FAMILIES
     from gridwright.warming import warm
 
     context = multiprocessing.get_context("spawn")

@@ -2,7 +2,6 @@
 
 import os
 from argparse import Namespace
-from enum import IntEnum
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 from pydantic_core import to_json
 
 from gridwright import dispatch, library
+from gridwright.cli.exit_codes import Exit
 from gridwright.cli.flags import apply_flags
 from gridwright.cli.inputs import load_grid, load_plan, load_request
 from gridwright.cli.printing import field_lines, print_json, result_lines, say, wants_json
@@ -23,15 +23,6 @@ from gridwright.grid.summary import summarise
 from gridwright.registry import find_family
 
 _warm_for = Lazy("gridwright.warming:warm_for")
-
-
-class Exit(IntEnum):
-    OK = 0
-    ERROR = 1
-    USAGE = 2
-    INFEASIBLE = 3
-    UNDECIDED = 4
-    INTERRUPTED = 130
 
 
 def solve(arguments: Namespace) -> int:

@@ -70,6 +70,10 @@ class TooLarge(GridwrightError):
     """An input that is past a size limit."""
 
 
+class Unavailable(GridwrightError):
+    """The store or the broker cannot be reached, or cannot be written to."""
+
+
 class SolverFault(GridwrightError):
     """A solver failed, or its answer did not pass the verifier."""
 

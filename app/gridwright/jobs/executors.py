@@ -4,7 +4,7 @@ import logging
 import threading
 from typing import Protocol
 
-from gridwright.jobs.model import Unavailable
+from gridwright.core.errors import Unavailable
 from gridwright.jobs.runner import Runner
 
 POLL_SECONDS = 1.0

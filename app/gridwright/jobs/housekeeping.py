@@ -5,9 +5,9 @@ import threading
 import time
 from collections.abc import Callable
 
+from gridwright.core.errors import Unavailable
 from gridwright.jobs import transitions
 from gridwright.jobs.executors import Executor
-from gridwright.jobs.model import Unavailable
 from gridwright.jobs.runner import Runner
 
 SWEEP_SECONDS = 0.5

@@ -92,7 +92,3 @@ class NotFound(GridwrightError):
 
 class Busy(GridwrightError):
     """The queue, or the room for inline solves, is full."""
-
-
-class Unavailable(GridwrightError):
-    """The store or the broker cannot be reached, or cannot be written to."""

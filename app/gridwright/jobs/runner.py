@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridwright.core.budget import CANCEL_SECONDS, with_overrun
-from gridwright.core.errors import GridwrightError
+from gridwright.core.errors import GridwrightError, Unavailable
 from gridwright.core.family import AUTO
 from gridwright.core.solving import HEURISTIC_SECONDS
 from gridwright.jobs import tasks, transitions
-from gridwright.jobs.model import Job, Payload, Progress, ResultHead, State, Unavailable
+from gridwright.jobs.model import Job, Payload, Progress, ResultHead, State
 from gridwright.jobs.sandbox.child import RETURNED
 from gridwright.jobs.sandbox.handle import Child
 from gridwright.jobs.sandbox.pool import TICK_SECONDS, Pool

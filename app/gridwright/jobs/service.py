@@ -10,12 +10,12 @@ from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 from gridwright.core.budget import CANCEL_SECONDS
-from gridwright.core.errors import InvalidInput
+from gridwright.core.errors import InvalidInput, Unavailable
 from gridwright.core.family import AUTO
 from gridwright.jobs import bodies, tasks, transitions
 from gridwright.jobs.executors import EmbeddedExecutor, Executor
 from gridwright.jobs.housekeeping import start_housekeeping
-from gridwright.jobs.model import Busy, Job, NotFound, Payload, Unavailable
+from gridwright.jobs.model import Busy, Job, NotFound, Payload
 from gridwright.jobs.runner import Runner
 from gridwright.jobs.sandbox.pool import Pool
 from gridwright.jobs.stores.base import Store

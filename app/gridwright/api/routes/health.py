@@ -7,8 +7,8 @@ from fastapi import APIRouter, Request, Response
 from gridwright.api.access import Owner, Service
 from gridwright.api.errors import documented
 from gridwright.api.metrics import MEDIA_TYPE
+from gridwright.core.errors import Unavailable
 from gridwright.core.schema import Schema
-from gridwright.jobs.model import Unavailable
 
 router = APIRouter(tags=["service"])
 

@@ -11,10 +11,8 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
-from gridwright.core.errors import TooLarge
-from gridwright.jobs.model import Unavailable
+from gridwright.core.errors import TooLarge, Unavailable
 from gridwright.jobs.sandbox.handle import Child, OutOfMemory, Stillborn
-from gridwright.registry import FAMILIES
 from gridwright.settings import Settings
 
 Value = TypeVar("Value")
@@ -25,6 +23,12 @@ CALLS_AT_ONCE = 8
 # A child that has grown by more than this is replaced, which hands its memory back.
 GROWTH_MB = 128
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def _problems() -> list[str]:
+    from gridwright.registry import FAMILIES  # Only now, so that the nursery need not wait for it.
+
+    return list(FAMILIES)
 
 
 class Pool:
@@ -52,7 +56,7 @@ class Pool:
                 pass
             except ConnectionError:
                 self._restart_nursery()
-            return [name for number, name in enumerate(FAMILIES) if number not in self._warm]
+            return [name for number, name in enumerate(_problems()) if number not in self._warm]
 
     @contextmanager
     def borrow(self, problem: str | None, tick: Callable[[], None]) -> Iterator[Child]:
@@ -107,7 +111,7 @@ class Pool:
 
     def _hatch(self, problem: str | None, tick: Callable[[], None]) -> Child:
         for _ in range(3):
-            child = self._order(ANY if problem is None else list(FAMILIES).index(problem))
+            child = self._order(ANY if problem is None else _problems().index(problem))
             try:
                 while not child.born(TICK_SECONDS):
                     tick()

@@ -8,7 +8,8 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from gridwright.jobs.model import Job, Payload, State, StoredGrid, Unavailable
+from gridwright.core.errors import Unavailable
+from gridwright.jobs.model import Job, Payload, State, StoredGrid
 from gridwright.jobs.stores.base import FORMAT_VERSION, Change, check_format, tallies
 
 SOCKET_SECONDS = 2.0

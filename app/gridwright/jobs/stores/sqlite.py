@@ -8,7 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gridwright.jobs.model import Job, Payload, State, StoredGrid, Unavailable
+from gridwright.core.errors import Unavailable
+from gridwright.jobs.model import Job, Payload, State, StoredGrid
 from gridwright.jobs.stores.base import FORMAT_VERSION, Change, check_format, tallies
 
 FILE_NAME = "gridwright.sqlite3"
