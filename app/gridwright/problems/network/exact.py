@@ -7,7 +7,7 @@ from dataclasses import replace
 from gridwright.core.budget import Budget
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.network import heuristic
-from gridwright.problems.network.graph import Graph, Sites
+from gridwright.problems.network.graph import Graph, Ints, Sites
 from gridwright.problems.network.proof.relays import relays_must_branch
 from gridwright.problems.network.proof.tree import Interrupted, Tree
 from gridwright.problems.network.schema import NetworkInstance, NetworkSolution
@@ -17,6 +17,7 @@ MOST_SITES_OF_ALL_PAIRS = 2_500
 MOST_SITES = 6_000
 PROOF_TURN_FACTOR = 6
 WIDE_GAP = 0.03
+FRESH_EFFORT = 3
 
 
 def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[NetworkSolution]:
@@ -77,15 +78,24 @@ class _Proof:
 
     def _grow(self, tree: Tree, effort: float) -> None:
         tree.offer(self.plan)
-        for from_draft in (True, True, False):
+        for origin in ("draft", "draft", "plan"):
             tree.grow(self.budget.part(PROOF_TURN_FACTOR * effort / 3), self.budget)
             self._hear(tree)
             if tree.closed or self.closed or self.budget.spent:
                 return
+            extra = self._hopelessness(tree) - 1 if origin == "plan" else 0.0
+            # Annealing keeps a plan's large rings, so other shapes come only from fresh starts.
+            for _ in range(int(extra // FRESH_EFFORT)):
+                self._search(tree, FRESH_EFFORT * effort / 4, None)
+            draft = tree.draft if origin == "draft" else None
+            self._search(tree, (1 + extra / 4) * effort / 3, tree.plan, draft)
+
+    def _search(
+        self, tree: Tree, seconds: float, start: NetworkSolution | None, draft: Ints | None = None
+    ) -> None:
+        if not self.budget.spent:
             self._seed += 1
-            again = Run(self.budget.part(share=0.3), self._seed, tree.plan)
-            draft = tree.draft if from_draft else None
-            seconds = effort / 3 * (1.0 if from_draft else self._hopelessness(tree))
+            again = Run(self.budget.part(share=0.3), self._seed, start)
             tree.offer(heuristic.search(tree.sites, again, seconds, draft).solution or tree.plan)
             self._hear(tree)
 
