@@ -69,6 +69,11 @@ class SwitchGraph:
         """The MW of an average node with load, or 1 if there is none."""
         return float(self.load[self.load > 0].mean()) if self.load.any() else 1.0
 
+    @property
+    def mostly_rated(self) -> bool:
+        """Whether ratings, more than capacities, are likely to decide what is served."""
+        return bool(2 * np.isfinite(self.rating).sum() > self.edge_count)
+
     @cached_property
     def adjacency(self) -> tuple[Positions, Positions, Positions]:
         """`(first, neighbour, edge)`: node v has the entries from `first[v]` to `first[v+1]`."""

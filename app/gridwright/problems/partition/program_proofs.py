@@ -25,6 +25,8 @@ OPTIONS = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
+# Under ratings a proof is many cheap nodes, which cuts and restarts only slow down.
+RATED_OPTIONS = OPTIONS | {"mip_allow_restart": False, "mip_allow_cut_separation_at_nodes": False}
 
 
 def prove_value(best: Incumbent[Any], budget: Budget) -> None:
@@ -76,7 +78,8 @@ class _Proof:
 
     def __init__(self, best: Incumbent[Any], *, count_operations: bool) -> None:
         self._best, self._reduced = best, best.reduced(count_operations=count_operations)
-        self.model = ForestProgram(self._reduced.graph, **OPTIONS)
+        graph = self._reduced.graph
+        self.model = ForestProgram(graph, **(RATED_OPTIONS if graph.mostly_rated else OPTIONS))
         tables = best.annealer.tables
         self._monotone = not best.task.electrical or tables.monotone
         self._monotone &= not (best.graph.reactive < 0).any()

@@ -42,7 +42,8 @@ class Reach:
 
     def copies(self) -> Copies:
         count = self._graph.source_count
-        if count * len(self._start) <= MOST_LOOKS:
+        # A copy for each source tightens only the capacities, so it does not pay under ratings.
+        if count * len(self._start) <= MOST_LOOKS and not self._graph.mostly_rated:
             found: list[tuple[Positions, Floats]] = []
             size = 0
             while len(found) < count and size <= MOST_COPIES:
