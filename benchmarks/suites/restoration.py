@@ -22,10 +22,9 @@ def cases(folder: Path | None) -> Iterator[Case]:
         yield case(name, build, compared, reference)
     yield case("lost-feeder-200", partial(lost_feeder, 200, 6, 1.25, 1), compared)
     rated = (Entry("heuristic", 2, seeds=5), *provers("restoration", PROOF_SECONDS))
-    for buses, feeders in ((300, 6), (1000, 8)):
-        yield case(
-            f"rated-feeder-{buses}", partial(rated_lost_feeder, buses, feeders, 1.25, 1), rated
-        )
+    for buses, feeders, seed in ((300, 6, 1), (300, 6, 2), (1000, 8, 1)):
+        build = partial(rated_lost_feeder, buses, feeders, 1.25, seed)
+        yield case(f"rated-feeder-{buses}-{seed}", build, rated)
     sagging = partial(
         dict, grid="feeder33", faults={"branches": ["2"]}, voltage_limits_pu=[0.92, 1.05]
     )
