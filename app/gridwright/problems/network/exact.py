@@ -83,7 +83,7 @@ class _Proof:
             self._hear(tree)
             if tree.closed or self.closed or self.budget.spent:
                 return
-            extra = self._hopelessness(tree) - 1 if origin == "plan" else 0.0
+            extra = self._extra_effort(tree) if origin == "plan" else 0.0
             # Annealing keeps a plan's large rings, so other shapes come only from fresh starts.
             for _ in range(int(extra // FRESH_EFFORT)):
                 self._search(tree, FRESH_EFFORT * effort / 4, None)
@@ -99,12 +99,12 @@ class _Proof:
             tree.offer(heuristic.search(tree.sites, again, seconds, draft).solution or tree.plan)
             self._hear(tree)
 
-    def _hopelessness(self, tree: Tree) -> float:
+    def _extra_effort(self, tree: Tree) -> float:
         """A wide gap will stay open, so a better plan is then worth more than a better bound."""
         if len(tree.sites.terminals) < heuristic.FEW_TERMINALS:
-            return 1.0
+            return 0.0
         gap = 1 - max(tree.bound, self.bound) / tree.cost
-        return min(max(3 * (gap / WIDE_GAP) ** 2, 1.0), 3 * PROOF_TURN_FACTOR)
+        return min(max(3 * (gap / WIDE_GAP) ** 2, 1.0), 3 * PROOF_TURN_FACTOR) - 1
 
     def _hear(self, tree: Tree) -> None:
         """Take a tree's bound, and its plan if that is better and in time."""

@@ -174,8 +174,12 @@ class Graph:
 
     def built_by(self, plan: NetworkSolution) -> Flags:
         """Flag the links of a plan, and those that are free."""
+        return self.built_with(self.sites.pairs(plan))
+
+    def built_with(self, pairs: Ints) -> Flags:
+        """Flag the links between these pairs of sites, and those that are free."""
         built: Flags = self.cost == 0
-        built[self.find(self.sites.pairs(plan))] = True
+        built[self.find(pairs)] = True
         return built
 
     def along(self, path: list[int]) -> Ints:

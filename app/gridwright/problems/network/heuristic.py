@@ -104,8 +104,7 @@ def _improve(
 
 
 def _design(graph: Graph, start: Ints, seed: int) -> Design:
-    built = graph.cost == 0
-    built[graph.find(start)] = True
+    built = graph.built_with(start)
     design = Design(graph, built, seed=seed, memory=2 ** min(18, 8 + len(graph.sites) // 3))
     status = design.status
     status["paces"], status["patience"] = PACES, PATIENCE
