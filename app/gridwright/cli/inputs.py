@@ -27,11 +27,13 @@ def load_json(source: str) -> Any:
         raise error.under(source[1:]) from None
 
 
-def load_grid(sources: list[str]) -> Grid:
-    return load_example(sources[0]) if _is_example(sources) else read_grid(*sources)
+def load_grid(sources: list[str], master: str | None = None) -> Grid:
+    return load_example(sources[0]) if _is_example(sources) else read_grid(*sources, master=master)
 
 
-def load_request(family: Family[Any, Any], sources: list[str]) -> tuple[dict[str, Any], list[str]]:
+def load_request(
+    family: Family[Any, Any], sources: list[str], master: str | None = None
+) -> tuple[dict[str, Any], list[str]]:
     """Read JSON, a grid or a table, and return a solve's request with the reader's warnings."""
     if len(sources) == 1 and sources[0].lower().endswith(".json"):
         data = load_json(f"@{sources[0]}")
@@ -47,7 +49,7 @@ def load_request(family: Family[Any, Any], sources: list[str]) -> tuple[dict[str
             raise InvalidInput(f"{family.name} reads a table, and {sources[0]} is a grid")
         instance, warnings = read_table(family.name, sources[0])
         return {"instance": instance}, warnings
-    grid = load_grid(sources)
+    grid = load_grid(sources, master)
     return {"instance": {"grid": grid}}, list(grid.warnings)
 
 

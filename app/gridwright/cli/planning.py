@@ -73,7 +73,7 @@ def verify(arguments: Namespace) -> int:
 
 
 def inspect(arguments: Namespace) -> int:
-    grid = load_grid(arguments.inputs)
+    grid = load_grid(arguments.inputs, arguments.master)
     summary = summarise(grid)
     if wants_json(arguments.json) or arguments.full:
         whole = {"grid": grid_to_json(grid)} if arguments.full else {}
@@ -85,7 +85,8 @@ def inspect(arguments: Namespace) -> int:
 
 
 def _request(arguments: Namespace) -> tuple[dict[str, Any], list[str]]:
-    request, warnings = load_request(find_family(arguments.problem), arguments.inputs)
+    family = find_family(arguments.problem)
+    request, warnings = load_request(family, arguments.inputs, arguments.master)
     apply_flags(request["instance"], arguments)
     return request, warnings
 

@@ -12,6 +12,7 @@ from gridwright.registry import FAMILIES
 from gridwright.settings import available_cores
 
 INPUTS = "a grid's files, a bundled example's name, a site or task table, or an instance in JSON"
+MASTER = "the OpenDSS script to start from, among the files given"
 JSON = "print JSON, as is done on a pipe"
 
 
@@ -22,6 +23,7 @@ def add_planning_commands(add: Callable[..., argparse.ArgumentParser], words: li
     _add_problems(verify, words, _add_verify_options)
     inspect = add("inspect", "show how a grid file is read", planning.inspect)
     inspect.add_argument("inputs", nargs="+", metavar="FILE")
+    inspect.add_argument("--master", metavar="SCRIPT", help=MASTER)
     inspect.add_argument("--json", action="store_true", help=JSON)
     inspect.add_argument("--full", action="store_true", help="print the whole grid too, as JSON")
 
@@ -40,6 +42,7 @@ def _add_problems(
             # An abbreviation that works today could be ambiguous once a field is added.
             parser.allow_abbrev = False
             parser.add_argument("inputs", nargs="+", metavar="INPUT", help=INPUTS)
+            parser.add_argument("--master", metavar="SCRIPT", help=MASTER)
             parser.add_argument("--json", action="store_true", help=JSON)
             add_options(parser, family)
             add_instance_flags(parser, family)

@@ -25,26 +25,32 @@ from gridwright.grid.readers.files import (
 from gridwright.grid.readers.formats import read_files
 
 
-def read_grid(*paths: str | Path) -> Grid:
+def read_grid(*paths: str | Path, master: str | None = None) -> Grid:
     """Read a grid from files, zip archives or a folder. The format is detected.
 
-    An OpenDSS script may name further files on disk. What was dropped, merged or assumed is in
-    the grid's `warnings`.
+    An OpenDSS script may name further files on disk; `master` names the script to start from.
+    What was dropped, merged or assumed is in the grid's `warnings`.
     """
     with _reading([str(path) for path in paths]):
         files = disk.load(paths)
         expanded = Unpacker(MAX_EXPANDED_BYTES).expand(files)
         archived = not set(files).issuperset(expanded)
-        return read_files(expanded, None if archived else disk.fetch)
+        return read_files(expanded, None if archived else disk.fetch, master)
 
 
 def read_grid_files(
-    files: Sequence[tuple[str, bytes]], max_expanded_bytes: int = MAX_EXPANDED_BYTES
+    files: Sequence[tuple[str, bytes]],
+    max_expanded_bytes: int = MAX_EXPANDED_BYTES,
+    *,
+    master: str | None = None,
 ) -> Grid:
-    """Read a grid from the names and contents of uploaded files. No path is ever opened."""
+    """Read a grid from the names and contents of uploaded files. No path is ever opened.
+
+    `master` is the name, or the end of the path, of the OpenDSS script to start from.
+    """
     with _reading([name for name, _ in files]):
         given = (File(printable(name), content) for name, content in files)
-        return read_files(Unpacker(max_expanded_bytes).expand(given))
+        return read_files(Unpacker(max_expanded_bytes).expand(given), None, master)
 
 
 def read_sites(

@@ -48,7 +48,7 @@ def format_of(file: File) -> str | None:
     return by_name
 
 
-def read_files(files: Sequence[File], fetch: Fetch | None = None) -> Grid:
+def read_files(files: Sequence[File], fetch: Fetch | None, master: str | None) -> Grid:
     if not files:
         raise InvalidInput("no file was given, or the folder or archive is empty")
     found: dict[str | None, list[File]] = defaultdict(list)
@@ -67,7 +67,9 @@ def read_files(files: Sequence[File], fetch: Fetch | None = None) -> Grid:
     if kind == "OpenDSS":
         from gridwright.grid.readers import opendss
 
-        return opendss.read(chosen, files, fetch)
+        return opendss.read(chosen, files, fetch, master)
+    if master:
+        raise InvalidInput(f"names an OpenDSS script, and these files are {kind}", ("master",))
     grid = _read(kind, chosen)
     used = set(chosen)
     ignored = listed("Files that were not read", (file.name for file in files if file not in used))

@@ -11,7 +11,7 @@ from gridwright.grid.readers import dss_branches
 from gridwright.grid.readers.draft import Draft, Fields, series, transformer
 from gridwright.grid.readers.dss_script import Script
 from gridwright.grid.readers.dss_values import Element, Value, words
-from gridwright.grid.readers.files import File, fault
+from gridwright.grid.readers.files import File, fault, quote
 from gridwright.grid.readers.formats import Fetch
 from gridwright.grid.readers.units import reactive_power
 
@@ -31,8 +31,10 @@ _PROTECTION = ("swtcontrol", "fuse", "recloser", "relay")
 _CIRCUIT = re.compile(r"""(?im)^[ \t]*+new[ \t]++(object[ \t]*=[ \t]*)?["']?circuit\.""")
 
 
-def read(scripts: Sequence[File], files: Sequence[File], fetch: Fetch | None) -> Grid:
-    master = _master(scripts)
+def read(
+    scripts: Sequence[File], files: Sequence[File], fetch: Fetch | None, named: str | None
+) -> Grid:
+    master = _named(files, named) if named else _master(scripts)
     script = Script(files, fetch)
     script.run(master)
     if script.name is None:
@@ -48,6 +50,14 @@ def read(scripts: Sequence[File], files: Sequence[File], fetch: Fetch | None) ->
     for file in unused:
         draft.warn(f"{master.name} is the script that was read; files it does not name", file.name)
     return _Reader(script, draft).read()
+
+
+def _named(files: Sequence[File], name: str) -> File:
+    end = "/" + name.replace("\\", "/").lower().removeprefix("./")
+    found = [file for file in files if f"/{file.path}".lower().endswith(end)]
+    if len(found) != 1:
+        raise InvalidInput(f"{quote(name)} names {len(found)} of the files given", ("master",))
+    return found[0]
 
 
 def _master(scripts: Sequence[File]) -> File:
