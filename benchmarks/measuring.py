@@ -11,7 +11,7 @@ from typing import Any
 
 from benchmarks.case import Case, Entry
 from benchmarks.forking import Failed, Forker, peak_mb
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, TooLarge
 from gridwright.core.solving import solve
 from gridwright.registry import FAMILIES
@@ -120,6 +120,6 @@ def _try(case: Case, entry: Entry, packed: bytes, seed: int) -> Trial:
     except (InvalidInput, TooLarge):
         return Trial("refused")
     resolve_name("gridwright.warming:warm_for")(case.problem, entry.name, instance)
-    result = solve(family, instance, entry.name, Budget(entry.seconds), seed=seed)
+    result = solve(family, instance, entry.name, Deadline(entry.seconds), seed=seed)
     extras = case.extras(result.solution) if case.extras and result.solution else {}
     return Trial(result.status, result.objective, result.bound, result.seconds, peak_mb(), extras)

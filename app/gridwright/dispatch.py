@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import Field, ValidationError, create_model
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
 from gridwright.core.family import AUTO
 from gridwright.core.ledger import VERIFY_SECONDS
@@ -92,7 +92,7 @@ def accept(
     _within("instance", family.check, request.instance)
     if request.start is not None:
         # Only to find unknown ids: a start that is merely invalid gets a warning later.
-        _within("start", family.verify, request.instance, request.start, Budget(0))
+        _within("start", family.verify, request.instance, request.start, Deadline(0))
     request.time_limit_s = request.time_limit_s or default_time_limit(family, request.method)
     return request
 
@@ -100,8 +100,8 @@ def accept(
 def judge(problem: str, request: VerifyRequest) -> Verdict[Any]:
     family = find_family(problem)
     _within("instance", family.check, request.instance)
-    budget = Budget(request.time_limit_s)
-    return _within("solution", family.verify, request.instance, request.solution, budget)
+    deadline = Deadline(request.time_limit_s)
+    return _within("solution", family.verify, request.instance, request.solution, deadline)
 
 
 Value = TypeVar("Value")

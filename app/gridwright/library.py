@@ -8,7 +8,7 @@ import numpy as np
 
 from gridwright import dispatch
 from gridwright.core import solving
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import GridwrightError, InvalidInput, SolverFault
 from gridwright.core.family import AUTO, Lazy
 from gridwright.core.result import Result, Verdict
@@ -51,7 +51,7 @@ def solve(
             find_family(problem),
             request.instance,
             request.method,
-            Budget(request.time_limit_s, cancelled),
+            Deadline(request.time_limit_s, cancelled),
             seed=request.seed,
             start=request.start,
             cores=cores,

@@ -6,7 +6,7 @@ from functools import cache
 
 from numba.core import event
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.family import Lazy
 from gridwright.core.solving import solve
 from gridwright.dispatch import accept
@@ -72,4 +72,4 @@ def _solve_examples(problem: str, on_compile: Callable[[], None]) -> None:
         for example in family.examples:
             instance = accept(problem, {"instance": example}).instance
             for method in ("heuristic", "exact"):
-                solve(family, instance, method, Budget(_SECONDS))
+                solve(family, instance, method, Deadline(_SECONDS))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from benchmarks.case import Measured
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.schedule.jobs import Jobs
 from gridwright.problems.schedule.schema import ScheduleInstance
 from gridwright.problems.schedule.workload import Workload, workload_of
@@ -20,7 +20,7 @@ def _jobs(instance: ScheduleInstance) -> Jobs:
     """Return the tasks, numbered in a valid order."""
     import networkx as nx
 
-    work = workload_of(instance, Budget())
+    work = workload_of(instance, Deadline())
     assert isinstance(work, Workload)
     graph = nx.empty_graph(len(work.ids), nx.DiGraph)
     graph.add_edges_from(zip(work.before.tolist(), work.after.tolist(), strict=True))
@@ -35,7 +35,7 @@ def highs(instance: ScheduleInstance, seconds: float) -> Measured:
     import highspy
     import networkx as nx
 
-    budget, jobs = Budget(seconds), _jobs(instance)
+    deadline, jobs = Deadline(seconds), _jobs(instance)
     size = len(jobs)
     free = np.triu(np.ones((size, size), dtype=bool), 1)
     arcs = nx.DiGraph(zip(jobs.before.tolist(), jobs.after.tolist(), strict=True))
@@ -62,7 +62,7 @@ def highs(instance: ScheduleInstance, seconds: float) -> Measured:
     limits = np.zeros(len(triples)), np.ones(len(triples))
     model.addRows(len(triples), *limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
     model.setSolution(count, every, np.zeros(count))
-    model.setOptionValue("time_limit", budget.remaining)
+    model.setOptionValue("time_limit", deadline.remaining)
     model.run()
     info = model.getInfo()
     objective, bound = (
@@ -76,7 +76,7 @@ def cp_sat(instance: ScheduleInstance, seconds: float) -> Measured:
     """Intervals that may not overlap, hinted with a list schedule by Smith's ratio."""
     from ortools.sat.python import cp_model
 
-    budget, jobs = Budget(seconds), _jobs(instance)
+    deadline, jobs = Deadline(seconds), _jobs(instance)
     parts = 1 if jobs.is_integral else PARTS
     durations, weights = (
         np.rint(x * parts).astype(int).tolist() for x in (jobs.duration, jobs.weight)
@@ -94,7 +94,7 @@ def cp_sat(instance: ScheduleInstance, seconds: float) -> Measured:
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 1
     solver.parameters.linearization_level = 2  # Turns on its completion-time cuts.
-    solver.parameters.max_time_in_seconds = budget.remaining
+    solver.parameters.max_time_in_seconds = deadline.remaining
     status = solver.solve(model)
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return Measured(None, None, False)

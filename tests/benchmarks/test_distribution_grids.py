@@ -9,7 +9,7 @@ from benchmarks.distribution_grids import (
     tight_feeder,
     tight_lattice,
 )
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.partition.family import FAMILY
 
 
@@ -33,7 +33,7 @@ def test_a_tight_grid_can_be_served_whole_with_nothing_to_spare(data):
 def test_running_feeders_serve_everything_as_they_stand():
     instance = FAMILY.instance.model_validate(running_feeders(200, 5, 1.2, 1))
     standing = FAMILY.solution(closed=instance.grid.branch_ids(instance.grid.branches.closed))
-    verdict = FAMILY.verify(instance, standing, Budget())
+    verdict = FAMILY.verify(instance, standing, Deadline())
     assert verdict.valid
     assert verdict.analysis.unserved == []
     assert verdict.analysis.power_flow.converged

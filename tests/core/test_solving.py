@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, SolverFault, TooLarge
 from gridwright.core.family import Family, Method
 from gridwright.core.result import Verdict
@@ -24,7 +24,7 @@ class Pick(Schema):
     pending: int = 0
 
 
-def verify(toy, pick, _budget):
+def verify(toy, pick, _deadline):
     valid = pick.number >= toy.least
     return Verdict(
         valid=valid,
@@ -147,7 +147,7 @@ def test_offered_plans_are_verified_before_anyone_sees_them():
         seen.append(result.objective)
         published.set()
 
-    assert answer(solver, on_result=watch, budget=Budget(100)).objective == 9
+    assert answer(solver, on_result=watch, deadline=Deadline(100)).objective == 9
     assert seen == [9, 9]
 
 
@@ -161,7 +161,7 @@ def test_a_refusal_names_the_methods_that_can():
 
 def test_part_of_a_budget_ends_with_the_whole():
     cancel = threading.Event()
-    part = Budget(100, cancel.is_set).part(80, share=0.5)
+    part = Deadline(100, cancel.is_set).part(80, share=0.5)
     assert 0 < part.remaining <= 50
     cancel.set()
     assert part.spent

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
 from gridwright.core.result import Result
 from gridwright.core.solving import solve
@@ -43,7 +43,7 @@ def svg_texts(svg):
 def test_every_problem_exports_its_example(problem):
     family = FAMILIES[problem]
     instance = family.instance.model_validate(family.examples[0])
-    plan = Plan(family, instance, solve(family, instance, "heuristic", Budget(500)))
+    plan = Plan(family, instance, solve(family, instance, "heuristic", Deadline(500)))
     view = plan.view()
     assert len(plan.rows()) == len(view.tables[0]) > 0
     assert view.title in svg_texts(plan.text("svg"))

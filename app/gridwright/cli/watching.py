@@ -9,7 +9,7 @@ from concurrent.futures import Future, wait
 from typing import Any
 
 from gridwright.cli.printing import headline
-from gridwright.core.budget import CANCEL_SECONDS, with_overrun
+from gridwright.core.deadline import CANCEL_SECONDS, with_overrun
 from gridwright.core.result import Result
 
 Solver = Callable[..., Result[Any]]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any, Generic, Literal, TypeVar
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, TooLarge
 from gridwright.core.result import Verdict
 from gridwright.core.run import Outcome, Run
@@ -80,7 +80,7 @@ class Family(Generic[I, S]):
     """`heuristic`, `exact`, and any others."""
     check: Callable[[I], list[str]]
     """Raises `InvalidInput` for what the schema cannot see, such as unknown ids; gives warnings."""
-    verify: Callable[[I, S, Budget], Verdict[Any]]
+    verify: Callable[[I, S, Deadline], Verdict[Any]]
     """Judges anyone's plan. Raises `InvalidInput` if the plan names an unknown id."""
     annotate: Callable[[I, S, Verdict[Any]], S]
     """Returns a valid plan with its derived fields (analysis, totals) filled in."""

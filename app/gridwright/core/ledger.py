@@ -3,7 +3,7 @@
 import math
 from typing import Any, Generic
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import SolverFault
 from gridwright.core.family import Family, I, S
 from gridwright.core.result import Result, Status, Verdict
@@ -34,7 +34,7 @@ class Ledger(Generic[I, S]):
         """Verify a plan, and keep it if it is valid and the best so far."""
         if solution is self._judged and self._verdict:
             return self._verdict
-        verdict = self._family.verify(self._instance, solution, Budget(VERIFY_SECONDS))
+        verdict = self._family.verify(self._instance, solution, Deadline(VERIFY_SECONDS))
         if verdict.valid and self._improves(verdict, wins_ties):
             self.solution = self._family.annotate(self._instance, solution, verdict)
             self._verdict, self._judged = verdict, solution

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 
 S = TypeVar("S")
 
@@ -17,7 +17,7 @@ def _ignore(*_: object) -> None:
 class Run(Generic[S]):
     """A solver's limits and its line to whoever is waiting. The three reports are cheap."""
 
-    budget: Budget = field(default_factory=Budget)
+    deadline: Deadline = field(default_factory=Deadline)
     seed: int = 0
     start: S | None = None
     """A plan that has passed the verifier, to improve on."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
 from gridwright.core.family import AUTO, Family, I, S
 from gridwright.core.ledger import Ledger
@@ -24,7 +24,7 @@ def solve(
     family: Family[I, S],
     instance: I,
     method: str = AUTO,
-    budget: Budget | None = None,
+    deadline: Deadline | None = None,
     *,
     seed: int = 0,
     start: S | None = None,
@@ -38,12 +38,12 @@ def solve(
     `known_bound` carries a bound over from an earlier stage of the same solve. `on_result` gets
     each better verified plan and bound, from another thread.
     """
-    budget = budget or Budget(default_time_limit(family, method))
+    deadline = deadline or Deadline(default_time_limit(family, method))
     ledger = Ledger(family, instance, list(family.check(instance)))
     ledger.add_bound(known_bound)
     if start is not None:
         _enter_start(ledger, start)
-    publish = (lambda: on_result(ledger.result(budget.elapsed))) if on_result else None
+    publish = (lambda: on_result(ledger.result(deadline.elapsed))) if on_result else None
     progress = on_progress or (lambda *_: None)
 
     for stage in family.stages(method):
@@ -51,7 +51,7 @@ def solve(
             publish()
         progress(stage.name, None)
         is_opening = method == AUTO and stage.kind == "heuristic"
-        allowed = budget.part(HEURISTIC_SECONDS) if is_opening else budget
+        allowed = deadline.part(HEURISTIC_SECONDS) if is_opening else deadline
         with Reporter(ledger, publish) as reporter:
             run = Run(
                 allowed, seed, ledger.solution, cores, reporter.offer, reporter.bound, progress
@@ -59,8 +59,8 @@ def solve(
             outcome = stage.solve(instance, run)
         reporter.flush(with_plan=outcome.solution is None)
         ledger.close(stage.name, outcome)
-        result = ledger.result(budget.elapsed, final=True)
-        if result.settled or budget.spent:
+        result = ledger.result(deadline.elapsed, final=True)
+        if result.settled or deadline.spent:
             break
     return result
 

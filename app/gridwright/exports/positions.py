@@ -7,8 +7,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from gridwright.algorithms.layout import lay_out, spiral
 from gridwright.core.view import Map, View
+from gridwright.exports.layout import lay_out, spiral
 from gridwright.grid.model import Flags, Floats, Positions
 
 SIDE = 1000.0

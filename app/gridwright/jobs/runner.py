@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from gridwright.core.budget import CANCEL_SECONDS, with_overrun
+from gridwright.core.deadline import CANCEL_SECONDS, with_overrun
 from gridwright.core.errors import GridwrightError, Unavailable
 from gridwright.core.family import AUTO
 from gridwright.core.solving import HEURISTIC_SECONDS

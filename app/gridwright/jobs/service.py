@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TypeVar
 
-from gridwright.core.budget import CANCEL_SECONDS
+from gridwright.core.deadline import CANCEL_SECONDS
 from gridwright.core.errors import InvalidInput, Unavailable
 from gridwright.core.family import AUTO
 from gridwright.jobs import bodies, tasks, transitions

@@ -12,7 +12,7 @@ from pydantic_core import from_json, to_json
 
 from gridwright import dispatch
 from gridwright.core import solving
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import GridwrightError, InvalidInput
 from gridwright.core.result import Result
 from gridwright.exports import Export, drawn_view, export
@@ -104,7 +104,7 @@ def verify(problem: str, body: bytes, limits: Limits, uploads: Uploads) -> bytes
 
 def solve(line: Line, stage: Stage) -> Plan:
     # The runner's clock is already going, so reopening a large request counts against the limit.
-    allowed = Budget(stage.seconds, line.cancelled.is_set)
+    allowed = Deadline(stage.seconds, line.cancelled.is_set)
     family = find_family(stage.problem)
     request = _reopen(stage.problem, stage.payload)
     start = family.solution.model_validate_json(stage.solution) if stage.solution else request.start

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import networkx as nx
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.solving import solve
 from gridwright.problems.codesign.family import FAMILY
 from tests.problems.placement import brute_force as placement
@@ -14,7 +14,7 @@ from tests.problems.placement import brute_force as placement
 
 def run(instance, method, seconds=60, **options):
     return solve(
-        FAMILY, FAMILY.instance.model_validate(instance), method, Budget(seconds), **options
+        FAMILY, FAMILY.instance.model_validate(instance), method, Deadline(seconds), **options
     )
 
 

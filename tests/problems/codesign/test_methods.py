@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.baselines.codesign import highs
 from benchmarks.case import matpower_grid
 from benchmarks.suites.codesign import PAPER
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Run
 from gridwright.core.solving import solve
 from gridwright.problems.codesign.family import FAMILY
@@ -97,9 +97,9 @@ def test_vns_is_within_five_percent_of_the_papers_tables(name):
 def test_a_large_grid_gets_a_plan_within_three_percent_of_its_bound():
     instance = IEEE57 | {"grid": matpower_grid("case9241pegase"), "total_length_km": 300_000}
     gaps = []
-    budget = Budget(400, cancelled=lambda: any(gap is not None and gap <= 0.03 for gap in gaps))
+    deadline = Deadline(400, cancelled=lambda: any(gap is not None and gap <= 0.03 for gap in gaps))
     checked = FAMILY.instance.model_validate(instance | {"survive_pmu_loss": False})
-    result = solve(FAMILY, checked, "exact", budget, on_result=lambda r: gaps.append(r.gap))
+    result = solve(FAMILY, checked, "exact", deadline, on_result=lambda r: gaps.append(r.gap))
     assert result.gap <= 0.03
 
 
@@ -177,8 +177,8 @@ def test_a_seed_gives_one_plan_and_its_json_is_a_start(method):
     start = FAMILY.solution.model_validate(json.loads(first.solution.model_dump_json()))
     instance = FAMILY.instance.model_validate(IEEE57)
     if method != "two_stage":
-        again = FAMILY.method(method).solve(instance, Run(Budget(0), start=start)).solution
-        assert FAMILY.verify(instance, again, Budget()).objective <= first.objective * (1 + 1e-12)
+        again = FAMILY.method(method).solve(instance, Run(Deadline(0), start=start)).solution
+        assert FAMILY.verify(instance, again, Deadline()).objective <= first.objective * (1 + 1e-12)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -189,7 +189,7 @@ def test_a_spent_budget_still_gives_a_valid_plan(method):
 def test_every_plan_and_bound_that_is_reported_on_the_way_is_true():
     instance, plans, bounds = FAMILY.instance.model_validate(IEEE57), [], []
     outcome = FAMILY.method("exact").solve(instance, Run(offer=plans.append, bound=bounds.append))
-    verdicts = [FAMILY.verify(instance, plan, Budget()) for plan in plans]
+    verdicts = [FAMILY.verify(instance, plan, Deadline()) for plan in plans]
     assert len(verdicts) > 1
     assert all(verdict.valid for verdict in verdicts)
     assert 0 < bounds[0] <= max(bounds) <= outcome.bound == pytest.approx(verdicts[-1].objective)
@@ -214,7 +214,7 @@ def test_a_first_plan_takes_few_searches_for_forts_once_time_is_up(method, monke
         return forts(*arguments, **options)
 
     monkeypatch.setattr(Observability, "forts", counted)
-    result = solve(FAMILY, FAMILY.instance.model_validate(instance), method, Budget(0))
+    result = solve(FAMILY, FAMILY.instance.model_validate(instance), method, Deadline(0))
     assert result.status == "feasible"
     assert len(searches) <= 20 and len(result.solution.pmus) < side**2 / 3
 

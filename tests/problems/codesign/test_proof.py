@@ -5,7 +5,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Run
 from gridwright.problems.codesign.branching import branch
 from gridwright.problems.codesign.descent import Descent
@@ -36,9 +36,9 @@ def search_with_inflated_plan(seed):
 @given(st.integers(0, 10**6))
 def test_dual_ascent_and_first_order_bounds_never_pass_the_optimum(seed):
     search, best = search_with_inflated_plan(seed)
-    ascent = ascend(search.design.rooted, search.design.needs.rows, Budget())
+    ascent = ascend(search.design.rooted, search.design.needs.rows, Deadline())
     assert ascent.bound <= best + 1e-9
-    Descent(search, ascent).run(5, 0.05, Budget())
+    Descent(search, ascent).run(5, 0.05, Deadline())
     assert search.bound <= best + 1e-9
 
 
@@ -46,7 +46,7 @@ def test_dual_ascent_and_first_order_bounds_never_pass_the_optimum(seed):
 @given(st.integers(0, 10**6))
 def test_branching_alone_finds_and_proves_the_optimum(seed):
     search, best = search_with_inflated_plan(seed)
-    branch(Relaxation(search), Budget())
+    branch(Relaxation(search), Deadline())
     assert search.closed
     assert search.best.cost == pytest.approx(best, abs=1e-9)
 
@@ -71,7 +71,7 @@ def test_the_moves_count_the_forts_that_the_relaxation_found(monkeypatch):
     search = Search(Design(instance, find_scope(instance, 0)), Run())
     relaxation, needs, anneal = Relaxation(search), search.design.needs, moves.anneal
     known = len(needs.rows)
-    relaxation.separate(np.zeros(relaxation.width), 0.05, Budget())
+    relaxation.separate(np.zeros(relaxation.width), 0.05, Deadline())
     assert len(needs.rows) > known
 
     def checked(graph, prices, groups, state, *rest):
@@ -79,4 +79,4 @@ def test_the_moves_count_the_forts_that_the_relaxation_found(monkeypatch):
         anneal(graph, prices, groups, state, *rest)
 
     monkeypatch.setattr(moves, "anneal", checked)
-    search.anneal(50_000, WARM, Budget())
+    search.anneal(50_000, WARM, Deadline())

@@ -3,7 +3,7 @@
 import pytest
 from pydantic import ValidationError
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
 from gridwright.problems.codesign.family import FAMILY
 from gridwright.problems.codesign.lengths import branch_lengths
@@ -25,7 +25,7 @@ def instance_of(grid=GRID, **options):
 
 def judge(pmus, fibre, **options):
     solution = FAMILY.solution(pmus=list(pmus), fibre=fibre.split())
-    return FAMILY.verify(instance_of(**options), solution, Budget())
+    return FAMILY.verify(instance_of(**options), solution, Deadline())
 
 
 def path(*branches, buses=({}, {}, {})):
@@ -70,7 +70,7 @@ def test_a_faulty_plan_is_refused_with_the_cause(pmus, fibre, options, message):
 def test_derived_fields_of_a_plan_are_recomputed():
     instance = instance_of()
     claimed = FAMILY.solution(pmus=["b", "d"], fibre=["bc", "cd"], switches=["x"], fibre_km=0)
-    plan = FAMILY.annotate(instance, claimed, FAMILY.verify(instance, claimed, Budget()))
+    plan = FAMILY.annotate(instance, claimed, FAMILY.verify(instance, claimed, Deadline()))
     assert (plan.switches, plan.fibre_km, plan.analysis.unobserved) == (["b", "c", "d"], 10, [])
 
 

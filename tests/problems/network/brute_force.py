@@ -6,19 +6,19 @@ from itertools import combinations, combinations_with_replacement, pairwise
 
 import networkx as nx
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.solving import solve
 from gridwright.problems.network.family import FAMILY
 
 
 def solved(data, method="exact", seconds=60.0, **options):
-    return solve(FAMILY, FAMILY.instance.model_validate(data), method, Budget(seconds), **options)
+    return solve(FAMILY, FAMILY.instance.model_validate(data), method, Deadline(seconds), **options)
 
 
 def verified(data, solution, seconds=60.0):
     instance = FAMILY.instance.model_validate(data)
     FAMILY.check(instance)
-    return FAMILY.verify(instance, FAMILY.solution.model_validate(solution), Budget(seconds))
+    return FAMILY.verify(instance, FAMILY.solution.model_validate(solution), Deadline(seconds))
 
 
 def listed(links, pmus, centres="c", **fields):

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.network.family import FAMILY
 from gridwright.problems.network.graph import Graph, Sites
 from gridwright.problems.network.proof.tree import Tree
@@ -66,7 +66,7 @@ def test_branch_and_cut_finds_the_optimum_without_the_heuristic(seeds, prohibiti
         everything = graph.sites.plan(list(zip(graph.tail, graph.head, strict=True)), {})
         bounds = []
         tree = Tree(graph, everything, seed, lambda tree, seen=bounds: seen.append(tree.bound))
-        tree.grow(Budget(60), Budget(60))
+        tree.grow(Deadline(60), Deadline(60))
         assert tree.closed, seed
         assert tree.cost == pytest.approx(best), seed
         assert max(bounds, default=0) <= best * (1 + (1e-7 if prohibitive else 1e-9)), seed
@@ -131,7 +131,7 @@ def test_verifier_and_solver_each_know_whom_a_set_of_links_serves(seeds):
         unserved = {s for s in brute.ways if not any(way <= built for way in brute.timely(s))}
         flags = graph.spur.copy()
         flags[:] = [pair in built for pair in pairs]
-        failed, undecided = Service(graph, flags).unserved(Budget())
+        failed, undecided = Service(graph, flags).unserved(Deadline())
         assert ({str(site) for site in failed}, len(undecided)) == (unserved, 0), seed
 
 

@@ -1,7 +1,7 @@
 """Putting the cheapest parts of two plans together."""
 
 import gridwright
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.network.graph import Graph, Sites
 from gridwright.problems.network.merging import Blend
 from gridwright.problems.network.schema import NetworkInstance
@@ -16,12 +16,12 @@ def blend(instance, *plans):
     def with_paths(plan):
         links = sites.plan([[sites.index[end] for end in link] for link in plan.split()], {})
         service = Service(graph, graph.built_by(links))
-        assert not any(map(len, service.unserved(Budget())))
+        assert not any(map(len, service.unserved(Deadline())))
         return service.design.plan("witness")
 
     first, second = map(with_paths, plans)
     blended = Blend(graph, first)
-    blended.take(second, Budget())
+    blended.take(second, Deadline())
     return blended.cost, gridwright.verify("network", instance, blended.plan)
 
 

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
 from gridwright.core.solving import solve
 from gridwright.problems.network.family import FAMILY
@@ -134,7 +134,7 @@ def test_where_every_pair_is_a_candidate_the_smallest_limit_needs_no_search(cent
     reason = solved(data | {"max_delay": 0.9999 * least}, "heuristic").reasons[1]
     assert float(re.search(r"serves them is ([\d.]+)\.$", reason)[1]) == pytest.approx(least)
     graph = Graph.whole(Sites(FAMILY.instance.model_validate(data | {"max_delay": least})))
-    assert not any(map(len, Service(graph).unserved(Budget())))
+    assert not any(map(len, Service(graph).unserved(Deadline())))
 
 
 @pytest.mark.parametrize("method", ["exact", "flow_ilp"])
@@ -173,8 +173,8 @@ def test_the_heuristic_improves_on_a_start():
 @pytest.mark.parametrize("method", ["heuristic", "exact"])
 def test_a_cancelled_solve_keeps_its_plan(method):
     instance, seen = FAMILY.instance.model_validate(scattered(80, max_delay=220)), []
-    budget = Budget(3600, lambda: any(result.solution for result in seen))
-    assert solve(FAMILY, instance, method, budget, on_result=seen.append).status == "feasible"
+    deadline = Deadline(3600, lambda: any(result.solution for result in seen))
+    assert solve(FAMILY, instance, method, deadline, on_result=seen.append).status == "feasible"
 
 
 @pytest.mark.slow

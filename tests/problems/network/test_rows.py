@@ -5,7 +5,7 @@ from itertools import combinations
 
 import pytest
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.network.family import FAMILY
 from gridwright.problems.network.graph import Graph, Sites
 from gridwright.problems.network.proof.parity import ParityRows
@@ -19,7 +19,7 @@ def closed_tree_cost(data):
     graph = Graph.whole(Sites(FAMILY.instance.model_validate(data)))
     everything = graph.sites.plan(list(zip(graph.tail, graph.head, strict=True)), {})
     tree = Tree(graph, everything, 0, lambda _: None)
-    tree.grow(Budget(300), Budget(300))
+    tree.grow(Deadline(300), Deadline(300))
     assert tree.closed
     return tree.cost
 

@@ -1,6 +1,6 @@
 """Small grids written in a line, and the two calls that tests make on them."""
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.solving import solve
 from gridwright.problems.partition.family import FAMILY as PARTITION
 from gridwright.problems.restoration.family import FAMILY as RESTORATION
@@ -32,12 +32,12 @@ def family_of(data):
     return RESTORATION if "faults" in data else PARTITION
 
 
-def solved(data, method="exact", budget=None, **options):
+def solved(data, method="exact", deadline=None, **options):
     family = family_of(data)
-    return solve(family, family.instance.model_validate(data), method, budget, **options)
+    return solve(family, family.instance.model_validate(data), method, deadline, **options)
 
 
 def judged(data, closed, **plan):
     family = family_of(data)
     solution = family.solution(closed=closed.split() if isinstance(closed, str) else closed, **plan)
-    return family.verify(family.instance.model_validate(data), solution, Budget())
+    return family.verify(family.instance.model_validate(data), solution, Deadline())

@@ -3,7 +3,7 @@
 import pytest
 
 import gridwright
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
 from tests.problems.partition.drawing import draw, judged, solved
 
@@ -116,16 +116,16 @@ def test_with_voltage_limits_a_flow_must_converge(method):
 @both_methods
 def test_a_cancelled_solve_still_gives_a_plan(method):
     data = {"grid": "feeder33", "sources": {"1": 1.865, "18": 1.85}}
-    assert solved(data, method, Budget(60, lambda: True)).objective > 0
+    assert solved(data, method, Deadline(60, lambda: True)).objective > 0
 
 
 def test_one_seed_gives_one_plan():
     data = {"grid": "feeder33", "sources": {"1": 1.3, "18": 1.1, "25": 0.9}, "prefer": "losses"}
-    first, second = (solved(data, "heuristic", Budget(2), seed=7).solution for _ in range(2))
+    first, second = (solved(data, "heuristic", Deadline(2), seed=7).solution for _ in range(2))
     assert first.closed == second.closed
 
 
 def test_the_heuristic_has_a_plan_where_shedding_cannot_clear_a_block():
     grid = draw("A-b b=c", {"A": 9}, {"b": 1, "c": 2}, bc={"rating_mva": 1})
-    result = solved({"grid": grid}, "heuristic", Budget(0))
+    result = solved({"grid": grid}, "heuristic", Deadline(0))
     assert (result.objective, result.solution.closed) == (0, ["bc"])

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.family import Method
 from gridwright.core.solving import solve
 from gridwright.problems.partition import flow_bound, program_proofs, reach
@@ -25,28 +25,28 @@ from tests.problems.partition.brute_force import reach as reached
 from tests.problems.partition.drawing import draw
 
 
-def by_enumeration(best, budget):
-    enumerate_forests(best, budget, 1e12)
+def by_enumeration(best, deadline):
+    enumerate_forests(best, deadline, 1e12)
 
 
-def by_labels(best, budget):
-    ValueProof(best).run(budget)
+def by_labels(best, deadline):
+    ValueProof(best).run(deadline)
     if best.forest is not None and not best.by_loss:
-        OperationsProof(best).run(budget)
+        OperationsProof(best).run(deadline)
 
 
-def by_program(best, budget):
-    program_proofs.prove_value(best, budget)
+def by_program(best, deadline):
+    program_proofs.prove_value(best, deadline)
     if best.forest is not None and not best.by_loss:
-        program_proofs.prove_operations(best, budget)
+        program_proofs.prove_operations(best, deadline)
 
 
-def by_radial(best, budget):
-    prove_radial(best, budget)
+def by_radial(best, deadline):
+    prove_radial(best, deadline)
 
 
-def by_flow(best, budget):
-    best.tighten(most_value_by_flow(best.graph, budget))
+def by_flow(best, deadline):
+    best.tighten(most_value_by_flow(best.graph, deadline))
 
 
 def alone(family, search):
@@ -59,7 +59,7 @@ def alone(family, search):
             return outcome
         best = Incumbent(task, run)
         best.tighten()
-        search(best, run.budget)
+        search(best, run.deadline)
         return best.outcome()
 
     return replace(family, methods=(Method("exact", "exact", "", method),))
@@ -70,7 +70,7 @@ def compare(seed, method="exact", search=None, change=lambda data: data):
     data = change(random_instance(seed, faults=seed % 2 == 1, electrical=seed % 5 < 2))
     family = RESTORATION if "faults" in data else PARTITION
     solver = alone(family, search) if search else family
-    result = solve(solver, family.instance.model_validate(data), method, Budget(60), seed=seed)
+    result = solve(solver, family.instance.model_validate(data), method, Deadline(60), seed=seed)
     definition = Definition(data)
     truth, plan = definition.best(), result.solution
     if truth is None:
@@ -164,15 +164,15 @@ def test_no_plan_passes_the_flow_bound(chosen, levels, monkeypatch):
 )
 def test_the_flow_bound_sees_bottlenecks(grid, bound):
     task = partition_task.prepare(PARTITION.instance.model_validate({"grid": grid}))
-    assert most_value_by_flow(task.graph, Budget()) == bound
+    assert most_value_by_flow(task.graph, Deadline()) == bound
 
 
 @pytest.mark.parametrize("copies", [reach.MOST_COPIES, -1], ids=["by-source", "shared"])
 def test_the_program_accepts_the_best_forest_as_its_start(copies, monkeypatch):
     monkeypatch.setattr(reach, "MOST_COPIES", copies)
 
-    def fixed_at_the_start(best, budget):
-        by_enumeration(best, budget)
+    def fixed_at_the_start(best, deadline):
+        by_enumeration(best, deadline)
         if best.forest is not None:
             reduced = best.reduced(count_operations=True)
             model = ForestProgram(reduced.graph)
@@ -180,7 +180,7 @@ def test_the_program_accepts_the_best_forest_as_its_start(copies, monkeypatch):
             point = model.point_of(reduced.shrink(best.graph, best.forest))
             ones = np.flatnonzero(point)
             model.add(1, (0, ones, 1), lower=len(ones))
-            assert model.program.solve(budget).ending == "optimal"
+            assert model.program.solve(deadline).ending == "optimal"
             assert point[model.served] @ reduced.graph.value == pytest.approx(best.value)
             assert best.by_loss or point[columns] @ weights == best.tie
 
@@ -242,9 +242,9 @@ def test_a_feeder_past_voltage_collapse_counts_as_needing_a_tie():
     grid = draw("A-b b.A A-c c.A", {"A": 9}, {"b": 1, "c": 1}, Ab=weak, bA=line, Ac=line, cA=line)
     instance = PARTITION.instance.model_validate({"grid": grid, "voltage_limits_pu": [0.9, 1.1]})
 
-    def from_a_wasteful_plan(best, budget):
+    def from_a_wasteful_plan(best, deadline):
         assert best.enter(~best.graph.closed)
-        OperationsProof(best).run(budget)
+        OperationsProof(best).run(deadline)
 
     result = solve(alone(PARTITION, from_a_wasteful_plan), instance, "exact")
     assert result.solution.operations == 2 or not result.settled

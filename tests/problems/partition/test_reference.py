@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks.distribution_grids import tight_feeder
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from tests.problems.partition.drawing import solved
 from tests.support.data import shared_instance
 
@@ -37,7 +37,7 @@ def slow(*values):
 def test_the_heuristic_fills_sources_that_have_nothing_to_spare(name, share):
     file = shared_instance("partition", name)
     result, optimum = (
-        solved(file["instance"], "heuristic", Budget(10)),
+        solved(file["instance"], "heuristic", Deadline(10)),
         file["reference"]["optimum"],
     )
     assert share * optimum <= result.objective <= optimum == result.bound
@@ -45,13 +45,13 @@ def test_the_heuristic_fills_sources_that_have_nothing_to_spare(name, share):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_heuristic_balances_weighted_loads_exactly(seed):
-    result = solved(tight_feeder(5000, 15, 20, seed), "heuristic", Budget(20))
+    result = solved(tight_feeder(5000, 15, 20, seed), "heuristic", Deadline(20))
     assert result.solution.fraction_served == 1
 
 
 @pytest.mark.slow
 def test_the_heuristic_serves_nearly_all_of_100_000_buses():
-    result = solved(tight_feeder(100_000, 100, 20, 5), "heuristic", Budget(30))
+    result = solved(tight_feeder(100_000, 100, 20, 5), "heuristic", Deadline(30))
     assert result.solution.fraction_served >= 0.995
 
 
@@ -59,7 +59,7 @@ def test_the_heuristic_serves_nearly_all_of_100_000_buses():
 @pytest.mark.parametrize("method", ["exact", slow("heuristic")])
 def test_restorations_meet_the_reference(name, method):
     file = shared_instance("restoration", name)
-    reference, result = file["reference"], solved(file["instance"], method, Budget(60))
+    reference, result = file["reference"], solved(file["instance"], method, Deadline(60))
     operations = reference.get("operations", reference.get("best_known_operations"))
     assert result.objective == pytest.approx(reference["optimum"], abs=1e-7)
     assert operations in (None, result.solution.operations)

@@ -5,7 +5,7 @@ from importlib import import_module
 
 import pytest
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.solving import solve
 from gridwright.problems.partition import annealer, enumeration, kernels
 from gridwright.registry import FAMILIES
@@ -26,7 +26,7 @@ def test_the_examples_call_every_kernel(problem, monkeypatch):
     def solve_examples():
         for example in family.examples:
             for method in ("heuristic", "exact"):
-                solve(family, family.instance.model_validate(example), method, Budget(3600))
+                solve(family, family.instance.model_validate(example), method, Deadline(3600))
 
     def noting(name, kernel):
         return lambda *arguments: (called.add(name), kernel(*arguments))[1]

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.placement import closing, cover, cover_search, proof
 from gridwright.problems.placement.cutting import CuttingPlanes
 from gridwright.problems.placement.rows import FULL, HALF, Rows
@@ -50,7 +50,7 @@ def test_reductions_and_elimination_keep_the_optimum():
     for seed in range(400):
         rows, cost = random_cover(seed, 11)
         free, hint = np.zeros(rows.width, np.int64), np.zeros(rows.width, np.bool_)
-        found = simplify(rows, cost, free, np.arange(rows.width), hint, 10**6, Budget())
+        found = simplify(rows, cost, free, np.arange(rows.width), hint, 10**6, Deadline())
         assert rows.met(found.chosen).all()
         assert cost[found.chosen].sum() == pytest.approx((all_covers(rows) @ cost).min())
 
@@ -67,8 +67,8 @@ def test_cuts_remove_the_relaxed_point_and_no_cover():
         rows, cost = random_cover(seed, 11)
         planes = CuttingPlanes(rows, cost, seed)
         for _ in range(3):
-            point = planes.relax(np.zeros(11), np.ones(11), Budget()).point
-            if count := planes.cut(point, (2, 3), 128, Budget()):
+            point = planes.relax(np.zeros(11), np.ones(11), Deadline()).point
+            if count := planes.cut(point, (2, 3), 128, Deadline()):
                 cuts, sides = planes.cuts
                 assert (all_covers(rows) @ cuts.T >= sides).all()
                 assert (cuts @ point < sides)[-count:].all()

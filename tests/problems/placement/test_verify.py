@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
 from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution
 from gridwright.problems.placement.verify import judge_pmus, verify
@@ -11,7 +11,7 @@ from tests.problems.placement import brute_force
 
 def verdict_of(pmus, budget_s=60, **options):
     instance = PlacementInstance.model_validate({"grid": "ieee14"} | options)
-    return verify(instance, PlacementSolution(pmus=pmus), Budget(budget_s))
+    return verify(instance, PlacementSolution(pmus=pmus), Deadline(budget_s))
 
 
 @pytest.mark.parametrize("batched", [False, True])

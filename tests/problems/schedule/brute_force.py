@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from hypothesis import strategies as st
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.solving import solve
 from gridwright.problems.schedule.family import FAMILY
 
@@ -23,7 +23,7 @@ SCALES = [
 
 
 def run(data, method="exact", seconds=120, **options):
-    return solve(FAMILY, FAMILY.instance.model_validate(data), method, Budget(seconds), **options)
+    return solve(FAMILY, FAMILY.instance.model_validate(data), method, Deadline(seconds), **options)
 
 
 def instance_of(durations, weights, precedences=()):

@@ -5,10 +5,10 @@ from itertools import count
 import pytest
 from hypothesis import given, settings
 
-from gridwright.algorithms.digraph import Digraph
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import TooLarge
 from gridwright.core.solving import solve
+from gridwright.kernels.digraph import Digraph
 from gridwright.problems.schedule import exact, heuristic, parts, windows
 from gridwright.problems.schedule.family import FAMILY
 from tests.problems.schedule.brute_force import (
@@ -158,8 +158,8 @@ def test_a_cancel_at_any_moment_leaves_a_valid_order_and_a_true_bound(method):
     instance, best = FAMILY.instance.model_validate(data), optimum(data)
     for polls in [*range(30), 45, 70, 100, 150, 250, 400]:
         clock = count()
-        budget = Budget(cancelled=lambda clock=clock, polls=polls: next(clock) >= polls)
-        result = solve(FAMILY, instance, method, budget)
+        deadline = Deadline(cancelled=lambda clock=clock, polls=polls: next(clock) >= polls)
+        result = solve(FAMILY, instance, method, deadline)
         assert result.bound <= best <= result.objective
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.schedule.jobs import Jobs
 from gridwright.problems.schedule.multipliers import Lagrangian
 
@@ -11,7 +11,7 @@ def lagrangian_of(seed, size=30):
     rng = np.random.default_rng(seed)
     before, after = np.nonzero(np.triu(rng.random((size, size)) < 0.12, 1))
     jobs = Jobs(rng.integers(1, 51, size) * 1.0, rng.integers(1, 11, size) * 1.0, before, after)
-    return jobs, Lagrangian(jobs, jobs.closure(), 0.0, Budget())
+    return jobs, Lagrangian(jobs, jobs.closure(), 0.0, Deadline())
 
 
 def rise_by_flows(seed):

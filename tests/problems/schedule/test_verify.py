@@ -3,7 +3,7 @@
 import pytest
 from pydantic import ValidationError
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
 from gridwright.problems.schedule.family import FAMILY
 from tests.problems.schedule.brute_force import instance_of, run
@@ -13,7 +13,7 @@ THREE = instance_of([2, 3, 0.5], [1, 4, 2], [(0, 1)])
 
 def judge(data, solution):
     instance = FAMILY.instance.model_validate(data)
-    return FAMILY.verify(instance, FAMILY.solution.model_validate(solution), Budget())
+    return FAMILY.verify(instance, FAMILY.solution.model_validate(solution), Deadline())
 
 
 def fault_of(data):

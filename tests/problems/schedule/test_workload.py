@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from scipy.sparse import csr_array
 from scipy.stats import unitary_group
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.solving import solve
 from gridwright.grid.admittance import admittance_matrix
 from gridwright.grid.examples import load_example
@@ -132,7 +132,7 @@ def test_a_bad_duration_is_located_in_the_request(durations, loc):
 
 def test_a_placement_cut_short_gives_no_plan_and_is_not_remembered():
     instance = FAMILY.instance.model_validate({"grid": "ieee118"})
-    result = solve(FAMILY, instance, "heuristic", Budget(0))
+    result = solve(FAMILY, instance, "heuristic", Deadline(0))
     assert (result.status, result.solution) == ("unknown", None)
     assert "Give `pmus`, or more time" in result.reasons[0]
     assert solve(FAMILY, instance, "exact").status == "optimal"

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from benchmarks.distribution_grids import running_feeders
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
 from gridwright.core.solving import solve
 from gridwright.dispatch import accept
@@ -28,17 +28,17 @@ def instance_of(data):
     return FAMILY.instance.model_validate(data)
 
 
-def run(data, method="exact", budget=None, **options):
-    return solve(FAMILY, instance_of(data), method, budget or Budget(300), **options)
+def run(data, method="exact", deadline=None, **options):
+    return solve(FAMILY, instance_of(data), method, deadline or Deadline(300), **options)
 
 
 def as_json(result):
     return json.loads(result.solution.model_dump_json())
 
 
-def verify(data, plan, budget=None):
+def verify(data, plan, deadline=None):
     solution = FAMILY.solution.model_validate(plan)
-    return FAMILY.verify(instance_of(data), solution, budget or Budget())
+    return FAMILY.verify(instance_of(data), solution, deadline or Deadline())
 
 
 @pytest.mark.parametrize("method", ["heuristic", "exact", "auto"])
@@ -128,11 +128,11 @@ def test_figures_and_proofs_in_a_plan_are_not_trusted():
 
 def test_a_check_is_not_reused_for_other_steps_or_another_instance():
     result, tighter = run(ring()), instance_of(ring(sources={"0": 3, "4": 3}))
-    assert FAMILY.verify(tighter, result.solution, Budget()).valid is False
+    assert FAMILY.verify(tighter, result.solution, Deadline()).valid is False
     instance = instance_of(ring())
     solution = solve(FAMILY, instance, "exact").solution
     solution.cases[1].steps = solution.cases[1].steps[-1:]
-    assert FAMILY.verify(instance, solution, Budget()).valid is False
+    assert FAMILY.verify(instance, solution, Deadline()).valid is False
 
 
 @pytest.mark.parametrize(
@@ -157,7 +157,7 @@ def test_the_verifier_locates_an_unknown_id_and_admits_when_time_ran_out():
     case = {"faults": {"branches": ["0"]}, "steps": [{"action": "open", "branch": "x"}]}
     with pytest.raises(InvalidInput, match=r"cases\.0\.steps\.0\.branch"):
         verify(ring(), {"cases": [case]})
-    assert verify(ring(), {"cases": [case | {"steps": []}]}, Budget(0)).valid is None
+    assert verify(ring(), {"cases": [case | {"steps": []}]}, Deadline(0)).valid is None
 
 
 @pytest.mark.parametrize(
@@ -185,8 +185,8 @@ def test_a_malformed_contingency_is_located_by_the_requests_own_fields(given, wh
 @pytest.mark.parametrize("cores", [1, 2])
 def test_a_cancelled_study_keeps_its_finished_cases_and_can_be_continued(cores):
     data, done = running_feeders(30, 3, 3.0, 1), []
-    budget = Budget(300, lambda: any(done))
-    result = run(data, "heuristic", budget, cores=cores, on_progress=lambda _, f: done.append(f))
+    deadline = Deadline(300, lambda: any(done))
+    result = run(data, "heuristic", deadline, cores=cores, on_progress=lambda _, f: done.append(f))
     kept, pending = len(result.solution.cases), result.solution.pending_cases
     assert (result.status, result.bound, kept + pending) == ("feasible", None, 30)
     assert kept > 0 and pending > 0
@@ -214,16 +214,16 @@ def test_every_branch_of_the_873_bus_feeder_gets_a_plan():
     data = shared_instance("restoration", "reds-873-1.5")["instance"]
     del data["faults"]
     reached = []
-    budget = Budget(500, lambda: 1 in reached)
-    result = run(data, "heuristic", budget, cores=2, on_progress=lambda _, f: reached.append(f))
+    deadline = Deadline(500, lambda: 1 in reached)
+    result = run(data, "heuristic", deadline, cores=2, on_progress=lambda _, f: reached.append(f))
     assert (len(result.solution.cases), result.solution.pending_cases) == (900, 0)
     assert result.objective > 0.99
 
 
 def test_a_study_that_ends_early_holds_faults_from_all_over_the_grid():
     done = []
-    budget = Budget(300, lambda: any(fraction and fraction > 10 / 666 for fraction in done))
+    deadline = Deadline(300, lambda: any(fraction and fraction > 10 / 666 for fraction in done))
     data = {"grid": "feeder33", "k": 2}
-    result = run(data, "heuristic", budget, on_progress=lambda _, f: done.append(f))
+    result = run(data, "heuristic", deadline, on_progress=lambda _, f: done.append(f))
     # The first 36 pairs in the grid's order all cut the source off.
     assert result.solution.pending_cases and result.objective > 0.7

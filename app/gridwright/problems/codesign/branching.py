@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from gridwright.algorithms.first_order import BoxedProgram
-from gridwright.algorithms.milp import Program
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Floats, Positions
+from gridwright.optim.first_order import BoxedProgram
+from gridwright.optim.highs import Program
 from gridwright.problems.codesign.relaxation import Relaxation
 
 TOLERANCE = 1e-4
@@ -29,42 +29,42 @@ OPTIONS = {
 }
 
 
-def cut(relaxation: Relaxation, budget: Budget) -> None:
+def cut(relaxation: Relaxation, deadline: Deadline) -> None:
     """Solve the relaxation exactly, with rounds of cuts while they pay."""
     search, program = relaxation.search, _load(relaxation.program(), integer=False)
     bounds: list[float] = []
-    while not search.closed and not budget.spent:
-        solved = program.relax(budget)
+    while not search.closed and not deadline.spent:
+        solved = program.relax(deadline)
         if solved.values is None or solved.duals is None:
             return
         bounds.append(relaxation.prove(relaxation.program(), solved.duals))
         relaxation.round(solved.values)
         if search.closed:
             return
-        missed = relaxation.separate(solved.values, TOLERANCE, budget)
+        missed = relaxation.separate(solved.values, TOLERANCE, deadline)
         _extend(program, relaxation, missed)
         gain = bounds[-1] - bounds[-1 - STALL_ROUNDS] if len(bounds) > STALL_ROUNDS else math.inf
         if not len(missed) or gain < STALL_SHARE * (relaxation.cutoff - bounds[-1]):
             return
 
 
-def branch(relaxation: Relaxation, budget: Budget) -> None:
+def branch(relaxation: Relaxation, deadline: Deadline) -> None:
     """Search until no better plan is left, or the time is up."""
     search = relaxation.search
-    while not search.closed and not budget.spent:
+    while not search.closed and not deadline.spent:
         known, before = len(relaxation.active), search.best
-        points = _solve_known_rows(relaxation, budget)
+        points = _solve_known_rows(relaxation, deadline)
         for point in points[-POINTS_SEPARATED:]:
-            if not search.closed and not budget.spent:
-                relaxation.activate(relaxation.separate(point, TOLERANCE, budget))
+            if not search.closed and not deadline.spent:
+                relaxation.activate(relaxation.separate(point, TOLERANCE, deadline))
         if len(relaxation.active) == known and search.best is before:
-            if points and not budget.spent:
+            if points and not deadline.spent:
                 # The optimum misses no row, so it is a plan: only HiGHS's tolerances are left.
                 search.raise_bound(math.inf)
             return
 
 
-def _solve_known_rows(relaxation: Relaxation, budget: Budget) -> list[Floats]:
+def _solve_known_rows(relaxation: Relaxation, deadline: Deadline) -> list[Floats]:
     """Return the points that HiGHS met, ending with the optimum; none if it proved no optimum."""
     relaxation.rescale()
     program = _load(relaxation.program(), integer=True)
@@ -75,7 +75,7 @@ def _solve_known_rows(relaxation: Relaxation, budget: Budget) -> list[Floats]:
         points.append(point.round())
         relaxation.round(points[-1])
 
-    solved = program.solve(budget, on_solution=take, on_bound=relaxation.report)
+    solved = program.solve(deadline, on_solution=take, on_bound=relaxation.report)
     relaxation.report(solved.bound)
     if solved.ending != "optimal" or solved.values is None:
         return []

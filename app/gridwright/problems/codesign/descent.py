@@ -6,7 +6,7 @@ large grids it is the only way to a tight one.
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.codesign.kernels.ascent import Ascent
 from gridwright.problems.codesign.relaxation import SCALED_COST, Relaxation
 from gridwright.problems.codesign.search import Search
@@ -30,11 +30,11 @@ class Descent:
         self.bound = 0.0
         self._typical_dual = SCALED_COST / (1 + len(search.best.edges))
 
-    def run(self, rounds: int, tolerance: float, budget: Budget) -> None:
+    def run(self, rounds: int, tolerance: float, deadline: Deadline) -> None:
         """Do up to `rounds` rounds, then have the search build a plan along the point."""
         search, bounds = self.relaxation.search, [self.bound]
-        while len(bounds) <= rounds and not search.closed and not budget.spent:
-            self._advance(tolerance, budget)
+        while len(bounds) <= rounds and not search.closed and not deadline.spent:
+            self._advance(tolerance, deadline)
             bounds.append(self.bound)
             if len(bounds) > 2 and bounds[-1] - bounds[-3] < STALL * SCALED_COST:
                 break
@@ -49,18 +49,18 @@ class Descent:
         """Use the present duals against a plan that has got better since."""
         self.relaxation.prove(self.relaxation.program(), self.duals)
 
-    def _advance(self, tolerance: float, budget: Budget) -> None:
+    def _advance(self, tolerance: float, deadline: Deadline) -> None:
         relaxation = self.relaxation
         program = relaxation.program()
         weight = 0.3 * (self._typical_dual + np.abs(self.duals))
         self.point, self.duals = program.improve(
-            self.point, self.duals, weight, STEPS_PER_ROUND, budget
+            self.point, self.duals, weight, STEPS_PER_ROUND, deadline
         )
         self.bound = max(self.bound, relaxation.prove(program, self.duals))
-        if budget.spent or relaxation.search.closed:
+        if deadline.spent or relaxation.search.closed:
             return
         idle = (self.duals == 0) & (program.rows @ self.point - program.limit > IDLE_SLACK)
         kept = relaxation.retire(idle)
-        missed = relaxation.separate(self.point, tolerance, budget)
+        missed = relaxation.separate(self.point, tolerance, deadline)
         relaxation.activate(missed)
         self.duals = np.append(self.duals[kept], np.zeros(len(missed)))

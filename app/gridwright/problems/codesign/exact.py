@@ -4,7 +4,7 @@ The relaxation is nearly tight, so a good plan lets its duals close most columns
 the program. Where the simplex method could not finish in time, the turns go on instead.
 """
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.codesign.branching import branch, cut
 from gridwright.problems.codesign.descent import Descent
@@ -29,27 +29,27 @@ def solve(instance: CodesignInstance, run: Run[CodesignSolution]) -> Outcome[Cod
 
 
 def prove(search: Search, ascent: Ascent, run: Run[CodesignSolution]) -> None:
-    budget, size = run.budget, len(search.design.pinned)
+    deadline, size = run.deadline, len(search.design.pinned)
     run.progress("relaxation", None)
     descent = Descent(search, ascent)
     relaxation, work, tolerance = descent.relaxation, FIRST_WORK_PER_BUS, 0.05
     rounds = min(ROUNDS_PER_TURN, size // 40)
-    while not search.closed and not budget.spent:
-        descent.run(rounds, tolerance, budget.part(share=0.5))
-        search.anneal(work * size, WARM, budget)
+    while not search.closed and not deadline.spent:
+        descent.run(rounds, tolerance, deadline.part(share=0.5))
+        search.anneal(work * size, WARM, deadline)
         descent.fix_columns()
-        if _time_to_branch(descent, budget):
+        if _time_to_branch(descent, deadline):
             break
         work, tolerance = min(2 * work, LONGEST_WORK_PER_BUS), max(0.7 * tolerance, 0.01)
-    if not search.closed and not budget.spent:
+    if not search.closed and not deadline.spent:
         run.progress("branching", None)
-        cut(relaxation, budget.part(share=0.3))
-        branch(relaxation, budget)
+        cut(relaxation, deadline.part(share=0.3))
+        branch(relaxation, deadline)
 
 
-def _time_to_branch(descent: Descent, budget: Budget) -> bool:
+def _time_to_branch(descent: Descent, deadline: Deadline) -> bool:
     """Turns go on until they have taken as long as branching would, or half of the limit."""
     simplex_seconds = (descent.relaxation.free_columns / COLUMNS_IN_A_SECOND) ** 3
     expected = simplex_seconds * (1 + (descent.undecided_pmus / FEW_UNDECIDED) ** 2)
-    affordable = BRANCHING_FACTOR * simplex_seconds < budget.remaining
-    return affordable and budget.elapsed > min(expected, budget.remaining)
+    affordable = BRANCHING_FACTOR * simplex_seconds < deadline.remaining
+    return affordable and deadline.elapsed > min(expected, deadline.remaining)

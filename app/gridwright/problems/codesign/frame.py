@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.codesign.design import Design
 from gridwright.problems.codesign.kernels.ascent import Ascent, ascend
@@ -33,15 +33,15 @@ def solve_design(
     if design.empty:
         return Outcome(CodesignSolution(pmus=[], fibre=[]), 0.0, proved=True)
     search = Search(design, run)
-    run = replace(run, budget=less_reserve(run.budget, len(design.pinned)))
-    if not search.closed and not run.budget.spent:
-        ascent = ascend(design.rooted, design.needs.rows, run.budget.part(share=0.3))
+    run = replace(run, deadline=less_reserve(run.deadline, len(design.pinned)))
+    if not search.closed and not run.deadline.spent:
+        ascent = ascend(design.rooted, design.needs.rows, run.deadline.part(share=0.3))
         search.raise_bound(ascent.bound)
-        if not search.closed and not run.budget.spent:
+        if not search.closed and not run.deadline.spent:
             strategy(search, ascent, run)
     return search.outcome()
 
 
-def less_reserve(budget: Budget, buses: int) -> Budget:
-    left = budget.remaining
-    return budget.part(max(left - RESERVE_SECONDS_PER_BUS * buses, 0.6 * left))
+def less_reserve(deadline: Deadline, buses: int) -> Deadline:
+    left = deadline.remaining
+    return deadline.part(max(left - RESERVE_SECONDS_PER_BUS * buses, 0.6 * left))

@@ -27,28 +27,28 @@ MOST_COOLINGS, REHEATS, NEAR_ENOUGH = 12, (2 * HOT, 4 * HOT, HOT), 1e-3
 
 
 def solve(instance: CodesignInstance, run: Run[CodesignSolution]) -> Outcome[CodesignSolution]:
-    seconds = max(round(min(run.budget.seconds, LONGEST_SECONDS), 1), 0.1)
+    seconds = max(round(min(run.deadline.seconds, LONGEST_SECONDS), 1), 0.1)
     return solve_with(partial(_improve, seconds), instance, run)
 
 
 def _improve(seconds: float, search: Search, ascent: Ascent, run: Run[CodesignSolution]) -> None:
-    budget, size = run.budget, len(search.design.pinned)
+    deadline, size = run.deadline, len(search.design.pinned)
     work = seconds * min(WORK_PER_SECOND, BUS_WORK_PER_SECOND * size)
     rounds = int(0.5 * work / (ROUND_WORK_PER_BUS * size))
     if rounds < 3:
-        search.anneal(work, WARM, budget)
+        search.anneal(work, WARM, deadline)
         return
     if size >= LARGE:  # A fair plan early, in case the limit cuts the rounds short.
-        search.anneal(0.1 * work, WARM, budget.part(share=0.3))
-        if search.closed or budget.spent:
+        search.anneal(0.1 * work, WARM, deadline.part(share=0.3))
+        if search.closed or deadline.spent:
             return
     descent = Descent(search, ascent)
     if descent.relaxation.free_columns > TINY_COLUMNS:
-        descent.run(rounds, 0.05, budget.part(share=0.5))
+        descent.run(rounds, 0.05, deadline.part(share=0.5))
     if descent.relaxation.free_columns <= SIMPLEX_COLUMNS:
-        cut(descent.relaxation, budget.part(share=0.5))
-    search.anneal(0.4 * work, WARM if size >= LARGE else HOT, budget)
+        cut(descent.relaxation, deadline.part(share=0.5))
+    search.anneal(0.4 * work, WARM if size >= LARGE else HOT, deadline)
     coolings = min(MOST_COOLINGS, int(2 * seconds * WORK_PER_SECOND / work))
     for heat in islice(cycle(REHEATS), coolings - 1 if size < LARGE else 0):
         if search.bound < (1 - NEAR_ENOUGH) * search.best.cost:
-            search.anneal(0.4 * work, heat, budget)
+            search.anneal(0.4 * work, heat, deadline)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gridwright.algorithms.jit import kernel
 from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.kernels.jit import kernel
 from gridwright.problems.codesign.arrays import Graph, Groups
 
 DETOUR_SCANS = 40

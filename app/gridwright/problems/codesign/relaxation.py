@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from gridwright.algorithms.first_order import BoxedProgram
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.optim.first_order import BoxedProgram
 from gridwright.problems.codesign.kernels.cuts import violated_cuts
 from gridwright.problems.codesign.search import Search
 
@@ -94,14 +94,16 @@ class Relaxation:
         slack: Floats = self._rows @ point - self._limit
         return slack
 
-    def separate(self, point: Floats, tolerance: float, budget: Budget) -> Positions:
+    def separate(self, point: Floats, tolerance: float, deadline: Deadline) -> Positions:
         """Look for forts and cuts, and return the rows outside the program that `point` misses."""
         needs, pmus = self.design.needs, point[self.rooted.pmus][:-1]
         needs.learn(pmus > tolerance)
         if ((pmus > tolerance) & (pmus < 1 - tolerance)).any():
             needs.learn(pmus > self._random.uniform(0.3, 0.9, len(pmus)))
         self._add_new_groups()
-        self.add(*violated_cuts(self.rooted, needs.rows, point, self.upper > 0, tolerance, budget))
+        self.add(
+            *violated_cuts(self.rooted, needs.rows, point, self.upper > 0, tolerance, deadline)
+        )
         missed = self.slack(point) < -tolerance / 2
         missed[self.active] = False
         return np.flatnonzero(missed)

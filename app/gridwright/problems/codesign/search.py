@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.problems.codesign.arrays import Prices
@@ -79,22 +79,22 @@ class Search:
         self._mend(prices, np.argsort(pmus, kind="stable"), unit=0.0)
         self._settle()
 
-    def anneal(self, work: float, heat: float, budget: Budget) -> None:
+    def anneal(self, work: float, heat: float, deadline: Deadline) -> None:
         """Cool the current plan from `heat`. Short of time, cool faster, so as to end cold.
 
         What comes of it is then merged with the plan that was best before.
         """
-        if self.closed or budget.spent:
+        if self.closed or deadline.spent:
             return
         design, before = self.design, self.best
         # The relaxation learns forts too, and the moves need a count for every group.
         if len(self._state.cover) != len(design.needs.rows):
             self._mend(design.prices, self._dearest_first(), self._unit)
         step = int(min(max(work / STEPS, SMALLEST_STEP), LARGEST_STEP))
-        done, began, allowed = 0.0, budget.elapsed, budget.remaining
-        while done < 1.0 and not budget.spent:
+        done, began, allowed = 0.0, deadline.elapsed, deadline.remaining
+        while done < 1.0 and not deadline.spent:
             done += step / work
-            done = max(done, 2.0 * (budget.elapsed - began) / allowed - 0.8)
+            done = max(done, 2.0 * (deadline.elapsed - began) / allowed - 0.8)
             temperature = self._unit * heat * (COLD / heat) ** done if done < 0.95 else 0.0
             groups = design.needs.groups
             moves.anneal(
@@ -107,7 +107,7 @@ class Search:
                 if self.closed:
                     return
         self._settle()
-        if not budget.spent and self._latest is not before:
+        if not deadline.spent and self._latest is not before:
             pmus, edges = merge(design, *sorted([before, self._latest], key=lambda p: p.cost))
             self.follow(pmus.astype(np.float64), edges.astype(np.float64))
 
@@ -115,7 +115,7 @@ class Search:
         """Mend the current plan until it is valid. Only the first plan may overrun the limit."""
         rounds = late = 0
         while rounds == 0 or self.design.needs.learn(self._pmus()):
-            late += self._run.budget.spent
+            late += self._run.deadline.spent
             if late and math.isfinite(self.best.cost):
                 return
             if late > LATE_REPAIRS:

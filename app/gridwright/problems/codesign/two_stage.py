@@ -27,7 +27,9 @@ def solve(instance: CodesignInstance, run: Run[CodesignSolution]) -> Outcome[Cod
     options["bus_costs"] = {}
     counting = PlacementInstance.model_construct(**options)
     run.progress("placement", None)
-    placed = solve_problem(PLACEMENT, counting, "exact", run.budget.part(share=0.5), seed=run.seed)
+    placed = solve_problem(
+        PLACEMENT, counting, "exact", run.deadline.part(share=0.5), seed=run.seed
+    )
     if placed.solution is None:
         return Outcome(reasons=placed.reasons)
     pmus = np.zeros_like(scope.island)

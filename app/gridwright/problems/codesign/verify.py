@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, name_some
 from gridwright.core.result import Verdict
 from gridwright.grid.model import Flags, Grid, Positions
@@ -23,7 +23,7 @@ from gridwright.problems.placement.verify import judge_pmus
 
 
 def verify(
-    instance: CodesignInstance, solution: CodesignSolution, budget: Budget
+    instance: CodesignInstance, solution: CodesignSolution, deadline: Deadline
 ) -> Verdict[CodesignAnalysis]:
     """Check that the PMUs observe the grid and that the fibre is one tree; add up the cost."""
     grid = instance.grid
@@ -31,7 +31,7 @@ def verify(
     if len(set(solution.fibre)) < len(fibre):
         repeated = [branch for branch, count in Counter(solution.fibre).items() if count > 1]
         raise InvalidInput(f"these branches are repeated: {name_some(repeated)}", ("fibre",))
-    judged = judge_pmus(instance, solution.pmus, budget)
+    judged = judge_pmus(instance, solution.pmus, deadline)
     in_tree = judged.has_pmu.copy()
     in_tree[grid.branches.from_bus[fibre]] = in_tree[grid.branches.to_bus[fibre]] = True
     if instance.control_centre is not None:

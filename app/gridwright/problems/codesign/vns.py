@@ -17,7 +17,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, dijkstra, minimum_spanning_tree
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.problems.codesign.arrays import build_graph
@@ -45,7 +45,7 @@ def solve(instance: CodesignInstance, run: Run[CodesignSolution]) -> Outcome[Cod
         return Outcome(infeasible=True, reasons=scope.reasons)
     if not scope.island.any():
         return Outcome(CodesignSolution(pmus=[], fibre=[]))
-    search = _Vns(instance, scope, run.seed, less_reserve(run.budget, len(scope.island)))
+    search = _Vns(instance, scope, run.seed, less_reserve(run.deadline, len(scope.island)))
     if run.start is None:
         pmus = search.descend(search.first_placement(), search.orders[0])
     else:
@@ -81,9 +81,11 @@ class _Tree:
 
 
 class _Vns:
-    def __init__(self, instance: CodesignInstance, scope: Scope, seed: int, budget: Budget) -> None:
+    def __init__(
+        self, instance: CodesignInstance, scope: Scope, seed: int, deadline: Deadline
+    ) -> None:
         grid = self._grid = instance.grid
-        self._budget = budget
+        self._deadline = deadline
         self._instance, self._scope, self._random = (
             instance,
             scope,
@@ -123,7 +125,7 @@ class _Vns:
         size, cost = len(pmus), self._price(pmus)
         k, idle, shaken = 1, 0, max(2, round(SHAKEN_SHARE * size))
         for iteration in range(MOST_WORK // size if len(self._ranked) else 0):
-            if idle > PATIENCE_PER_BUS * size or self._budget.spent:
+            if idle > PATIENCE_PER_BUS * size or self._deadline.spent:
                 break
             ranks = self._random.random(shaken) ** (LARGEST_K / k) * len(self._ranked)
             trial = pmus.copy()
@@ -148,7 +150,7 @@ class _Vns:
         needs, order = self._needs, self.orders[0]
         pmus, late = pmus & needs.candidate, 0
         while not needs.rows.met(pmus).all() or needs.learn(pmus):
-            late += self._budget.spent
+            late += self._deadline.spent
             if late > LATE_REPAIRS:
                 return needs.flood(pmus)
             added = np.zeros_like(pmus)

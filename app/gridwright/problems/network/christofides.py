@@ -5,9 +5,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from gridwright.algorithms.milp import Program
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
+from gridwright.optim.highs import Program
 from gridwright.problems.network.graph import Floats, Ints, Sites
 from gridwright.problems.network.rings import ring_outcome
 from gridwright.problems.network.schema import NetworkInstance, NetworkSolution
@@ -31,7 +31,7 @@ def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[Netwo
     # Adding to every length changes no choice, and scipy takes a length of 0 for no edge.
     length = 1 + length * 1e4 / (length.max() or 1.0)
     tree = np.column_stack(csgraph.minimum_spanning_tree(np.triu(length, 1)).nonzero())
-    matching = _least_matching(length, np.flatnonzero(np.bincount(tree.ravel()) % 2), run.budget)
+    matching = _least_matching(length, np.flatnonzero(np.bincount(tree.ravel()) % 2), run.deadline)
     if matching is None:
         return Outcome()
     circuit = nx.eulerian_circuit(nx.MultiGraph([*tree.tolist(), *matching.tolist()]), source=0)
@@ -39,7 +39,7 @@ def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[Netwo
     return ring_outcome(sites, [stops[tour[1:]].tolist()], run)
 
 
-def _least_matching(length: Floats, odd: Ints, budget: Budget) -> Ints | None:
+def _least_matching(length: Floats, odd: Ints, deadline: Deadline) -> Ints | None:
     """Solve on the pairs of low reduced cost, then on all that the gap leaves possible."""
     one, other = np.triu_indices(len(odd), 1)
     cost, pairs = length[odd[one], odd[other]], np.arange(len(one))
@@ -52,16 +52,16 @@ def _least_matching(length: Floats, odd: Ints, budget: Budget) -> Ints | None:
         model.add_rows(incidence[:, kept], 1.0, 1.0)
         return model
 
-    relaxed = program(pairs).relax(budget)
+    relaxed = program(pairs).relax(deadline)
     if relaxed.reduced_costs is None:
         return None
     likely = np.union1d(
         np.argsort(relaxed.reduced_costs)[: 6 * len(odd)],
         np.flatnonzero((one % 2 == 0) & (other == one + 1)),  # so that a matching exists
     )
-    gap = program(likely).solve(budget).objective - relaxed.objective
+    gap = program(likely).solve(deadline).objective - relaxed.objective
     possible = np.flatnonzero(relaxed.reduced_costs <= gap + 1e-4)
-    solved = None if budget.spent else program(possible).solve(budget)
+    solved = None if deadline.spent else program(possible).solve(deadline)
     if solved is None or solved.values is None or solved.ending != "optimal":
         return None
     chosen = possible[solved.values > 0.5]

@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.network import heuristic
 from gridwright.problems.network.graph import Graph, Ints, Sites
@@ -26,17 +26,19 @@ def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[Netwo
     most = MOST_SITES_OF_ALL_PAIRS if instance.links is None else MOST_SITES
     if len(sites) > most:
         warning = f"Past {most} sites the cut model is too large, so the bound is the quick one."
-        return replace(heuristic.search(sites, run, run.budget.seconds), warnings=[warning])
-    effort = min(len(sites.terminals) ** 2 * 5e-5, run.budget.seconds / 10, 1.0)
+        return replace(heuristic.search(sites, run, run.deadline.seconds), warnings=[warning])
+    effort = min(len(sites.terminals) ** 2 * 5e-5, run.deadline.seconds / 10, 1.0)
     opening = heuristic.search(sites, run, 0.0 if run.start else effort)
-    if opening.solution is None or opening.proved or run.budget.spent:
+    if opening.solution is None or opening.proved or run.deadline.spent:
         return opening
     run.offer(opening.solution)
     run.progress("branch and cut", None)
-    left = run.budget.remaining - heuristic.verifying_seconds(opening.solution)
-    proof = _Proof(Graph.whole(sites), opening.solution, replace(run, budget=run.budget.part(left)))
+    left = run.deadline.remaining - heuristic.verifying_seconds(opening.solution)
+    proof = _Proof(
+        Graph.whole(sites), opening.solution, replace(run, deadline=run.deadline.part(left))
+    )
     with suppress(Interrupted):
-        while not (proof.closed or proof.budget.spent):
+        while not (proof.closed or proof.deadline.spent):
             effort = max(1.5 * effort, 0.05)
             proof.take_turn(effort)
     return Outcome(proof.plan, max(proof.bound, opening.bound or 0.0), proved=proof.closed)
@@ -50,7 +52,7 @@ class _Proof:
     """
 
     def __init__(self, graph: Graph, plan: NetworkSolution, run: Run[NetworkSolution]) -> None:
-        self.plan, self.budget, self.bound = plan, run.budget, 0.0
+        self.plan, self.deadline, self.bound = plan, run.deadline, 0.0
         self._graph, self._run, self._cost = graph, run, graph.cost_of(plan)
         self._seed = run.seed
         self._own: Tree | None = None
@@ -70,7 +72,7 @@ class _Proof:
         unlimited = self._unlimited
         if unlimited and unlimited.cost > self.bound:
             self._grow(unlimited, effort)
-            if self.closed or self.budget.spent or unlimited.cost >= self._cost:
+            if self.closed or self.deadline.spent or unlimited.cost >= self._cost:
                 return
         if self._own is None:
             self._own = Tree(self._graph, self.plan, self._run.seed, self._hear)
@@ -79,9 +81,9 @@ class _Proof:
     def _grow(self, tree: Tree, effort: float) -> None:
         tree.offer(self.plan)
         for origin in ("draft", "draft", "plan"):
-            tree.grow(self.budget.part(PROOF_TURN_FACTOR * effort / 3), self.budget)
+            tree.grow(self.deadline.part(PROOF_TURN_FACTOR * effort / 3), self.deadline)
             self._hear(tree)
-            if tree.closed or self.closed or self.budget.spent:
+            if tree.closed or self.closed or self.deadline.spent:
                 return
             extra = self._extra_effort(tree) if origin == "plan" else 0.0
             # Annealing keeps a plan's large rings, so other shapes come only from fresh starts.
@@ -93,9 +95,9 @@ class _Proof:
     def _search(
         self, tree: Tree, seconds: float, start: NetworkSolution | None, draft: Ints | None = None
     ) -> None:
-        if not self.budget.spent:
+        if not self.deadline.spent:
             self._seed += 1
-            again = Run(self.budget.part(share=0.3), self._seed, start)
+            again = Run(self.deadline.part(share=0.3), self._seed, start)
             tree.offer(heuristic.search(tree.sites, again, seconds, draft).solution or tree.plan)
             self._hear(tree)
 
@@ -110,12 +112,12 @@ class _Proof:
         """Take a tree's bound, and its plan if that is better and in time."""
         if tree.cost < self._cost and tree.plan is not self._examined:
             self._examined = tree.plan
-            if plan := tree.plan if tree is self._own else self._in_time(tree.plan, self.budget):
+            if plan := tree.plan if tree is self._own else self._in_time(tree.plan, self.deadline):
                 self.plan, self._cost = plan, self._graph.cost_of(plan)
                 self._run.offer(plan)
         self.bound = min(max(self.bound, tree.bound), self._cost)
         self._run.bound(self.bound)
 
-    def _in_time(self, plan: NetworkSolution, budget: Budget) -> NetworkSolution | None:
+    def _in_time(self, plan: NetworkSolution, deadline: Deadline) -> NetworkSolution | None:
         service = Service(self._graph, self._graph.built_by(plan))
-        return None if any(map(len, service.unserved(budget))) else service.design.plan("witness")
+        return None if any(map(len, service.unserved(deadline))) else service.design.plan("witness")

@@ -27,11 +27,11 @@ def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[Netwo
     if not len(sites.terminals):
         return Outcome(sites.plan([], {}), bound=0.0, proved=True)
     graph = Graph.whole(sites)
-    if refusal := refute(graph, run.budget):
+    if refusal := refute(graph, run.deadline):
         return refusal
     scale = _scale(graph.cost)
     model = FlowModel(graph, sites.terminals, graph.cost * scale, sites.limit)
-    if not model.build(run.budget):
+    if not model.build(run.deadline):
         return Outcome()
     service = Service(graph)
 
@@ -50,7 +50,7 @@ def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[Netwo
 
     while True:
         solved = model.program.solve(
-            run.budget, on_solution=offer, on_bound=lambda bound: run.bound(unscaled(bound))
+            run.deadline, on_solution=offer, on_bound=lambda bound: run.bound(unscaled(bound))
         )
         best, proved = plan(solved.values), solved.ending == "optimal"
         if not (best and proved and TINY < (cost := graph.cost_of(best)) < LEAST_TRUSTED / scale):

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gridwright.algorithms.milp import Program
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
+from gridwright.optim.highs import Program
 from gridwright.problems.network.graph import TINY, Floats, Graph, Ints, path_from
 
 
@@ -28,11 +28,11 @@ class FlowModel:
         self.link = self._arcs % max(len(graph), 1)
         self._capacity = np.where(graph.spur, sites.path_count, 1)
 
-    def build(self, budget: Budget) -> bool:
+    def build(self, deadline: Deadline) -> bool:
         """Add the flows and their rows; False if time ran out first."""
         graph, count = self.graph, self.graph.sites.path_count
         for terminal in self.terminals:
-            if budget.spent:
+            if deadline.spent:
                 return False
             first = self.program.add_columns(np.zeros(count * len(self._arcs)))[0]
             block, lower, upper = self.rows_of(terminal)

@@ -6,7 +6,7 @@ from itertools import cycle
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.network.candidates import promising_links
 from gridwright.problems.network.design import Design
@@ -40,7 +40,7 @@ SEED_STRIDE = 1_000_003
 
 def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[NetworkSolution]:
     """Return a near-optimal plan and a quick bound, or the reasons why there is no plan."""
-    return search(Sites(instance), run, run.budget.seconds)
+    return search(Sites(instance), run, run.deadline.seconds)
 
 
 def verifying_seconds(plan: NetworkSolution) -> float:
@@ -65,9 +65,9 @@ def search(
     run.offer(plan := design.plan("best"))
     bound = quick_bound(graph)
     run.bound(bound)
-    budget = run.budget.part(0.97 * run.budget.remaining - verifying_seconds(plan))
-    _polish(design, budget.part(min(seconds, budget.remaining) / 2))
-    plan = _improve(design, bound, replace(run, budget=budget), min(seconds, LONGEST_SEARCH))
+    deadline = run.deadline.part(0.97 * run.deadline.remaining - verifying_seconds(plan))
+    _polish(design, deadline.part(min(seconds, deadline.remaining) / 2))
+    plan = _improve(design, bound, replace(run, deadline=deadline), min(seconds, LONGEST_SEARCH))
     return Outcome(plan, bound, proved=_meets(graph.cost_of(plan), bound))
 
 
@@ -87,19 +87,21 @@ def _improve(
         def progress(stage: str, done: float | None) -> None:
             run.progress(stage, sum(shares[:turn]) + shares[turn] * (done or 0.0))
 
-        budget = run.budget.part(share=shares[turn] / sum(shares[turn:]) * (0.98 if ample else 1))
-        part = replace(run, budget=budget, progress=progress)
+        deadline = run.deadline.part(
+            share=shares[turn] / sum(shares[turn:]) * (0.98 if ample else 1)
+        )
+        part = replace(run, deadline=deadline, progress=progress)
         _anneal(design, bound, part, seconds * shares[turn])
         return design.plan("best")
 
     blend = Blend(graph, cool(design, 0))
     for turn in range(1, len(shares)):
-        if _meets(blend.cost, bound) or run.budget.spent:
+        if _meets(blend.cost, bound) or run.deadline.spent:
             break
         design = _design(graph, graph.sites.pairs(blend.plan), run.seed + SEED_STRIDE * turn)
-        if _construct(design, Run(run.budget, run.seed), from_nothing=False):
+        if _construct(design, Run(run.deadline, run.seed), from_nothing=False):
             break
-        blend.take(cool(design, turn), run.budget)
+        blend.take(cool(design, turn), run.deadline)
     return blend.plan
 
 
@@ -122,13 +124,13 @@ def _construct(
     design: Design, run: Run[NetworkSolution], *, from_nothing: bool
 ) -> Outcome[NetworkSolution] | None:
     """Serve the terminals one by one, far ones first. Return an outcome only on failure."""
-    graph, net, status, budget = design.graph, design.net, design.status, run.budget
+    graph, net, status, deadline = design.graph, design.net, design.status, run.deadline
     if np.isinf(graph.least_delay[net.order[0]]):
-        return refute(graph, budget)
+        return refute(graph, deadline)
     jitter = 1 + ORDER_NOISE * np.random.default_rng(run.seed % 2**64).random(len(net.order))
     sequence = net.order[np.argsort(-graph.least_delay[net.order] * jitter, kind="stable")]
     # As time runs short, first the exchanges after each site go, and then the care for cost.
-    careful, thrifty = budget.part(share=0.45 * from_nothing), budget.part(share=0.7)
+    careful, thrifty = deadline.part(share=0.45 * from_nothing), deadline.part(share=0.7)
     done = 0
     while done < len(sequence):
         status["depth"], status["breadth"] = (0, 0) if careful.spent else SHAPES[0]
@@ -136,46 +138,46 @@ def _construct(
         done = kernels.construct(net, design.work, sequence, done, status["work"] + SLICE)
         if done < 0:
             site = int(sequence[~done])
-            _, paths = Service(graph).paths(site, graph.sites.limit, budget)
+            _, paths = Service(graph).paths(site, graph.sites.limit, deadline)
             if not (paths and design.adopt(site, paths)):
-                return refute(graph, budget) or Outcome()
+                return refute(graph, deadline) or Outcome()
             done = ~done
-        elif done < len(sequence) and budget.spent:
+        elif done < len(sequence) and deadline.spent:
             return Outcome()
         run.progress("building a first plan", done / len(sequence))
     status["paces"] = PACES
     return None
 
 
-def _polish(design: Design, budget: Budget) -> None:
+def _polish(design: Design, deadline: Deadline) -> None:
     """Try the exchanges once at every site."""
     status, everyone, done = design.status, np.arange(len(design.graph.sites)), 0
-    if not budget.spent:
+    if not deadline.spent:
         status["saved_fingerprint"] = 0  # Else a descent takes the plan for one that it has done.
     while done < len(everyone):
-        status["depth"], status["breadth"] = (0, 0) if budget.spent else SHAPES[0]
+        status["depth"], status["breadth"] = (0, 0) if deadline.spent else SHAPES[0]
         done = kernels.construct(design.net, design.work, everyone, done, status["work"] + SLICE)
 
 
 def _anneal(design: Design, bound: float, run: Run[NetworkSolution], seconds: float) -> None:
     """Cool by the work done, the rounds or the clock, whichever is furthest on."""
-    status, terminals, budget = design.status, len(design.net.order), run.budget
+    status, terminals, deadline = design.status, len(design.net.order), run.deadline
     first = int(status["work"])
     effort = max(WORK_PER_SECOND * seconds - first, SLICE)
     size = terminals + min(terminals, len(design.graph.sites) - terminals)
     rounds = 100 + size**3 // 2
-    offered, quiet = status["best_cost"], budget.part(SECONDS_BETWEEN_OFFERS)
+    offered, quiet = status["best_cost"], deadline.part(SECONDS_BETWEEN_OFFERS)
     for shape in cycle(SHAPES):
-        if not seconds or _meets(status["best_cost"], bound) or budget.spent:
+        if not seconds or _meets(status["best_cost"], bound) or deadline.spent:
             break
-        by_clock = 2 * budget.elapsed / budget.seconds - 1
+        by_clock = 2 * deadline.elapsed / deadline.seconds - 1
         done = max((status["work"] - first) / effort, status["rounds"] / rounds, by_clock)
         if done >= 1:
             break
-        if quiet.spent and status["best_cost"] < offered and budget.remaining > quiet.seconds:
+        if quiet.spent and status["best_cost"] < offered and deadline.remaining > quiet.seconds:
             run.offer(plan := design.plan("best"))
             pause = max(SECONDS_BETWEEN_OFFERS, 10 * verifying_seconds(plan))
-            offered, quiet = status["best_cost"], Budget(pause)
+            offered, quiet = status["best_cost"], Deadline(pause)
         usual = status["best_cost"] / (terminals + 1)
         # With few rounds for each site, what heat undoes would never be mended.
         expected = status["rounds"] / done if done > 0 else 0.0

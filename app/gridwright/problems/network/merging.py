@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.network.graph import Flags, Graph
 from gridwright.problems.network.schema import NetworkSolution
 from gridwright.problems.network.service import Service
@@ -34,16 +34,16 @@ class Blend:
             self._plan, self._witnesses = self._witnesses.design.plan("witness"), None
         return self._plan
 
-    def take(self, plan: NetworkSolution, budget: Budget) -> None:
+    def take(self, plan: NetworkSolution, deadline: Deadline) -> None:
         """Keep the cheaper of the two, with each part of the other that saves and stays valid."""
         other = self._graph.built_by(plan)
         if self._graph.cost[other].sum() < self.cost:
             self._plan, self._witnesses, self._built, other = plan, None, other, self._built
         for part in self._savings(other):
-            if budget.spent:
+            if deadline.spent:
                 return
             service = Service(self._graph, self._built ^ part)
-            if not any(map(len, service.unserved(budget, share=0.0))):
+            if not any(map(len, service.unserved(deadline, share=0.0))):
                 self._built, self._witnesses = self._built ^ part, service
 
     def _savings(self, other: Flags) -> list[Flags]:

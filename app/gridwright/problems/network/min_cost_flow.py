@@ -35,8 +35,8 @@ def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[Netwo
     true_delay = sites.delay(*pairs) if instance.links is None else Graph.whole(sites).delay
     paths, delays = {}, {}
     for site in sites.terminals.tolist():
-        verdict, paths[site] = service.paths(site, math.inf, run.budget)
-        if verdict != FOUND or run.budget.spent:
-            return refute(promising_links(sites, sites.pairs(None)), run.budget) or Outcome()
+        verdict, paths[site] = service.paths(site, math.inf, run.deadline)
+        if verdict != FOUND or run.deadline.spent:
+            return refute(promising_links(sites, sites.pairs(None)), run.deadline) or Outcome()
         delays[site] = np.array([true_delay[graph.along(path)].sum() for path in paths[site]])
     return judged(sites, sites.plan_of_paths(paths), delays, run)

@@ -55,7 +55,7 @@ def judged(
     graph = promising_links(sites, sites.pairs(None))
     figures = {site: own.sum() if sites.on_sum else own.max() for site, own in delays.items()}
     late = [site for site, figure in figures.items() if figure > sites.limit]
-    if (late or len(sites) == 2) and (refusal := refute(graph, run.budget)):
+    if (late or len(sites) == 2) and (refusal := refute(graph, run.deadline)):
         return refusal
     if not late:
         return Outcome(plan, quick_bound(graph))

@@ -5,7 +5,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import name_some
 from gridwright.core.run import Outcome
 from gridwright.problems.network.design import Design
@@ -31,7 +31,7 @@ class Service:
         self.design.status["patience"] = 1 if self._any_pair else patience
         self.design.status["longest"] = np.iinfo(np.int64).max
 
-    def unserved(self, budget: Budget, share: float = 1.0) -> tuple[Ints, Ints]:
+    def unserved(self, deadline: Deadline, share: float = 1.0) -> tuple[Ints, Ints]:
         """Return the terminals proved to have no paths, and those left undecided.
 
         When there are none of either, `design` has a witness for every terminal. The sites that
@@ -40,18 +40,18 @@ class Service:
         design, done = self.design, 0
         order, verdicts = design.net.order, design.net.site["verdict"]
         verdicts[order] = UNDECIDED
-        while done < len(order) and not (done and budget.spent):
+        while done < len(order) and not (done and deadline.spent):
             until = design.status["work"] + SLICE
             done = kernels.examine(design.net, design.work, order, done, until)
-        budget = budget.part(share=share)
+        deadline = deadline.part(share=share)
         for site in order[:done][verdicts[order[:done]] == UNDECIDED].tolist():
-            verdict, paths = self._decide(site, self.graph.sites.limit, budget)
+            verdict, paths = self._decide(site, self.graph.sites.limit, deadline)
             verdicts[site] = UNDECIDED if paths and not design.adopt(site, paths) else verdict
-            if budget.spent:
+            if deadline.spent:
                 break
         return order[verdicts[order] == NONE], order[verdicts[order] == UNDECIDED]
 
-    def paths(self, site: int, limit: float, budget: Budget) -> tuple[int, Paths]:
+    def paths(self, site: int, limit: float, deadline: Deadline) -> tuple[int, Paths]:
         """Return the verdict on one site under a limit, and its paths. Witnesses are lost."""
         design = self.design
         design.set_limit(limit)
@@ -61,7 +61,7 @@ class Service:
         alone = np.array([site])
         kernels.examine(design.net._replace(order=alone), design.work, alone, 0, 2**62)
         if record["verdict"] == UNDECIDED:
-            return self._decide(site, limit, budget)
+            return self._decide(site, limit, deadline)
         if record["verdict"] == NONE:
             return NONE, []
         bundle = record["witness"]
@@ -72,20 +72,22 @@ class Service:
         delays = [float(self.graph.delay[self.graph.along(path)].sum()) for path in paths]
         return sum(delays) if self.graph.sites.on_sum else max(delays)
 
-    def least_limit(self, site: int, paths: Paths, enough: float, budget: Budget) -> float | None:
+    def least_limit(
+        self, site: int, paths: Paths, enough: float, deadline: Deadline
+    ) -> float | None:
         """Return the smallest limit that serves a site, or any up to `enough`; None if unsure."""
         verdict, best = FOUND, self.delay_of(paths)
         while verdict == FOUND and best > enough and not self.graph.sites.on_sum:
-            if budget.spent:
+            if deadline.spent:
                 return None
-            verdict, paths = self.paths(site, best * (1 - 1e-9), budget)
+            verdict, paths = self.paths(site, best * (1 - 1e-9), deadline)
             best = self.delay_of(paths) if paths else best
         return None if verdict == UNDECIDED else best
 
-    def _decide(self, site: int, limit: float, budget: Budget) -> tuple[int, Paths]:
+    def _decide(self, site: int, limit: float, deadline: Deadline) -> tuple[int, Paths]:
         """Settle a site that the compiled search left open."""
         if not self._any_pair or len(self.graph.sites) == 2:
-            return self._by_milp(site, limit, budget)
+            return self._by_milp(site, limit, deadline)
         paths = self._fastest_of_any_pair(site)
         served = len(paths) == self.graph.sites.path_count and self.delay_of(paths) <= limit
         return (FOUND, paths) if served else (NONE, [])
@@ -109,33 +111,33 @@ class Service:
                 path.append(int(graph.tail[link] + graph.head[link]) - hop)
         return paths
 
-    def _by_milp(self, site: int, limit: float, budget: Budget) -> tuple[int, Paths]:
+    def _by_milp(self, site: int, limit: float, deadline: Deadline) -> tuple[int, Paths]:
         model = FlowModel(self.graph, np.array([site]), np.zeros(len(self.graph)), limit)
-        if not model.build(budget):
+        if not model.build(deadline):
             return UNDECIDED, []
-        solved = model.program.solve(budget)
+        solved = model.program.solve(deadline)
         if solved.values is None:
             return NONE if solved.ending == "infeasible" else UNDECIDED, []
         paths = model.paths(solved.values)[site]
         return (FOUND, paths) if self.delay_of(paths) <= limit else (UNDECIDED, [])
 
 
-def refute(graph: Graph, budget: Budget) -> Outcome[NetworkSolution] | None:
+def refute(graph: Graph, deadline: Deadline) -> Outcome[NetworkSolution] | None:
     """Return why the instance has no plan, if that can be proved in time.
 
     Links have no capacity, so a plan exists just when each site alone can be served.
     """
     service = Service(graph)
-    failed, undecided = service.unserved(budget)
+    failed, undecided = service.unserved(deadline)
     if not len(failed):
         return None
     ids, reasons = graph.sites.ids, []
     service.design.set_limit(math.inf)
-    cut_off, _ = service.unserved(budget)
+    cut_off, _ = service.unserved(deadline)
     if len(cut_off):
-        reasons += _connection_reasons(graph, np.sort(cut_off), budget)
+        reasons += _connection_reasons(graph, np.sort(cut_off), deadline)
     if late := [site for site in failed.tolist() if service.design.net.site["verdict"][site] > 0]:
-        reasons += _delay_reasons(service, late, budget, complete=not len(undecided))
+        reasons += _delay_reasons(service, late, deadline, complete=not len(undecided))
     if unexplained := sorted(set(failed.tolist()) - {*cut_off.tolist(), *late}):
         reasons.append(f"Sites {name_some(ids[site] for site in unexplained)} cannot be served.")
     if len(undecided):
@@ -143,7 +145,7 @@ def refute(graph: Graph, budget: Budget) -> Outcome[NetworkSolution] | None:
     return Outcome(infeasible=True, reasons=reasons)
 
 
-def _connection_reasons(graph: Graph, cut_off: Ints, budget: Budget) -> list[str]:
+def _connection_reasons(graph: Graph, cut_off: Ints, deadline: Deadline) -> list[str]:
     sites, instance, ids = graph.sites, graph.sites.instance, graph.sites.ids
     reasons = []
     apart = np.isinf(graph.least_delay[cut_off])
@@ -162,7 +164,7 @@ def _connection_reasons(graph: Graph, cut_off: Ints, budget: Budget) -> list[str
         return reasons
     with_spurs = instance.model_copy(update={"allow_spurs": True, "max_delay": None})
     lenient = Graph.whole(Sites(with_spurs))
-    helped = np.setdiff1d(cut_off, np.concatenate(Service(lenient).unserved(budget)))
+    helped = np.setdiff1d(cut_off, np.concatenate(Service(lenient).unserved(deadline)))
     if len(helped):
         bridges = (f"{ids[graph.tail[k]]}-{ids[graph.head[k]]}" for k in lenient.spurs_of(helped))
         reasons.append(
@@ -173,14 +175,14 @@ def _connection_reasons(graph: Graph, cut_off: Ints, budget: Budget) -> list[str
 
 
 def _delay_reasons(
-    service: Service, late: list[int], budget: Budget, *, complete: bool
+    service: Service, late: list[int], deadline: Deadline, *, complete: bool
 ) -> list[str]:
     sites = service.graph.sites
     needed, details = sites.instance.max_delay or 0.0, []
     for rank, site in enumerate(late):
-        paths = [] if rank and budget.spent else service.paths(site, math.inf, budget)[1]
+        paths = [] if rank and deadline.spent else service.paths(site, math.inf, deadline)[1]
         enough = 0.0 if rank < SITES_DETAILED else needed
-        least = service.least_limit(site, paths, enough, budget) if paths else None
+        least = service.least_limit(site, paths, enough, deadline) if paths else None
         complete &= least is not None
         needed = max(needed, least or service.graph.least_delay[site])
         if least is not None and rank < SITES_DETAILED:

@@ -29,7 +29,7 @@ def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[Netwo
     waiting, rings = sites.terminals[order], []
     ring: list[int] = []
     while len(waiting):
-        if run.budget.spent:
+        if run.deadline.spent:
             return Outcome()
         options = (_extend(sites, trunk, waiting) for trunk in _trunks(sites, ring))
         _, trunk, count = min(options, key=lambda option: option[0])

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import Fault, InvalidInput, name_some, raise_faults
 from gridwright.core.result import Verdict
 from gridwright.problems.network.schema import (
@@ -23,7 +23,7 @@ VIOLATIONS_LISTED = 200
 
 
 def verify(
-    instance: NetworkInstance, solution: NetworkSolution, budget: Budget
+    instance: NetworkInstance, solution: NetworkSolution, deadline: Deadline
 ) -> Verdict[NetworkAnalysis]:
     """Check the paths that the plan gives, and search its links for those that it leaves out."""
     index = {site.id: position for position, site in enumerate(instance.sites)}
@@ -33,7 +33,7 @@ def verify(
         raise InvalidInput(f"unknown site `{name}`", ("paths", name))
     pmus = [site.id for site in instance.sites if site.pmu]
     missing = [name for name in pmus if name not in solution.paths]
-    found, undecided = _search(instance, links, [index[name] for name in missing], budget)
+    found, undecided = _search(instance, links, [index[name] for name in missing], deadline)
     judged = _Paths(instance, links, index, solution.paths | found)
     faults = {
         name: f"has no {_demand(instance)} on these links"
@@ -105,12 +105,12 @@ def _demand(instance: NetworkInstance) -> str:
 
 
 def _search(
-    instance: NetworkInstance, links: PlanLinks, sites: list[int], budget: Budget
+    instance: NetworkInstance, links: PlanLinks, sites: list[int], deadline: Deadline
 ) -> tuple[Paths, list[str]]:
     """Return the paths found, and the sites that time or room ran out on."""
     if not sites:
         return {}, []
-    found, undecided = PathSearch(instance, links).serve(sites, budget)
+    found, undecided = PathSearch(instance, links).serve(sites, deadline)
     ids = links.ids
     named = {
         ids[site]: [[ids[stop] for stop in path] for path in paths] for site, paths in found.items()

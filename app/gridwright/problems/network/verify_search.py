@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.network.schema import NetworkInstance
 from gridwright.problems.network.verify_links import Pair, PlanLinks, pair_of
 
@@ -38,10 +38,12 @@ class PathSearch:
         for (one, other), delay in zip(links.pairs, links.delay.tolist(), strict=False):
             self._around[one][other] = self._around[other][one] = delay
         self._least, self._next = self._fastest_tree()
-        self._budget = Budget()
+        self._deadline = Deadline()
         self._shareable: set[int] = set()
 
-    def serve(self, sites: list[int], budget: Budget) -> tuple[dict[int, list[Path]], list[int]]:
+    def serve(
+        self, sites: list[int], deadline: Deadline
+    ) -> tuple[dict[int, list[Path]], list[int]]:
         """Return the paths of the sites that have them, and the sites left undecided."""
         found: dict[int, list[Path]] = {}
         undecided, room = sites, MOST_STOPS
@@ -49,7 +51,7 @@ class PathSearch:
         for seconds in (0.25, math.inf):
             waiting, undecided = undecided, []
             for site in waiting:
-                self._budget = budget.part(seconds if room > 0 else 0.0)
+                self._deadline = deadline.part(seconds if room > 0 else 0.0)
                 try:
                     if paths := self._paths(site):
                         found[site] = paths
@@ -203,5 +205,5 @@ class PathSearch:
         return list(path)
 
     def _check_time(self) -> None:
-        if self._budget.spent:
+        if self._deadline.spent:
             raise _OutOfTime

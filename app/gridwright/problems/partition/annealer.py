@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Positions
 from gridwright.problems.partition.graph import SLACK
 from gridwright.problems.partition.kernels import annealing, balancing, construction, scoring
@@ -196,7 +196,7 @@ class Annealer:
         nodes[graph.tail[graph.closed & ~radial]] = True
         return nodes
 
-    def cool(self, plan: Cooling, budget: Budget) -> None:
+    def cool(self, plan: Cooling, deadline: Deadline) -> None:
         dials, began = self.dials, self.work
         dials["sweeps"] = self._limited or plan.true_losses
         dials["shedding"], dials["per_change"] = plan.shedding, plan.per_change
@@ -209,14 +209,14 @@ class Annealer:
             dials["penalty"] = penalty / self._unit
             end = began + plan.work * (stage + 1) // stages
             while self.work < end:
-                if dials["done"] or budget.spent:
+                if dials["done"] or deadline.spent:
                     return
                 annealing.anneal(*self._state, min(end, self.work + SLICE))
             if plan.adapts:
                 penalty = penalty * 1.25 if dials["broken"] else penalty / 1.25
                 penalty = min(max(penalty, plan.penalty), HIGHEST_PENALTY)
 
-    def balance(self, work: int, heat: float, budget: Budget) -> None:
+    def balance(self, work: int, heat: float, deadline: Deadline) -> None:
         """Cancel what overload is left against spare room, where only capacities are limits.
 
         It goes on, `work` at a time, for as long as the overload falls.
@@ -232,7 +232,7 @@ class Annealer:
         before = math.inf
         while 0 < (overload := self._overload()) < 0.98 * before:
             before, end = overload, self.work + work
-            while dials["broken"] and self.work < end and not budget.spent:
+            while dials["broken"] and self.work < end and not deadline.spent:
                 balancing.balance(*self._state, ties, journal, min(end, self.work + SLICE))
 
     def _overload(self) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.partition.incumbent import Incumbent
 from gridwright.problems.partition.kernels.growth import GROWTH, grow
 from gridwright.problems.partition.kernels.labels import EXHAUSTED, FOUND
@@ -21,7 +21,7 @@ SLICE = 3_000_000
 CHECK_WORK = 60_000
 
 
-def enumerate_forests(best: Incumbent[Any], budget: Budget, work: float) -> None:
+def enumerate_forests(best: Incumbent[Any], deadline: Deadline, work: float) -> None:
     """Search for at most `work`. If that is enough, `best` ends up settled."""
     if best.graph.edge_count > MOST_EDGES or best.settled:
         return
@@ -39,7 +39,7 @@ def enumerate_forests(best: Incumbent[Any], budget: Budget, work: float) -> None
     growth["densest"] = (graph.value[loaded] / graph.load[loaded]).max(initial=0.0)
     trail, queue = np.zeros(graph.edge_count + 1, dtype=np.int64), np.zeros(count, dtype=np.int64)
     state = tree, tables.nodes, tables.edges, tables.arcs, tables.order, graph.toll, trail, queue
-    while growth["work"] < work and not budget.spent:
+    while growth["work"] < work and not deadline.spent:
         growth["better_value"] = math.inf if best.value_proved else best.better_value
         growth["equal_value"], growth["better_tie"] = best.equal_value, best.better_tie
         ending = grow(*state, run, int(min(growth["work"] + SLICE, work)))

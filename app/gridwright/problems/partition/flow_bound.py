@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Floats
 from gridwright.problems.partition.bounds import common_step, room_beyond, value_below
 from gridwright.problems.partition.graph import SwitchGraph
@@ -23,7 +23,7 @@ MOST_EDGES = 30_000
 LEAST_MW = 1e-250
 
 
-def most_value_by_flow(graph: SwitchGraph, budget: Budget) -> float:
+def most_value_by_flow(graph: SwitchGraph, deadline: Deadline) -> float:
     """Add up, for each level of priority, the most load that can be served at it or above."""
     optional = ~graph.required & (graph.value > 0)
     if graph.edge_count > MOST_EDGES or not optional.any() or graph.load.sum() < LEAST_MW:
@@ -35,7 +35,7 @@ def most_value_by_flow(graph: SwitchGraph, budget: Budget) -> float:
     for below, level in zip([0.0, *levels], levels, strict=False):
         wanted = density > below
         most = graph.load[wanted].sum()
-        if not budget.spent:
+        if not deadline.spent:
             most = min(most, max(0.0, network.most_load(wanted | graph.required) - held))
         bound += (level - below) * most
     return value_below(bound, common_step(graph.value))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Floats
 from gridwright.problems.partition.incumbent import Incumbent
 from gridwright.problems.partition.kernels.labels import EXHAUSTED, FOUND
@@ -38,21 +38,21 @@ class LabelProof:
         """Whether more work could finish the proof."""
         return self._labels is not None and self._sound and self._refusals < MOST_REFUSALS
 
-    def _within(self, labels: Labelling, budget: Budget, work: float) -> Budget:
+    def _within(self, labels: Labelling, deadline: Deadline, work: float) -> Deadline:
         def done() -> int:
             return labels.work + VISIT_WORK * self._visits
 
         end = done() + work
-        return Budget(cancelled=lambda: budget.spent or done() >= end or not self.hopeful)
+        return Deadline(cancelled=lambda: deadline.spent or done() >= end or not self.hopeful)
 
-    def _exhaust(self, labels: Labelling, budget: Budget) -> bool:
+    def _exhaust(self, labels: Labelling, deadline: Deadline) -> bool:
         """Enter all better labels, and say whether the search ran to its end."""
         best = self._best
-        while not budget.spent:
+        while not deadline.spent:
             if self._count_operations:
-                ending = labels.next(budget, best.equal_value, best.tie - 1)
+                ending = labels.next(deadline, best.equal_value, best.tie - 1)
             else:
-                ending = labels.next(budget, best.better_value)
+                ending = labels.next(deadline, best.better_value)
             if ending != FOUND:
                 return ending == EXHAUSTED
             self._visits += 50
@@ -71,10 +71,10 @@ class ValueProof(LabelProof):
     def __init__(self, best: Incumbent[Any]) -> None:
         super().__init__(best, count_operations=False)
 
-    def run(self, budget: Budget, work: float = math.inf) -> None:
+    def run(self, deadline: Deadline, work: float = math.inf) -> None:
         if labels := self._labels:
             labels.start()
-            if self._exhaust(labels, self._within(labels, budget, work)) and self._sound:
+            if self._exhaust(labels, self._within(labels, deadline, work)) and self._sound:
                 self._best.searched = True
 
 
@@ -105,22 +105,22 @@ class OperationsProof(LabelProof):
         self._may_lose = (best.total - best.equal_value) / thinnest + 1e-9 * graph.load.sum()
         self._closes = 0
 
-    def run(self, budget: Budget, work: float = math.inf) -> None:
+    def run(self, deadline: Deadline, work: float = math.inf) -> None:
         best, labels = self._best, self._labels
         if labels is None:
             return
-        budget, base = self._within(labels, budget, work), self._fewest_without_ties()
+        deadline, base = self._within(labels, deadline, work), self._fewest_without_ties()
         while self._closes <= len(self._ends) and base + 2 * self._closes < best.tie:
             if self._closes > MOST_TIES:
                 return
-            for ties in self._tie_sets([], self._trouble, set(), budget):
+            for ties in self._tie_sets([], self._trouble, set(), deadline):
                 labels.start(ties)
-                if not self._exhaust(labels, budget):
+                if not self._exhaust(labels, deadline):
                     return
                 if base + 2 * self._closes >= best.tie:
                     break
             else:
-                if budget.spent:
+                if deadline.spent:
                     return
             self._closes += 1
         if self._sound and best.value_proved:
@@ -150,7 +150,7 @@ class OperationsProof(LabelProof):
         return int(spanning + dark + graph.toll[graph.required].sum())
 
     def _tie_sets(
-        self, chosen: list[int], linked: set[int], passed: set[int], budget: Budget
+        self, chosen: list[int], linked: set[int], passed: set[int], deadline: Deadline
     ) -> Iterator[list[int]]:
         """Yield each set of `_closes` ties that extends `chosen` and has none of `passed`."""
         left = self._closes - len(chosen)
@@ -165,6 +165,6 @@ class OperationsProof(LabelProof):
             return
         passed = set(passed)
         for tie, ends in self._ends.items():
-            if tie not in passed and not linked.isdisjoint(ends) and not budget.spent:
+            if tie not in passed and not linked.isdisjoint(ends) and not deadline.spent:
                 passed.add(tie)
-                yield from self._tie_sets([*chosen, tie], linked.union(ends), passed, budget)
+                yield from self._tie_sets([*chosen, tie], linked.union(ends), passed, deadline)

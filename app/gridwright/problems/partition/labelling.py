@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Positions
 from gridwright.problems.partition.bounds import usable_capacity
 from gridwright.problems.partition.graph import SwitchGraph
@@ -72,13 +72,13 @@ class Labelling:
             links["state"][tie] = BINDING
             root[self.graph.tail[tie]] &= ~DARK
 
-    def next(self, budget: Budget, target: float, most_operations: float = math.inf) -> int:
+    def next(self, deadline: Deadline, target: float, most_operations: float = math.inf) -> int:
         """Search on, and return `FOUND`, `EXHAUSTED`, or `PAUSED` if the budget is spent."""
         search = self._search
         search["target"], search["most_operations"] = target, most_operations
         while True:
             ending = labels.descend(*self._state, search["work"] + SLICE)
-            if ending != labels.PAUSED or budget.spent:
+            if ending != labels.PAUSED or deadline.spent:
                 return ending
 
     def found(self) -> Flags:

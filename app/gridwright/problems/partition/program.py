@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from gridwright.algorithms.milp import Program
 from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.optim.highs import Program
 from gridwright.problems.partition.bounds import common_step, rounded_down
 from gridwright.problems.partition.graph import SLACK, SwitchGraph
 from gridwright.problems.partition.reach import Reach

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gridwright.algorithms.milp import Solved
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import SolverFault
 from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.optim.highs import Solved
 from gridwright.problems.partition.bounds import value_below
 from gridwright.problems.partition.incumbent import Incumbent
 from gridwright.problems.partition.program import NEGLIGIBLE, ForestProgram
@@ -29,7 +29,7 @@ OPTIONS = {
 RATED_OPTIONS = OPTIONS | {"mip_allow_restart": False, "mip_allow_cut_separation_at_nodes": False}
 
 
-def prove_value(best: Incumbent[Any], budget: Budget) -> None:
+def prove_value(best: Incumbent[Any], deadline: Deadline) -> None:
     """Search for more value until there is none, or the budget is spent."""
     proof = _Proof(best, count_operations=False)
     model, scale = proof.model, WHOLE_VALUE / (best.bound or 1.0)
@@ -40,8 +40,8 @@ def prove_value(best: Incumbent[Any], budget: Budget) -> None:
     def on_bound(bound: float) -> None:
         best.tighten(value_below((TOLERANCE - bound) / scale, best.step))
 
-    while not (best.value_proved or budget.spent):
-        solved = proof.solve(budget, on_bound)
+    while not (best.value_proved or deadline.spent):
+        solved = proof.solve(deadline, on_bound)
         if solved.ending == "stopped":
             return
         if solved.values is None or -solved.objective <= scale * best.value + TOLERANCE:
@@ -51,7 +51,7 @@ def prove_value(best: Incumbent[Any], budget: Budget) -> None:
             proof.cut_off(solved.values)
 
 
-def prove_operations(best: Incumbent[Any], budget: Budget) -> None:
+def prove_operations(best: Incumbent[Any], deadline: Deadline) -> None:
     """Search for fewer operations at the best value, until there are none or time is up."""
     proof = _Proof(best, count_operations=True)
     model = proof.model
@@ -63,8 +63,8 @@ def prove_operations(best: Incumbent[Any], budget: Budget) -> None:
         slight = worth < NEGLIGIBLE
         least = 100 * least / best.value - worth[slight].sum()
         model.add(1, (0, model.served[~slight], worth[~slight]), lower=least)
-    while not (best.settled or budget.spent):
-        solved = proof.solve(budget)
+    while not (best.settled or deadline.spent):
+        solved = proof.solve(deadline)
         if solved.ending == "stopped":
             return
         if solved.values is None or solved.objective > best.tie - 0.5:
@@ -86,14 +86,14 @@ class _Proof:
         if best.task.instance.voltage_limits_pu and tables.monotone:
             self.model.limit_voltage_drop(tables)
 
-    def solve(self, budget: Budget, on_bound: Callable[[float], None] | None = None) -> Solved:
+    def solve(self, deadline: Deadline, on_bound: Callable[[float], None] | None = None) -> Solved:
         """Enter what HiGHS finds. Numerical trouble ends the proof, but not the plan so far."""
         program = self.model.program
         for presolve in ("on", "off"):
             program.set_options(presolve=presolve)
             with suppress(SolverFault):
                 solved = program.solve(
-                    budget, start=self._start(), on_solution=self._enter, on_bound=on_bound
+                    deadline, start=self._start(), on_solution=self._enter, on_bound=on_bound
                 )
                 if solved.values is not None:
                     self._enter(solved.values)

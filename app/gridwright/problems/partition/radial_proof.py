@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Positions
 from gridwright.problems.partition.bounds import common_step
 from gridwright.problems.partition.graph import SwitchGraph
@@ -55,7 +55,7 @@ class _TooHard(Exception):
     """The work, the memory or the time has run out."""
 
 
-def prove_radial(best: Incumbent[Any], budget: Budget, work: float = math.inf) -> None:
+def prove_radial(best: Incumbent[Any], deadline: Deadline, work: float = math.inf) -> None:
     """Do nothing unless the graph has no loop, and loads and values have a common step."""
     graph = best.graph
     if graph.edge_count >= graph.node_count or NODE_WORK * graph.node_count > work:
@@ -65,7 +65,7 @@ def prove_radial(best: Incumbent[Any], budget: Budget, work: float = math.inf) -
     if graph.edge_count + areas > graph.node_count or not (load_step and best.step):
         return
     try:
-        forest = _Program(graph, load_step, best.step, budget, work).best_forest()
+        forest = _Program(graph, load_step, best.step, deadline, work).best_forest()
     except _TooHard:
         return
     if forest is None:
@@ -78,9 +78,14 @@ def prove_radial(best: Incumbent[Any], budget: Budget, work: float = math.inf) -
 
 class _Program:
     def __init__(
-        self, graph: SwitchGraph, load_step: float, value_step: float, budget: Budget, work: float
+        self,
+        graph: SwitchGraph,
+        load_step: float,
+        value_step: float,
+        deadline: Deadline,
+        work: float,
     ) -> None:
-        self._graph, self._budget, self._work = graph, budget, work
+        self._graph, self._deadline, self._work = graph, deadline, work
         self._load = np.rint(graph.load / load_step).astype(np.int64)
         self._capacity, self._rating = (
             np.floor(np.minimum(limit / load_step, self._load.sum())).astype(np.int64)
@@ -150,7 +155,7 @@ class _Program:
             return NO_PLAN
         self._work -= PAIR_WORK * pairs
         full = pairs > MOST_PAIRS or self._record_count > MOST_RECORDS
-        if full or self._work < 0 or self._budget.spent:
+        if full or self._work < 0 or self._deadline.spent:
             raise _TooHard
         demand = (first.demand[:, None] + second.demand).ravel()
         score = (first.score[:, None] + second.score).ravel()

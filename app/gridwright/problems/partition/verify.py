@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import Fault, name_some, raise_faults
 from gridwright.core.result import Verdict
 from gridwright.grid.model import Flags, Floats, Grid, Positions
@@ -29,7 +29,7 @@ LISTED = 20
 
 
 def verify(
-    instance: PartitionInstance, solution: PartitionSolution, _: Budget
+    instance: PartitionInstance, solution: PartitionSolution, _: Deadline
 ) -> Verdict[PartitionAnalysis]:
     """Check that each source feeds one tree within every limit, and value what is served."""
     closed = read_closed(instance.grid, solution.closed)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from gridwright.algorithms.jit import kernel, widen
 from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.kernels.jit import kernel, widen
 
 # What an annealing run carries from one call to the next.
 PRICE, RECORD, RECORD_COST = 0, 1, 2

@@ -8,7 +8,7 @@ from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Flags, Floats
 from gridwright.problems.placement.costs import Costs
 from gridwright.problems.placement.observability import SMALL_FORT, Forts, Observability
-from gridwright.problems.placement.plans import flags_of, solution_of, solving_budget
+from gridwright.problems.placement.plans import flags_of, solution_of, solving_deadline
 from gridwright.problems.placement.rows import FULL, Rows
 from gridwright.problems.placement.schema import (
     BUDGET_ROUNDING,
@@ -26,7 +26,7 @@ class Budgeted:
         self.run = run
         self.instance = instance
         self.rules = rules = Observability(instance, run.seed)
-        self.budget = solving_budget(run.budget, rules)
+        self.deadline = solving_deadline(run.deadline, rules)
         self.costs = costs = Costs.read(rules)
         # Half of the verifier's allowance, so that what fits here fits there.
         limit = min((instance.budget or 0.0) * (1 + BUDGET_ROUNDING / 2) / costs.unit, 1e18)
@@ -55,7 +55,7 @@ class Budgeted:
 
     @property
     def finished(self) -> bool:
-        return self.value >= self.bound or self.budget.spent
+        return self.value >= self.bound or self.deadline.spent
 
     def fits(self, plan: Flags) -> bool:
         return math.fsum(self.costs.of[plan].tolist()) <= self.limit

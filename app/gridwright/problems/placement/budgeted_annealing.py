@@ -31,7 +31,7 @@ def anneal(state: Budgeted, price: float, seconds: float, rng: np.random.Generat
         # Where each PMU is worth many buses, so is a step of the walk.
         heat *= max(1.0, state.value / max(1, int((state.best & state.buyable).sum())) / 8)
         for done in range(0, moves // stages, MOVES_PER_CALL):
-            steps = 0 if state.budget.spent else min(MOVES_PER_CALL, moves // stages - done)
+            steps = 0 if state.deadline.spent else min(MOVES_PER_CALL, moves // stages - done)
             walk = chosen, found, memory, heat, steps, int(rng.integers(2**62))
             bk.anneal(*model, state.costs.of, free, state.limit, *walk)
         state.submit(found)

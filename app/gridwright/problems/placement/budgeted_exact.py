@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridwright.algorithms.milp import Program
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Flags, Floats
+from gridwright.optim.highs import Program
 from gridwright.problems.placement.budgeted import Budgeted
 from gridwright.problems.placement.budgeted_search import BudgetedSearch, economise
 from gridwright.problems.placement.priced import or_else
@@ -19,7 +19,7 @@ SCALED_BUDGET = 1e4
 def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[PlacementSolution]:
     """Solve, learn the forts that the answer leaves dark, and repeat until it meets its bound."""
     state = Budgeted(instance, run)
-    opening = min(OPENING_SECONDS_PER_BUS * state.rules.size, run.budget.seconds / 2)
+    opening = min(OPENING_SECONDS_PER_BUS * state.rules.size, run.deadline.seconds / 2)
     BudgetedSearch(state).improve(max(opening, LEAST_OPENING_SECONDS))
     overspent: list[Flags] = []
     while not state.finished:
@@ -73,7 +73,7 @@ def _solve_known(state: Budgeted, overspent: list[Flags]) -> Flags | None:
     def on_solution(values: Floats) -> None:
         state.submit(values[:size] > 0.5)
 
-    solved = program.solve(state.budget, start=start, on_solution=on_solution, on_bound=on_bound)
+    solved = program.solve(state.deadline, start=start, on_solution=on_solution, on_bound=on_bound)
     if solved.ending != "infeasible":
         on_bound(solved.bound)
     if solved.values is None:

@@ -26,7 +26,7 @@ THRIFT_SECONDS = 0.25
 
 def economise(state: Budgeted) -> None:
     """Take out of the best plan what secures no bus, for a budget need not be spent."""
-    if state.value == state.possible.sum() and not state.budget.spent:
+    if state.value == state.possible.sum() and not state.deadline.spent:
         plans = _securing_all(state)
         CoverSearch(plans).improve(THRIFT_SECONDS)
         if state.costs.total(plans.best) < state.costs.total(state.best):
@@ -42,14 +42,14 @@ def economise(state: Budgeted) -> None:
         if (trial == state.best).all():
             return
         state.submit(trial, wins_ties=True)
-        if state.budget.spent:
+        if state.deadline.spent:
             return
 
 
 def _securing_all(state: Budgeted) -> Plans:
     """Return the problem of the cheapest plan for all the buses that can be secure."""
     changes = {"observe": state.instance.grid.bus_ids(state.possible), "budget": None}
-    return Plans(state.instance.model_copy(update=changes), Run(state.budget, state.run.seed))
+    return Plans(state.instance.model_copy(update=changes), Run(state.deadline, state.run.seed))
 
 
 class BudgetedSearch:
@@ -102,9 +102,9 @@ class BudgetedSearch:
             costs = Costs(self._priced.costs(self._price), 1.0, whole=False)
             given = np.concatenate([state.given, np.zeros(size, np.bool_)])
             solver = CoverSolver(costs, given, np.zeros(2 * size, np.int64), state.run.seed)
-            cover = solver.split(self._priced.rows, self._priced.choice(self._plan), state.budget)
+            cover = solver.split(self._priced.rows, self._priced.choice(self._plan), state.deadline)
             for component in cover.open:
-                solver.search(component, state.budget)
+                solver.search(component, state.deadline)
                 solver.bound(component)
             self._work += solver.work
             state.lower_bound_to(state.possible.sum() - cover.bound + self._price * state.limit)
@@ -127,7 +127,7 @@ class BudgetedSearch:
         fixed = np.pad(np.where(self._plan, rk.IN, rk.OUT) * held, (0, size))
         order = np.arange(2 * size)
         found = simplify(
-            priced.rows, costs, fixed, order, choice, NEIGHBOURHOOD_ENTRIES, state.budget
+            priced.rows, costs, fixed, order, choice, NEIGHBOURHOOD_ENTRIES, state.deadline
         )
         self._work += 2 * found.work
         pmus = greedy_cover(priced.rows, costs, found.chosen)[:size] | state.given

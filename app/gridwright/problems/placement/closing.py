@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.placement.cover import Component, Cover, CoverSolver
 from gridwright.problems.placement.plans import Plans
 from gridwright.problems.placement.proof import Proof
@@ -29,10 +29,10 @@ class Closing:
         solver: CoverSolver,
         cover: Cover,
         submit: Callable[[Cover], None],
-        budget: Budget,
+        deadline: Deadline,
     ) -> None:
         self._plans, self._solver, self._cover = plans, solver, cover
-        self._submit, self._budget = submit, budget
+        self._submit, self._deadline = submit, deadline
         self._submitted, self._known = plans.costs.total(cover.chosen), len(plans.rows)
         self._proofs: dict[Component, Proof] = {}
 
@@ -61,12 +61,12 @@ class Closing:
         """New rows do not end this stage: its better covers are the quickest way to more."""
         plans, parts = self._plans, self._open()
         for done, part in enumerate(parts):
-            if not self._budget.spent:
+            if not self._deadline.spent:
                 self._solver.bound(part)
                 self._report()
-            if simplex_work(part) <= work_left and not part.proved and not self._budget.spent:
+            if simplex_work(part) <= work_left and not part.proved and not self._deadline.spent:
                 plans.run.progress("cutting", done / len(parts))
-                proof = Proof(part, plans.costs, self._solver, self._budget, self._report)
+                proof = Proof(part, plans.costs, self._solver, self._deadline, self._report)
                 self._proofs[part] = proof
                 proof.cut(CUTTING_SHARE * work_left)
 
@@ -88,15 +88,15 @@ class Closing:
                     busy = True
                     self._search(part)
 
-    def _until_outdated(self) -> Budget:
-        budget, plans = self._budget, self._plans
-        return Budget(budget.remaining, lambda: len(plans.rows) > self._known or budget.spent)
+    def _until_outdated(self) -> Deadline:
+        deadline, plans = self._deadline, self._plans
+        return Deadline(deadline.remaining, lambda: len(plans.rows) > self._known or deadline.spent)
 
     def _open(self) -> list[Component]:
         return [] if self._until_outdated().spent else self._cover.open
 
     def _search(self, part: Component) -> None:
-        self._solver.search(part, self._budget)
+        self._solver.search(part, self._deadline)
         self._report()
 
     def _report(self) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.problems.placement import reduction_kernels as rk
 from gridwright.problems.placement import search_kernels as sk
@@ -97,12 +97,12 @@ class CoverSolver:
         self.work = 0
         """Roughly the entries visited so far; it stands in for time, and is repeatable."""
 
-    def split(self, rows: Rows, hint: Flags, budget: Budget) -> Cover:
+    def split(self, rows: Rows, hint: Flags, deadline: Deadline) -> Cover:
         """Settle what reductions and elimination can, and cover the rest, starting from `hint`."""
         # A cover near the last one darkens few new forts. All the loyalty is less than one unit.
         loyalty = 0.5 / (rows.width + 1) if self._costs.whole else 0.0
         found = simplify(
-            rows, self._costs.of, self._state, self._order, hint, TABLE_ENTRIES, budget, loyalty
+            rows, self._costs.of, self._state, self._order, hint, TABLE_ENTRIES, deadline, loyalty
         )
         self.work += found.work
         self._known = dict(self._components(found))
@@ -117,21 +117,23 @@ class CoverSolver:
         component.bound = max(component.bound, self._costs.round_up(bound))
         self.work += 6 * rounds * len(rows.columns)
 
-    def search(self, component: Component, budget: Budget) -> None:
+    def search(self, component: Component, deadline: Deadline) -> None:
         """Solve a few large neighbourhoods exactly, then do a bout of local search.
 
         The bouts grow longer with each call.
         """
         for _ in range(NEIGHBOURHOODS_PER_BOUT):
-            if component.proved or budget.spent:
+            if component.proved or deadline.spent:
                 return
-            self.reoptimise(component, budget)
+            self.reoptimise(component, deadline)
         bout = max(LEAST_BOUT, min(component.searched // 4, MOST_BOUT))
         component.searched += bout
         if component.rows.width < LOCAL_SEARCH_COLUMNS and np.ptp(component.cost) == 0:
-            self._walk(component, bout * component.rows.width, budget)
+            self._walk(component, bout * component.rows.width, deadline)
 
-    def reoptimise(self, component: Component, budget: Budget, guide: Floats | None = None) -> None:
+    def reoptimise(
+        self, component: Component, deadline: Deadline, guide: Floats | None = None
+    ) -> None:
         """Fix random columns of the cover, which leaves thin pieces, and solve those exactly.
 
         With a `guide`, a point of the relaxation, fix rather the columns on which the two agree.
@@ -144,17 +146,17 @@ class CoverSolver:
         # The noise only breaks ties, so that the search drifts among equal covers.
         cost = component.cost * (1 + 1e-9 * self._rng.random(size))
         found = simplify(
-            component.rows, cost, fixed, np.arange(size), chosen, NEIGHBOURHOOD_ENTRIES, budget
+            component.rows, cost, fixed, np.arange(size), chosen, NEIGHBOURHOOD_ENTRIES, deadline
         )
         self.work += found.work
         component.share *= 1.08 if len(found.unsettled) > size / 10 else 0.98
         self._share = component.share
         component.take(greedy_cover(component.rows, cost, found.chosen))
 
-    def _walk(self, component: Component, steps: int, budget: Budget) -> None:
+    def _walk(self, component: Component, steps: int, deadline: Deadline) -> None:
         rows, best = component.rows, component.chosen.copy()
         step_work = 150 + 2 * int(np.square(np.diff(rows.starts)).sum()) // rows.width
-        while steps > 0 and not component.proved and not budget.spent:
+        while steps > 0 and not component.proved and not deadline.spent:
             seed, now = self._rng.integers(1, 2**31 - 1), min(steps, 2 + WORK_PER_CALL // step_work)
             target = component.bound / component.cost[0]
             sk.search(*rows.arrays, best, target, now, int(seed))

@@ -4,7 +4,7 @@ from itertools import count
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.placement.closing import Closing, simplex_work
 from gridwright.problems.placement.cover import Component, Cover, CoverSolver
 from gridwright.problems.placement.plans import Plans
@@ -45,37 +45,37 @@ class CoverSearch:
             decided = enough is not None and plans.found and not plans.bound <= enough < plans.value
             return decided or plans.proved or plans.closing or self._work() > limit
 
-        budget = Budget(plans.budget.remaining, done)
+        deadline = Deadline(plans.deadline.remaining, done)
         for number in count(1):
             known = len(plans.rows)
-            cover = self._cover(budget, with_bound=number in BOUNDING_ROUNDS)
+            cover = self._cover(deadline, with_bound=number in BOUNDING_ROUNDS)
             self._submit(cover)
             # On a very large grid some fort is always new, so closing cannot wait for them all.
             overdue = 0 < sum(map(simplex_work, _wide(cover))) < self._work() - self._closed_at
-            if (len(plans.rows) == known or overdue) and not budget.spent:
-                self._close(cover, budget, limit)
-            if len(plans.rows) == known or budget.spent:
+            if (len(plans.rows) == known or overdue) and not deadline.spent:
+                self._close(cover, deadline, limit)
+            if len(plans.rows) == known or deadline.spent:
                 break
         self._finish()
 
-    def _cover(self, budget: Budget, *, with_bound: bool) -> Cover:
+    def _cover(self, deadline: Deadline, *, with_bound: bool) -> Cover:
         """Cover the known rows, and search wide components for about as long as that took."""
         plans, solver, began = self._plans, self._solver, self._solver.work
-        cover = solver.split(plans.rows, self._hint, plans.budget)
+        cover = solver.split(plans.rows, self._hint, plans.deadline)
         cover.share_out(plans.bound, plans.costs)
         limit = 2 * solver.work - began
         for component in cover.open:
-            solver.search(component, budget)
-        while solver.work < limit and not budget.spent and (wide := _wide(cover)):
-            solver.search(wide[-1], budget)
-        for component in _wide(cover) if with_bound and not plans.budget.spent else []:
+            solver.search(component, deadline)
+        while solver.work < limit and not deadline.spent and (wide := _wide(cover)):
+            solver.search(wide[-1], deadline)
+        for component in _wide(cover) if with_bound and not plans.deadline.spent else []:
             solver.bound(component)
         return cover
 
-    def _close(self, cover: Cover, budget: Budget, limit: float) -> None:
+    def _close(self, cover: Cover, deadline: Deadline, limit: float) -> None:
         earlier = self._closing.work if self._closing else 0
         self._closed_work += earlier
-        self._closing = Closing(self._plans, self._solver, cover, self._submit, budget)
+        self._closing = Closing(self._plans, self._solver, cover, self._submit, deadline)
         self._closing.run(earlier, limit - self._work())
         self._closed_at = self._work()
 

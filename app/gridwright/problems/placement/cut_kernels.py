@@ -12,8 +12,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from gridwright.algorithms.jit import kernel, widen
 from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.kernels.jit import kernel, widen
 
 Residues = NDArray[np.uint8]
 Prices = NDArray[np.int16]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from gridwright.algorithms.milp import Program
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Floats
+from gridwright.optim.highs import Program
 from gridwright.problems.placement import cut_kernels as ck
 from gridwright.problems.placement.rows import Rows
 
@@ -49,10 +49,10 @@ class CuttingPlanes:
     def cuts(self) -> tuple[csr_array, Floats]:
         return self._matrix[self._own :], self._sides[self._own :].astype(np.float64)
 
-    def relax(self, lower: Floats, upper: Floats, budget: Budget) -> Relaxed | None:
+    def relax(self, lower: Floats, upper: Floats, deadline: Deadline) -> Relaxed | None:
         """Solve within these limits. The bound is infinite if nothing fits; None is no answer."""
         self._program.set_bounds(np.arange(len(lower)), lower, upper)
-        solved = self._program.relax(budget)
+        solved = self._program.relax(deadline)
         pivots = max(0, self._program.highs.getInfo().simplex_iteration_count)
         lines = sum(self._matrix.shape)
         self.work += CALL_WORK + PIVOT_WORK * (30 * lines + pivots * min(lines, PIVOT_LINES))
@@ -65,10 +65,10 @@ class CuttingPlanes:
         bound = prices @ self._sides + reduced @ np.where(reduced > 0, lower, upper)
         return Relaxed(solved.values.clip(0, 1), float(bound), reduced)
 
-    def cut(self, x: Floats, moduli: tuple[int, ...], reach: int, budget: Budget) -> int:
+    def cut(self, x: Floats, moduli: tuple[int, ...], reach: int, deadline: Deadline) -> int:
         """Drop the cuts that have long been slack, add some that cut off `x`, and count them."""
         slack = (self._matrix @ x - self._sides).clip(0)
-        cuts, sides = self._separate(x, slack, moduli, reach, budget)
+        cuts, sides = self._separate(x, slack, moduli, reach, deadline)
         self._idle = np.where(slack[self._own :] > 1e-4, self._idle + 1, 0)
         stale = self._idle >= IDLE_ROUNDS
         if stale.any():
@@ -83,7 +83,7 @@ class CuttingPlanes:
         return len(sides)
 
     def _separate(
-        self, x: Floats, slack: Floats, moduli: tuple[int, ...], reach: int, budget: Budget
+        self, x: Floats, slack: Floats, moduli: tuple[int, ...], reach: int, deadline: Deadline
     ) -> tuple[csr_array, Floats]:
         gap = np.minimum(x, 1 - x)
         usable = np.flatnonzero((slack < LOOSE) & (self._matrix @ gap > ck.TIGHT))
@@ -99,7 +99,7 @@ class CuttingPlanes:
         for k in moduli:
             rank = -gap * self._rng.uniform(1, 1.3, len(x))
             seeds = self._rng.permutation(len(usable))
-            if not budget.spent:
+            if not deadline.spent:
                 ck.separate(*problem, x, gap, slack[usable], rank, seeds, reach, k, out)
         count, entries = out[ck.COUNT, :2]
         packed = out[ck.VALUE, :entries] * 1.0, out[ck.COLUMN, :entries], out[ck.START, : count + 1]

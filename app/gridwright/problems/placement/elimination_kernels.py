@@ -7,8 +7,8 @@ size and exponential in the number of neighbours, which stays small in what rema
 
 import numpy as np
 
-from gridwright.algorithms.jit import kernel, widen
 from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.kernels.jit import kernel, widen
 
 WIDEST = 18
 # A line of `factors`: its columns, their number, and the step that used it up (-1 until then).

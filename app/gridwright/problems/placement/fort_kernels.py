@@ -7,8 +7,8 @@ bus with its neighbours, from the bus's BEGIN to its END; an outage moves an ent
 import numpy as np
 from numpy.typing import NDArray
 
-from gridwright.algorithms.jit import kernel, widen
 from gridwright.grid.model import Flags, Positions
+from gridwright.kernels.jit import kernel, widen
 
 Table = NDArray[np.int32]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.placement.budgeted import Budgeted
 from gridwright.problems.placement.budgeted_search import BudgetedSearch, economise
@@ -15,15 +15,17 @@ def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[P
     """Return a good plan and a bound; the two often meet."""
     if instance.budget is not None:
         budgeted = Budgeted(instance, run)
-        BudgetedSearch(budgeted).improve(nominal_seconds(run.budget))
+        BudgetedSearch(budgeted).improve(nominal_seconds(run.deadline))
         economise(budgeted)
         return budgeted.outcome()
     plans = Plans(instance, run)
     if not plans.reasons:
-        CoverSearch(plans).improve(nominal_seconds(run.budget))
+        CoverSearch(plans).improve(nominal_seconds(run.deadline))
     return plans.outcome()
 
 
-def nominal_seconds(budget: Budget) -> float:
+def nominal_seconds(deadline: Deadline) -> float:
     """Return the time that a heuristic sizes its effort to: more if it is given much more."""
-    return 2.0 if budget.seconds < 5 or budget.seconds == np.inf else min(budget.seconds / 2, 60)
+    return (
+        2.0 if deadline.seconds < 5 or deadline.seconds == np.inf else min(deadline.seconds / 2, 60)
+    )

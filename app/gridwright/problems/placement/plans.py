@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Flags, Grid
 from gridwright.problems.placement import search_kernels as sk
@@ -17,10 +17,10 @@ LATE_REPAIRS = 5
 VERIFY_SECONDS, VERIFY_INFERENCE_SECONDS = 1e-6, 8e-6
 
 
-def solving_budget(budget: Budget, rules: Observability) -> Budget:
+def solving_deadline(deadline: Deadline, rules: Observability) -> Deadline:
     """Return the budget without the time that verifying the plan will take."""
     reserve = rules.size * (VERIFY_SECONDS if rules.complete else VERIFY_INFERENCE_SECONDS)
-    return budget.part(max(budget.remaining - reserve, budget.remaining / 2))
+    return deadline.part(max(deadline.remaining - reserve, deadline.remaining / 2))
 
 
 def solution_of(grid: Grid, has_pmu: Flags) -> PlacementSolution:
@@ -39,7 +39,7 @@ class Plans:
     def __init__(self, instance: PlacementInstance, run: Run[PlacementSolution]) -> None:
         self.run = run
         self.rules = Observability(instance, run.seed)
-        self.budget = solving_budget(run.budget, self.rules)
+        self.deadline = solving_deadline(run.deadline, self.rules)
         self.costs = Costs.read(self.rules)
         self.reasons = self.rules.explain_infeasibility()
         """Why no plan exists; empty if one does."""
@@ -63,7 +63,7 @@ class Plans:
     @property
     def closing(self) -> bool:
         """Only the time for a last repair is left."""
-        return self.budget.remaining <= 2 * PRUNED_REPAIRS * self._check_seconds
+        return self.deadline.remaining <= 2 * PRUNED_REPAIRS * self._check_seconds
 
     def raise_bound(self, bound: float) -> None:
         if bound > self.bound:
@@ -74,9 +74,9 @@ class Plans:
         """Add the rows that a cover of the known rows violates, and count them."""
         if self.rules.complete:
             return 0
-        began = self.budget.elapsed
+        began = self.deadline.elapsed
         violated = self.rules.separate(chosen)
-        self._check_seconds = self.budget.elapsed - began
+        self._check_seconds = self.deadline.elapsed - began
         self.rows = self.rows.join(violated) if len(violated) else self.rows
         self.checks += 1
         return len(violated)
@@ -92,7 +92,7 @@ class Plans:
                 sk.complete(*self.rows.arrays, self.costs.of, chosen)
             if not self.learn(chosen):
                 return chosen
-            tries, late = tries + 1, late + self.budget.spent
+            tries, late = tries + 1, late + self.deadline.spent
         return self.rules.flood(chosen, self.rules.allowed)
 
     def keep(self, plan: Flags) -> None:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridwright.algorithms.pyomo_program import compile_model
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Floats
+from gridwright.optim.pyomo_bridge import compile_model
 from gridwright.problems.placement.costs import Costs
 from gridwright.problems.placement.cover import Component, CoverSolver, greedy_cover
 from gridwright.problems.placement.cutting import CuttingPlanes, Relaxed
@@ -41,11 +41,11 @@ class Proof:
         component: Component,
         costs: Costs,
         solver: CoverSolver,
-        budget: Budget,
+        deadline: Deadline,
         report: Callable[[], None],
     ) -> None:
         self.component = component
-        self._costs, self._solver, self._budget, self._report = costs, solver, budget, report
+        self._costs, self._solver, self._deadline, self._report = costs, solver, deadline, report
         self._scale = 1.0 if costs.whole else SCALED_TOTAL / component.value
         # A column that costs more than the whole cover is of no use, whatever its exact cost.
         self._cost = np.minimum(component.cost, 2 * component.value) * self._scale
@@ -61,7 +61,7 @@ class Proof:
         bounds: list[float] = []
         reach, widened = REACH, 0
         for done in range(ROOT_ROUNDS):
-            relaxed = self._planes.relax(*self._limits, self._budget)
+            relaxed = self._planes.relax(*self._limits, self._deadline)
             if relaxed is None:
                 return
             self._raise(relaxed.bound)
@@ -73,7 +73,7 @@ class Proof:
             if self.component.proved or reach > LONGEST_REACH or self.work > work:
                 return
             moduli = (2, 3) if done >= 8 else (2,)
-            if not self._planes.cut(relaxed.point, moduli, reach, self._budget):
+            if not self._planes.cut(relaxed.point, moduli, reach, self._deadline):
                 return
 
     @property
@@ -89,10 +89,10 @@ class Proof:
         """Do the next node of a depth-first search, with cuts at every node."""
         self._nodes += 1
         lower, upper = self._stack[-1]
-        relaxed = self._planes.relax(lower, upper, self._budget)
+        relaxed = self._planes.relax(lower, upper, self._deadline)
         if relaxed and relaxed.bound <= self._cutoff:
-            self._planes.cut(relaxed.point, (2,), REACH, self._budget)
-            relaxed = self._planes.relax(lower, upper, self._budget)
+            self._planes.cut(relaxed.point, (2,), REACH, self._deadline)
+            relaxed = self._planes.relax(lower, upper, self._deadline)
         if relaxed is None:
             return
         if relaxed.bound <= self._cutoff:
@@ -113,7 +113,7 @@ class Proof:
         column = np.arange(len(x)) == np.argmax(doubt * (self._weight + WHOLE))
         return [(lower, np.where(column, 0.0, upper)), (np.where(column, 1.0, lower), upper)]
 
-    def hand_to_highs(self, budget: Budget) -> None:
+    def hand_to_highs(self, deadline: Deadline) -> None:
         """Solve the component's model, with the cuts, to its end or that of `budget`."""
         model = build_model(self._rows, self._cost)
         program, column_of = compile_model(model, **OPTIONS)
@@ -126,7 +126,7 @@ class Proof:
             self._take(values[columns])
 
         start = self.component.chosen[in_order]
-        solved = program.solve(budget, start=start, on_solution=on_solution, on_bound=self._raise)
+        solved = program.solve(deadline, start=start, on_solution=on_solution, on_bound=self._raise)
         if solved.values is not None:
             on_solution(solved.values)
         if solved.ending != "infeasible":
@@ -156,6 +156,6 @@ class Proof:
         before = self.component.value
         self._take(relaxed.point)
         for _ in range(0 if self.component.proved else 2):
-            self._solver.reoptimise(self.component, self._budget, relaxed.point)
+            self._solver.reoptimise(self.component, self._deadline, relaxed.point)
         if self.component.value < before:
             self._report()

@@ -6,8 +6,8 @@ as `2 * index + (1 if its weight is full else 0)`.
 
 import numpy as np
 
-from gridwright.algorithms.jit import kernel, widen
 from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.kernels.jit import kernel, widen
 
 OUT, FREE, IN = -1, 0, 1
 # Both tables: the entries' range, how many are alive, and whether to look at the line again.

@@ -5,8 +5,8 @@
 
 import numpy as np
 
-from gridwright.algorithms.jit import kernel
 from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.kernels.jit import kernel
 
 # A row of the local search: its load, its penalty, and its place among the unmet rows.
 LOAD, PENALTY, PLACE, UNMET = 0, 1, 2, 3

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.problems.placement import reduction_kernels as rk
 from gridwright.problems.placement.elimination_kernels import eliminate
@@ -49,7 +49,7 @@ def simplify(
     order: Positions,
     hint: Flags,
     entries: int,
-    budget: Budget,
+    deadline: Deadline,
     loyalty: float = 0.0,
 ) -> Simplified:
     """Reduce from the `fixed` states, and solve each component that fits in so many `entries`.
@@ -65,7 +65,7 @@ def simplify(
     while True:
         part, tabulated = eliminate(*problem, part, entries, picked, solved)
         work += tabulated
-        if part == len(solved) or budget.spent:
+        if part == len(solved) or deadline.spent:
             break
     chosen = state == rk.IN
     chosen[origin] = picked

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import Fault, name_some, raise_faults
 from gridwright.core.result import Verdict
 from gridwright.grid.model import Flags, Grid, Positions
@@ -52,10 +52,10 @@ class Judgement:
 
 
 def verify(
-    instance: PlacementInstance, solution: PlacementSolution, budget: Budget
+    instance: PlacementInstance, solution: PlacementSolution, deadline: Deadline
 ) -> Verdict[PlacementAnalysis]:
     """Judge a plan: its cost, or with `budget` the number of buses that it keeps observed."""
-    judged = judge_pmus(instance, solution.pmus, budget)
+    judged = judge_pmus(instance, solution.pmus, deadline)
     objective = cost = _cost(instance, solution.pmus)
     violations = judged.violations
     if instance.budget is not None:
@@ -80,7 +80,7 @@ def annotate(
 
 
 def judge_pmus(
-    options: ObservabilityOptions, pmus: Sequence[str], budget: Budget | None = None
+    options: ObservabilityOptions, pmus: Sequence[str], deadline: Deadline | None = None
 ) -> Judgement:
     """Check PMUs in the intact grid and in every event; an event costs only what it disturbs.
 
@@ -91,7 +91,7 @@ def judge_pmus(
     if has_pmu.sum() < len(pmus):
         repeated = [bus for bus, count in Counter(pmus).items() if count > 1]
         raise_faults([Fault(("pmus",), f"these buses are repeated: {name_some(repeated)}")])
-    sight = _Sight(options, has_pmu, budget or Budget())
+    sight = _Sight(options, has_pmu, deadline or Deadline())
     needed, observed = sight.needed, sight.inference.observed
     blind = []
     if (needed & ~observed).any():
@@ -122,10 +122,10 @@ def judge_pmus(
 class _Sight:
     """What the PMUs observe, and what each event takes from that."""
 
-    def __init__(self, options: ObservabilityOptions, has_pmu: Flags, budget: Budget) -> None:
+    def __init__(self, options: ObservabilityOptions, has_pmu: Flags, deadline: Deadline) -> None:
         grid, size = options.grid, len(has_pmu)
         self._options = options
-        self._budget = budget
+        self._deadline = deadline
         self.out_of_time = False
         closed, buses = grid.branches.closed, np.arange(size)
         starts, ends = grid.branches.from_bus[closed], grid.branches.to_bus[closed]
@@ -236,14 +236,14 @@ class _Sight:
                 found, sampled = [inference.blinded(lost, cut)[0]], sampled + 1
             else:
                 batch = [events[key] for key in keys[done : done + count]]
-                found = inference.blinded_together(batch, self._budget)
+                found = inference.blinded_together(batch, self._deadline)
             for blinded in found or []:
                 if blinded:
                     yield keys[done], blinded
                 done += 1
 
     def _late(self) -> bool:
-        self.out_of_time = self._budget.spent
+        self.out_of_time = self._deadline.spent
         return self.out_of_time
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags
 
 Cut = tuple[int, int]
@@ -89,7 +89,9 @@ class Inference:
                 tally[zero] += share
         return blinded, whole
 
-    def blinded_together(self, events: Sequence[Event], budget: Budget) -> list[list[int]] | None:
+    def blinded_together(
+        self, events: Sequence[Event], deadline: Deadline
+    ) -> list[list[int]] | None:
         """Return what `blinded` would for each event, or None if time runs out.
 
         Along a long chain of inference each event puts most of the grid in doubt. So this starts
@@ -108,7 +110,7 @@ class Inference:
         order = list(dict.fromkeys([*self._gave, *np.flatnonzero(self._zero).tolist()]))
         members = {zero: near[starts[zero] : starts[zero + 1]].tolist() for zero in order}
         while any(pending):
-            if budget.spent:
+            if deadline.spent:
                 return None
             for zero in order:
                 if pending[zero]:

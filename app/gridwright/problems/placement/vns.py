@@ -58,8 +58,8 @@ def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[P
     visits = BUS_VISITS // (1 if rules.complete else 8)
     rate = min(ITERATIONS_PER_BUS * len(ranked), MOST_ITERATIONS, visits // rules.size)
     k = 1
-    for iteration in range(int(rate * nominal_seconds(run.budget))):
-        if plans.budget.spent or plans.proved:
+    for iteration in range(int(rate * nominal_seconds(run.deadline))):
+        if plans.deadline.spent or plans.proved:
             break
         added = ranked[(len(ranked) * rng.random(shaken) ** (1 + 1 / k)).astype(np.int64)]
         held = ranked[current[ranked]]

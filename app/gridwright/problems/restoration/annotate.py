@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import SolverFault
 from gridwright.core.result import Verdict
 from gridwright.problems.restoration.schema import RestorationInstance, RestorationSolution
@@ -20,7 +20,7 @@ def annotate(
         closed = setting.closed & ~grid.branches.switchable
         closed[grid.find_branches(solution.closed, ("closed",))] = True
         solution = solution.model_copy(update={"steps": order_steps(instance, setting, closed)})
-        verdict = verify(instance, solution, Budget())
+        verdict = verify(instance, solution, Deadline())
     if not verdict.valid or verdict.analysis is None:
         raise SolverFault(f"The steps failed verification: {verdict.objections()}")
     return solution.with_analysis(verdict.analysis)

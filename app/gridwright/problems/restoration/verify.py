@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import Fault, name_some, raise_faults
 from gridwright.core.result import Verdict
 from gridwright.grid.model import Flags
@@ -43,7 +43,7 @@ class Damage:
 
 
 def verify(
-    instance: RestorationInstance, solution: RestorationSolution, budget: Budget
+    instance: RestorationInstance, solution: RestorationSolution, deadline: Deadline
 ) -> Verdict[RestorationAnalysis]:
     """Check the final state as a partition that is clear of the faults, and replay the steps."""
     grid, damage = instance.grid, Damage(instance)
@@ -67,7 +67,7 @@ def verify(
     steps, decided = None, True
     if solution.steps is not None:
         replay = Replay(damage, solution.steps, closed)
-        violations += replay.misplaced() or replay.unsafe(budget)
+        violations += replay.misplaced() or replay.unsafe(deadline)
         steps, decided = replay.annotated(), replay.finished
     analysis = RestorationAnalysis.model_construct(
         **dict(verdict.analysis or ()),
@@ -136,14 +136,14 @@ class Replay:
             return [f"The steps do not end at `closed`, but differ at {name_some(differing)}"]
         return []
 
-    def unsafe(self, budget: Budget) -> list[str]:
+    def unsafe(self, deadline: Deadline) -> list[str]:
         """Return what is wrong at the first unsafe state, and note the load after each step."""
         damage, closed = self._damage, self._first.copy()
         repeats = len(set(self._branch)) < len(self._branch)
         unmoved = damage.state(damage.isolated & self._final).served if repeats else None
         sparse = damage.state(closed) if self._steps and self._steps[0].action == "close" else None
         for action, run in groupby(range(len(self._steps)), lambda i: self._steps[i].action):
-            if budget.spent:
+            if deadline.spent:
                 self.finished = False
                 break
             numbers = list(run)

@@ -22,7 +22,7 @@ class Board:
         self._best, self._block = best, block
         order = np.argsort(block, kind="stable")
         self._order = improve(
-            best.jobs, order, best.budget, block=block, reach=FIRST_REACH, effort=FIRST_STEPS
+            best.jobs, order, best.deadline, block=block, reach=FIRST_REACH, effort=FIRST_STEPS
         )
         self._batches = open_batches(best.jobs, self._order, block)
         self._gaps = {int(places[0]): gap for places, gap in self._batches}
@@ -39,13 +39,13 @@ class Board:
             best.prove(best.cost)
             return None
         best.run.progress("blocks", None)
-        block = sidney_blocks(best.jobs, np.zeros(size, dtype=np.int64), best.budget)
+        block = sidney_blocks(best.jobs, np.zeros(size, dtype=np.int64), best.deadline)
         return None if block is None else cls(best, block)
 
     def parts(self) -> Iterator[Part]:
         """Yield the unproved parts while there is time, those of the smallest blocks first."""
         for done, (places, _) in enumerate(self._batches):
-            if self._best.budget.spent:
+            if self._best.deadline.spent:
                 return
             self._best.run.progress("minimum cuts", done / len(self._batches))
             yield Part(self._best.jobs, self._order, self._block, places)

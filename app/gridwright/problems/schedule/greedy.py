@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Positions
 from gridwright.problems.schedule.incumbent import Incumbent, run_search
@@ -24,14 +24,14 @@ def solve(instance: ScheduleInstance, run: Run[ScheduleSolution]) -> Outcome[Sch
     return run_search(instance, run, _search)
 
 
-def list_order(jobs: Jobs, preferred: Positions, budget: Budget) -> Positions:
+def list_order(jobs: Jobs, preferred: Positions, deadline: Deadline) -> Positions:
     """Always run the ready task that stands first in `preferred`, until the time is up."""
     starts, heads = jobs.successors.starts.tolist(), jobs.successors.heads.tolist()
     rank, tasks = np.argsort(preferred).tolist(), preferred.tolist()
     waits_for = np.bincount(jobs.after, minlength=len(jobs)).tolist()
     ready = [place for place, task in enumerate(tasks) if not waits_for[task]]
     order: list[int] = []
-    while ready and ((len(order) + 1) % TASKS_BETWEEN_POLLS or not budget.spent):
+    while ready and ((len(order) + 1) % TASKS_BETWEEN_POLLS or not deadline.spent):
         task = tasks[heapq.heappop(ready)]
         order.append(task)
         for head in heads[starts[task] : starts[task + 1]]:
@@ -42,4 +42,4 @@ def list_order(jobs: Jobs, preferred: Positions, budget: Budget) -> Positions:
 
 
 def _search(best: Incumbent) -> None:
-    best.offer(list_order(best.jobs, np.lexsort((best.listed, -best.jobs.weight)), best.budget))
+    best.offer(list_order(best.jobs, np.lexsort((best.listed, -best.jobs.weight)), best.deadline))

@@ -25,9 +25,9 @@ def local_optimum(best: Incumbent) -> Positions:
     order = np.arange(len(best.jobs))
     if best.run.start is None:
         shuffled = np.random.default_rng(best.run.seed).permutation(order)
-        order = list_order(best.jobs, shuffled, best.budget)
+        order = list_order(best.jobs, shuffled, best.deadline)
     best.offer(order)
-    order = improve(best.jobs, order, best.budget, chains_only=True)
+    order = improve(best.jobs, order, best.deadline, chains_only=True)
     best.offer(order)
     return order
 

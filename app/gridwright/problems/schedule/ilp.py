@@ -7,10 +7,10 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import csr_array
 
-from gridwright.algorithms.pyomo_program import compile_model
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Floats, Positions
+from gridwright.optim.pyomo_bridge import compile_model
 from gridwright.problems.schedule.greedy import list_order
 from gridwright.problems.schedule.incumbent import Incumbent, run_search
 from gridwright.problems.schedule.jobs import Jobs
@@ -36,7 +36,7 @@ def solve(instance: ScheduleInstance, run: Run[ScheduleSolution]) -> Outcome[Sch
     return run_search(instance, run, _search)
 
 
-def build_model(jobs: Jobs, known: float, budget: Budget) -> Any:
+def build_model(jobs: Jobs, known: float, deadline: Deadline) -> Any:
     """Build the program without Eq. (6); None if time runs out. Some order costs `known`."""
     # A choice that alone costs more than that order is ruled out, so its size does not matter.
     cost = np.minimum(np.outer(jobs.duration, jobs.weight), 4 * known) / known * SCALED_COST
@@ -45,7 +45,7 @@ def build_model(jobs: Jobs, known: float, budget: Budget) -> Any:
     model.first = pyo.Var(pyo.Any, dense=False, domain=pyo.Binary)  # (2), (7)
     terms = [float(np.trace(cost))]
     for n, m in combinations(range(len(jobs)), 2):
-        if m == n + 1 and budget.spent:
+        if m == n + 1 and deadline.spent:
             return None
         first = model.first[n, m]
         if is_fixed[n, m] or is_fixed[m, n]:
@@ -59,12 +59,12 @@ def build_model(jobs: Jobs, known: float, budget: Budget) -> Any:
 
 
 def _search(best: Incumbent) -> bool:
-    jobs, budget = best.jobs, best.budget
+    jobs, deadline = best.jobs, best.deadline
     best.offer(np.arange(len(jobs)))
     if jobs.is_chain:
         best.prove(best.cost)
     known = best.cost
-    model = None if best.is_met_by(best.bound) else build_model(jobs, known, budget)
+    model = None if best.is_met_by(best.bound) else build_model(jobs, known, deadline)
     if model is None:
         return False
     program, column_of = compile_model(model)
@@ -72,18 +72,18 @@ def _search(best: Incumbent) -> bool:
     for pair, variable in model.first.items():
         column[pair] = column_of[variable]
     integral = False
-    while not budget.spent and not best.is_met_by(best.bound):
-        solved = program.solve(budget) if integral else program.relax(budget)
+    while not deadline.spent and not best.is_met_by(best.bound):
+        solved = program.solve(deadline) if integral else program.relax(deadline)
         best.prove((solved.bound - SLACK) / SCALED_COST * known)
         if solved.values is None:
             return False
         first = np.triu(solved.values[column], 1)
         first += np.tril(1 - first.T, -1)
-        best.offer(list_order(jobs, np.argsort(first.sum(axis=0), kind="stable"), budget))
-        cycles = _violated_cycles(np.rint(first) if integral else first, budget)
+        best.offer(list_order(jobs, np.argsort(first.sum(axis=0), kind="stable"), deadline))
+        cycles = _violated_cycles(np.rint(first) if integral else first, deadline)
         if len(cycles):
             program.add_rows(_transitivity(column, cycles, program.column_count), 0, 1)
-        elif integral or budget.spent:
+        elif integral or deadline.spent:
             return _settle(best, known) if solved.ending == "optimal" and integral else False
         else:
             integral = True
@@ -95,11 +95,11 @@ def _settle(best: Incumbent, known: float) -> bool:
     return _search(best) if 0 < best.cost < known / 100 else True
 
 
-def _violated_cycles(first: Floats, budget: Budget) -> Positions:
+def _violated_cycles(first: Floats, deadline: Deadline) -> Positions:
     """Return triples n < m < k that break Eq. (6) in either direction, the closest for each n."""
     found = [np.zeros((0, 3), dtype=np.int64)]
     for n in range(len(first) - 2):
-        if budget.spent:
+        if deadline.spent:
             break
         later = first[n, n + 1 :]
         total = later[:, None] + first[n + 1 :, n + 1 :] - later[None, :]

@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridwright.algorithms.digraph import Digraph
 from gridwright.core.errors import name_some
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Positions
+from gridwright.kernels.digraph import Digraph
 from gridwright.problems.schedule.jobs import Jobs
 from gridwright.problems.schedule.schema import ScheduleInstance, ScheduleSolution
 from gridwright.problems.schedule.workload import NoPlacement, Workload, workload_of
@@ -31,8 +31,8 @@ class Incumbent:
         self.jobs = Jobs(work.duration, work.weight, work.before, work.after).taken(listed)
         """Numbered in the order of `run.start`, if there is one."""
         self.run = run
-        reserve = min(VERIFY_SECONDS_PER_TASK * len(listed), run.budget.seconds / 2)
-        self.budget = run.budget.part(run.budget.remaining - reserve)
+        reserve = min(VERIFY_SECONDS_PER_TASK * len(listed), run.deadline.seconds / 2)
+        self.deadline = run.deadline.part(run.deadline.remaining - reserve)
         self.order: Positions | None = None
         self.cost = math.inf
         self.bound = -math.inf
@@ -80,7 +80,7 @@ def run_search(
     search: Callable[[Incumbent], bool | None],
 ) -> Outcome[ScheduleSolution]:
     """Run `search`, which returns True if its proof holds only up to a MILP solver's tolerance."""
-    work = workload_of(instance, run.budget)
+    work = workload_of(instance, run.deadline)
     if isinstance(work, NoPlacement):
         return Outcome(infeasible=work.infeasible, reasons=work.reasons)
     if run.start is None:

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gridwright.algorithms.digraph import Digraph
 from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.kernels.digraph import Digraph
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Flags, Positions
 from gridwright.problems.schedule.greedy import list_order
@@ -45,7 +45,7 @@ def solve(instance: ScheduleInstance, run: Run[ScheduleSolution]) -> Outcome[Sch
 def _search(best: Incumbent) -> None:
     stack = [_Node((), {}, local_optimum(best), best.bound)]
     precedes, lowest_leaf = best.jobs.closure(), np.inf
-    while stack and not best.budget.spent:
+    while stack and not best.deadline.spent:
         node = stack.pop()
         if not best.is_met_by(node.bound):
             cost = best.cost
@@ -68,9 +68,9 @@ def _decided(given: Flags, node: _Node) -> Flags:
 
 def _expand(best: Incumbent, node: _Node, precedes: Flags) -> tuple[float, list[_Node]]:
     """Return the node's bound, and its children unless that bound closes it."""
-    lagrangian = Lagrangian(best.jobs, precedes, NOISE * best.cost, best.budget)
+    lagrangian = Lagrangian(best.jobs, precedes, NOISE * best.cost, best.deadline)
     for cycle, multiplier in node.multipliers.items():
-        if best.budget.spent:
+        if best.deadline.spent:
             return node.bound, []
         if not any(precedes[arc] for arc in arcs_of(cycle)):
             lagrangian.add(cycle, multiplier)
@@ -92,7 +92,7 @@ def _heuristic_order(best: Incumbent, node: _Node) -> Positions:
     before, after = np.array(node.decisions).T
     jobs = best.jobs
     jobs = replace(jobs, before=np.r_[jobs.before, before], after=np.r_[jobs.after, after])
-    order = improve(jobs, list_order(jobs, node.order, Budget()), best.budget, chains_only=True)
+    order = improve(jobs, list_order(jobs, node.order, Deadline()), best.deadline, chains_only=True)
     best.offer(order)
     return order
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from gridwright.algorithms.digraph import Nodes
-from gridwright.algorithms.jit import kernel
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Floats, Positions
+from gridwright.kernels.digraph import Nodes
+from gridwright.kernels.jit import kernel
 from gridwright.problems.schedule.jobs import Jobs
 
 STEPS_BETWEEN_POLLS = 2_000_000
@@ -18,7 +18,7 @@ NOISE = 1e-12
 def improve(
     jobs: Jobs,
     order: Positions,
-    budget: Budget,
+    deadline: Deadline,
     *,
     block: Positions | None = None,
     reach: int | None = None,
@@ -41,11 +41,11 @@ def improve(
         (jobs.predecessors.starts, jobs.predecessors.heads, jobs.weight, jobs.duration),
     ]
     clock, moved = 0, True
-    while moved and effort > 0 and not budget.spent:
+    while moved and effort > 0 and not deadline.spent:
         moved = False
         for starts, heads, duration, weight in sides:
             place = size - 1
-            while place >= 0 and effort > 0 and not budget.spent:
+            while place >= 0 and effort > 0 and not deadline.spent:
                 arrays = starts, heads, duration, weight, order, block, stamp, spare
                 place, steps, any_move = _sweep(*arrays, place, clock, reach or size, chains_only)
                 clock, effort, moved = clock + steps, effort - steps, moved or any_move

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.problems.schedule.jobs import Jobs
 
@@ -22,14 +22,14 @@ def arcs_of(cycle: Cycle) -> list[tuple[int, int]]:
 class Lagrangian:
     """The multipliers of one node of the search, and the reduced cost matrix that they leave."""
 
-    def __init__(self, jobs: Jobs, precedes: Flags, noise: float, budget: Budget) -> None:
+    def __init__(self, jobs: Jobs, precedes: Flags, noise: float, deadline: Deadline) -> None:
         """Start from Eqs. (9) to (12). A reduced cost below `noise` counts as zero."""
         cost = np.where(precedes.T, np.inf, np.outer(jobs.duration, jobs.weight))
         cheaper = np.minimum(cost, cost.T)
         self.bound = float(np.triu(cheaper).sum())
         self.reduced = cost - cheaper
         self.multipliers: dict[Cycle, float] = {}
-        self._noise, self._budget = noise, budget
+        self._noise, self._deadline = noise, deadline
 
     def add(self, cycle: Cycle, amount: float) -> None:
         """Eq. (15). A negative amount takes a multiplier back."""
@@ -45,7 +45,7 @@ class Lagrangian:
         for add_cycles in (self._add_triangles, self._add_squares):
             early, late = np.nonzero(np.triu(self.reduced[np.ix_(order, order)] > self._noise, 2))
             for arc in np.argsort(late - early, kind="stable"):
-                if self._budget.spent:
+                if self._deadline.spent:
                     return
                 between = order[early[arc] + 1 : late[arc]]
                 add_cycles(int(order[early[arc]]), int(order[late[arc]]), between)
@@ -58,7 +58,7 @@ class Lagrangian:
         front: list[int] = []
         back: list[int] = []
         while is_open.any():
-            if self._budget.spent:
+            if self._deadline.spent:
                 return None
             if len(ready := np.flatnonzero(is_open & (leaving == 0))):
                 front.append(task := ready[0])
@@ -91,7 +91,7 @@ class Lagrangian:
         """Trade each slack cycle for cycles that `order` meets exactly, where that gains."""
         place = np.argsort(order)
         for cycle, arcs in self.slack_cycles(order):
-            if self._budget.spent:
+            if self._deadline.spent:
                 break
             self._trade(cycle, [order[place[n] : place[m] + 1] for n, m in arcs])
 

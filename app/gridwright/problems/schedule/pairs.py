@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gridwright.algorithms.digraph import Digraph, Nodes
-from gridwright.algorithms.jit import kernel, widen
 from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.kernels.digraph import Digraph, Nodes
+from gridwright.kernels.jit import kernel, widen
 from gridwright.problems.schedule.jobs import Jobs
 
 Bits = NDArray[np.uint64]

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridwright.algorithms.digraph import Digraph
-from gridwright.algorithms.implications import Interrupted, Literals, Search, relax
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Floats, Positions
+from gridwright.kernels.digraph import Digraph
+from gridwright.optim.implications import Interrupted, Literals, Search, relax
 from gridwright.problems.schedule.incumbent import ROUNDING
 from gridwright.problems.schedule.jobs import Jobs
 from gridwright.problems.schedule.moves import improve
@@ -80,17 +80,17 @@ class Part:
         if (cost := self._cost(order)) < self.cost:
             self.order, self.cost = order, cost
 
-    def polish(self, order: Positions, budget: Budget) -> None:
+    def polish(self, order: Positions, deadline: Deadline) -> None:
         effort = POLISH_STEPS_PER_TASK * len(order)
-        self.consider(improve(self.jobs, order, budget, block=self.block, effort=effort))
+        self.consider(improve(self.jobs, order, deadline, block=self.block, effort=effort))
 
-    def relax(self, budget: Budget) -> None:
+    def relax(self, deadline: Deadline) -> None:
         """Raise the bound to the linear program's, and take over the choices that it settles."""
         graph, value = self.pairs.program()
         # Choices that are worth `worth` cost `level - worth / 2`.
         level = self._cost(np.arange(len(self.jobs))) + float(value[::2].sum()) / 2
         try:
-            relaxed = relax(graph, value, budget)
+            relaxed = relax(graph, value, deadline)
         except Interrupted as interrupted:
             self.bound = max(self.bound, level - interrupted.bound / 2)
             return
@@ -100,21 +100,21 @@ class Part:
             _Core(core, graph.among(core), value[core], -math.inf) for core in relaxed.cores
         ]
         self._fill_cores()
-        self._take_choices(budget)
+        self._take_choices(deadline)
 
     def branch(self, search: Search) -> None:
         """Search the cores that the relaxation left open, the smallest first."""
         self._fill_cores()
         for core in self._cores:
             self._search_core(search, core, core.worth)
-        self._take_choices(search.budget)
+        self._take_choices(search.deadline)
 
     def tighten(self, search: Search) -> None:
         """Rule out ever more of each core's gap, for a bound where there is no time for a proof."""
         for step in range(1, BOUND_STEPS + 1):
             for core in self._cores:
                 self._search_core(search, core, core.worth * step / BOUND_STEPS)
-        self._take_choices(search.budget)
+        self._take_choices(search.deadline)
 
     def _search_core(self, search: Search, core: _Core, floor: float) -> None:
         search.margin = ROUNDING * self.cost / (100 * len(self._cores))
@@ -133,13 +133,13 @@ class Part:
             if (worth := float(core.value[holds[core.literals]].sum())) > core.worth:
                 self._holds[core.literals], core.worth = holds[core.literals], worth
 
-    def _take_choices(self, budget: Budget) -> None:
+    def _take_choices(self, deadline: Deadline) -> None:
         bound = self._relaxed_bound - sum(core.bound for core in self._cores) / 2
         self.bound = max(self.bound, bound)
         order = self.pairs.order(self._holds)
         self.consider(order)
         if self.gap:
-            self.polish(order, budget)
+            self.polish(order, deadline)
         else:
             self._pairs, self._cores = None, []
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from gridwright.algorithms.closure import maximum_closure
-from gridwright.algorithms.digraph import Digraph
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Floats, Positions
+from gridwright.kernels.closure import maximum_closure
+from gridwright.kernels.digraph import Digraph
 from gridwright.problems.schedule.jobs import Jobs
 
 
-def sidney_blocks(jobs: Jobs, group: Positions, budget: Budget) -> Positions | None:
+def sidney_blocks(jobs: Jobs, group: Positions, deadline: Deadline) -> Positions | None:
     """Split each group into blocks and number them in running order; None if time runs out.
 
     Of the sets that hold their own predecessors, one with the most weight per duration may run
@@ -29,8 +29,8 @@ def sidney_blocks(jobs: Jobs, group: Positions, budget: Budget) -> Positions | N
         before, after = before[inside], after[inside]
         needs = Digraph.of(len(tasks), after, before)
         value = weight * np.bincount(own, duration)[own] - duration * np.bincount(own, weight)[own]
-        closure = maximum_closure(needs, value, budget)
-        if not closure.finished or budget.spent:
+        closure = maximum_closure(needs, value, deadline)
+        if not closure.finished or deadline.spent:
             return None
         early = np.bincount(own, closure.chosen)[own]
         splits = (early > 0) & (early < np.bincount(own)[own])

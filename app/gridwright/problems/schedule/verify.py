@@ -5,7 +5,7 @@ from itertools import repeat
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import FAULTS_LISTED, Fault, name_some, raise_faults
 from gridwright.core.result import Verdict
 from gridwright.grid.model import Positions
@@ -15,10 +15,10 @@ from gridwright.problems.schedule.workload import NoPlacement, Workload, workloa
 
 
 def verify(
-    instance: ScheduleInstance, solution: ScheduleSolution, budget: Budget
+    instance: ScheduleInstance, solution: ScheduleSolution, deadline: Deadline
 ) -> Verdict[ScheduleAnalysis]:
     """Only `order` is read: weights, precedences and times all come from the instance."""
-    work = workload_of(instance, budget)
+    work = workload_of(instance, deadline)
     if isinstance(work, NoPlacement):
         return Verdict(valid=False if work.infeasible else None, violations=work.reasons)
     position = {task: row for row, task in enumerate(work.ids)}

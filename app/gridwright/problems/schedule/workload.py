@@ -7,7 +7,7 @@ from itertools import chain
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.solving import solve
 from gridwright.grid.admittance import admittance_matrix
 from gridwright.grid.model import Floats, Grid, Positions
@@ -41,7 +41,7 @@ _DERIVED: dict[int, tuple[object, Workload]] = {}
 The options beside each workload show whether the instance has been edited since."""
 
 
-def workload_of(instance: ScheduleInstance, budget: Budget) -> Workload | NoPlacement:
+def workload_of(instance: ScheduleInstance, deadline: Deadline) -> Workload | NoPlacement:
     """Return the tasks of an instance that has passed `check`."""
     if instance.grid is None:
         return _listed(instance)
@@ -50,7 +50,7 @@ def workload_of(instance: ScheduleInstance, budget: Budget) -> Workload | NoPlac
         (instance.grid, instance.pmus, instance.durations, instance.precedence),
     )
     if key not in _DERIVED or _DERIVED[key][0] != options:
-        pmus = instance.pmus or _default_pmus(instance.grid, budget)
+        pmus = instance.pmus or _default_pmus(instance.grid, deadline)
         if isinstance(pmus, NoPlacement):
             return pmus
         _DERIVED[key] = (
@@ -74,18 +74,18 @@ def _listed(instance: ScheduleInstance) -> Workload:
     )
 
 
-def _default_pmus(grid: Grid, budget: Budget) -> list[str] | NoPlacement:
+def _default_pmus(grid: Grid, deadline: Deadline) -> list[str] | NoPlacement:
     """Return the one optimal placement that stands for this grid, whatever the seed or limit.
 
     The placement's solver is shown no limit, only a cancel, so the time left cannot steer it.
     """
-    unlimited = Budget(cancelled=lambda: budget.spent)
+    unlimited = Deadline(cancelled=lambda: deadline.spent)
     result = solve(PLACEMENT, PLACEMENT.instance.model_validate({"grid": grid}), "exact", unlimited)
     if result.status == "infeasible":
         # A schedule has no `observe`.
         remedy = "Leave them out of `observe`", "Give `pmus`"
         return NoPlacement(True, [reason.replace(*remedy) for reason in result.reasons])
-    if result.solution is None or result.status != "optimal" or budget.spent:
+    if result.solution is None or result.status != "optimal" or deadline.spent:
         reason = "The time ran out while the PMUs were being placed. Give `pmus`, or more time."
         return NoPlacement(False, [reason])
     return list(result.solution.pmus)

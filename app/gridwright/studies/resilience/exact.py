@@ -20,7 +20,7 @@ def solve(
     study.glance()
     study.given.clear()
     for stage, load_only in (("proving loads", True), ("proving tie-breaks", False)):
-        while not study.budget.spent:
+        while not study.deadline.spent:
             waiting = study.unsettled(load_only=load_only)
             share = study.fair_share(len(waiting))
             waiting = [index for index in waiting if share > RETRY_FACTOR * study.given[index]]

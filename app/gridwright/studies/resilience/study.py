@@ -8,7 +8,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.core.solving import solve
 from gridwright.problems.restoration.family import FAMILY as RESTORATION
@@ -57,8 +57,8 @@ class Study:
         self._events = self._checked.events
         self._cores = usable_cores(run.cores)
         reserve = CLOSING_SECONDS + CLOSING_SECONDS_PER_CASE * len(self._events)
-        self.budget = run.budget.part(
-            max(run.budget.remaining - reserve, run.budget.remaining * 0.9)
+        self.deadline = run.deadline.part(
+            max(run.deadline.remaining - reserve, run.deadline.remaining * 0.9)
         )
         self.glance_seconds = GLANCE_SECONDS + GLANCE_SECONDS_PER_BUS * len(instance.grid.buses)
         self.cases: dict[int, ResilienceCase] = {}
@@ -91,28 +91,28 @@ class Study:
 
     def fair_share(self, waiting: int) -> float:
         """Return the seconds that each of so many cases can have of what is left."""
-        return self.budget.remaining * min(1.0, self._cores / max(waiting, 1))
+        return self.deadline.remaining * min(1.0, self._cores / max(waiting, 1))
 
     def attempt(
         self, method: str, indices: list[int], allowance: Callable[[int], float], stage: str
     ) -> None:
         """Run a round. `allowance` gives a case's seconds from how many are waiting, with it."""
-        if not indices or self.budget.spent:
+        if not indices or self.deadline.spent:
             return
 
         def attempts() -> Iterator[Attempt]:
             for position, index in enumerate(indices):
                 # Ending a little early lets the answer get back before the workers are stopped.
-                seconds = min(allowance(len(indices) - position), 0.95 * self.budget.remaining)
+                seconds = min(allowance(len(indices) - position), 0.95 * self.deadline.remaining)
                 self.given[index] = seconds
                 yield Attempt(index, method, seconds, self.cases.get(index))
 
         self._run.progress(stage, 0.0)
         _load_solver(method)
         cores = min(self._cores, len(indices))
-        with closing(map_unordered(self._restore, attempts(), cores, self.budget)) as answers:
+        with closing(map_unordered(self._restore, attempts(), cores, self.deadline)) as answers:
             for done, (index, case, warnings) in enumerate(answers, 1):
-                if case.status != "unknown" or not self.budget.spent:
+                if case.status != "unknown" or not self.deadline.spent:
                     self._keep(index, case)
                 self._warnings |= dict.fromkeys(warnings)
                 if done == len(indices) or time.monotonic() >= self._next_report:
@@ -147,7 +147,7 @@ class Study:
             RESTORATION,
             instance.after(case.faults),
             attempt.method,
-            Budget(attempt.seconds, give_up),
+            Deadline(attempt.seconds, give_up),
             seed=self._run.seed,
             start=restoration_of(instance, best) if best and best.steps is not None else None,
             known_bound=best.bound if best else None,

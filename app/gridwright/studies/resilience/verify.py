@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, name_some
 from gridwright.core.result import Verdict
 from gridwright.problems.partition.verify import UNKNOWN_LOSSES
@@ -91,7 +91,7 @@ def fraction(instance: ResilienceInstance, worths: list[float]) -> float:
 
 
 def verify(
-    instance: ResilienceInstance, solution: ResilienceSolution, budget: Budget
+    instance: ResilienceInstance, solution: ResilienceSolution, deadline: Deadline
 ) -> Verdict[ResilienceAnalysis]:
     """Replay each listed case. A study may be unfinished: its analysis counts what is left."""
     checked = Checked.of(instance, solution)
@@ -104,7 +104,7 @@ def verify(
                 check_faults(instance.grid, case.faults, ("faults",))
                 found = ["It is no case of this study, or is listed once too often"]
             else:
-                found = [] if plan in checked.passed else _replay(checked, case, budget)
+                found = [] if plan in checked.passed else _replay(checked, case, deadline)
         except InvalidInput as error:
             raise error.under("cases", position) from None
         named = name_some(plan[0][0] + plan[0][1]) if found else ""
@@ -117,14 +117,14 @@ def verify(
     return _summary(checked, [case for case in cases if case is not None])
 
 
-def _replay(checked: Checked, case: ResilienceCase, budget: Budget) -> list[str]:
+def _replay(checked: Checked, case: ResilienceCase, deadline: Deadline) -> list[str]:
     """Enter the case in the record if it passes in time, and return its violations."""
     instance = checked.instance
     if case.steps is None:
         checked.passed[plan_of(case)] = ResilienceCase(faults=case.faults)
-    elif not budget.spent:
+    elif not deadline.spent:
         plan = restoration_of(instance, case)
-        verdict = verify_restoration(instance.after(case.faults), plan, budget)
+        verdict = verify_restoration(instance.after(case.faults), plan, deadline)
         if verdict.valid and verdict.analysis:
             described = describe_case(instance, case, verdict.analysis, verdict.objective)
             checked.passed[plan_of(case)] = described

@@ -10,7 +10,7 @@ from collections.abc import Callable, Generator, Iterator
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any, TypeVar
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import SolverFault
 
 Question = TypeVar("Question")
@@ -28,7 +28,7 @@ def map_unordered(
     work: Callable[[Question, Callable[[], bool]], Answer],
     questions: Iterator[Question],
     cores: int,
-    budget: Budget,
+    deadline: Deadline,
 ) -> Generator[Answer, None, None]:
     """Yield answers as they come, until the budget is spent. `work` is told when to give up.
 
@@ -37,8 +37,8 @@ def map_unordered(
     from a daemonic process. A fork also inherits the grid and the compiled kernels.
     """
     if cores == 1:
-        while not budget.spent and (question := next(questions, None)) is not None:
-            yield work(question, lambda: budget.spent)
+        while not deadline.spent and (question := next(questions, None)) is not None:
+            yield work(question, lambda: deadline.spent)
         return
     children: dict[Any, int] = {}
     try:
@@ -47,8 +47,8 @@ def map_unordered(
             children[line] = pid
             line.send(question)
         busy = list(children)
-        while busy and not budget.spent:
-            ready: list[Any] = wait(busy, min(POLL_SECONDS, budget.remaining))
+        while busy and not deadline.spent:
+            ready: list[Any] = wait(busy, min(POLL_SECONDS, deadline.remaining))
             for line in ready:
                 answer = _receive(line)
                 if (question := next(questions, None)) is None:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Floats, Positions
 from gridwright.problems.network.cuts.flows import Residual, thin_cuts
 from gridwright.problems.network.graph import Graph
@@ -40,32 +40,32 @@ class Cuts:
         sides = _ones(buses, self._size)
         return sparse.vstack([self._of_buses(sides, buses, *need) for need in self._needs])
 
-    def violated(self, groups: Rows, point: Floats, budget: Budget) -> tuple[Any, Floats]:
+    def violated(self, groups: Rows, point: Floats, deadline: Deadline) -> tuple[Any, Floats]:
         """Return rows and their lower limits. Of a whole point, none means that it is connected.
 
         A little room on every link favours cuts of few links, which are much the stronger.
         """
         for creep in CREEPS:
             wider = np.append(point[: 2 * self._size], point[2 * self._size :] + creep)
-            rows, lower = self._thin(groups, wider, budget)
+            rows, lower = self._thin(groups, wider, deadline)
             if len(missed := np.flatnonzero(rows @ point < lower - VIOLATION)):
                 break
         return rows[missed], lower[missed]
 
-    def _thin(self, groups: Rows, point: Floats, budget: Budget) -> tuple[Any, Floats]:
+    def _thin(self, groups: Rows, point: Floats, deadline: Deadline) -> tuple[Any, Floats]:
         size, paths, links = self._size, self._paths, len(self._graph)
         found = []
         for first, need in self._needs:
             share = np.where(self._graph.sites.is_centre, 0.0, point[first : first + size])
             buses = np.argsort(-share, kind="stable")[: np.count_nonzero(share > VIOLATION)]
             network = self._residual(point, Rows.none(size))
-            sides, sources = _thin_sides(network, links, buses, need * share[buses], budget)
+            sides, sources = _thin_sides(network, links, buses, need * share[buses], deadline)
             found.append(self._of_buses(sides, sources, first, need))
         of_buses = sum(block.shape[0] for block in found)
 
         sources = size + np.arange(len(groups))
         network, needs = self._residual(point, groups), np.full(len(groups), float(paths))
-        sides, sources = _thin_sides(network, links, sources, needs, budget)
+        sides, sources = _thin_sides(network, links, sources, needs, deadline)
         sides, members = sides[:, :size], groups.take(sources - size)
         layout = paths * members.weights / FULL, members.columns, members.starts
         weights = sparse.csr_array(layout, shape=sides.shape)
@@ -113,7 +113,7 @@ def _ones(columns: Positions, width: int) -> Any:
 
 
 def _thin_sides(
-    network: Residual, links: int, sources: Positions, needs: Floats, budget: Budget
+    network: Residual, links: int, sources: Positions, needs: Floats, deadline: Deadline
 ) -> tuple[Any, Positions]:
     """Return node sets that less than their source's need can leave. Needs must not rise.
 
@@ -127,7 +127,7 @@ def _thin_sides(
             network.leaving[network.first[source[0]] : network.first[source[0] + 1]],
             need,
         )
-        for _ in range(0 if budget.spent else NESTED_CUTS):
+        for _ in range(0 if deadline.spent else NESTED_CUTS):
             network.is_sink[source], before = False, network.room[arcs].sum()
             if not thin_cuts(network, source, missing, side):
                 break

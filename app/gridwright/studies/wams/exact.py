@@ -21,13 +21,15 @@ def solve(instance: WamsInstance, run: Run[WamsSolution]) -> Outcome[WamsSolutio
 
 
 def _prove(planner: Planner) -> None:
-    instance, budget = planner.instance, planner.budget
-    opening = min(LONGEST_OPENING_STEPS * step_seconds(planner), 0.15 * budget.remaining)
+    instance, deadline = planner.instance, planner.deadline
+    opening = min(LONGEST_OPENING_STEPS * step_seconds(planner), 0.15 * deadline.remaining)
     in_turn(planner, opening, "exact")
     if instance.faults:
         from_tree(planner, 2 * step_seconds(planner), "heuristic")
     else:
-        from_tree(planner, (0.8 if instance.max_delay is None else 0.2) * budget.remaining, "exact")
+        from_tree(
+            planner, (0.8 if instance.max_delay is None else 0.2) * deadline.remaining, "exact"
+        )
     if planner.best is None or planner.finished:
         return
     model = relaxed(planner, 0.6)
@@ -43,7 +45,7 @@ def _prove(planner: Planner) -> None:
 def _branch(planner: Planner, model: Model) -> bool:
     """Solve the known rows, and say whether the program has grown for another round."""
     assert planner.best is not None
-    budget, points = planner.budget, list[Floats]()
+    deadline, points = planner.deadline, list[Floats]()
 
     def take(point: Floats) -> None:
         points.append(point.round())
@@ -54,18 +56,18 @@ def _branch(planner: Planner, model: Model) -> bool:
 
     cutoff = planner.best.cost * model.scale * (1 - CLOSED / 2)
     model.program.set_options(objective_bound=cutoff)
-    solved = model.program.solve(budget, on_solution=take, on_bound=report)
+    solved = model.program.solve(deadline, on_solution=take, on_bound=report)
     report(solved.bound)
     if planner.finished or solved.ending != "optimal" or solved.values is None:
         return False
     optimum = solved.values.round()
-    grown = model.separate(optimum, budget) or model.add_delay(optimum, budget)
+    grown = model.separate(optimum, deadline) or model.add_delay(optimum, deadline)
     if not grown:
         # The optimum is a plan. With its links free, the cheapest network is its paths.
         planner.route(
-            model.pmus(optimum) > 0.5, 1 - model.links(optimum), budget.remaining, "exact"
+            model.pmus(optimum) > 0.5, 1 - model.links(optimum), deadline.remaining, "exact"
         )
     for point in points[-POINTS_SEPARATED:-1]:
-        model.separate(point, budget)
+        model.separate(point, deadline)
     improve(planner, follow(planner, model.pmus(optimum), model.links(optimum)))
     return grown

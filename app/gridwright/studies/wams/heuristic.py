@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csgraph, csr_array
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Floats
 from gridwright.studies.wams.model import Model
@@ -31,7 +31,7 @@ def solve(instance: WamsInstance, run: Run[WamsSolution]) -> Outcome[WamsSolutio
 
 def _search(planner: Planner) -> None:
     in_turn(planner, 2 * step_seconds(planner), "heuristic")
-    seconds = min(planner.run.budget.seconds, LONGEST_SECONDS)
+    seconds = min(planner.run.deadline.seconds, LONGEST_SECONDS)
     tree_seconds = 2 * step_seconds(planner) if planner.instance.faults else seconds / 2
     from_tree(planner, tree_seconds, "heuristic")
     small = planner.rules.size <= RELAXED_BUSES * seconds
@@ -41,7 +41,7 @@ def _search(planner: Planner) -> None:
 
 def step_seconds(planner: Planner) -> float:
     wanted = max(STEP_SECONDS_PER_BUS * planner.rules.size, SHORTEST_STEP)
-    return min(wanted, max(planner.run.budget.seconds / 10, SHORTEST_STEP))
+    return min(wanted, max(planner.run.deadline.seconds / 10, SHORTEST_STEP))
 
 
 def from_tree(planner: Planner, seconds: float, method: str) -> None:
@@ -58,23 +58,23 @@ def from_tree(planner: Planner, seconds: float, method: str) -> None:
 def relaxed(planner: Planner, share: float) -> Model:
     """Return a model at the best plan's scale, cut for a share of the time that is left."""
     while True:
-        _relax(planner, model := Model(planner), planner.budget.part(share=share))
+        _relax(planner, model := Model(planner), planner.deadline.part(share=share))
         if planner.finished or not model.outscaled:
             return model
 
 
-def _relax(planner: Planner, model: Model, budget: Budget) -> None:
+def _relax(planner: Planner, model: Model, deadline: Deadline) -> None:
     """Raise the bound by rounds of cuts while they pay, and build a plan along the last point."""
     planner.run.progress("joint relaxation", None)
     bounds: list[float] = []
     point = None
-    while not planner.finished and (solved := model.program.relax(budget)).values is not None:
+    while not planner.finished and (solved := model.program.relax(deadline)).values is not None:
         point = solved.values
         bounds.append(model.bound(solved.objective))
         planner.raise_bound(bounds[-1])
         gain = bounds[-1] - bounds[-1 - STALL_ROUNDS] if len(bounds) > STALL_ROUNDS else np.inf
         gap = (planner.best.cost if planner.best else 0.0) - bounds[-1]
-        if gain < STALL_SHARE * gap or not model.separate(point, budget) or budget.spent:
+        if gain < STALL_SHARE * gap or not model.separate(point, deadline) or deadline.spent:
             break
     if point is not None and not planner.finished:
         improve(planner, follow(planner, model.pmus(point), model.links(point)))

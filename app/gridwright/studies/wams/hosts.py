@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import name_some
 from gridwright.grid.model import Flags
 from gridwright.problems.network.graph import Graph, Sites
@@ -28,17 +28,17 @@ class Hosts:
     """Allowed, and known to have paths."""
 
     @classmethod
-    def find(cls, rules: Observability, corridors: Corridors, budget: Budget) -> "Hosts":
+    def find(cls, rules: Observability, corridors: Corridors, deadline: Deadline) -> "Hosts":
         graph = _graph(rules, corridors, rules.allowed)
         possible, sure = rules.allowed.copy(), rules.allowed.copy()
         service = Service(graph)
         for share in (FIRST_SHARE, 1.0) if len(graph.sites.terminals) else ():
-            failed, undecided = service.unserved(budget, share)
+            failed, undecided = service.unserved(deadline, share)
             possible[failed] = False
             sure = possible.copy()
             sure[undecided] = False
             matter = len(undecided) and _suffice(rules, possible) and not _suffice(rules, sure)
-            if budget.spent or not matter:
+            if deadline.spent or not matter:
                 break
         return cls(graph, possible, sure)
 
@@ -52,7 +52,7 @@ def _dark(rules: Observability, hosts: Flags) -> Flags:
 
 
 def obstacles(
-    rules: Observability, corridors: Corridors, hosts: Flags, budget: Budget
+    rules: Observability, corridors: Corridors, hosts: Flags, deadline: Deadline
 ) -> list[str]:
     """Say why PMUs at all of `hosts` are no plan; empty if they are one."""
     if reasons := rules.explain_infeasibility():
@@ -71,7 +71,7 @@ def obstacles(
             f"as asked: {name_some(grid.bus_ids(dark), 100)}. Leave them out of `observe`, or see "
             "why the buses that could observe them cannot be served."
         )
-    if reasons and (refuted := refute(_graph(rules, corridors, blamed), budget)):
+    if reasons and (refuted := refute(_graph(rules, corridors, blamed), deadline)):
         reasons += refuted.reasons
     return reasons
 

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from gridwright.algorithms.milp import Program
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.optim.highs import Program
 from gridwright.problems.network.flow_model import FlowModel
 from gridwright.problems.network.graph import TINY
 from gridwright.problems.network.service import Service
@@ -73,23 +73,23 @@ class Model:
         """Return the share of fibre in each corridor."""
         return point[self._links[self._link]]
 
-    def separate(self, point: Floats, budget: Budget) -> bool:
+    def separate(self, point: Floats, deadline: Deadline) -> bool:
         """Add the rows of observability and connectivity that a point violates, if any."""
         known, rules, pmus = self.program.row_count, self._planner.rules, point[self._pmus]
         if not rules.complete:
             self._observe(rules.separate(pmus > 1e-6))
-        rows, lower = self._cuts.violated(self._groups, point[: self._cuts.width], budget)
+        rows, lower = self._cuts.violated(self._groups, point[: self._cuts.width], deadline)
         self.program.add_rows(rows, lower)
         return self.program.row_count > known
 
-    def add_delay(self, point: Floats, budget: Budget) -> bool:
+    def add_delay(self, point: Floats, deadline: Deadline) -> bool:
         """Give flows to some PMUs that a whole point leaves unserved, and say whether any got one.
 
         A PMU first gets fractional flows, which are far cheaper and often enough.
         """
         has_pmu = (point[self._pmus] > 0.5) & self._graph.sites.is_terminal
         service = Service(self._graph, point[self._links] > 0.5)
-        failed = np.concatenate(service.unserved(budget)).tolist() if has_pmu.any() else []
+        failed = np.concatenate(service.unserved(deadline)).tolist() if has_pmu.any() else []
         late = [bus for bus in failed if has_pmu[bus] and self._flows[bus] < 2][:LATE_AT_ONCE]
         for bus in late:
             self._add_flows(bus, whole=self._flows[bus] > 0)

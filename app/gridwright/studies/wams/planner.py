@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.core.solving import solve
 from gridwright.grid.model import Flags, Floats
@@ -49,10 +49,12 @@ class Planner:
 
     def __init__(self, instance: WamsInstance, run: Run[WamsSolution]) -> None:
         self.instance, self.run, self.grid = instance, run, instance.grid
-        reserve = 0.03 * min(run.budget.seconds, 60) + CLOSING_SECONDS * len(self.grid.buses)
-        self.budget = run.budget.part(max(run.budget.remaining - reserve, run.budget.remaining / 2))
+        reserve = 0.03 * min(run.deadline.seconds, 60) + CLOSING_SECONDS * len(self.grid.buses)
+        self.deadline = run.deadline.part(
+            max(run.deadline.remaining - reserve, run.deadline.remaining / 2)
+        )
         self.corridors, self.rules = Corridors(instance), Observability(instance, run.seed)
-        self.hosts = Hosts.find(self.rules, self.corridors, self.budget)
+        self.hosts = Hosts.find(self.rules, self.corridors, self.deadline)
         self.pmu_cost = pmu_costs(instance)
         self.link_cost = self.corridors.cost + instance.costs.switch
         """A link brings about one switch with it."""
@@ -68,7 +70,7 @@ class Planner:
 
     @property
     def finished(self) -> bool:
-        return self.proved or self.budget.spent
+        return self.proved or self.deadline.spent
 
     def raise_bound(self, bound: float) -> None:
         """Take a bound on the plans that are cheaper than the best."""
@@ -130,11 +132,13 @@ class Planner:
         self.run.progress("scheduling", None)
         solution, settled = self._solution(self.best), True
         if pmus := solution.placement.pmus:
-            scheduling, budget = (
+            scheduling, deadline = (
                 schedule_instance(self.instance, pmus),
-                self.run.budget.part(share=0.5),
+                self.run.deadline.part(share=0.5),
             )
-            ordered = solve(SCHEDULE, scheduling, schedule_method, budget, start=solution.schedule)
+            ordered = solve(
+                SCHEDULE, scheduling, schedule_method, deadline, start=solution.schedule
+            )
             solution, settled = (
                 solution.model_copy(update={"schedule": ordered.solution}),
                 ordered.settled,
@@ -143,7 +147,7 @@ class Planner:
         return Outcome(solution, bound, self.proved, tie_break_open=not settled)
 
     def _step(self, seconds: float, start: Any = None) -> Run[Any]:
-        return Run(Budget(seconds, lambda: self.budget.spent), self.run.seed, start)
+        return Run(Deadline(seconds, lambda: self.deadline.spent), self.run.seed, start)
 
     def _plan(self, pmus: Flags, network: NetworkSolution) -> Plan:
         corridors, links = self.corridors, np.zeros(len(self.link_cost), dtype=np.bool_)
@@ -157,7 +161,7 @@ class Planner:
         """Return a plan with its PMUs in their ranking, which meets every precedence."""
         pmus, order = self.grid.bus_ids(plan.pmus), []
         if pmus:
-            work = workload_of(schedule_instance(self.instance, pmus), self.budget)
+            work = workload_of(schedule_instance(self.instance, pmus), self.deadline)
             assert isinstance(work, Workload)
             order = work.ids
         return WamsSolution.model_construct(
@@ -177,8 +181,8 @@ def study(
     run.progress("finding the buses that can be served", None)
     planner = Planner(instance, run)
     rules, corridors, hosts = planner.rules, planner.corridors, planner.hosts
-    if reasons := obstacles(rules, corridors, hosts.possible, run.budget):
+    if reasons := obstacles(rules, corridors, hosts.possible, run.deadline):
         return Outcome(infeasible=True, reasons=reasons)
-    if not planner.budget.spent:
+    if not planner.deadline.spent:
         search(planner)
     return planner.conclude(schedule_method)

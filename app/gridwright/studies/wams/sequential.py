@@ -6,7 +6,7 @@ from gridwright.studies.wams.schema import WamsInstance, WamsSolution
 
 
 def solve(instance: WamsInstance, run: Run[WamsSolution]) -> Outcome[WamsSolution]:
-    return study(instance, run, lambda p: in_turn(p, p.budget.remaining, "exact"), "exact")
+    return study(instance, run, lambda p: in_turn(p, p.deadline.remaining, "exact"), "exact")
 
 
 def in_turn(planner: Planner, seconds: float, method: str) -> None:
@@ -14,7 +14,7 @@ def in_turn(planner: Planner, seconds: float, method: str) -> None:
     planner.run.progress("one step after another", None)
     pmus = planner.place(planner.pmu_cost, seconds / 4, method)
     planner.route(pmus, planner.corridors.cost, 3 * seconds / 4, method)
-    while planner.best is None and not planner.budget.spent:
+    while planner.best is None and not planner.deadline.spent:
         seconds = 4 * seconds + 0.1
         pmus = planner.place(planner.pmu_cost, seconds) if pmus is None else pmus
         planner.route(pmus, planner.corridors.cost, seconds)

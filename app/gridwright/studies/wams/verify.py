@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, name_some
 from gridwright.core.result import Verdict
 from gridwright.problems.codesign.schema import CodesignBreakdown
@@ -19,17 +19,19 @@ from gridwright.studies.wams.parts import Corridors, part_of, schedule_instance
 from gridwright.studies.wams.schema import WamsAnalysis, WamsInstance, WamsItem, WamsSolution
 
 
-def verify(instance: WamsInstance, solution: WamsSolution, budget: Budget) -> Verdict[WamsAnalysis]:
+def verify(
+    instance: WamsInstance, solution: WamsSolution, deadline: Deadline
+) -> Verdict[WamsAnalysis]:
     """The objective is the cost; of two plans that cost the same, the better schedule wins."""
     grid, pmus, corridors = instance.grid, solution.placement.pmus, Corridors(instance)
     placing = part_of(instance, PlacementInstance)
     with _inside("placement"):
-        placed = placement_verifier.verify(placing, solution.placement, budget)
+        placed = placement_verifier.verify(placing, solution.placement, deadline)
     routing = corridors.network_instance(pmus)
     with _inside("network"):
-        routed = network_verifier.verify(routing, solution.network, budget)
+        routed = network_verifier.verify(routing, solution.network, deadline)
     with _inside("schedule"):
-        ordered = _judge_order(instance, pmus, solution.schedule.order, budget)
+        ordered = _judge_order(instance, pmus, solution.schedule.order, deadline)
 
     ends = [(link.from_, link.to) for link in solution.network.links]
     ends = [pair for pair in ends if pair in corridors.index]
@@ -71,7 +73,7 @@ def _inside(part: str) -> Iterator[None]:
 
 
 def _judge_order(
-    instance: WamsInstance, pmus: list[str], order: list[str], budget: Budget
+    instance: WamsInstance, pmus: list[str], order: list[str], deadline: Deadline
 ) -> Verdict[ScheduleAnalysis]:
     instance.grid.find_buses(order, ("order",))
     if strangers := sorted(set(order) - set(pmus)):
@@ -84,7 +86,7 @@ def _judge_order(
         check_schedule(scheduling)
     except InvalidInput as error:
         return Verdict(valid=False, violations=[f"These PMUs cannot be scheduled: {error}"])
-    return schedule_verifier.verify(scheduling, ScheduleSolution(order=order), budget)
+    return schedule_verifier.verify(scheduling, ScheduleSolution(order=order), deadline)
 
 
 def _bill(

@@ -3,7 +3,7 @@
 import random
 from itertools import compress, product
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 
 
 def tiny_grid(seed):
@@ -37,7 +37,7 @@ def optimum(family, instance):
         for free, closed in zip(branches.switchable, branches.closed, strict=True)
     ]
     plans = (family.solution(closed=list(compress(branches.id, on))) for on in product(*choices))
-    verdicts = (family.verify(instance, plan, Budget()) for plan in plans)
+    verdicts = (family.verify(instance, plan, Deadline()) for plan in plans)
     return max((verdict.objective for verdict in verdicts if verdict.valid), default=None)
 
 

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from benchmarks.distribution_grids import lattice_edges, lost_feeder, thesis_graph, tight_feeder
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
 from gridwright.core.solving import solve
 from gridwright.problems.partition.family import FAMILY as PARTITION
@@ -21,7 +21,7 @@ SEEDS = [range(12), pytest.param(range(12, 120), marks=pytest.mark.slow)]
 def run(method, data, family=PARTITION, seconds=120, **options):
     instance = family.instance.model_validate(data)
     family.admit(method, instance)
-    return solve(family, instance, method, Budget(seconds), **options)
+    return solve(family, instance, method, Deadline(seconds), **options)
 
 
 @pytest.mark.parametrize("seeds", SEEDS)
@@ -141,7 +141,7 @@ def test_one_seed_gives_one_plan(method):
 def test_a_cancelled_method_still_gives_a_valid_plan(method):
     instance = PARTITION.instance.model_validate(thesis_graph("graph", 20, 1))
     looks = iter(range(12))
-    result = solve(PARTITION, instance, method, Budget(600, lambda: next(looks, None) is None))
+    result = solve(PARTITION, instance, method, Deadline(600, lambda: next(looks, None) is None))
     assert result.status == "feasible"
     assert result.objective < 900
 

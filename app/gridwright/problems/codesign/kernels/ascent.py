@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridwright.algorithms.bare_jit import entry, inner
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.kernels.bare_jit import entry, inner
 from gridwright.problems.codesign.arrays import Graph, Groups, build_groups, ones_matrix
 from gridwright.problems.codesign.rooted import Rooted
 from gridwright.problems.placement.rows import FULL, HALF, Rows
@@ -50,7 +50,7 @@ class _State(NamedTuple):
     counters: Positions
 
 
-def ascend(rooted: Rooted, rows: Rows, budget: Budget) -> Ascent:
+def ascend(rooted: Rooted, rows: Rows, deadline: Deadline) -> Ascent:
     """Raise cuts until every group and terminal reaches the root, or the effort is spent."""
     slack = np.where(rooted.usable, rooted.cost, np.inf)
     bound = _pay_for_spares(rows.starts, rows.columns, rows.weights, slack[rooted.pmus])
@@ -58,7 +58,7 @@ def ascend(rooted: Rooted, rows: Rows, budget: Budget) -> Ascent:
     sinks = build_groups(terminals.join(rooted.group_targets(rows, -slack)))
     state = _new_state(rooted, len(sinks.start) - 1, slack)
     limit, effort = 2, WORK_PER_COLUMN * len(slack)
-    while effort > 0 and not budget.spent and (state.status != CONNECTED).any():
+    while effort > 0 and not deadline.spent and (state.status != CONNECTED).any():
         if not (state.status == ACTIVE).any():
             state.status[state.status == WAITING], limit = ACTIVE, 2
         bound += _sweep(rooted.graph, sinks, state, limit)

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridwright.algorithms.bare_jit import entry, inner
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.kernels.bare_jit import entry, inner
 from gridwright.problems.codesign.arrays import Graph, ones_matrix
 from gridwright.problems.codesign.rooted import Rooted
 from gridwright.problems.placement.rows import Rows
@@ -41,7 +41,7 @@ class _State(NamedTuple):
 
 
 def violated_cuts(
-    rooted: Rooted, rows: Rows, point: Floats, usable: Flags, tolerance: float, budget: Budget
+    rooted: Rooted, rows: Rows, point: Floats, usable: Flags, tolerance: float, deadline: Deadline
 ) -> tuple[Any, Floats]:
     """Return rows, and their lower limits, that `point` misses by more than `tolerance`.
 
@@ -57,7 +57,7 @@ def violated_cuts(
     start, member = targets.starts, targets.columns
     state = _new_state(rooted, np.where(usable, np.maximum(point, 0.0), -1.0), len(bus))
     done = 0
-    while done < len(bus) and not budget.spent:
+    while done < len(bus) and not deadline.spent:
         done = _separate(rooted.graph, state, start, member, bus, need, tolerance / 50, done)
     count = state.counters[CUTS]
     cuts = ones_matrix(state.cut_start[: count + 1], state.cut_column, len(point))

@@ -8,8 +8,8 @@ neighbourhood, so it costs much the same on any size of grid.
 
 import math
 
-from gridwright.algorithms.bare_jit import entry, inner
 from gridwright.grid.model import Positions
+from gridwright.kernels.bare_jit import entry, inner
 from gridwright.problems.codesign.arrays import Graph, Groups, Prices
 from gridwright.problems.codesign.kernels.paths import connect, join, reach, tidy
 from gridwright.problems.codesign.kernels.state import (

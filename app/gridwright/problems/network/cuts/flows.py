@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from gridwright.algorithms.bare_jit import entry, inner
+from gridwright.kernels.bare_jit import entry, inner
 
 EMPTY = 1e-9
 VIOLATION = 1e-4

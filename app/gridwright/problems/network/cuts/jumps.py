@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridwright.algorithms.bare_jit import entry, inner
-from gridwright.algorithms.bare_reference import by_reference
+from gridwright.kernels.bare_jit import entry, inner
+from gridwright.kernels.bare_reference import by_reference
 
 EMPTY = 1e-9
 VIOLATION = 0.02

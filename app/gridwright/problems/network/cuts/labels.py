@@ -11,7 +11,7 @@ A row whose slope is `HALVED` counts half of some site sets that a link leaves, 
 import math
 from typing import Any, NamedTuple
 
-from gridwright.algorithms.bare_jit import entry, inner
+from gridwright.kernels.bare_jit import entry, inner
 
 HALVED = -1.0
 

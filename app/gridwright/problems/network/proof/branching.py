@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.network.proof.relaxation import Point, Relaxation
 
 MOST_PROBES = 6
@@ -17,7 +17,7 @@ class Branching:
         self._gains: dict[int, list[tuple[float, float]]] = {}
         """For each column, what a unit of change down and up added to the objective."""
 
-    def choose(self, lp: Relaxation, point: Point, ceiling: float, budget: Budget) -> int:
+    def choose(self, lp: Relaxation, point: Point, ceiling: float, deadline: Deadline) -> int:
         doubt = np.minimum(point.values, 1 - point.values)
         slots = np.flatnonzero(doubt >= min(0.05, doubt.max()))
         slots = slots[np.argsort(-doubt[slots] * lp.cost[point.columns[slots]])[:CANDIDATES]]
@@ -26,7 +26,7 @@ class Branching:
         probes = 0
         for column, value in zip(point.columns[slots].tolist(), point.values[slots], strict=True):
             seen = self._gains.setdefault(column, [])
-            if len(seen) < RELIABLE_AFTER and probes < MOST_PROBES and not budget.spent:
+            if len(seen) < RELIABLE_AFTER and probes < MOST_PROBES and not deadline.spent:
                 down, up = (min(lp.probe(column, to) - point.objective, gap) for to in (0, 1))
                 seen.append((down / value, up / (1 - value)))
                 probes += 1

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.network.cuts.flows import EMPTY, Residual, least_total_delay, thin_cuts
 from gridwright.problems.network.graph import Flags, Floats, Ints
 from gridwright.problems.network.proof.columns import Columns, Row, boundary
@@ -53,11 +53,11 @@ class FlowRows:
         found = thin_cuts(self._fresh(order[0]), order, float(need), sides)
         return [self._columns.cut(side) for side in sides[:found]]
 
-    def relay_cuts(self, order: Ints, budget: Budget) -> list[Row]:
+    def relay_cuts(self, order: Ints, deadline: Deadline) -> list[Row]:
         """Return rows x(δ(S) without Z) ≥ k - |Z|, as each relay of Z takes one path."""
         need, rows = self._sites.path_count, {}
         for site in order.tolist():
-            if budget.spent:
+            if deadline.spent:
                 break
             side = np.zeros((1, 2 * self._exit), dtype=np.bool_)
             if thin_cuts(self._fresh(site), np.array([site + self._exit]), float(need), side):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.sparse import csgraph
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.network.cuts import jumps
 from gridwright.problems.network.cuts.flows import EMPTY
 from gridwright.problems.network.graph import TINY, Flags, Floats, Graph, Ints
@@ -40,7 +40,7 @@ class Lateness:
         self._calls = 0
 
     def rows(
-        self, columns: Columns, point: Point, budget: Budget, suspects: Ints | None = None
+        self, columns: Columns, point: Point, deadline: Deadline, suspects: Ints | None = None
     ) -> list[Row]:
         """Return violated rows of the `suspects`, by default of the sites that are due."""
         sites, self._calls = self._sites, self._calls + 1
@@ -56,7 +56,7 @@ class Lateness:
         rows: list[Row] = []
         flows = FlowRows(columns, point, split=sites.relays_apart) if sites.on_sum else None
         for site in suspects.tolist():
-            if budget.spent or len(rows) >= MOST_ROWS:
+            if deadline.spent or len(rows) >= MOST_ROWS:
                 break
             found = [
                 self._jump(support, site),
@@ -67,7 +67,7 @@ class Lateness:
             self._due[site] = self._calls + self._rest[site]
         return rows
 
-    def no_good(self, columns: Columns, point: Point, site: int, budget: Budget) -> Row:
+    def no_good(self, columns: Columns, point: Point, site: int, deadline: Deadline) -> Row:
         """Return the row "build another link" for whole values that fail a site.
 
         Cheap links that still leave it unserved are taken out of the row first.
@@ -81,11 +81,11 @@ class Lateness:
         usable = (leave[tail] + delay < enter[head]) | (leave[head] + delay < enter[tail])
         groups = [columns.link[spare[usable & ~built[columns.link[spare]]]]]
         for _ in range(NO_GOOD_TRIALS):
-            if not groups or budget.spent:
+            if not groups or deadline.spent:
                 break
             group, larger = groups.pop(), built.copy()
             larger[group] = True
-            if Service(graph, larger).paths(site, self._sites.limit, budget)[0] == NONE:
+            if Service(graph, larger).paths(site, self._sites.limit, deadline)[0] == NONE:
                 built = larger
             elif len(group) > 1:
                 groups += [group[len(group) // 2 :], group[: len(group) // 2]]

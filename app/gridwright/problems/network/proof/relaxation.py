@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.network.graph import Flags, Floats, Ints
 from gridwright.problems.network.proof.columns import Columns, Pool, Row
 from gridwright.problems.network.proof.simplex import Simplex
@@ -55,8 +55,8 @@ class Relaxation:
         self.pool.narrow(kept)
         self._load(active[kept])
 
-    def solve(self, budget: Budget) -> Point | None:
-        if (solved := self._program.solve(budget)) is None:
+    def solve(self, deadline: Deadline) -> Point | None:
+        if (solved := self._program.solve(deadline)) is None:
             return None
         objective, values, reduced, duals = solved
         return Point(objective, self._active, values[1:], reduced[1:], np.maximum(duals, 0))

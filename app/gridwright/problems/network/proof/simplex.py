@@ -1,6 +1,6 @@
 """HiGHS's simplex method for thousands of small re-solves.
 
-`algorithms.milp.Program` checks its matrices and calls back into Python at every iteration, which
+`optim.highs.Program` checks its matrices and calls back into Python at every iteration, which
 here would take longer than the solves.
 """
 
@@ -9,8 +9,8 @@ import math
 import highspy
 import numpy as np
 
-from gridwright.algorithms.milp import Program
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
+from gridwright.optim.highs import Program
 from gridwright.problems.network.graph import Flags, Floats, Ints
 
 PROBE_ITERATIONS = 30
@@ -43,11 +43,11 @@ class Simplex:
         limits = lower.astype(float), upper.astype(float)
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), *limits)
 
-    def solve(self, budget: Budget) -> tuple[float, Floats, Floats, Floats] | None:
+    def solve(self, deadline: Deadline) -> tuple[float, Floats, Floats, Floats] | None:
         """Return the objective, values, reduced costs and duals, or None if time ran out."""
         restarted = False
         while (status := self._run(ITERATIONS_BETWEEN_LOOKS)) != _Status.kOptimal:
-            if budget.spent or (restarted and status != _Status.kIterationLimit):
+            if deadline.spent or (restarted and status != _Status.kIterationLimit):
                 return None
             if status != _Status.kIterationLimit:  # Numerical trouble: take a fresh basis.
                 self._highs.clearSolver()

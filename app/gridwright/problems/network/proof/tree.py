@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.problems.network.graph import TINY, Flags, Floats, Graph, Ints
 from gridwright.problems.network.proof.branching import Branching
 from gridwright.problems.network.proof.columns import Columns
@@ -88,20 +88,20 @@ class Tree:
         if (cost := self._graph.cost_of(plan)) < self.cost:
             self.plan, self.cost = plan, cost
 
-    def grow(self, pause: Budget, budget: Budget) -> None:
+    def grow(self, pause: Deadline, deadline: Deadline) -> None:
         """Search until the tree is closed, or `pause` is spent. May raise `Interrupted`."""
         while not (self.closed or pause.spent):
             if self._outscaled:
                 self._start_search()
                 continue
             node = self._current = self._current or heapq.heappop(self._open)
-            point = self._relax(node, pause, budget)
+            point = self._relax(node, pause, deadline)
             if node.bound >= self._ceiling:
                 self._current = None
             elif point and self._reach is None:
                 self._leave_root(point)
             elif point:
-                self._branch(node, point, budget)
+                self._branch(node, point, deadline)
             self._report(self)
 
     @property
@@ -122,7 +122,7 @@ class Tree:
         sides = [~sites.is_centre, *(np.arange(len(sites)) == site for site in sites.terminals)]
         self._lp.add([self._lp.columns.cut(side) for side in sides])
 
-    def _relax(self, node: Node, pause: Budget, budget: Budget) -> Point | None:
+    def _relax(self, node: Node, pause: Deadline, deadline: Deadline) -> Point | None:
         """Raise a node's bound by rows and columns; return its last point if it must branch."""
         lp = self._lp
         history: list[float] = []
@@ -132,14 +132,14 @@ class Tree:
             lower[column] = upper[column] = value
         lp.restrict(lower, upper)
         while node.bound < self._ceiling and not pause.spent:
-            if (point := lp.solve(budget)) is None:
+            if (point := lp.solve(deadline)) is None:
                 raise Interrupted
             self._solves += 1
             is_whole = bool(np.abs(point.values - point.values.round()).max(initial=0) < WHOLE)
             history.append(point.objective)
             stalled = not is_whole and self._stalled(node, history)
             ending = stalled or point.objective >= self._ceiling
-            grown = not ending and self._cut_off(point, budget)
+            grown = not ending and self._cut_off(point, deadline)
             if grown and self._solves % 4:
                 lp.retire(point)
                 continue
@@ -154,8 +154,8 @@ class Tree:
             if lp.activate(reduced):
                 history.pop()
             elif not grown and is_whole:
-                self._judge(node, point, budget)
-            elif not grown and (ending or not self._tighten(point, budget)):
+                self._judge(node, point, deadline)
+            elif not grown and (ending or not self._tighten(point, deadline)):
                 return point
             lp.retire(point)
         return None
@@ -172,47 +172,47 @@ class Tree:
             return False
         return max(history[-window:]) - history[-window - 1] < share * (self._ceiling - history[-1])
 
-    def _cut_off(self, point: Point, budget: Budget) -> bool:
+    def _cut_off(self, point: Point, deadline: Deadline) -> bool:
         """Add connectivity rows that the point violates, and say whether there were any."""
         sites, columns = self._graph.sites, self._lp.columns
         order = self._random.permutation(sites.terminals)
         flows = FlowRows(columns, point, split=False)
         rows = flows.link_cuts(order) + RelayRows(columns, point).violated()
         if not rows and sites.relays_apart:
-            rows = FlowRows(columns, point, split=True).relay_cuts(order, budget)
+            rows = FlowRows(columns, point, split=True).relay_cuts(order, deadline)
         recalled = self._lp.recall(point)
         if not (self._lp.add(rows) or recalled):
             return False
         # These rows go on for long with little gain, so the dearer ones do not wait for their end.
         if self._solves > FIRST_SOLVES:
-            self._tighten(point, budget)
+            self._tighten(point, deadline)
         return True
 
-    def _tighten(self, point: Point, budget: Budget) -> bool:
+    def _tighten(self, point: Point, deadline: Deadline) -> bool:
         """Add the rows that take longer to find, and say whether there were any."""
-        lp, rows = self._lp, self._lateness.rows(self._lp.columns, point, budget)
+        lp, rows = self._lp, self._lateness.rows(self._lp.columns, point, deadline)
         if not lp.columns.directed and len(rows) < FEW_DELAY_ROWS:
             rows += ParityRows(lp.columns, point, lp.sides(), self._random).violated()
         return lp.add(rows, violated_by=point)
 
-    def _delay_rows(self, point: Point, budget: Budget, suspects: Ints) -> bool:
+    def _delay_rows(self, point: Point, deadline: Deadline, suspects: Ints) -> bool:
         """Add delay rows that the point violates, and say whether there were any."""
-        rows = self._lateness.rows(self._lp.columns, point, budget, suspects)
+        rows = self._lateness.rows(self._lp.columns, point, deadline, suspects)
         return self._lp.add(rows, violated_by=point)
 
-    def _judge(self, node: Node, point: Point, budget: Budget) -> None:
+    def _judge(self, node: Node, point: Point, deadline: Deadline) -> None:
         """Take a point of whole values as the node's best plan, or cut it off."""
         built = np.zeros(len(self._graph), dtype=np.bool_)
         built[self._lp.columns.link[point.columns[point.values > 0.5]]] = True
         service = Service(self._graph, built)
-        failed, undecided = service.unserved(budget)
+        failed, undecided = service.unserved(deadline)
         if not len(failed):
             if len(undecided):
                 raise Interrupted
             self.offer(service.design.plan("witness"))
             node.bound = math.inf
-        elif not self._delay_rows(point, budget, failed):
-            row = self._lateness.no_good(self._lp.columns, point, int(failed[0]), budget)
+        elif not self._delay_rows(point, deadline, failed):
+            row = self._lateness.no_good(self._lp.columns, point, int(failed[0]), deadline)
             if not self._lp.add([row], violated_by=point):
                 raise Interrupted
 
@@ -228,9 +228,9 @@ class Tree:
         self._lp.narrow(kept, active)
         self._reach = reach[kept]
 
-    def _branch(self, node: Node, point: Point, budget: Budget) -> None:
+    def _branch(self, node: Node, point: Point, deadline: Deadline) -> None:
         """Split a node, and go on with a child unless it lies far above the lowest bound."""
-        column = self._branching.choose(self._lp, point, self._ceiling, budget)
+        column = self._branching.choose(self._lp, point, self._ceiling, deadline)
         heapq.heappush(self._open, Node(node.bound, (*node.fixed, (column, 0))))
         self._current = Node(node.bound, (*node.fixed, (column, 1)))
         if node.bound - self._lowest > 0.3 * (self._ceiling - self._lowest):

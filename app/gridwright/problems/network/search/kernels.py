@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from gridwright.algorithms.bare_jit import entry, inner
-from gridwright.algorithms.bare_reference import by_reference
+from gridwright.kernels.bare_jit import entry, inner
+from gridwright.kernels.bare_reference import by_reference
 from gridwright.problems.network.search.descent import descend
 from gridwright.problems.network.search.plan import (
     below,

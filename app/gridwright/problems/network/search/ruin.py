@@ -2,7 +2,7 @@
 
 import math
 
-from gridwright.algorithms.bare_jit import inner
+from gridwright.kernels.bare_jit import inner
 from gridwright.problems.network.search.plan import (
     below,
     is_free,

@@ -2,8 +2,8 @@
 
 import math
 
-from gridwright.algorithms.bare_jit import entry, inner
 from gridwright.grid.model import Positions
+from gridwright.kernels.bare_jit import entry, inner
 from gridwright.problems.partition.kernels.forest import exchange
 from gridwright.problems.partition.kernels.scoring import flip, keep_if_best, over_rating, uniform
 from gridwright.problems.partition.kernels.sweeps import capped, sweep

@@ -2,8 +2,8 @@
 
 import math
 
-from gridwright.algorithms.bare_jit import entry, inner
 from gridwright.grid.model import Positions
+from gridwright.kernels.bare_jit import entry, inner
 from gridwright.problems.partition.kernels.forest import exchange, list_tree, root_of
 from gridwright.problems.partition.kernels.scoring import flip, keep_if_best, uniform
 from gridwright.problems.partition.records import Records

@@ -1,7 +1,7 @@
 """Union-find, in which the lowest node of a set leads it."""
 
-from gridwright.algorithms.bare_jit import entry, inner
 from gridwright.grid.model import Positions
+from gridwright.kernels.bare_jit import entry, inner
 
 
 @inner

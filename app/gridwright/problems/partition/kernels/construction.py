@@ -1,7 +1,7 @@
 """Kernels that build a first forest, and cut one back until it fits."""
 
-from gridwright.algorithms.bare_jit import entry
 from gridwright.grid.model import Positions
+from gridwright.kernels.bare_jit import entry
 from gridwright.problems.partition.kernels.connectivity import unite
 from gridwright.problems.partition.records import Records
 

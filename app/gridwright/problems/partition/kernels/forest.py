@@ -4,8 +4,8 @@ The state is a set of `used` edges without a loop. A tree without a source hangs
 root, so shedding and picking up load are exchanges like any other.
 """
 
-from gridwright.algorithms.bare_jit import entry, inner
 from gridwright.grid.model import Positions
+from gridwright.kernels.bare_jit import entry, inner
 from gridwright.problems.partition.records import Records
 
 

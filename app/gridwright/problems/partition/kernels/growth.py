@@ -2,8 +2,8 @@
 
 import math
 
-from gridwright.algorithms.bare_jit import entry, inner
 from gridwright.grid.model import Floats, Positions
+from gridwright.kernels.bare_jit import entry, inner
 from gridwright.problems.partition.kernels.labels import EXHAUSTED, FOUND, PAUSED
 from gridwright.problems.partition.kernels.sweeps import DIVERGED
 from gridwright.problems.partition.records import Records, record

@@ -6,8 +6,8 @@ unserved. Ratings and voltages play no part here.
 
 import math
 
-from gridwright.algorithms.bare_jit import entry, inner
 from gridwright.grid.model import Floats, Positions
+from gridwright.kernels.bare_jit import entry, inner
 from gridwright.problems.partition.records import Records, record
 
 MOST_SOURCES = 62

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from gridwright.algorithms.bare_jit import entry, inner
 from gridwright.grid.model import Positions
+from gridwright.kernels.bare_jit import entry, inner
 from gridwright.problems.partition.kernels.forest import hang
 from gridwright.problems.partition.kernels.sweeps import capped, sweep
 from gridwright.problems.partition.records import Records

@@ -2,8 +2,8 @@
 
 import math
 
-from gridwright.algorithms.bare_jit import inner
 from gridwright.grid.model import Positions
+from gridwright.kernels.bare_jit import inner
 from gridwright.problems.partition.kernels.forest import list_tree
 from gridwright.problems.partition.records import Records
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy.sparse import coo_array, eye_array, hstack
 
-from gridwright.algorithms.milp import Program
+from gridwright.optim.highs import Program
 from gridwright.problems.partition.thesis.search import Search
 from gridwright.problems.partition.thesis.trees import Trees
 
@@ -38,7 +38,7 @@ def plan_transfers(search: Search, limit: float) -> list[tuple[int, int, float]]
     program.add_columns(np.ones(count), 0, limit / unit, integer=False)
     program.add_columns(np.full(trees.count, trees.count), 0, math.inf, integer=False)
     program.add_rows(hstack([gained, -eye_array(trees.count)]), upper=room / unit)
-    amounts = program.relax(search.budget).values
+    amounts = program.relax(search.deadline).values
     if amounts is None:
         return []
     return [(*links[i], unit * amounts[i]) for i in np.flatnonzero(amounts[:count] > TOLERANCE)]
@@ -51,7 +51,7 @@ def _transfer(search: Search, giver: int, taker: int, amount: float) -> bool:
     while progress:
         progress = False
         for arc in list(trees.border[taker].get(giver, ())):
-            if amount <= slack or search.budget.spent:
+            if amount <= slack or search.deadline.spent:
                 return moved
             node = trees.head[arc]
             if node == giver or trees.owner[node] != giver:

@@ -24,6 +24,6 @@ def flow2(search: Search) -> None:
     step = max(STEP_SHARE * sum(trees.load) / trees.count, max(trees.demand))
     record_within_capacity(search)
     for _ in range(ROUNDS):
-        if search.budget.spent or not balance(search, step):
+        if search.deadline.spent or not balance(search, step):
             break
         record_within_capacity(search)

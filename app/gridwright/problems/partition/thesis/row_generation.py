@@ -9,9 +9,9 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import csr_array
 
-from gridwright.algorithms.milp import Program
-from gridwright.algorithms.pyomo_program import compile_model
 from gridwright.grid.model import Floats, Positions
+from gridwright.optim.highs import Program
+from gridwright.optim.pyomo_bridge import compile_model
 from gridwright.problems.partition.bounds import common_step, value_below, within_reach
 from gridwright.problems.partition.graph import SLACK
 from gridwright.problems.partition.thesis.bfs import bfs
@@ -54,13 +54,13 @@ def solve_by_cuts(search: Search, formulation: Formulation) -> None:
     for index, variable in model.x.items():
         columns[index] = column_of[variable]
     master = _Master(search, formulation, program, columns, scale)
-    while not search.solved and not search.budget.spent and master.solve_and_cut():
+    while not search.solved and not search.deadline.spent and master.solve_and_cut():
         search.run.progress(f"{program.row_count} rows", None)
 
 
 def _build_model(search: Search, formulation: Formulation, scale: float) -> Any:
     """Return the rows that both programs share and the formulation's own, or None if too late."""
-    trees, began = search.trees, search.budget.elapsed
+    trees, began = search.trees, search.deadline.elapsed
     sources = range(trees.count)
     model = pyo.ConcreteModel()
     model.x = pyo.Var(sources, range(len(formulation.node_of_item)), domain=pyo.Binary, dense=False)
@@ -70,7 +70,7 @@ def _build_model(search: Search, formulation: Formulation, scale: float) -> Any:
     rooms = [trees.capacity[tree] - trees.demand[tree] for tree in sources]
     customers: list[list[tuple[int, Any]]] = [[] for _ in sources]
     for node, reachable in enumerate(within_reach(trees.graph).tolist()):
-        if search.budget.spent:
+        if search.deadline.spent:
             return None
         items = formulation.items_serving(node)
         for tree in sources:
@@ -86,7 +86,7 @@ def _build_model(search: Search, formulation: Formulation, scale: float) -> Any:
         formulation.constrain(model, node)
     worth = []
     for room, served in zip(rooms, customers, strict=True):
-        if search.budget.spent:
+        if search.deadline.spent:
             return None
         if served and math.isfinite(room):
             load = sum(SCALE * trees.demand[node] / room * is_in for node, is_in in served)
@@ -94,7 +94,7 @@ def _build_model(search: Search, formulation: Formulation, scale: float) -> Any:
         worth.append(sum(scale * trees.value[node] * is_in for node, is_in in served))
     model.worth = pyo.Objective(expr=sum(worth), sense=pyo.maximize)
     # Handing the model over cannot be interrupted, and takes about as long as building it did.
-    return model if search.budget.remaining > search.budget.elapsed - began else None
+    return model if search.deadline.remaining > search.deadline.elapsed - began else None
 
 
 class _Master:
@@ -122,7 +122,10 @@ class _Master:
         """Solve once, and return whether new cuts call for another round."""
         search = self._search
         solved = self._program.solve(
-            search.budget, start=self._best_point(), on_solution=self._read, on_bound=self._tighten
+            search.deadline,
+            start=self._best_point(),
+            on_solution=self._read,
+            on_bound=self._tighten,
         )
         self._tighten(solved.bound)
         if solved.values is not None:

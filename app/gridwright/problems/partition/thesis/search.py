@@ -34,7 +34,7 @@ class Search:
     def __init__(self, task: Task[Any], run: Run[Any], first: Flags) -> None:
         self._task, self.run = task, run
         closing = CLOSING_SECONDS_PER_BUS * len(task.instance.grid.buses)
-        self.budget = run.budget.part(max(run.budget.remaining - closing, 0.0))
+        self.deadline = run.deadline.part(max(run.deadline.remaining - closing, 0.0))
         self.rng = random.Random(run.seed)
         self.trees = Trees(task.graph)
         self.trees.adopt(first)
@@ -56,7 +56,7 @@ class Search:
     def out_of_time(self) -> bool:
         """Look at the budget on every few calls, which is cheap enough for an inner loop."""
         if self._polls % POLL_EVERY == 0:
-            self._late = self.budget.spent
+            self._late = self.deadline.spent
         self._polls += 1
         return self._late
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gridwright.algorithms.imports import skipping
-from gridwright.algorithms.milp import Program
+from gridwright.optim.highs import Program
+from gridwright.optim.imports import skipping
 
 # Pyomo imports these for its users' convenience, which takes longer than Pyomo itself.
 with skipping("scipy.stats", "scipy.integrate"):

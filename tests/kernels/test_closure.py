@@ -6,10 +6,10 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from gridwright.algorithms.closure import maximum_closure
-from gridwright.algorithms.digraph import Digraph
-from gridwright.algorithms.implications import Search, relax
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
+from gridwright.kernels.closure import maximum_closure
+from gridwright.kernels.digraph import Digraph
+from gridwright.optim.implications import Search, relax
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -21,7 +21,7 @@ def test_a_closure_is_closed_and_worth_what_a_minimum_cut_allows(seed):
     for node, worth in enumerate(value):
         network.add_edge(*(("source", node) if worth > 0 else (node, "sink")), capacity=abs(worth))
     best = value[value > 0].sum() - nx.minimum_cut_value(network, "source", "sink")
-    closure = maximum_closure(Digraph.of(60, tails, heads), value, Budget())
+    closure = maximum_closure(Digraph.of(60, tails, heads), value, Deadline())
     assert (closure.chosen[tails] <= closure.chosen[heads]).all()
     assert value[closure.chosen].sum() == np.maximum(closure.excess, 0).sum() == best
 
@@ -46,10 +46,10 @@ def test_relaxation_and_search_find_the_heaviest_independent_set(seed):
 
     program = Digraph.of(22, 2 * ends.ravel(), 2 * ends[:, ::-1].ravel() + 1)
     value = np.column_stack([weight, -weight]).ravel()
-    relaxed = relax(program, value, Budget())
+    relaxed = relax(program, value, Deadline())
     holds = relaxed.holds
     for core in relaxed.cores:
-        found = Search(Budget()).solve(program.among(core), value[core], -1e9)
+        found = Search(Deadline()).solve(program.among(core), value[core], -1e9)
         assert found.bound == found.worth
         holds[core] = found.holds
     assert not holds[::2][ends].all(axis=1).any()

@@ -17,7 +17,7 @@ def _never() -> bool:
     return False
 
 
-class Budget:
+class Deadline:
     """A time limit that starts now, with a way to cancel."""
 
     def __init__(self, seconds: float = math.inf, cancelled: Callable[[], bool] = _never) -> None:
@@ -39,6 +39,6 @@ class Budget:
         """True when the solver must return what it has."""
         return self.remaining <= 0.0
 
-    def part(self, seconds: float = math.inf, *, share: float = 1.0) -> "Budget":
+    def part(self, seconds: float = math.inf, *, share: float = 1.0) -> "Deadline":
         """Return a budget for one step: at most `seconds`, and at most `share` of what is left."""
-        return Budget(min(seconds, share * self.remaining), self.cancelled)
+        return Deadline(min(seconds, share * self.remaining), self.cancelled)

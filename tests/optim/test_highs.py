@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridwright.algorithms.milp import Program
-from gridwright.algorithms.pyomo_program import compile_model
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
+from gridwright.optim.highs import Program
+from gridwright.optim.pyomo_bridge import compile_model
 
 
 def triangle_cover():
@@ -28,29 +28,29 @@ def test_a_binary_program_matches_brute_force(seed):
     program = Program()
     program.add_columns(cost)
     program.add_rows(rows, lower=need)
-    solved = program.solve(Budget(10))
+    solved = program.solve(Deadline(10))
     assert solved.ending == ("optimal" if values else "infeasible")
     assert solved.bound == pytest.approx(min(values, default=math.inf), abs=1e-6)
 
 
 def test_relaxations_and_integer_solves_alternate_on_one_program():
     program, seen = triangle_cover(), []
-    assert program.relax(Budget(10)).duals == pytest.approx([0.5] * 3)
-    assert program.solve(Budget(10), on_solution=seen.append).objective == pytest.approx(12)
+    assert program.relax(Deadline(10)).duals == pytest.approx([0.5] * 3)
+    assert program.solve(Deadline(10), on_solution=seen.append).objective == pytest.approx(12)
     assert seen[-1].sum() == pytest.approx(2)
-    assert program.relax(Budget(10)).bound == pytest.approx(11.5)
+    assert program.relax(Deadline(10)).bound == pytest.approx(11.5)
 
 
 def test_a_spent_budget_claims_no_more_than_is_true():
     program = Program(offset=-10)
     program.add_columns([1, 1, 1])
     program.add_rows(np.array([[1, 1, 0], [0, 1, 1], [1, 0, 1]]), lower=1)
-    assert program.solve(Budget(0)).bound <= -8
-    assert program.relax(Budget(0)).bound <= -8.5
+    assert program.solve(Deadline(0)).bound <= -8
+    assert program.relax(Deadline(0)).bound <= -8.5
 
 
 def test_a_program_without_columns_is_its_offset():
-    assert Program(offset=3).solve(Budget(1)).objective == 3
+    assert Program(offset=3).solve(Deadline(1)).objective == 3
 
 
 def test_a_pyomo_model_keeps_its_sense_rows_and_unused_variables():
@@ -63,7 +63,7 @@ def test_a_pyomo_model_keeps_its_sense_rows_and_unused_variables():
     model.same = pyo.Constraint(expr=model.x[1] == model.x[2])
     model.some = pyo.Constraint(expr=model.x[2] >= 1)
     program, column = compile_model(model)
-    solved = program.solve(Budget(10))
+    solved = program.solve(Deadline(10))
     assert solved.objective == pytest.approx(-4)
     assert [round(solved.values[column[model.x[i]]]) for i in range(3)] == [0, 1, 1]
     assert column[model.x[3]] == 3
@@ -76,6 +76,6 @@ def test_no_bound_on_the_way_passes_the_optimum_after_a_fractional_relaxation(se
     program, bounds = Program(), []
     program.add_columns(cost)
     program.add_rows(rows.astype(float), lower=np.minimum(rows.sum(axis=1), 1))
-    program.relax(Budget(10))
-    solved = program.solve(Budget(10), on_bound=bounds.append)
+    program.relax(Deadline(10))
+    solved = program.solve(Deadline(10), on_bound=bounds.append)
     assert max([solved.bound, *bounds]) <= solved.objective + 1e-6

@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
-from gridwright.algorithms.first_order import BoxedProgram
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
+from gridwright.optim.first_order import BoxedProgram
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -18,6 +18,6 @@ def test_any_duals_give_a_true_bound_and_the_steps_reach_the_optimum(seed):
     point, duals = np.zeros(20), rng.normal(size=12)
     for _ in range(60):
         assert program.bound(duals)[0] <= best + 1e-9
-        point, duals = program.improve(point, duals, np.ones(12), 200, Budget())
+        point, duals = program.improve(point, duals, np.ones(12), 200, Deadline())
     assert program.bound(duals)[0] == pytest.approx(best, abs=1e-4)
     assert cost @ point == pytest.approx(best, abs=1e-4)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridwright.algorithms.bare_jit import inner
+from gridwright.kernels.bare_jit import inner
 
 
 @inner

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gridwright.algorithms.jit import kernel
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
+from gridwright.kernels.jit import kernel
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]
@@ -42,7 +42,7 @@ class BoxedProgram:
         return float((self.limit * duals).sum() + (reduced * cheapest).sum()), reduced
 
     def improve(
-        self, point: Floats, duals: Floats, weight: Floats, steps: int, budget: Budget
+        self, point: Floats, duals: Floats, weight: Floats, steps: int, deadline: Deadline
     ) -> tuple[Floats, Floats]:
         """Return a better point and duals; `weight` is how far each dual is likely to move."""
         sizes, pull = abs(self.rows), self.rows.T @ duals
@@ -54,7 +54,7 @@ class BoxedProgram:
         matrix = self.rows.indptr.astype(np.uint32), self.rows.indices.astype(np.uint32)
         mirror, stride = point.copy(), 1 + NONZEROS_PER_CALL // (1 + self.rows.nnz)
         for first in range(0, steps, stride):
-            if not budget.spent:
+            if not deadline.spent:
                 last = min(steps, first + stride)
                 _iterate(*matrix, self.rows.data, columns, rows, mirror, pull, first, last)
         return columns[POINT].copy(), rows[DUAL].copy()

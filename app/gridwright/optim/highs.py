@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csc_array, csr_array
 
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import SolverFault
 
 Floats = NDArray[np.float64]
@@ -114,14 +114,14 @@ class Program:
         costs = _spread(cost, len(indices))
         _checked(self.highs.changeColsCost(len(indices), indices, costs), "costs")
 
-    def relax(self, budget: Budget) -> Solved:
+    def relax(self, deadline: Deadline) -> Solved:
         """Solve the linear relaxation, from the last basis if there is one."""
 
         def interrupt(_kind: int, _message: str, _out: Any, into: Any, _user: None) -> None:
-            into.user_interrupt = budget.spent
+            into.user_interrupt = deadline.spent
 
         # For an LP, HiGHS counts the time of all earlier solves against the limit.
-        limit = self.highs.getRunTime() + budget.remaining
+        limit = self.highs.getRunTime() + deadline.remaining
         events = [_Event.kCallbackSimplexInterrupt, _Event.kCallbackIpmInterrupt]
         ending = self._run(limit, interrupt, events)
         if ending != "optimal":
@@ -133,7 +133,7 @@ class Program:
 
     def solve(
         self,
-        budget: Budget,
+        deadline: Deadline,
         *,
         start: ArrayLike | None = None,
         on_solution: Callable[[Floats], None] | None = None,
@@ -141,7 +141,7 @@ class Program:
     ) -> Solved:
         """Solve with integrality. To stop early from a callback, pass a budget that it cancels."""
         if not self._integer.any():
-            return self.relax(budget)
+            return self.relax(deadline)
 
         def listen(kind: int, _message: str, out: Any, into: Any, _user: None) -> None:
             if kind == int(_Event.kCallbackMipImprovingSolution):
@@ -150,7 +150,7 @@ class Program:
                 return
             if on_bound and math.isfinite(out.mip_dual_bound):
                 on_bound(out.mip_dual_bound)
-            into.user_interrupt = budget.spent
+            into.user_interrupt = deadline.spent
 
         self._set_integrality(self._integer)
         # HiGHS completes a fractional point, also one left by `relax`, in a search over its
@@ -161,7 +161,7 @@ class Program:
             point.col_value = np.where(self._integer, values.round(), values)
             self.highs.setSolution(point)
         events = [_Event.kCallbackMipInterrupt, _Event.kCallbackMipImprovingSolution]
-        ending = self._run(budget.remaining, listen, events)
+        ending = self._run(deadline.remaining, listen, events)
         info = self.highs.getInfo()
         if ending == "infeasible":
             solved = Solved(ending, bound=math.inf)

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from gridwright.algorithms.closure import Floats, maximum_closure
-from gridwright.algorithms.digraph import Digraph
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
+from gridwright.kernels.closure import Floats, maximum_closure
+from gridwright.kernels.digraph import Digraph
 
 Flags = NDArray[np.bool_]
 Literals = NDArray[np.int64]
@@ -53,7 +53,7 @@ class Interrupted(Exception):
         self.bound = bound
 
 
-def relax(graph: Digraph, value: Floats, budget: Budget) -> Relaxed:
+def relax(graph: Digraph, value: Floats, deadline: Deadline) -> Relaxed:
     """Solve the relaxation by one maximum closure, and decide as many choices as it allows.
 
     The flow and its mirror image together are an optimal dual solution. Complementary slackness
@@ -67,7 +67,7 @@ def relax(graph: Digraph, value: Floats, budget: Budget) -> Relaxed:
     via network flow" (2014).
     """
     exponent = 52 - math.frexp(np.abs(value).sum())[1]
-    closure = maximum_closure(graph, np.rint(np.ldexp(value, exponent)), budget)
+    closure = maximum_closure(graph, np.rint(np.ldexp(value, exponent)), deadline)
     if not closure.finished:
         raise Interrupted(math.ldexp(np.maximum(closure.excess, 0).sum(), -exponent))
     wanted = np.flatnonzero(closure.excess > closure.excess.reshape(-1, 2)[:, ::-1].ravel())
@@ -96,7 +96,7 @@ class _Branch:
 class Search:
     """Depth-first branch and bound, in which the cores that a branch leaves are solved apart."""
 
-    budget: Budget
+    deadline: Deadline
     effort: float = math.inf
     """How many more arcs it may look at."""
     margin: float = 0.0
@@ -107,7 +107,7 @@ class Search:
         best = Best(None, floor, floor)
         if floor >= -self.margin:
             return best
-        if self.effort <= 0 or depth > DEEPEST or self.budget.spent:
+        if self.effort <= 0 or depth > DEEPEST or self.deadline.spent:
             return Best(None, floor, 0.0)
         literal = _most_telling(graph, value)
         try:
@@ -131,7 +131,7 @@ class Search:
             return None
         is_open[implied ^ 1] = False
         rest = np.flatnonzero(is_open)
-        relaxed = relax(graph.among(rest), value[rest], self.budget)
+        relaxed = relax(graph.among(rest), value[rest], self.deadline)
         return _Branch(implied, rest, relaxed, float(value[implied].sum()) + relaxed.worth)
 
     def _finish(

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gridwright.algorithms.jit import kernel
+from gridwright.kernels.jit import kernel
 
 Nodes = NDArray[np.int32]
 

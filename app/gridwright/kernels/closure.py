@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gridwright.algorithms.digraph import Digraph, Nodes
-from gridwright.algorithms.jit import kernel, widen
-from gridwright.core.budget import Budget
+from gridwright.core.deadline import Deadline
+from gridwright.kernels.digraph import Digraph, Nodes
+from gridwright.kernels.jit import kernel, widen
 
 Floats = NDArray[np.float64]
 
@@ -32,7 +32,7 @@ class Closure:
     """False if the budget ran out. `excess` then still gives a bound, but `chosen` is no answer."""
 
 
-def maximum_closure(graph: Digraph, value: Floats, budget: Budget) -> Closure:
+def maximum_closure(graph: Digraph, value: Floats, deadline: Deadline) -> Closure:
     """Find a closed set of the greatest total value, by the highest-label pseudoflow algorithm.
 
     Arcs have no capacity, so only those of a forest ever carry flow and the state is O(n).
@@ -53,7 +53,7 @@ def maximum_closure(graph: Digraph, value: Floats, budget: Budget) -> Closure:
         buckets[1] = strong[0], strong[-1]
     state = forest, label, tally, buckets, excess, flow
     highest = _advance(graph.starts, graph.heads, *state, 1)
-    while highest != NONE and not budget.spent:
+    while highest != NONE and not deadline.spent:
         highest = _advance(graph.starts, graph.heads, *state, highest)
     child = np.flatnonzero(flow > 0).astype(np.int32)
     parent, upward = forest[child, PARENT], forest[child, UPWARD] == 1

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
-from gridwright.algorithms.layout import lay_out
+from gridwright.exports.layout import lay_out
 
 
 def lattice(side):

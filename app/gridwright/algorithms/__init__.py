@@ -1,1 +1,0 @@
-"""Graph and MILP helpers that know no problem."""

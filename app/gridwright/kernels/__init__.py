@@ -1,0 +1,1 @@
+"""Compiled building blocks that know nothing of grids, and the one way to compile them."""

@@ -1,0 +1,1 @@
+"""The machinery that every solver shares: HiGHS, Pyomo, row generation and annealing."""
