@@ -87,7 +87,7 @@ def test_a_stored_grid_comes_back_whole(data):
 def test_a_grid_stored_in_another_format_is_refused():
     stored = zlib.decompress(pack_grid(grid_from_json(DATA)))
     with pytest.raises(GridwrightError, match="format 99"):
-        unpack_grid(zlib.compress(stored.replace(b'"format": 1', b'"format": 99')))
+        unpack_grid(zlib.compress(stored.replace(b'"format": 2', b'"format": 99')))
 
 
 def test_the_summary_counts_what_is_in_service():

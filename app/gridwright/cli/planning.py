@@ -16,6 +16,7 @@ from gridwright.cli.printing import field_lines, print_json, result_lines, say, 
 from gridwright.cli.watching import watch
 from gridwright.core.errors import InvalidInput
 from gridwright.core.family import Lazy
+from gridwright.core.notices import important_first
 from gridwright.core.result import Result
 from gridwright.exports import FORMATS, export
 from gridwright.grid.build import grid_to_json
@@ -42,7 +43,7 @@ def solve(arguments: Namespace) -> int:
     _warm_for(problem, request.method, request.instance)
     solver = partial(library.solve, problem, cores=arguments.cores, **dict(request))
     result, left_running = watch(solver, request.time_limit_s)
-    result.warnings = list(dict.fromkeys([*warnings, *result.warnings]))
+    result.warnings = important_first([*warnings, *result.warnings])
     if wants_json(arguments.json):
         print_json(result)
     else:

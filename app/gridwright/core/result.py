@@ -1,9 +1,10 @@
 """The answers that users get: a result from a solve, a verdict from a verifier."""
 
-from typing import Generic, Literal, TypeVar
+from typing import Annotated, Generic, Literal, TypeVar
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from gridwright.core.notices import important_first
 from gridwright.core.schema import Schema, template
 
 S = TypeVar("S")
@@ -29,7 +30,8 @@ class Result(Schema, Generic[S]):
     solution: S | None = None
     reasons: list[str] = Field(default_factory=list)
     """Why there is no plan, and what would help."""
-    warnings: list[str] = Field(default_factory=list)
+    warnings: Annotated[list[str], AfterValidator(important_first)] = Field(default_factory=list)
+    """Those that start with `IMPORTANT:` come first."""
     settled: bool = False
     """Nothing is left to prove, the tie-break included."""
 

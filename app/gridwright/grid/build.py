@@ -1,50 +1,27 @@
 """Makes a `Grid` from columns or from its JSON form, and turns it back into JSON."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from gridwright.core.errors import Fault, InvalidInput, raise_faults
+from gridwright.grid import equipment
+from gridwright.grid.columns import (
+    BRANCH_DEFAULTS,
+    BUS_DEFAULTS,
+    Columns,
+    fill,
+    look_up,
+    repeats,
+    to_columns,
+    to_rows,
+)
+from gridwright.grid.groups import substations
 from gridwright.grid.inline import InlineGrid
-from gridwright.grid.model import Branches, Buses, Grid, Positions
+from gridwright.grid.model import Branches, Buses, Grid
 
-Columns = Mapping[str, Any]
-
-BUS_DEFAULTS: dict[str, float | bool] = {
-    "in_service": True,
-    "load_mw": 0.0,
-    "load_mvar": 0.0,
-    "generation_mw": 0.0,
-    "source": False,
-    "capacity_mw": math.nan,
-    "voltage_pu": 1.0,
-    "priority": 1.0,
-    "zero_injection": False,
-    "can_host_pmu": True,
-    "base_kv": math.nan,
-    "shunt_mw": 0.0,
-    "shunt_mvar": 0.0,
-    "lat": math.nan,
-    "lon": math.nan,
-    "x": math.nan,
-    "y": math.nan,
-}
-BRANCH_DEFAULTS: dict[str, float | bool] = {
-    "in_service": True,
-    "closed": True,
-    "switchable": True,
-    "r_pu": math.nan,
-    "x_pu": math.nan,
-    "b_pu": 0.0,
-    "g_pu": 0.0,
-    "tap": 1.0,
-    "shift_deg": 0.0,
-    "length_km": math.nan,
-    "rating_mva": math.nan,
-}
 _INLINE = TypeAdapter(InlineGrid)
 
 
@@ -52,6 +29,8 @@ def grid_from_columns(
     buses: Columns,
     branches: Columns,
     *,
+    switches: equipment.Rows | None = None,
+    couplers: Mapping[str, Any] | None = None,
     base_mva: float = 100.0,
     name: str | None = None,
     warnings: Iterable[str] = (),
@@ -59,14 +38,18 @@ def grid_from_columns(
     """Build a grid from columns named as in the JSON form; a missing column takes its default.
 
     `id`, `from` and `to` hold text. Ids are checked here; the ranges of numbers are the caller's.
+    `switches` and `couplers` are as in the JSON form. With `switches`, None in a branch's `closed`
+    or `switchable` leaves it to them.
     """
     bus_ids = list(buses["id"])
     given_ids = branches.get("id", [None] * len(branches["from"]))
     branch_ids = [str(row) if item is None else item for row, item in enumerate(given_ids)]
-    faults = _repeats(bus_ids, "buses") + _repeats(branch_ids, "branches")
-    index = {bus: position for position, bus in enumerate(bus_ids)}
-    ends = [_ends(index, branches[end], end, faults) for end in ("from", "to")]
-    bus_columns = _fill(buses, BUS_DEFAULTS, len(bus_ids))
+    faults = repeats(bus_ids, "buses") + repeats(branch_ids, "branches")
+    start, end = (
+        look_up(bus_ids, branches[side], "bus", ("branches", side), faults)
+        for side in ("from", "to")
+    )
+    bus_columns = fill(buses, BUS_DEFAULTS, len(bus_ids))
     for first, second in (("lat", "lon"), ("x", "y")):
         half = np.isnan(bus_columns[first]) != np.isnan(bus_columns[second])
         faults += [
@@ -75,15 +58,30 @@ def grid_from_columns(
         ]
     raise_faults(faults)
     bus_columns["source"] |= ~np.isnan(bus_columns["capacity_mw"])
-    names = list(buses.get("name", [None] * len(bus_ids)))
-    branch_columns = _fill(branches, BRANCH_DEFAULTS, len(branch_ids))
-    return Grid(
-        Buses(id=bus_ids, name=names, **bus_columns),
-        Branches(id=branch_ids, from_bus=ends[0], to_bus=ends[1], **branch_columns),
+    columns = fill(branches, BRANCH_DEFAULTS, len(branch_ids))
+    spelled = {text: "".join(sorted(set(text.lower()))) for text in set(columns["phases"])}
+    columns["phases"] = [spelled[text] for text in columns["phases"]]
+    live = bus_columns["in_service"]
+    joins = columns["transformer"] & columns["in_service"] & live[start] & live[end]
+    transformers = zip(start[joins].tolist(), end[joins].tolist(), strict=True)
+    bus_columns["substation"] = substations(bus_ids, bus_columns["substation"], transformers)
+
+    node_rows, coupler_rows = (couplers["nodes"], couplers["switches"]) if couplers else ((), ())
+    nodes = equipment.build_nodes(node_rows, bus_ids)
+    for side, at in (("from", start), ("to", end)):
+        columns[f"{side}_node"] = equipment.end_nodes(node_rows, nodes, branch_ids, side, at)
+    listed = equipment.build_switches(switches or (), branch_ids, {**branches, **columns}, nodes.id)
+    grid = Grid(
+        Buses(id=bus_ids, **bus_columns),
+        Branches(id=branch_ids, from_bus=start, to_bus=end, **columns),
+        listed,
+        nodes,
+        equipment.build_couplers(coupler_rows, nodes, branch_ids + listed.id),
         base_mva,
         name,
         tuple(warnings),
     )
+    return grid if switches is None else equipment.reconcile(grid, branches)
 
 
 def grid_from_json(data: object, warnings: Iterable[str] = ()) -> Grid:
@@ -92,9 +90,13 @@ def grid_from_json(data: object, warnings: Iterable[str] = ()) -> Grid:
         inline = _INLINE.validate_python(data)
     except ValidationError as error:
         raise InvalidInput.from_pydantic(error) from None
+    switches = inline.get("switches")
+    unsaid = {} if switches is None else {"closed": None, "switchable": None}
     return grid_from_columns(
-        _to_columns(inline["buses"], BUS_DEFAULTS, {"id"}),
-        _to_columns(inline.get("branches", []), BRANCH_DEFAULTS, {"from", "to"}),
+        to_columns(inline["buses"], BUS_DEFAULTS, "id"),
+        to_columns(inline.get("branches", []), BRANCH_DEFAULTS | unsaid, "id", "from", "to"),
+        switches=switches,
+        couplers=inline.get("couplers"),
         base_mva=inline.get("base_mva", 100.0),
         name=inline.get("name"),
         warnings=warnings,
@@ -103,57 +105,15 @@ def grid_from_json(data: object, warnings: Iterable[str] = ()) -> Grid:
 
 def grid_to_json(grid: Grid) -> dict[str, Any]:
     """Return the inline form. Only values that are not given at all are left out."""
-    buses: list[dict[str, Any]] = [
-        {"id": bus} if name is None else {"id": bus, "name": name}
-        for bus, name in zip(grid.buses.id, grid.buses.name, strict=True)
-    ]
-    starts, ends = grid.bus_ids(grid.branches.from_bus), grid.bus_ids(grid.branches.to_bus)
-    branches: list[dict[str, Any]] = [
-        {"id": branch, "from": start, "to": end}
-        for branch, start, end in zip(grid.branches.id, starts, ends, strict=True)
-    ]
-    for rows, table, names in (
-        (buses, grid.buses, BUS_DEFAULTS),
-        (branches, grid.branches, BRANCH_DEFAULTS),
-    ):
-        for name in names:
-            column = getattr(table, name)
-            given = np.flatnonzero(~np.isnan(column))
-            for row, value in zip(given.tolist(), column[given].tolist(), strict=True):
-                rows[row][name] = value
-    titled = {} if grid.name is None else {"name": grid.name}
-    return titled | {"base_mva": grid.base_mva, "buses": buses, "branches": branches}
-
-
-def _to_columns(rows: Sequence[Any], defaults: Columns, required: set[str]) -> Columns:
-    names = required.union(*rows)
-    return {name: [row.get(name, defaults.get(name)) for row in rows] for name in names}
-
-
-def _fill(given: Columns, defaults: Columns, count: int) -> dict[str, Any]:
-    return {
-        name: np.array(given[name], dtype=type(default))
-        if name in given
-        else np.full(count, default)
-        for name, default in defaults.items()
-    }
-
-
-def _repeats(ids: list[str], table: str) -> list[Fault]:
-    if len(set(ids)) == len(ids):
-        return []
-    first: dict[str, int] = {}
-    return [
-        Fault((table, row, "id"), f"the id `{item}` is repeated")
-        for row, item in enumerate(ids)
-        if first.setdefault(item, row) != row
-    ]
-
-
-def _ends(index: dict[str, int], ids: Sequence[str], end: str, faults: list[Fault]) -> Positions:
-    positions = np.array([index.get(bus, -1) for bus in ids], dtype=np.int64)
-    faults += [
-        Fault(("branches", row, end), f"unknown bus `{ids[row]}`")
-        for row in np.flatnonzero(positions < 0).tolist()
-    ]
-    return positions
+    grid = grid.with_bypasses()
+    branches = grid.branches
+    ends = {"from": grid.bus_ids(branches.from_bus), "to": grid.bus_ids(branches.to_bus)}
+    data: dict[str, Any] = {} if grid.name is None else {"name": grid.name}
+    data["base_mva"] = grid.base_mva
+    data["buses"] = to_rows(grid.buses, BUS_DEFAULTS)
+    data["branches"] = to_rows(branches, BRANCH_DEFAULTS, **ends)
+    if grid.switches:
+        data["switches"] = equipment.switches_to_json(grid)
+    if grid.nodes:
+        data["couplers"] = equipment.couplers_to_json(grid)
+    return data

@@ -191,5 +191,6 @@ def _find(uploads: Uploads, grid_id: str) -> Grid | None:
 def _reopen(problem: str, payload: Payload) -> dispatch.SolveRequest:
     data = from_json(payload.request)
     if payload.grid:
-        data["instance"]["grid"] = unpack_grid(payload.grid)
+        uploaded = "grid" in data["instance"]
+        data["instance"]["grid"] = unpack_grid(payload.grid, uploaded=uploaded)
     return dispatch.validate(dispatch.solve_model(problem), data)

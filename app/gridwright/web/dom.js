@@ -33,7 +33,15 @@ export const bullets = (lines) => el("ul", {}, lines.map((line) => el("li", {}, 
 
 export const figure = (label, value) => el("div", {}, el("dt", {}, label), el("dd", {}, value));
 
+/** Warnings that the service marks are always in view; the others are folded away. */
 export function warningsNotice(warnings = []) {
-  const summary = el("summary", {}, warnings.length === 1 ? "1 warning" : `${warnings.length} warnings`);
-  return warnings.length > 0 && el("details", { class: "notice" }, summary, bullets(warnings));
+  const marked = warnings.filter((text) => text.startsWith("IMPORTANT: "));
+  const others = warnings.filter((text) => !marked.includes(text));
+  const summary = el("summary", {}, others.length === 1 ? "1 warning" : `${others.length} warnings`);
+  return warnings.length > 0 && el(
+    "div",
+    {},
+    marked.map((text) => el("p", { class: "notice bad important" }, prose(text))),
+    others.length > 0 && el("details", { class: "notice" }, summary, bullets(others)),
+  );
 }

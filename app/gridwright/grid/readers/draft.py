@@ -1,24 +1,24 @@
 """A grid put together one piece of equipment at a time. It holds the rules that readers share."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from gridwright.core.errors import name_some
 from gridwright.core.schema import LARGEST
-from gridwright.grid.build import BRANCH_DEFAULTS, BUS_DEFAULTS
+from gridwright.grid.columns import AMOUNTS, BRANCH_DEFAULTS, BUS_DEFAULTS, to_columns
 from gridwright.grid.model import Grid
 from gridwright.grid.readers.checks import CUT_OFF, NO_SOURCE, checked_base, checked_grid
 from gridwright.grid.readers.files import fault, quote
-from gridwright.grid.readers.switching import Switch, Topology, resolve
+from gridwright.grid.readers.switching import Switch, Topology, Wiring, resolve
 
 Fields = dict[str, Any]
-"""Values named as in the JSON form of a bus or a branch."""
+"""Values named as in the JSON form of a bus, a branch or a switch."""
 
-_SUMMED = ("load_mw", "load_mvar", "generation_mw", "shunt_mw", "shunt_mvar")
-_POSITION = ("lat", "lon", "x", "y")
+_ENDS = ("from", "to")
+_WHERE = ("lat", "lon", "x", "y", "substation")
 
 
 @dataclass
@@ -29,6 +29,10 @@ class _Supply:
     limits: list[float] = field(default_factory=list)
     stopped: bool = False
     voltage: float = 1.0
+
+    @property
+    def capacity(self) -> float:
+        return sum(self.limits) if 0 < sum(self.limits) < LARGEST else math.nan
 
 
 def series(impedance: complex, admittance: complex = 0j) -> Fields:
@@ -48,7 +52,7 @@ def transformer(impedance: complex, admittance: complex, first: float, second: f
     """
     square = second * second
     scaled = series(impedance * square, ratio(1, square) * admittance)
-    return scaled | {"tap": ratio(first, second), "local": True}
+    return scaled | {"tap": ratio(first, second), "local": True, "transformer": True}
 
 
 def star_impedances(z12: complex, z23: complex, z31: complex) -> list[complex]:
@@ -71,12 +75,17 @@ class Draft:
         self.buses: dict[str, Fields] = {}
         self.branches: list[Fields] = []
         self._switches: list[Switch] = []
+        self._nodes: dict[str, Fields] = {}
+        self._couplers: list[Fields] = []
         self._supply: dict[str, _Supply] = defaultdict(_Supply)
         self._injecting: set[str] = set()
         self._notes: dict[str, dict[object, None]] = {}
 
     def warn(self, message: str, *about: object) -> None:
-        """Add a warning. Those with one message become one, which lists what they are about."""
+        """Add a warning. Those with one message become one, which lists what they are about.
+
+        One that must stand out is `warn(important(message))`, from `core.notices`.
+        """
         self._notes.setdefault(message, {}).update(dict.fromkeys(about))
 
     def add_bus(self, bus: str, place: str, **fields: Any) -> None:
@@ -98,35 +107,62 @@ class Draft:
         return voltage
 
     def add_branch(self, branch: str, start: str, end: str, place: str, **fields: Any) -> None:
-        """Add a branch. `local=True` marks one that stays within a substation."""
+        """Add a branch. `local=True` marks one that stays within a substation.
+
+        `switches` lists the switches on it, as in the JSON form without `branch`: `at` is `start`,
+        `end` or None. They open it and make it switchable. A branch that has none is switchable
+        unless it says otherwise.
+        """
         self.bus(start, place)
         self.bus(end, place)
         given = {"id": branch, "from": start, "to": end, "place": place}
-        self.branches.append({"in_service": True, "closed": True} | given | fields)
+        switches = fields.pop("switches", ())
+        self.branches.append({"in_service": True, "closed": True, "switches": []} | given | fields)
+        for switch in switches:
+            self.equip(self.branches[-1], {"place": place} | switch)
+
+    def equip(self, branch: Fields, switch: Fields) -> None:
+        """Put a switch, with its `place`, on one of `branches`."""
+        at = switch.get("at")
+        if at not in (None, branch["from"], branch["to"]):
+            message = f"branch {quote(branch['id'])} has no end at bus {quote(at)}"
+            raise fault(switch["place"], message)
+        _mount(branch, switch, None if at is None else _ENDS[at != branch["from"]])
 
     def add_star(self, name: str, place: str, windings: Sequence[tuple[str, Fields]]) -> None:
         """Add a transformer of three or more windings as branches to an invented bus."""
         buses = [self.bus(bus, place) for bus, _ in windings]
         live = any(
-            bus["in_service"] and fields.get("in_service", True) and fields.get("closed", True)
+            bus["in_service"]
+            and fields.get("in_service", True)
+            and all(part.get("closed", True) for part in (fields, *fields.get("switches", ())))
             for bus, (_, fields) in zip(buses, windings, strict=True)
         )
         star = f"{name}:star"
-        position = {key: buses[0][key] for key in _POSITION if key in buses[0]}
+        position = {key: buses[0][key] for key in _WHERE if key in buses[0]}
         self.add_bus(star, place, in_service=live, can_host_pmu=False, **position)
         for number, (bus, fields) in enumerate(windings, 1):
             self.add_branch(f"{name}:{number}", bus, star, place, **fields)
         if live:
             self.warn("Transformer star points were added as buses that cannot host a PMU", star)
 
-    def add_switch(self, switch: str, start: str, end: str, place: str, closed: bool) -> None:
-        """Add a switch without impedance: closed, it makes one bus of two."""
+    def add_switch(
+        self, switch: str, start: str, end: str, place: str, closed: bool, **fields: Any
+    ) -> None:
+        """Add a switch between two buses, with any of `name`, `kind`, `remote` and `locked`.
+
+        Closed, it is a coupler, which makes one bus of the two; open, it is a tie. One that serves
+        a single branch, through `minor` nodes, becomes that branch's switch.
+        """
         one, other = self.bus(start, place), self.bus(end, place)
         if one["in_service"] and other["in_service"]:
-            self._switches.append(Switch(switch, (start, end), closed, place))
+            self._switches.append(Switch(switch, (start, end), closed, place, fields))
 
     def add_injection(self, bus: str, place: str, **amounts: float) -> None:
-        """Add a load, a store, a DC terminal or an equivalent that is in service."""
+        """Add a load, a store, a DC terminal or an equivalent that is in service.
+
+        `amounts` are any of `AMOUNTS`, such as `load_mw` and `customers`.
+        """
         self._add(bus, place, amounts)
         self._injecting.add(bus)
 
@@ -134,12 +170,12 @@ class Draft:
         self._add(bus, place, {"shunt_mw": drawn_mw, "shunt_mvar": injected_mvar})
 
     def add_generator(
-        self, bus: str, place: str, mw: float, limit: float, running: bool = True
+        self, bus: str, place: str, mw: float, limit: float, running: bool = True, mvar: float = 0.0
     ) -> None:
         """Add a generator. A `limit` of NaN is none."""
         self.bus(bus, place)
         if running:
-            self.add_injection(bus, place, generation_mw=mw)
+            self.add_injection(bus, place, generation_mw=mw, generation_mvar=mvar)
             self._supply[bus].limits.append(limit)
         else:
             self._supply[bus].stopped = True
@@ -157,10 +193,13 @@ class Draft:
             self._apply_switches()
         self._settle_buses()
         self._settle_branches()
+        switches = self._settle_switches()
         buses, branches = list(self.buses.values()), self.branches
         return checked_grid(
-            _columns(buses, BUS_DEFAULTS | {"id": None, "name": None}),
-            _columns(branches, BRANCH_DEFAULTS | dict.fromkeys(("id", "from", "to"))),
+            to_columns(buses, BUS_DEFAULTS, "id"),
+            to_columns(branches, BRANCH_DEFAULTS, "id", "from", "to", "closed", "switchable"),
+            switches=switches or None,
+            couplers={"nodes": list(self._nodes.values()), "switches": self._couplers},
             bus_place=lambda row: buses[row]["place"],
             branch_place=lambda row: branches[row]["place"],
             base_mva=self.base_mva,
@@ -186,6 +225,7 @@ class Draft:
             branch_ends=[branch[end] for branch in self.branches for end in ("from", "to")],
             injecting=self._injecting,
         )
+        self._find_couplers(topology, self._wire(topology))
         for node, bus in topology.bus_of.items():
             if node != bus:
                 self._merge(node, bus)
@@ -193,11 +233,64 @@ class Draft:
             del self.buses[bus]
             if bus in self._injecting:
                 self.warn("Nodes whose equipment no branch can reach were left out", bus)
-        self._reconnect(topology)
+        for branch, end in self._branch_ends():
+            if branch[end] in self._nodes:
+                branch[f"{end}_node"] = branch[end]
+            branch[end] = topology.bus_of[branch[end]]
+
+    def _branch_ends(self) -> list[tuple[Fields, str]]:
+        return [(branch, end) for branch in self.branches for end in _ENDS]
+
+    def _wire(self, topology: Topology) -> list[Switch]:
+        """Move each branch's ends past the switches that are its own. Return the other switches."""
+        wiring, bus_of = Wiring(self._switches, topology), topology.bus_of
+        for switch, far, near in topology.ties:
+            node = switch.ends[bus_of[switch.ends[0]] != near]
+            own = wiring.take([switch])
+            start, more = wiring.cross(switch.beyond(node), far, None)
+            fields = {"name": switch.fields.get("name"), "closed": False, "local": True}
+            self.add_branch(switch.id, start, node, switch.place, **fields, **series(0j))
+            for part in own + more:
+                _mount(self.branches[-1], part.row(), None)
+        for branch, end in self._branch_ends():
+            if (stub := bus_of[branch[end]]) in topology.open_ends:
+                branch[end], way = wiring.cross(branch[end], topology.open_ends[stub], stub)
+                branch.update(closed=False, switchable=True)
+                for part in way:
+                    _mount(branch, part.row(), end)
+        degree = Counter(branch[end] for branch, end in self._branch_ends())
+        for branch, end in self._branch_ends():
+            while degree[node := branch[end]] == 1 and self._is_bare(node):
+                if not (only := wiring.only_closed(node)):
+                    break
+                wiring.take([only])
+                _mount(branch, only.row(), end)
+                branch[end] = only.beyond(node)
+                degree[branch[end]] += 1
+        return list(wiring.free)
+
+    def _is_bare(self, node: str) -> bool:
+        fields = self.buses[node]
+        equipped = node in self._injecting or node in self._supply or fields.keys() & AMOUNTS
+        return bool(fields.get("minor") and not equipped)
+
+    def _find_couplers(self, topology: Topology, switches: list[Switch]) -> None:
+        gone = topology.unused | topology.open_ends.keys()
+        for switch in switches:
+            if not switch.closed:
+                self.warn("Open switches that lead to no other bus were left out", switch.id)
+            elif topology.bus_of[switch.ends[0]] not in gone:
+                self._couplers.append(switch.row() | dict(zip(_ENDS, switch.ends, strict=True)))
+        coupled = {coupler[end] for coupler in self._couplers for end in _ENDS}
+        for node in filter(coupled.__contains__, self.buses):
+            row = self._nodes[node] = self.buses[node] | {"bus": topology.bus_of[node]}
+            if (supply := self._supply.get(node)) and supply.slack:
+                row.setdefault("capacity_mw", supply.capacity)
+                row.update(source=True, generation_mw=0.0, generation_mvar=0.0)
 
     def _merge(self, node: str, bus: str) -> None:
         merged, kept = self.buses.pop(node), self.buses[bus]
-        self._add(bus, merged["place"], {name: merged[name] for name in _SUMMED if name in merged})
+        self._add(bus, merged["place"], {name: merged[name] for name in AMOUNTS if name in merged})
         self.buses[bus] = merged | kept
         if node in self._injecting:
             self._injecting.add(bus)
@@ -212,16 +305,6 @@ class Draft:
         else:
             self.warn("Buses that closed switches join were merged", f"{node} into {bus}")
 
-    def _reconnect(self, topology: Topology) -> None:
-        for branch in self.branches:
-            for end in ("from", "to"):
-                bus = topology.bus_of[branch[end]]
-                branch[end] = topology.open_ends.get(bus, bus)
-                if bus in topology.open_ends:
-                    branch.update(closed=False, switchable=True)
-        for tie in topology.ties:
-            self.add_branch(tie.id, *tie.ends, tie.place, closed=False, local=True, **series(0j))
-
     def _settle_buses(self) -> None:
         reached = {branch[end] for branch in self.branches for end in ("from", "to")}
         for name, bus in self.buses.items():
@@ -231,6 +314,8 @@ class Draft:
                 self.warn("Buses that are out of service", name)
             elif (supply := self._supply.get(name)) and supply.slack:
                 self._make_source(bus, supply)
+            if name in self._supply and self._supply[name].stopped:
+                bus["idle_generator"] = True
             injects = name in self._injecting or bus.get("source")
             bus.setdefault("zero_injection", not injects)
         if not any(bus.get("source") and bus["in_service"] for bus in self.buses.values()):
@@ -240,23 +325,17 @@ class Draft:
         if supply.stopped and not supply.limits:
             self.warn("Slack buses whose generators are all out are not sources", bus["id"])
             return
-        bus.update(source=True, generation_mw=0.0, voltage_pu=supply.voltage)
+        bus.update(source=True, generation_mw=0.0, generation_mvar=0.0, voltage_pu=supply.voltage)
         if "capacity_mw" in bus:
             return
-        if 0 < sum(supply.limits) < LARGEST:
-            bus["capacity_mw"] = sum(supply.limits)
-        else:
+        bus["capacity_mw"] = supply.capacity
+        if math.isnan(supply.capacity):
             self.warn("Sources with no power limit are unlimited", bus["id"])
 
     def _settle_branches(self) -> None:
         measured = any(branch.get("length_km", 0) > 0 for branch in self.branches)
-        seen: dict[str, int] = defaultdict(int)
+        self._rename(self.branches, "Branches", Counter())
         for branch in self.branches:
-            name = branch["id"]
-            seen[name] += 1
-            if seen[name] > 1:
-                branch["id"] = f"{name}#{seen[name]}"
-                self.warn("Branches with a repeated id were renamed", branch["id"])
             start, end = self.buses[branch["from"]], self.buses[branch["to"]]
             ends_live = start["in_service"] and end["in_service"]
             if not branch["in_service"] and not branch.get("merged"):
@@ -271,11 +350,30 @@ class Draft:
             if branch.get("rating_mva") in (0, math.inf):
                 del branch["rating_mva"]
 
+    def _settle_switches(self) -> list[Fields]:
+        """Return the switches on branches, and tell each node which branches end at it."""
+        for branch, end in self._branch_ends():
+            if node := branch.get(f"{end}_node"):
+                self._nodes[node].setdefault(f"branches_{end}", []).append(branch["id"])
+        switches = []
+        for branch in self.branches:
+            for switch in branch["switches"]:
+                at = (end := switch["end"]) and branch.get(f"{end}_node", branch[end])
+                switches.append(switch | {"branch": branch["id"], "at": at})
+        self._rename(switches, "Switches", Counter())
+        taken = Counter({row["id"] for row in (*switches, *self.branches)})
+        self._rename(self._couplers, "Switches", taken)
+        return switches
 
-def _columns(rows: Sequence[Fields], defaults: Fields) -> dict[str, list[Any]]:
-    given = {"id", "from", "to"}.union(*rows)
-    return {
-        name: [row.get(name, default) for row in rows]
-        for name, default in defaults.items()
-        if name in given
-    }
+    def _rename(self, rows: list[Fields], kind: str, seen: Counter[str]) -> None:
+        for row in rows:
+            seen[name := row["id"]] += 1
+            if seen[name] > 1:
+                row["id"] = f"{name}#{seen[name]}"
+                self.warn(f"{kind} with a repeated id were renamed", row["id"])
+
+
+def _mount(branch: Fields, switch: Fields, end: str | None) -> None:
+    """Put a switch at a branch's `from` or `to` end, or at both."""
+    branch["switches"].append(switch | {"end": end})
+    branch.update(closed=branch["closed"] and switch.get("closed", True), switchable=True)

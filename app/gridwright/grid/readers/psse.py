@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from statistics import median
 
+from gridwright.grid.groups import group
 from gridwright.grid.model import Grid
 from gridwright.grid.readers.draft import (
     Draft,
@@ -15,7 +16,6 @@ from gridwright.grid.readers.draft import (
 )
 from gridwright.grid.readers.files import File, fault
 from gridwright.grid.readers.psse_records import Record, Substation, split
-from gridwright.grid.readers.switching import group
 from gridwright.grid.readers.units import KM_PER, other_leg
 
 SLACK, ISOLATED = 3, 4

@@ -28,7 +28,8 @@ def check(instance: PartitionInstance) -> list[str]:
         remarks["The power flow takes a missing `r_pu` or `x_pu` as zero, on branches"] = (
             grid.branch_ids(missing)
         )
-    return [*grid.warnings, *(f"{text} {name_some(ids)}" for text, ids in remarks.items() if ids)]
+    remarked = [f"{text} {name_some(ids)}" for text, ids in remarks.items() if ids]
+    return [*grid.switching_warnings(), *remarked]
 
 
 def _require_impedances(instance: PartitionInstance) -> None:
