@@ -33,3 +33,10 @@ def distributed(request):
     if request.param == "distributed" and not shutil.which("redis-server"):
         lacking("redis-server")
     return request.param == "distributed"
+
+
+@pytest.fixture(autouse=True)
+def no_invalid_offers(caplog):
+    """A solver that offers an invalid plan fails its test, though a user would never see it."""
+    yield
+    assert not [r.message for r in caplog.get_records("call") if r.name.endswith("core.reporter")]

@@ -1,5 +1,8 @@
 """The Python interface, with what a caller is likely to have at hand."""
 
+from concurrent.futures import ThreadPoolExecutor
+
+import highspy
 import numpy as np
 import pytest
 
@@ -42,3 +45,28 @@ def test_any_failure_of_a_solver_is_a_solver_fault(monkeypatch, error, words):
     monkeypatch.setattr(solving, "solve", fail)
     with pytest.raises(gridwright.SolverFault, match=words):
         gridwright.solve("placement", IEEE_14)
+
+
+def test_the_callers_own_highs_works_before_and_after_ours():
+    def theirs():
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", 3)
+        highs.minimize(highs.addIntegral(lb=1.5))
+        return highs.getModelStatus(), highs.getObjectiveValue()
+
+    def in_turn():
+        tasks = [{"id": n, "duration": 1 + n % 3, "weight": 1 + n} for n in range(5)]
+        instance = {"tasks": tasks, "precedences": [[0, 4], [1, 3]]}
+        return theirs(), gridwright.solve("schedule", instance, method="ilp").status, theirs()
+
+    with ThreadPoolExecutor(1) as thread:  # HiGHS fixes its thread count for each thread.
+        answer = highspy.HighsModelStatus.kOptimal, 2
+        assert thread.submit(in_turn).result() == (answer, "optimal", answer)
+
+
+def test_verify_takes_a_time_limit():
+    instance = {"grid": "feeder33", "contingencies": [{"branches": ["6"]}]}
+    plan = gridwright.solve("resilience", instance).solution.model_dump()
+    assert gridwright.verify("resilience", instance, plan, time_limit_s=1e-9).valid is None
+    assert gridwright.verify("resilience", instance, plan, time_limit_s=600).valid

@@ -9,10 +9,9 @@ from pydantic import Field, ValidationError, create_model
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
 from gridwright.core.family import AUTO
-from gridwright.core.ledger import VERIFY_SECONDS
 from gridwright.core.result import Verdict
 from gridwright.core.schema import Schema, template
-from gridwright.core.solving import default_time_limit
+from gridwright.core.solving import VERIFY_SECONDS, default_time_limit
 from gridwright.grid.field import FIND_GRID
 from gridwright.grid.model import Grid
 from gridwright.registry import find_family

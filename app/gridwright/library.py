@@ -19,6 +19,7 @@ from gridwright.registry import find_family
 Data = Mapping[str, Any] | Schema
 
 _warm_for = Lazy("gridwright.warming:warm_for")
+_own_highs_threads = Lazy("gridwright.optim.highs:own_threads")
 
 
 def solve(
@@ -31,41 +32,47 @@ def solve(
     start: Data | None = None,
     cores: int = 1,
     on_result: Callable[[Result[Any]], None] | None = None,
+    on_progress: Callable[[str, float | None], None] | None = None,
     cancelled: Callable[[], bool] = lambda: False,
 ) -> Result[Any]:
     """Solve an instance, and return a verified plan with what is proved about it.
 
     `instance` and `start` have the fields of the HTTP API; `grid` may also be a `Grid`, and `start`
     a `Result`. While the search runs, `on_result` is called from another thread with better plans
-    and bounds. Once `cancelled` returns true, the best plan so far is returned. Bad input raises
-    `InvalidInput`, and an instance that is too large for the method raises `TooLarge`.
+    and bounds, and `on_progress` with the stage and the fraction done. Once `cancelled` returns
+    true, the best plan so far is returned. Bad input raises `InvalidInput`, and an instance that
+    is too large for the method raises `TooLarge`.
     """
     if cores < 1:
         raise InvalidInput("must be at least 1", ("cores",))
     given = {"method": method, "time_limit_s": time_limit_s, "seed": seed, "start": start}
     request = dispatch.accept(problem, _plain({"instance": instance, **given}))
     assert request.time_limit_s
-    _warm_for(problem, request.method, request.instance)
     try:
-        return solving.solve(
-            find_family(problem),
-            request.instance,
-            request.method,
-            Deadline(request.time_limit_s, cancelled),
-            seed=request.seed,
-            start=request.start,
-            cores=cores,
-            on_result=on_result,
-        )
+        with _own_highs_threads():
+            _warm_for(problem, request.method, request.instance)
+            return solving.solve(
+                find_family(problem),
+                request.instance,
+                request.method,
+                Deadline(request.time_limit_s, cancelled),
+                seed=request.seed,
+                start=request.start,
+                cores=cores,
+                on_result=on_result,
+                on_progress=on_progress,
+            )
     except GridwrightError:
         raise
     except Exception as error:
         raise SolverFault.from_unexpected(error) from error
 
 
-def verify(problem: str, instance: Data, solution: Data) -> Verdict[Any]:
-    """Check anyone's plan against the problem's definition."""
-    given = _plain({"instance": instance, "solution": solution})
+def verify(
+    problem: str, instance: Data, solution: Data, *, time_limit_s: float = solving.VERIFY_SECONDS
+) -> Verdict[Any]:
+    """Check anyone's plan against the problem's definition; `valid` is None if time runs out."""
+    given = _plain({"instance": instance, "solution": solution, "time_limit_s": time_limit_s})
     return dispatch.judge(problem, dispatch.validate(dispatch.verify_model(problem), given))
 
 

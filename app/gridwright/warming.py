@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 from numba.core import event
 
@@ -43,10 +44,10 @@ def warm(problem: str) -> None:
     _solve_examples(problem, announce)
 
 
-def warm_for(problem: str, method: str, instance: object) -> None:
+def warm_for(problem: str, method: str, instance: Any) -> None:
     """Warm all that one solve needs."""
     warm(problem)
-    for stage in find_family(problem).stages(method):
+    for stage in find_family(problem).stages(method, instance):
         if isinstance(stage.solve, Lazy):
             stage.solve.load()
         for other in stage.builds_on(instance):

@@ -1,10 +1,11 @@
 """The solve loop, against scripted solvers for a toy problem: pick a number, at least `least`."""
 
 import threading
+from dataclasses import replace
 
 import pytest
 
-from gridwright.core.deadline import Deadline
+from gridwright.core.deadline import Deadline, Watchdog
 from gridwright.core.errors import InvalidInput, SolverFault, TooLarge
 from gridwright.core.family import Family, Method
 from gridwright.core.result import Verdict
@@ -133,7 +134,7 @@ def test_auto_goes_on_to_exact_until_the_tie_break_is_proved_too():
     assert starts == [5]
 
 
-def test_offered_plans_are_verified_before_anyone_sees_them():
+def test_offered_plans_are_verified_before_anyone_sees_them(caplog):
     seen, published = [], threading.Event()
 
     def solver(_toy, run):
@@ -149,6 +150,47 @@ def test_offered_plans_are_verified_before_anyone_sees_them():
 
     assert answer(solver, on_result=watch, deadline=Deadline(100)).objective == 9
     assert seen == [9, 9]
+    assert caplog.messages == ["a solver offered an invalid plan: too small"]
+    caplog.clear()
+
+
+def slow_to_check(family, seconds):
+    """Return the family with a verifier that decides only if it is given so long."""
+
+    def check(toy, pick, deadline):
+        return verify(toy, pick, deadline) if deadline.remaining > seconds else Verdict(valid=None)
+
+    return replace(family, verify=check)
+
+
+def test_a_plan_that_is_slow_to_check_is_never_lost():
+    family = slow_to_check(toy_family(Outcome(Pick(number=7))), 100)
+
+    def after(limit, **options):
+        return solve(family, Toy(), "heuristic", Deadline(limit), start=Pick(number=6), **options)
+
+    assert after(1, resumed=True).objective == 6
+    assert after(200).objective == 6
+    assert after(1).objective == 7
+    assert "could not be verified in time" in after(1).warnings[0]
+
+
+def test_the_warnings_of_an_earlier_stage_are_not_kept():
+    first = Outcome(Pick(number=7), warnings=["Too large to prove."])
+    assert solve(toy_family(first, Outcome(Pick(number=5), bound=5)), Toy()).warnings == []
+
+
+def test_the_watchdog_waits_for_a_first_check_but_not_for_ever(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    watchdog = Watchdog(10, longest_check=100)
+    now[0] = 50
+    assert watchdog.overrun(checking=True) < 0
+    now[0] = 62
+    assert watchdog.overrun(checking=False) > 0
+    watchdog = Watchdog(10, longest_check=100)
+    now[0] += 112
+    assert watchdog.overrun(checking=True) > 0
 
 
 def test_a_refusal_names_the_methods_that_can():
@@ -159,7 +201,7 @@ def test_a_refusal_names_the_methods_that_can():
         toy_family(None).admit("exact", Toy(), {"toy.exact": 9})
 
 
-def test_part_of_a_budget_ends_with_the_whole():
+def test_part_of_a_deadline_ends_with_the_whole():
     cancel = threading.Event()
     part = Deadline(100, cancel.is_set).part(80, share=0.5)
     assert 0 < part.remaining <= 50

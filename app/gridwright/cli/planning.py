@@ -62,7 +62,8 @@ def verify(arguments: Namespace) -> int:
     if len(arguments.inputs) < 2 and not arguments.plan:
         raise InvalidInput("give the input, and then the plan's JSON file")
     plan = load_plan(arguments.plan or arguments.inputs.pop())
-    verdict = library.verify(arguments.problem, _request(arguments)[0]["instance"], plan)
+    instance, seconds = _request(arguments)[0]["instance"], arguments.time_limit
+    verdict = library.verify(arguments.problem, instance, plan, time_limit_s=seconds)
     if wants_json(arguments.json):
         print_json(verdict)
     else:

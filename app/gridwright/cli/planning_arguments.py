@@ -8,6 +8,7 @@ from gridwright.cli import planning
 from gridwright.cli.exit_codes import EXIT_CODES
 from gridwright.cli.flags import add_instance_flags
 from gridwright.core.family import AUTO, Family
+from gridwright.core.solving import VERIFY_SECONDS
 from gridwright.registry import FAMILIES
 from gridwright.settings import available_cores
 
@@ -75,3 +76,12 @@ def _add_solve_options(parser: argparse.ArgumentParser, family: Family[Any, Any]
 def _add_verify_options(parser: argparse.ArgumentParser, _: Family[Any, Any]) -> None:
     about = "a solution, result or job in JSON; default: the last INPUT"
     parser.add_argument("--plan", "--solution", metavar="FILE", help=about)
+    parser.add_argument(
+        "-t",
+        "--time-limit",
+        "--time-limit-s",
+        type=float,
+        default=VERIFY_SECONDS,
+        metavar="SECONDS",
+        help="after this the verdict is undecided; default: %(default)g",
+    )

@@ -9,8 +9,9 @@ from concurrent.futures import Future, wait
 from typing import Any
 
 from gridwright.cli.printing import headline
-from gridwright.core.deadline import CANCEL_SECONDS, with_overrun
+from gridwright.core.deadline import Watchdog
 from gridwright.core.result import Result
+from gridwright.core.solving import VERIFYING
 
 Solver = Callable[..., Result[Any]]
 _CLEAR_LINE = "\r\x1b[K"
@@ -25,19 +26,27 @@ def watch(solver: Solver, seconds: float) -> tuple[Result[Any], bool]:
     def keep(result: Result[Any]) -> None:
         latest[0] = result
 
+    stage = [""]
+
+    def note(name: str, _: float | None) -> None:
+        stage[0] = name
+
     def run() -> None:
         try:
-            outcome.set_result(solver(on_result=keep, cancelled=cancelled.is_set))
+            outcome.set_result(solver(on_result=keep, on_progress=note, cancelled=cancelled.is_set))
         except BaseException as error:
             outcome.set_exception(error)
 
     previous = signal.signal(signal.SIGINT, lambda *_: cancelled.set())
     began = time.monotonic()
-    deadline = began + with_overrun(seconds)
+    watchdog = Watchdog(seconds)
     threading.Thread(target=run, daemon=True).start()
-    while not wait([outcome], 0.1).done and (now := time.monotonic()) < deadline:
+    while not wait([outcome], 0.1).done:
+        now = time.monotonic()
         if cancelled.is_set():
-            deadline = min(deadline, now + CANCEL_SECONDS)
+            watchdog.cancel(now)
+        if watchdog.overrun(checking=stage[0] == VERIFYING and latest[0].objective is None) > 0:
+            break
         found = "searching" if latest[0].objective is None else headline(latest[0])
         _show(f"{now - began:5.1f} s  {found}  (Ctrl-C keeps the best plan)")
     _show("")

@@ -7,6 +7,7 @@ from typing import Any, Generic, Literal, TypeVar
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, TooLarge
+from gridwright.core.fields import is_used, option_paths
 from gridwright.core.result import Verdict
 from gridwright.core.run import Outcome, Run
 from gridwright.core.schema import Schema
@@ -14,7 +15,7 @@ from gridwright.core.schema import Schema
 I = TypeVar("I", bound=Schema)  # noqa: E741
 S = TypeVar("S", bound=Schema)
 
-AUTO = "auto"
+AUTO, HEURISTIC, EXACT, MILP = "auto", "heuristic", "exact", "milp"
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ class Method(Generic[I, S]):
     """The largest `Family.size` whose model fits in memory."""
     builds_on: Callable[[I], tuple[str, ...]] = lambda _: ()
     """The other problems whose solvers it calls on an instance, so that they are warmed too."""
+    literature: bool = False
+    """A paper's own method, kept for comparison."""
 
     def refusal(self, instance: I) -> str | None:
         """Return why this method cannot honour the instance, or None if it can."""
@@ -77,7 +80,7 @@ class Family(Generic[I, S]):
     example_plan: dict[str, Any]
     """A valid solution of the first example, for Swagger UI's `verify`."""
     methods: tuple[Method[I, S], ...]
-    """`heuristic`, `exact`, and any others."""
+    """`heuristic`, `exact`, `milp`, and any others."""
     check: Callable[[I], list[str]]
     """Raises `InvalidInput` for what the schema cannot see, such as unknown ids; gives warnings."""
     verify: Callable[[I, S, Deadline], Verdict[Any]]
@@ -91,6 +94,13 @@ class Family(Generic[I, S]):
     maximises: Callable[[I], bool] = lambda _: False
     read_table: Callable[[str, bytes], tuple[dict[str, Any], list[str]]] | None = None
     """Turns a file's name and content into an instance and warnings, if there is such a file."""
+    fast_options: str | None = None
+    """The options that the methods other than `milp` know, as paths with spaces between them.
+
+    An instance that uses any other goes to `milp`. None for a study that only passes them on.
+    """
+    verify_seconds: Callable[[I], float] = lambda _: 0.0
+    """About what it takes to write out and verify a plan. Solvers get this much less time."""
 
     def method(self, name: str) -> Method[I, S]:
         for method in self.methods:
@@ -99,27 +109,62 @@ class Family(Generic[I, S]):
         known = ", ".join([AUTO, *(method.name for method in self.methods)])
         raise InvalidInput(f"{self.name} has no method `{name}`; choose from {known}", ("method",))
 
-    def stages(self, name: str) -> tuple[Method[I, S], ...]:
+    def model_options(self) -> list[str]:
+        """Return the options that only the model knows."""
+        if self.fast_options is None:
+            return []
+        return sorted(option_paths(self.instance) - set(self.fast_options.split()))
+
+    def needs_model(self, instance: I) -> list[str]:
+        """Return the options of this instance that only the model knows."""
+        return [path for path in self.model_options() if is_used(path, instance)]
+
+    def options_of(self, method: Method[I, S]) -> list[str]:
+        """Return the instance's fields that a method honours."""
+        falls_back = method.name in (HEURISTIC, EXACT, MILP)
+        refused = {*method.unsupported, *([] if falls_back else self.model_options())}
+        return [name for name in self.instance.model_fields if name not in refused]
+
+    def stages(self, name: str, instance: I) -> tuple[Method[I, S], ...]:
         """Return the methods that a request for `name` runs, in order."""
-        return tuple(map(self.method, ("heuristic", "exact") if name == AUTO else (name,)))
+        if name == MILP or (name in (AUTO, HEURISTIC, EXACT) and self.needs_model(instance)):
+            return self.method(HEURISTIC), self.method(MILP)
+        return tuple(map(self.method, (HEURISTIC, EXACT) if name == AUTO else (name,)))
+
+    def refusal(
+        self, name: str, instance: I, max_sizes: Mapping[str, int] | None = None
+    ) -> InvalidInput | TooLarge | None:
+        """Return why a method cannot take the instance; `max_sizes` is by `problem.method`."""
+        stages, size = self.stages(name, instance), self.size(instance)
+        for method in stages:
+            why = method.refusal(instance)
+            if stages[-1].name != MILP and (unknown := self.needs_model(instance)):
+                why = f"it cannot honour `{unknown[0]}`"
+            if why:
+                return InvalidInput(f"`{method.name}` cannot solve this instance: {why}")
+            limit = (max_sizes or {}).get(f"{self.name}.{method.name}", method.max_size)
+            if size > limit:
+                unit = self.size_unit
+                return TooLarge(
+                    f"`{method.name}` takes at most {limit} {unit}, and this instance has {size}"
+                )
+        return None
 
     def admit(self, name: str, instance: I, max_sizes: Mapping[str, int] | None = None) -> None:
-        """Raise unless the method can take the instance; `max_sizes` is by `problem.method`."""
-        size = self.size(instance)
+        """Raise unless the method can take the instance, and name the methods that can."""
+        if (refusal := self.refusal(name, instance, max_sizes)) is None:
+            return
+        able = [m.name for m in self.methods if not self.refusal(m.name, instance, max_sizes)]
+        message = f"{refusal}. " + (
+            f"Methods that can: {', '.join(able)}" if able else "No method can"
+        )
+        raise (
+            TooLarge(message)
+            if isinstance(refusal, TooLarge)
+            else InvalidInput(message, ("method",))
+        )
 
-        def limit(method: Method[I, S]) -> int:
-            return (max_sizes or {}).get(f"{self.name}.{method.name}", method.max_size)
 
-        def alternatives() -> str:
-            able = [m.name for m in self.methods if size <= limit(m) and not m.refusal(instance)]
-            return f"Methods that can: {', '.join(able)}" if able else "No method can"
-
-        for method in self.stages(name):
-            if refusal := method.refusal(instance):
-                message = f"`{method.name}` cannot solve this instance: {refusal}. {alternatives()}"
-                raise InvalidInput(message, ("method",))
-            if size > limit(method):
-                raise TooLarge(
-                    f"`{method.name}` takes at most {limit(method)} {self.size_unit}, and this "
-                    f"instance has {size}. {alternatives()}"
-                )
+def milp_method(package: str, summary: str, **options: Any) -> Method[Any, Any]:
+    """Return the method `milp` of the problem whose `model.py` is in `package`."""
+    return Method(MILP, "exact", summary, Lazy(f"{package}.model:solve"), **options)

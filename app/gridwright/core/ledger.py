@@ -6,14 +6,9 @@ from typing import Any, Generic
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import SolverFault
 from gridwright.core.family import Family, I, S
+from gridwright.core.gap import ROUNDING, SOLVER_TOLERANCE, gap_closed
 from gridwright.core.result import Result, Status, Verdict
 from gridwright.core.run import Outcome
-
-# Two values are equal when only the order of a floating-point sum sets them apart.
-ROUNDING = 1e-11
-# What a MILP solver's own tolerances can add to that.
-SOLVER_TOLERANCE = 1e-6
-VERIFY_SECONDS = 10.0
 
 
 class Ledger(Generic[I, S]):
@@ -30,11 +25,16 @@ class Ledger(Generic[I, S]):
         self.solution: S | None = None
         self.warnings = warnings
 
-    def judge(self, solution: S, *, wins_ties: bool = False) -> Verdict[Any]:
-        """Verify a plan, and keep it if it is valid and the best so far."""
+    def judge(
+        self, solution: S, deadline: Deadline | None = None, *, wins_ties: bool = False
+    ) -> Verdict[Any]:
+        """Verify a plan, and keep it if it is valid and the best so far.
+
+        A solver's plan carries its own witness, so its check ends and needs no deadline.
+        """
         if solution is self._judged and self._verdict:
             return self._verdict
-        verdict = self._family.verify(self._instance, solution, Deadline(VERIFY_SECONDS))
+        verdict = self._family.verify(self._instance, solution, deadline or Deadline())
         if verdict.valid and self._improves(verdict, wins_ties):
             self.solution = self._family.annotate(self._instance, solution, verdict)
             self._verdict, self._judged = verdict, solution
@@ -56,7 +56,6 @@ class Ledger(Generic[I, S]):
         if outcome.infeasible and self.solution is not None:
             raise SolverFault(f"`{method}` claims that no plan exists, but one was verified")
         self.add_bound(outcome.bound)
-        self.warnings += [text for text in outcome.warnings if text not in self.warnings]
         self._outcome = outcome
 
     def result(self, seconds: float, *, final: bool = False) -> Result[S]:
@@ -79,7 +78,7 @@ class Ledger(Generic[I, S]):
         reasons = outcome.reasons if self.solution is None else []
         if final and status == "unknown" and not reasons:
             reasons = ["No plan was found, and none is ruled out. Try `exact`, or more time."]
-        warnings = self.warnings
+        warnings = list(dict.fromkeys([*self.warnings, *outcome.warnings]))
         if verdict and verdict.pending:
             left = f"Cases not studied: {verdict.pending}. The objective covers only the others"
             warnings = [*warnings, f"{left}; give more time, or continue from this `start`"]
@@ -96,11 +95,11 @@ class Ledger(Generic[I, S]):
         )
 
     def _meets(self, objective: float, bound: float) -> bool:
-        scale = max(abs(objective), abs(bound))
-        distance = self._sign * (objective - bound)
-        if distance < -SOLVER_TOLERANCE * max(scale, 1.0):
+        scale = max(abs(objective), abs(bound), 1.0)
+        if self._sign * (bound - objective) > SOLVER_TOLERANCE * scale:
             raise SolverFault(f"A verified plan of {objective} is past the claimed bound {bound}")
-        return distance <= (SOLVER_TOLERANCE if self._outcome.proved else ROUNDING) * scale
+        tolerance = SOLVER_TOLERANCE if self._outcome.proved else ROUNDING
+        return gap_closed(objective, bound, maximise=self._sign < 0, tolerance=tolerance)
 
     def _improves(self, new: Verdict[Any], wins_ties: bool) -> bool:
         old = self._verdict

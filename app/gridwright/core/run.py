@@ -18,12 +18,17 @@ class Run(Generic[S]):
     """A solver's limits and its line to whoever is waiting. The three reports are cheap."""
 
     deadline: Deadline = field(default_factory=Deadline)
+    """When to answer. The time to verify the answer has been taken off already."""
     seed: int = 0
+    """At least 0."""
     start: S | None = None
     """A plan that has passed the verifier, to improve on."""
     cores: int = 1
-    offer: Callable[[S], None] = _ignore
-    """Report a better plan. If the solver is killed, the last one reported is the answer."""
+    offer: Callable[[S | Callable[[], S]], None] = _ignore
+    """Report a better plan, or a function that writes it out.
+
+    If the solver is killed, the last one reported is the answer.
+    """
     bound: Callable[[float], None] = _ignore
     """Report a bound that holds for the whole instance."""
     progress: Callable[[str, float | None], None] = _ignore
@@ -45,3 +50,4 @@ class Outcome(Generic[S]):
     """The problem has a tie-break, and this plan is not proved best by it."""
     reasons: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    """These replace the warnings of an earlier stage."""

@@ -1,18 +1,29 @@
 """Runs a method on an instance and returns a verified result."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
-from gridwright.core.family import AUTO, Family, I, S
+from gridwright.core.family import AUTO, MILP, Family, I, Method, S
 from gridwright.core.ledger import Ledger
 from gridwright.core.reporter import Reporter
 from gridwright.core.result import Result
-from gridwright.core.run import Run
+from gridwright.core.run import Outcome, Run
 
 HEURISTIC_SECONDS = 2.0
 EXACT_SECONDS = 60.0
+VERIFY_SECONDS = 10.0
+"""The default limit of `verify`, and the least that the check of a `start` gets."""
+START_SHARE = 0.75
+"""The most of a longer limit that the check of a `start` gets."""
+OPENING_SHARE = 0.3
+"""The most of the time that the heuristic gets to find the model's first plan."""
+
+VERIFYING = "verifying"
+ABOUT_START = "`start` "
+"""How a warning about the start begins."""
 
 
 def default_time_limit(family: Family[Any, Any], method: str) -> float:
@@ -28,6 +39,7 @@ def solve(
     *,
     seed: int = 0,
     start: S | None = None,
+    resumed: bool = False,
     known_bound: float | None = None,
     cores: int = 1,
     on_result: Callable[[Result[S]], None] | None = None,
@@ -35,41 +47,69 @@ def solve(
 ) -> Result[S]:
     """Solve an instance that `family.admit` has let through. The plan is never worse than `start`.
 
-    `known_bound` carries a bound over from an earlier stage of the same solve. `on_result` gets
-    each better verified plan and bound, from another thread.
+    `resumed` says that `start` is the stored plan of an earlier run of the same solve, and
+    `known_bound` carries that run's bound over. `on_result` gets each better verified plan and
+    bound, from another thread.
     """
     deadline = deadline or Deadline(default_time_limit(family, method))
     ledger = Ledger(family, instance, list(family.check(instance)))
     ledger.add_bound(known_bound)
-    if start is not None:
-        _enter_start(ledger, start)
-    publish = (lambda: on_result(ledger.result(deadline.elapsed))) if on_result else None
     progress = on_progress or (lambda *_: None)
+    if start is not None:
+        progress(VERIFYING, None)
+        deadline = _enter_start(ledger, start, deadline, resumed=resumed)
+    publish = (lambda: on_result(ledger.result(deadline.elapsed))) if on_result else None
 
-    for stage in family.stages(method):
+    def run_stage(stage: Method[I, S], allowed: Deadline, *, only_plans: bool) -> Outcome[S]:
         if publish and ledger.solution is not None:
             publish()
         progress(stage.name, None)
-        is_opening = method == AUTO and stage.kind == "heuristic"
-        allowed = deadline.part(HEURISTIC_SECONDS) if is_opening else deadline
-        with Reporter(ledger, publish) as reporter:
-            run = Run(
-                allowed, seed, ledger.solution, cores, reporter.offer, reporter.bound, progress
+        allowed = allowed.less(family.verify_seconds(instance))
+        with Reporter(ledger, publish, strict=not only_plans) as reporter:
+            run = Run(allowed, seed, ledger.solution, cores, reporter.offer, progress=progress)
+            outcome = stage.solve(
+                instance, run if only_plans else replace(run, bound=reporter.bound)
             )
-            outcome = stage.solve(instance, run)
+        progress(VERIFYING, None)
         reporter.flush(with_plan=outcome.solution is None)
-        ledger.close(stage.name, outcome)
+        return outcome
+
+    first, *later = family.stages(method, instance)
+    if later and later[0].name == MILP:
+        # The model alone decides. The heuristic may not know every option, so its bound is
+        # dropped, and its plan is a start only if it is valid.
+        opening = deadline.part(min(HEURISTIC_SECONDS, OPENING_SHARE * deadline.seconds))
+        guess = run_stage(first, opening, only_plans=True)
+        if guess.solution is not None:
+            ledger.judge(guess.solution)
+        outcome = run_stage(later[0], deadline, only_plans=False)
+        if outcome.infeasible and guess.infeasible:
+            outcome = replace(outcome, reasons=guess.reasons)
+        ledger.close(MILP, outcome)
+        return ledger.result(deadline.elapsed, final=True)
+
+    for stage in (first, *later):
+        allowed = deadline.part(HEURISTIC_SECONDS) if later and stage is first else deadline
+        ledger.close(stage.name, run_stage(stage, allowed, only_plans=False))
         result = ledger.result(deadline.elapsed, final=True)
         if result.settled or deadline.spent:
             break
     return result
 
 
-def _enter_start(ledger: Ledger[I, S], start: S) -> None:
+def _enter_start(ledger: Ledger[I, S], start: S, deadline: Deadline, *, resumed: bool) -> Deadline:
+    """Verify the start, and return the deadline of the search that follows."""
+    # A stored plan has passed this check before. It must not be lost for want of time, and the
+    # second check does not count against the limit.
+    seconds = max(VERIFY_SECONDS, START_SHARE * deadline.remaining)
+    check = Deadline() if resumed else Deadline(seconds)
     try:
-        verdict = ledger.judge(start)
+        verdict = ledger.judge(start, check)
     except InvalidInput as error:
         raise error.under("start") from None
-    if not verdict.valid:
+    if verdict.valid is None:
+        ledger.warnings.append(f"{ABOUT_START}could not be verified in time, so it was not used")
+    elif not verdict.valid:
         why = verdict.objections()
-        ledger.warnings.append(f"`start` is not a valid plan, so it was not used: {why}")
+        ledger.warnings.append(f"{ABOUT_START}is not a valid plan, so it was not used: {why}")
+    return deadline.plus(check.elapsed) if resumed else deadline

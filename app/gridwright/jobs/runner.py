@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from gridwright.core.deadline import CANCEL_SECONDS, with_overrun
+from gridwright.core.deadline import Watchdog
 from gridwright.core.errors import GridwrightError, Unavailable
 from gridwright.core.family import AUTO
-from gridwright.core.solving import HEURISTIC_SECONDS
+from gridwright.core.solving import ABOUT_START, HEURISTIC_SECONDS, VERIFYING
 from gridwright.jobs import tasks, transitions
 from gridwright.jobs.model import Job, Payload, Progress, ResultHead, State
 from gridwright.jobs.sandbox.child import RETURNED
@@ -65,7 +65,7 @@ class _Attempt:
         self._result = job.result
         self._unsaved_solution: bytes | None = None
         self._step = tasks.Step("starting", None)
-        self._changed = False
+        self._changed = self._has_verified = False
         self._began: float | None = None
         self._saved_at = time.monotonic()
         self._store_back_at = 0.0
@@ -111,14 +111,16 @@ class _Attempt:
     def _solve(self, child: Child, stage: tasks.Stage) -> None:
         self._began = touched = time.monotonic()
         child.begin(tasks.solve, stage, line=True)
-        deadline = self._began + with_overrun(stage.seconds)
+        longest_check = max(self._job.time_limit_s, self._runner.settings.max_request_s)
+        watchdog = Watchdog(stage.seconds, longest_check)
         while True:
             if message := child.receive(TICK_SECONDS):
                 self._take(message[1])
                 if message[0] == RETURNED:
                     return
+            checking = self._step.stage == VERIFYING and not self._has_verified
             # A message that is on its way may be the answer, but reports may also never stop.
-            if time.monotonic() > deadline + (4 * TICK_SECONDS if message else 0):
+            if watchdog.overrun(checking=checking) > (4 * TICK_SECONDS if message else 0):
                 self._note_kill()
                 return
             if time.monotonic() > touched + TICK_SECONDS:
@@ -126,15 +128,18 @@ class _Attempt:
                 self._keep_in_touch()
                 if self._cancelled_at:
                     child.cancel()
-                    deadline = min(deadline, self._cancelled_at + CANCEL_SECONDS)
+                    watchdog.cancel(self._cancelled_at)
 
     def _take(self, news: tasks.Plan | tasks.Step) -> None:
         self._changed = True
         if isinstance(news, tasks.Step):
             self._step = news
             return
+        self._has_verified = news.result.objective is not None
+        # A later run goes on from the stored plan, so only the first one has seen `start`.
         earlier = self._job.result.warnings if self._job.result else []
-        warnings = list(dict.fromkeys([*earlier, *news.result.warnings]))
+        of_start = [text for text in earlier if text.startswith(ABOUT_START)]
+        warnings = list(dict.fromkeys([*of_start, *news.result.warnings]))
         seconds = self._job.spent_s + news.result.seconds
         self._result = news.result.model_copy(update={"warnings": warnings, "seconds": seconds})
         self._unsaved_solution = news.solution or self._unsaved_solution

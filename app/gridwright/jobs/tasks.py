@@ -130,6 +130,7 @@ def solve(line: Line, stage: Stage) -> Plan:
         allowed.part(),
         seed=request.seed,
         start=start,
+        resumed=stage.solution is not None,
         known_bound=stage.bound,
         cores=stage.cores,
         on_result=lambda result: line.report(as_plan(result)),

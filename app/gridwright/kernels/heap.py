@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridwright.kernels.bare_jit import inner
+from gridwright.kernels.jit import inner
 
 
 @inner

@@ -1,7 +1,8 @@
 """A small interface to HiGHS for linear and mixed-integer programs held as arrays."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -31,6 +32,19 @@ _ENDINGS: dict[Any, Ending] = {
     _Status.kObjectiveTarget: "stopped",
     _Status.kUnknown: "stopped",
 }
+
+
+@contextmanager
+def own_threads() -> Iterator[None]:
+    """Let our solves use one thread, whatever the caller's own solves use before and after.
+
+    The first solve in a thread fixes HiGHS's thread count until its scheduler is reset.
+    """
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
 
 
 @dataclass(frozen=True)
@@ -114,6 +128,12 @@ class Program:
         costs = _spread(cost, len(indices))
         _checked(self.highs.changeColsCost(len(indices), indices, costs), "costs")
 
+    def set_objective(self, cost: Floats, offset: float = 0.0) -> None:
+        """Replace the objective. Columns past the end of `cost` are free of cost."""
+        self.set_costs(range(self.column_count), np.pad(cost, (0, self.column_count - len(cost))))
+        self.highs.changeObjectiveOffset(offset)
+        self._offset = offset
+
     def relax(self, deadline: Deadline) -> Solved:
         """Solve the linear relaxation, from the last basis if there is one."""
 
@@ -139,7 +159,7 @@ class Program:
         on_solution: Callable[[Floats], None] | None = None,
         on_bound: Callable[[float], None] | None = None,
     ) -> Solved:
-        """Solve with integrality. To stop early from a callback, pass a budget that it cancels."""
+        """Solve with integrality. To stop early from a callback, pass a deadline that it ends."""
         if not self._integer.any():
             return self.relax(deadline)
 

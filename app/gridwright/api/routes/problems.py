@@ -35,6 +35,8 @@ class MethodInfo(Schema):
     summary: str
     options: list[str]
     """The instance fields that the method honours."""
+    literature: bool
+    """A paper's own method, kept for comparison."""
     max_size: int
     """The largest instance, in the problem's `size_unit`."""
 
@@ -71,9 +73,8 @@ def _describe(family: Family[Any, Any], sizes: dict[str, int]) -> ProblemInfo:
             name=method.name,
             kind=method.kind,
             summary=method.summary,
-            options=[
-                name for name in family.instance.model_fields if name not in method.unsupported
-            ],
+            options=family.options_of(method),
+            literature=method.literature,
             max_size=sizes.get(f"{family.name}.{method.name}", method.max_size),
         )
         for method in family.methods

@@ -13,17 +13,17 @@ from gridwright.core.view import (
     View,
     columns,
 )
-from gridwright.grid.model import Floats, Positions
-from gridwright.problems.codesign.costs import fibre_costs, pmu_costs
-from gridwright.problems.codesign.lengths import branch_lengths
-from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
-from gridwright.problems.grid_view import (
+from gridwright.domains.grid_view import (
     branch_ends,
     branch_flags,
     branch_trail,
     bus_flags,
     titled,
 )
+from gridwright.grid.model import Floats, Positions
+from gridwright.problems.codesign.costs import fibre_costs, pmu_costs
+from gridwright.problems.codesign.lengths import branch_lengths
+from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
 from gridwright.problems.placement.view import Sight
 
 SWITCH = Style(label="Network switch", colour=AMBER, size=0.9, hollow=True)

@@ -4,7 +4,8 @@ import numpy as np
 
 from gridwright.core.errors import name_some
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.problems.partition.graph import SLACK, components
+from gridwright.kernels.union_find import components
+from gridwright.problems.partition.graph import SLACK
 from gridwright.problems.partition.schema import PartitionInstance
 
 LISTED = 10

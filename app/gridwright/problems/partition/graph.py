@@ -11,17 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.problems.partition.kernels import connectivity
+from gridwright.kernels.union_find import components
 
 # The share by which a load may pass its limit; half of what the verifier allows.
 SLACK = 5e-10
-
-
-def components(count: int, tail: Positions, head: Positions) -> Positions:
-    """Label `count` nodes from 0, alike where the edges join them."""
-    label = np.arange(count, dtype=np.int64)
-    connectivity.join(np.array(tail, dtype=np.int64), np.array(head, dtype=np.int64), label)
-    return label
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,8 +19,9 @@ import numpy as np
 
 from gridwright.core.run import Outcome
 from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.kernels.union_find import components
 from gridwright.problems.partition.blocks import Blocks
-from gridwright.problems.partition.graph import SLACK, SwitchGraph, components
+from gridwright.problems.partition.graph import SLACK, SwitchGraph
 from gridwright.problems.partition.schema import PartitionInstance, PartitionSolution
 
 S = TypeVar("S", bound=PartitionSolution)

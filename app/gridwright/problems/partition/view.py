@@ -20,8 +20,7 @@ from gridwright.core.view import (
     View,
     columns,
 )
-from gridwright.grid.model import Flags, Grid, Positions
-from gridwright.problems.grid_view import (
+from gridwright.domains.grid_view import (
     ALL,
     OPEN_BRANCH,
     Layer,
@@ -32,6 +31,7 @@ from gridwright.problems.grid_view import (
     grouped,
     titled,
 )
+from gridwright.grid.model import Flags, Grid, Positions
 from gridwright.problems.partition.schema import PartitionInstance, PartitionSolution
 
 UNSERVED = Style(label="Not supplied", colour=RED, size=0.9, hollow=True)

@@ -23,7 +23,7 @@ from gridwright.core.view import (
     View,
     columns,
 )
-from gridwright.problems.grid_view import (
+from gridwright.domains.grid_view import (
     ALL,
     BRANCH,
     OPEN_BRANCH,

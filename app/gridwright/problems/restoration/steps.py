@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright.grid.model import Flags
-from gridwright.problems.partition.graph import SLACK, components
+from gridwright.kernels.union_find import components
+from gridwright.problems.partition.graph import SLACK
 from gridwright.problems.partition.task import Setting
 from gridwright.problems.restoration.schema import RestorationInstance, SwitchingStep
 

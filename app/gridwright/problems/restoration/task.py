@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridwright.grid.model import Flags
-from gridwright.problems.partition.graph import components
+from gridwright.kernels.union_find import components
 from gridwright.problems.partition.task import Setting, Task
 from gridwright.problems.restoration.schema import RestorationInstance, RestorationSolution
 from gridwright.problems.restoration.steps import order_steps

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridwright.core.view import RED, Fact, Highlight, Map, Style, Table, View, columns
+from gridwright.domains.grid_view import Layer, branch_ends, branch_trail, layered, titled
 from gridwright.grid.model import Flags, Positions
-from gridwright.problems.grid_view import Layer, branch_ends, branch_trail, layered, titled
 from gridwright.problems.partition.view import Feeders, supply
 from gridwright.problems.restoration.schema import (
     RestorationInstance,

@@ -1,7 +1,7 @@
 """A schedule as people see it: a Gantt chart and a timetable."""
 
 from gridwright.core.view import Fact, Gantt, Table, View, columns
-from gridwright.problems.grid_view import titled
+from gridwright.domains.grid_view import titled
 from gridwright.problems.schedule.schema import ScheduleInstance, ScheduleSolution
 
 

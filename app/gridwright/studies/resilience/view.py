@@ -17,8 +17,7 @@ from gridwright.core.view import (
     View,
     columns,
 )
-from gridwright.grid.model import Floats, Grid
-from gridwright.problems.grid_view import (
+from gridwright.domains.grid_view import (
     ALL,
     BRANCH,
     OPEN_BRANCH,
@@ -27,6 +26,7 @@ from gridwright.problems.grid_view import (
     grid_map,
     titled,
 )
+from gridwright.grid.model import Floats, Grid
 from gridwright.studies.resilience.schema import (
     ResilienceCase,
     ResilienceInstance,

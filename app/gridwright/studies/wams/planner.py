@@ -9,11 +9,11 @@ import numpy as np
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.core.solving import solve
+from gridwright.domains.grid_view import bus_flags
 from gridwright.grid.model import Flags, Floats
 from gridwright.problems.codesign.costs import pmu_costs
 from gridwright.problems.codesign.family import FAMILY as CODESIGN
 from gridwright.problems.codesign.schema import CodesignInstance
-from gridwright.problems.grid_view import bus_flags
 from gridwright.problems.network.family import FAMILY as NETWORK
 from gridwright.problems.network.schema import NetworkSolution
 from gridwright.problems.placement.family import FAMILY as PLACEMENT

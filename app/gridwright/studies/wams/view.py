@@ -1,9 +1,9 @@
 """A monitoring system as people see it: co-design's map, the network's paths and the schedule."""
 
 from gridwright.core.view import Fact, Highlight, Map, Table, View, columns
+from gridwright.domains.grid_view import titled
 from gridwright.problems.codesign import view as codesign_view
 from gridwright.problems.codesign.schema import CodesignSolution
-from gridwright.problems.grid_view import titled
 from gridwright.problems.network import view as network_view
 from gridwright.problems.schedule import view as schedule_view
 from gridwright.studies.wams.parts import Corridors, schedule_instance

@@ -12,7 +12,7 @@ import numpy as np
 
 from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.kernels.bare_jit import entry, inner
+from gridwright.kernels.jit import bare_kernel, inner
 from gridwright.problems.codesign.arrays import Graph, Groups, build_groups, ones_matrix
 from gridwright.problems.codesign.rooted import Rooted
 from gridwright.problems.placement.rows import FULL, HALF, Rows
@@ -79,7 +79,7 @@ def _new_state(rooted: Rooted, sinks: int, slack: Floats) -> _State:
     return _State(slack, rooted.origin, *cuts, *marks, zeros(buses), zeros(columns), zeros(3))
 
 
-@entry
+@bare_kernel
 def _pay_for_spares(start: Positions, member: Positions, weight: Positions, slack: Floats) -> float:
     """Raise the covering rows of the groups that need two PMUs, which a cut cannot see."""
     gain = 0.0
@@ -174,7 +174,7 @@ def _grow(graph: Graph, sinks: Groups, state: _State, g: int, limit: int) -> flo
         gain += _raise(state, size)
 
 
-@entry
+@bare_kernel
 def _sweep(graph: Graph, sinks: Groups, state: _State, limit: int) -> float:
     """Mark what the root reaches over paid arcs, then grow each active sink; return the gain."""
     size = 0

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.kernels.bare_jit import entry, inner
+from gridwright.kernels.jit import bare_kernel, inner
 from gridwright.problems.codesign.arrays import Graph, ones_matrix
 from gridwright.problems.codesign.rooted import Rooted
 from gridwright.problems.placement.rows import Rows
@@ -141,7 +141,7 @@ def _keep_cut(graph: Graph, state: _State, members: Positions, size: int, target
     state.counters[CUTS] += 1
 
 
-@entry
+@bare_kernel
 def _separate(
     graph: Graph,
     state: _State,

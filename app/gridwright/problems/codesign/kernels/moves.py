@@ -9,7 +9,7 @@ neighbourhood, so it costs much the same on any size of grid.
 import math
 
 from gridwright.grid.model import Positions
-from gridwright.kernels.bare_jit import entry, inner
+from gridwright.kernels.jit import bare_kernel, inner
 from gridwright.problems.codesign.arrays import Graph, Groups, Prices
 from gridwright.problems.codesign.kernels.paths import connect, join, reach, tidy
 from gridwright.problems.codesign.kernels.state import (
@@ -144,7 +144,7 @@ def _change(prices: Prices, state: State) -> float:
     return change
 
 
-@entry
+@bare_kernel
 def anneal(
     graph: Graph, prices: Prices, groups: Groups, state: State, unit: float, heat: float, work: int
 ) -> None:
@@ -180,7 +180,7 @@ def anneal(
                     toggle_pmu(groups, state, v)
 
 
-@entry
+@bare_kernel
 def thin(groups: Groups, state: State, order: Positions) -> None:
     """Count the PMUs of each group afresh, then drop the needless ones among `order`."""
     for g in range(len(state.cover)):
@@ -191,7 +191,7 @@ def thin(groups: Groups, state: State, order: Positions) -> None:
         _drop_if_needless(groups, state, v)
 
 
-@entry
+@bare_kernel
 def mend(
     graph: Graph, prices: Prices, groups: Groups, state: State, unit: float, order: Positions
 ) -> None:

@@ -1,7 +1,7 @@
 """Joins the pieces of a forest by shortest paths, and takes away its dead ends."""
 
-from gridwright.kernels.bare_jit import inner
 from gridwright.kernels.heap import pop, push
+from gridwright.kernels.jit import inner
 from gridwright.problems.codesign.arrays import Graph, Prices
 from gridwright.problems.codesign.kernels.state import (
     ABSENT,

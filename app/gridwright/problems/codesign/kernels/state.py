@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.kernels.bare_jit import inner
+from gridwright.kernels.jit import inner
 from gridwright.problems.codesign.arrays import Graph, Groups
 
 # What `UP` holds in place of the arc from a bus's parent.

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from gridwright.kernels.bare_jit import entry, inner
+from gridwright.kernels.jit import bare_kernel, inner
 
 EMPTY = 1e-9
 VIOLATION = 1e-4
@@ -24,7 +24,7 @@ class Residual(NamedTuple):
     seen: Any
 
 
-@entry
+@bare_kernel
 def thin_cuts(graph: Residual, sources: Any, need: float, sides: Any) -> int:
     """Mark in rows of `sides` node sets that less than `need` can leave; return their number.
 
@@ -73,7 +73,7 @@ def _push(graph: Residual, source: int, end: int, most: float) -> float:
     return most
 
 
-@entry
+@bare_kernel
 def least_total_delay(graph: Residual, source: int, need: float, noise: float, time: Any) -> float:
     """Send `need` by successive shortest paths; return its delay, and the potentials in `time`.
 

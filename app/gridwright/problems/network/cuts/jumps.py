@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridwright.kernels.bare_jit import entry, inner
 from gridwright.kernels.bare_reference import by_reference
+from gridwright.kernels.jit import bare_kernel, inner
 
 EMPTY = 1e-9
 VIOLATION = 0.02
@@ -187,7 +187,7 @@ def _shrink(graph: Support, source: int, limit: float) -> None:
                 _admit(graph, column.head, column.tail, column.delay)
 
 
-@entry
+@bare_kernel
 def find_jump(graph: Support, source: int, limit: float, need: float, patience: int) -> bool:
     """Look for a violated set. If there is one, `since` and `until` hold, up to `limit`, the delay
     from the source and to a centre without it.

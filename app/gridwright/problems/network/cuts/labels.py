@@ -11,7 +11,7 @@ A row whose slope is `HALVED` counts half of some site sets that a link leaves, 
 import math
 from typing import Any, NamedTuple
 
-from gridwright.kernels.bare_jit import entry, inner
+from gridwright.kernels.jit import bare_kernel, inner
 
 HALVED = -1.0
 
@@ -44,7 +44,7 @@ def _half_of_sets(one: float, other: float, alone: float) -> int:
     return (count + 1) >> 1
 
 
-@entry
+@bare_kernel
 def fill_block(labels: Labels, ends: Ends, rows: Any, columns: Any, block: Any) -> None:
     """Write the coefficients of some rows on some columns."""
     for place in range(len(rows)):
@@ -65,7 +65,7 @@ def fill_block(labels: Labels, ends: Ends, rows: Any, columns: Any, block: Any) 
                 block[place, slot] = min(1.0, gap * slope) * ends.capacity[column]
 
 
-@entry
+@bare_kernel
 def subtract_duals(labels: Labels, ends: Ends, rows: Any, duals: Any, reduced: Any) -> None:
     """Subtract from `reduced`, for every column, the rows' coefficients times their duals."""
     for place in range(len(rows)):

@@ -5,7 +5,7 @@ the cycles through it, so links form a cut just when their `cycles` cancel (Prit
 Thurimella, 2011). The centres count as one site.
 """
 
-from gridwright.kernels.bare_jit import inner
+from gridwright.kernels.jit import inner
 from gridwright.problems.network.search.state import Net, Work
 
 # The low bits of a label are kept for the cycles of the links that a move adds.

@@ -1,6 +1,6 @@
 """Improves a plan around the sites that wait: link exchanges, and forks at relays."""
 
-from gridwright.kernels.bare_jit import inner
+from gridwright.kernels.jit import inner
 from gridwright.problems.network.search.cycles import label_cycles
 from gridwright.problems.network.search.plan import attempt, is_free, move, remove_chain, unmove
 from gridwright.problems.network.search.state import Net, Work

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from gridwright.kernels.bare_jit import entry, inner
 from gridwright.kernels.bare_reference import by_reference
+from gridwright.kernels.jit import bare_kernel, inner
 from gridwright.problems.network.search.descent import descend
 from gridwright.problems.network.search.plan import (
     below,
@@ -49,7 +49,7 @@ def anneal(net: Net, work: Work, last_round: int, until: int) -> None:
     _perform(net, work, ANNEAL, net.order, int(last_round), int(until))
 
 
-@entry
+@bare_kernel
 def _perform(net: Net, work: Work, task: int, sites: Any, number: int, until: int) -> int:
     """Run a task. They share one entry, as each entry is compiled with all that it calls."""
     net, work = by_reference(net), by_reference(work)

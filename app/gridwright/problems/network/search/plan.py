@@ -2,8 +2,8 @@
 
 import math
 
-from gridwright.kernels.bare_jit import inner
 from gridwright.kernels.heap import pop, push
+from gridwright.kernels.jit import inner
 from gridwright.problems.network.search.cycles import severs
 from gridwright.problems.network.search.state import FOUND, Net, Work
 from gridwright.problems.network.search.witness import begin_trial, commit, is_served, serve

@@ -6,8 +6,8 @@ uses every candidate when `wide` is set, and else the built links only.
 
 import math
 
-from gridwright.kernels.bare_jit import inner
 from gridwright.kernels.heap import pop, push
+from gridwright.kernels.jit import inner
 from gridwright.problems.network.search.state import DEEPEST_CONFLICT, FOUND, NONE, UNDECIDED, Net
 
 RESIDUAL = -1

@@ -2,7 +2,7 @@
 
 import math
 
-from gridwright.kernels.bare_jit import inner
+from gridwright.kernels.jit import inner
 from gridwright.problems.network.search.plan import (
     below,
     is_free,

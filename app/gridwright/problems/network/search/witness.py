@@ -7,7 +7,7 @@ ways round are in time, so a few bundles witness a whole plan.
 
 import math
 
-from gridwright.kernels.bare_jit import inner
+from gridwright.kernels.jit import inner
 from gridwright.problems.network.search.routing import lane_delay, lane_start, route, weigh
 from gridwright.problems.network.search.state import FOUND, UNDECIDED, Net
 

@@ -3,7 +3,7 @@
 import math
 
 from gridwright.grid.model import Positions
-from gridwright.kernels.bare_jit import entry, inner
+from gridwright.kernels.jit import bare_kernel, inner
 from gridwright.problems.partition.kernels.forest import exchange
 from gridwright.problems.partition.kernels.scoring import flip, keep_if_best, over_rating, uniform
 from gridwright.problems.partition.kernels.sweeps import capped, sweep
@@ -53,7 +53,7 @@ def _path_limits(tree: Records, edges: Records, node: int, top: int) -> tuple[fl
     return max(spare, 0.0), strain
 
 
-@entry
+@bare_kernel
 def anneal(
     tree: Records,
     nodes: Records,

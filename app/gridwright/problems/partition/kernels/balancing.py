@@ -3,7 +3,7 @@
 import math
 
 from gridwright.grid.model import Positions
-from gridwright.kernels.bare_jit import entry, inner
+from gridwright.kernels.jit import bare_kernel, inner
 from gridwright.problems.partition.kernels.forest import exchange, list_tree, root_of
 from gridwright.problems.partition.kernels.scoring import flip, keep_if_best, uniform
 from gridwright.problems.partition.records import Records
@@ -72,7 +72,7 @@ def _trade(
         flip(edges, lists, dials, journal[step, 2])
 
 
-@entry
+@bare_kernel
 def balance(
     tree: Records,
     nodes: Records,

@@ -1,12 +1,12 @@
 """Kernels that build a first forest, and cut one back until it fits."""
 
 from gridwright.grid.model import Positions
-from gridwright.kernels.bare_jit import entry
-from gridwright.problems.partition.kernels.connectivity import unite
+from gridwright.kernels.jit import bare_kernel
+from gridwright.kernels.union_find import unite
 from gridwright.problems.partition.records import Records
 
 
-@entry
+@bare_kernel
 def span(edges: Records, wanted: Positions, leader: Positions) -> None:
     """Use each `wanted` edge in turn unless it closes a loop (Kruskal).
 
@@ -19,7 +19,7 @@ def span(edges: Records, wanted: Positions, leader: Positions) -> None:
             edges[index].used = True
 
 
-@entry
+@bare_kernel
 def trim(
     tree: Records, nodes: Records, edges: Records, order: Positions, live: int, low: float
 ) -> int:

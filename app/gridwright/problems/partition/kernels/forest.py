@@ -5,7 +5,7 @@ root, so shedding and picking up load are exchanges like any other.
 """
 
 from gridwright.grid.model import Positions
-from gridwright.kernels.bare_jit import entry, inner
+from gridwright.kernels.jit import bare_kernel, inner
 from gridwright.problems.partition.records import Records
 
 
@@ -23,7 +23,7 @@ def list_tree(root: int, tree: Records, nodes: Records, arcs: Records, order: Po
     return size
 
 
-@entry
+@bare_kernel
 def hang(
     tree: Records, nodes: Records, edges: Records, arcs: Records, order: Positions, sources: int
 ) -> int:

@@ -3,7 +3,7 @@
 import math
 
 from gridwright.grid.model import Floats, Positions
-from gridwright.kernels.bare_jit import entry, inner
+from gridwright.kernels.jit import bare_kernel, inner
 from gridwright.problems.partition.kernels.labels import EXHAUSTED, FOUND, PAUSED
 from gridwright.problems.partition.kernels.sweeps import DIVERGED
 from gridwright.problems.partition.records import Records, record
@@ -109,7 +109,7 @@ def _carry(tree: Records, nodes: Records, edges: Records, node: int, sign: float
     return fits and tree[above].p <= nodes[above].capacity
 
 
-@entry
+@bare_kernel
 def grow(
     tree: Records,
     nodes: Records,

@@ -7,7 +7,7 @@ unserved. Ratings and voltages play no part here.
 import math
 
 from gridwright.grid.model import Floats, Positions
-from gridwright.kernels.bare_jit import entry, inner
+from gridwright.kernels.jit import bare_kernel, inner
 from gridwright.problems.partition.records import Records, record
 
 MOST_SOURCES = 62
@@ -230,7 +230,7 @@ def _fewest_operations(options: Positions, spots: Records, links: Records, base:
     return total
 
 
-@entry
+@bare_kernel
 def descend(
     stack: Positions,
     levels: Records,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gridwright.grid.model import Positions
-from gridwright.kernels.bare_jit import entry, inner
+from gridwright.kernels.jit import bare_kernel, inner
 from gridwright.problems.partition.kernels.forest import hang
 from gridwright.problems.partition.kernels.sweeps import capped, sweep
 from gridwright.problems.partition.records import Records
@@ -74,7 +74,7 @@ def keep_if_best(edges: Records, lists: Positions, dials: Records) -> None:
         dials.dirty = 0
 
 
-@entry
+@bare_kernel
 def measure(
     tree: Records,
     nodes: Records,

@@ -3,7 +3,7 @@
 import math
 
 from gridwright.grid.model import Positions
-from gridwright.kernels.bare_jit import inner
+from gridwright.kernels.jit import inner
 from gridwright.problems.partition.kernels.forest import list_tree
 from gridwright.problems.partition.records import Records
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from gridwright.core.ledger import ROUNDING
+from gridwright.core.gap import ROUNDING
 from gridwright.problems.partition.thesis.growth import donate, grow_in_turns
 from gridwright.problems.partition.thesis.search import Search
 

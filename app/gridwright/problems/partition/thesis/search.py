@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from gridwright.core.ledger import ROUNDING
+from gridwright.core.gap import ROUNDING
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Flags, Positions
 from gridwright.problems.partition.bounds import most_value
