@@ -7,15 +7,15 @@ from hypothesis import strategies as st
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Run
-from gridwright.problems.codesign.branching import branch
-from gridwright.problems.codesign.descent import Descent
-from gridwright.problems.codesign.design import Design, Plan
+from gridwright.problems.codesign.exact.branching import branch
+from gridwright.problems.codesign.exact.dual_ascent import ascend
+from gridwright.problems.codesign.exact.first_order import Descent
+from gridwright.problems.codesign.exact.relaxation import Relaxation
 from gridwright.problems.codesign.family import FAMILY
-from gridwright.problems.codesign.kernels import moves
-from gridwright.problems.codesign.kernels.ascent import ascend
-from gridwright.problems.codesign.relaxation import Relaxation
-from gridwright.problems.codesign.scope import find_scope
-from gridwright.problems.codesign.search import WARM, Search
+from gridwright.problems.codesign.heuristic import moves
+from gridwright.problems.codesign.heuristic.search import WARM, Search
+from gridwright.problems.codesign.presolve.feasibility import find_scope
+from gridwright.problems.codesign.presolve.reduced import Design, Plan
 from tests.problems.codesign.brute_force import optimum, random_instance
 
 

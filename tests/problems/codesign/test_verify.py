@@ -5,8 +5,8 @@ from pydantic import ValidationError
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
+from gridwright.grid.lengths import branch_lengths
 from gridwright.problems.codesign.family import FAMILY
-from gridwright.problems.codesign.lengths import branch_lengths
 
 COSTS = {"pmu": 100, "fibre_per_km": 10, "switch": 3, "included_channels": 1, "extra_channel": 7}
 LINES = {"ab": 1, "bc": 2, "cb": 4, "cd": 8, "de": 16, "ac": 32}

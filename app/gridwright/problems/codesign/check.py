@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from gridwright.core.errors import Fault, InvalidInput, raise_faults
-from gridwright.problems.codesign.lengths import branch_lengths
+from gridwright.grid.lengths import branch_lengths
 from gridwright.problems.codesign.schema import CodesignInstance
 from gridwright.problems.placement.check import check_observability
 

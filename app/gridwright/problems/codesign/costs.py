@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from gridwright.grid.lengths import branch_lengths
 from gridwright.grid.model import Floats, Grid, Positions
-from gridwright.problems.codesign.lengths import branch_lengths
 from gridwright.problems.codesign.schema import CodesignInstance
 
 

@@ -39,20 +39,20 @@ FAMILY: Family[CodesignInstance, CodesignSolution] = Family(
             "heuristic",
             "heuristic",
             "Local search that moves PMUs and tree together, with a lower bound.",
-            Lazy(f"{_HERE}.heuristic:solve"),
+            Lazy(f"{_HERE}.heuristic.method:solve"),
         ),
         Method(
             "exact",
             "exact",
             "Directed cuts that join observability and connectivity, then branching.",
-            Lazy(f"{_HERE}.exact:solve"),
+            Lazy(f"{_HERE}.exact.method:solve"),
             max_size=200_000,
         ),
         Method(
             "vns",
             "heuristic",
             "The search of Cruz et al. (2019): dominance and betweenness, Dijkstra and Kruskal.",
-            Lazy(f"{_HERE}.vns:solve"),
+            Lazy(f"{_HERE}.literature.vns:solve"),
         ),
         Method(
             "two_stage",

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
-from gridwright.problems.codesign.design import Design
-from gridwright.problems.codesign.kernels.ascent import Ascent, ascend
+from gridwright.problems.codesign.exact.dual_ascent import Ascent, ascend
+from gridwright.problems.codesign.heuristic.search import Search
+from gridwright.problems.codesign.presolve.feasibility import find_scope
+from gridwright.problems.codesign.presolve.reduced import Design
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
-from gridwright.problems.codesign.scope import find_scope
-from gridwright.problems.codesign.search import Search
 
 # Kept back from the limit for verifying the answer and for the step under way.
 RESERVE_SECONDS_PER_BUS = 1e-5

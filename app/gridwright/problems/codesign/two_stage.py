@@ -7,11 +7,11 @@ import numpy as np
 
 from gridwright.core.run import Outcome, Run
 from gridwright.core.solving import solve as solve_problem
-from gridwright.problems.codesign.design import Design
-from gridwright.problems.codesign.exact import prove
+from gridwright.problems.codesign.exact.method import prove
 from gridwright.problems.codesign.frame import solve_design
+from gridwright.problems.codesign.presolve.feasibility import find_scope
+from gridwright.problems.codesign.presolve.reduced import Design
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
-from gridwright.problems.codesign.scope import find_scope
 from gridwright.problems.placement.family import FAMILY as PLACEMENT
 from gridwright.problems.placement.schema import ObservabilityOptions, PlacementInstance
 

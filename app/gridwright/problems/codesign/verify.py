@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, name_some
 from gridwright.core.result import Verdict
+from gridwright.grid.lengths import branch_lengths
 from gridwright.grid.model import Flags, Grid, Positions
-from gridwright.problems.codesign.lengths import branch_lengths
 from gridwright.problems.codesign.schema import (
     CodesignAnalysis,
     CodesignBreakdown,

@@ -20,9 +20,9 @@ from gridwright.domains.grid_view import (
     bus_flags,
     titled,
 )
+from gridwright.grid.lengths import branch_lengths
 from gridwright.grid.model import Floats, Positions
 from gridwright.problems.codesign.costs import fibre_costs, pmu_costs
-from gridwright.problems.codesign.lengths import branch_lengths
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
 from gridwright.problems.placement.view import Sight
 

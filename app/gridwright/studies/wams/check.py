@@ -6,8 +6,8 @@ import numpy as np
 
 from gridwright.core.errors import InvalidInput, name_some
 from gridwright.core.schema import LARGEST
+from gridwright.grid.lengths import branch_lengths
 from gridwright.problems.codesign.check import check_codesign
-from gridwright.problems.codesign.lengths import branch_lengths
 from gridwright.problems.schedule.check import check as check_schedule
 from gridwright.problems.schedule.schema import ScheduleInstance
 from gridwright.studies.wams.parts import part_of

@@ -38,7 +38,7 @@ FAMILY: Family[WamsInstance, WamsSolution] = Family(
             "exact",
             "exact",
             "Cuts that join observability and connectivity, flows for late PMUs, and branching.",
-            Lazy(f"{_HERE}.exact:solve"),
+            Lazy(f"{_HERE}.exact.method:solve"),
             max_size=_LARGEST,
             builds_on=lambda _: _STEPS,
         ),

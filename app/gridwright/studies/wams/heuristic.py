@@ -10,7 +10,7 @@ from scipy.sparse import csgraph, csr_array
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Floats
-from gridwright.studies.wams.model import Model
+from gridwright.studies.wams.exact.relaxation import Model
 from gridwright.studies.wams.planner import Plan, Planner, study
 from gridwright.studies.wams.schema import WamsInstance, WamsSolution
 from gridwright.studies.wams.sequential import in_turn

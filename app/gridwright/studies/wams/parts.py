@@ -6,9 +6,9 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from gridwright.core.schema import LARGEST, Schema
+from gridwright.grid.lengths import branch_lengths
 from gridwright.grid.model import Floats, Positions
 from gridwright.problems.codesign.costs import corridors, fibre_costs
-from gridwright.problems.codesign.lengths import branch_lengths
 from gridwright.problems.network.schema import NetworkCandidate, NetworkInstance, NetworkSite
 from gridwright.problems.schedule.schema import ScheduleInstance
 from gridwright.studies.wams.schema import WamsInstance

@@ -13,8 +13,8 @@ import numpy as np
 from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.kernels.jit import bare_kernel, inner
-from gridwright.problems.codesign.arrays import Graph, Groups, build_groups, ones_matrix
-from gridwright.problems.codesign.rooted import Rooted
+from gridwright.problems.codesign.presolve.arborescence import Rooted
+from gridwright.problems.codesign.presolve.graph import Graph, Groups, build_groups, ones_matrix
 from gridwright.problems.placement.rows import FULL, HALF, Rows
 
 ACTIVE, WAITING, CONNECTED = range(3)

@@ -20,14 +20,14 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra, minimum_spanning
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.problems.codesign.arrays import build_graph
 from gridwright.problems.codesign.costs import corridors, fibre_costs, pmu_costs
 from gridwright.problems.codesign.frame import less_reserve
-from gridwright.problems.codesign.kernels import moves
-from gridwright.problems.codesign.kernels.state import PMU, new_state
-from gridwright.problems.codesign.needs import Needs
+from gridwright.problems.codesign.heuristic import moves
+from gridwright.problems.codesign.heuristic.state import PMU, new_state
+from gridwright.problems.codesign.presolve.covering import Needs
+from gridwright.problems.codesign.presolve.feasibility import Scope, find_scope
+from gridwright.problems.codesign.presolve.graph import build_graph
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
-from gridwright.problems.codesign.scope import Scope, find_scope
 from gridwright.problems.placement.plans import LATE_REPAIRS
 from gridwright.problems.placement.vns import dominance
 

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.problems.codesign.arrays import Groups, Prices, build_graph, keep_entries
-from gridwright.problems.codesign.reductions import dominators, unavoidable
+from gridwright.problems.codesign.presolve.graph import Groups, Prices, build_graph, keep_entries
+from gridwright.problems.codesign.presolve.reductions import dominators, unavoidable
 from gridwright.problems.placement.rows import FULL, HALF, Rows
 
 

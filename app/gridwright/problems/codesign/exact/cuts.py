@@ -14,8 +14,8 @@ from scipy.sparse import csr_array
 from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.kernels.jit import bare_kernel, inner
-from gridwright.problems.codesign.arrays import Graph, ones_matrix
-from gridwright.problems.codesign.rooted import Rooted
+from gridwright.problems.codesign.presolve.arborescence import Rooted
+from gridwright.problems.codesign.presolve.graph import Graph, ones_matrix
 from gridwright.problems.placement.rows import Rows
 
 # Entries of `_State.counters`.

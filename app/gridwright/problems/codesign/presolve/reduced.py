@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.problems.codesign.arrays import Prices, build_graph
 from gridwright.problems.codesign.costs import corridors, fibre_costs, pmu_costs
-from gridwright.problems.codesign.needs import Needs
-from gridwright.problems.codesign.reductions import useful_edges
-from gridwright.problems.codesign.rooted import Rooted
+from gridwright.problems.codesign.presolve.arborescence import Rooted
+from gridwright.problems.codesign.presolve.covering import Needs
+from gridwright.problems.codesign.presolve.feasibility import Scope
+from gridwright.problems.codesign.presolve.graph import Prices, build_graph
+from gridwright.problems.codesign.presolve.reductions import useful_edges
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
-from gridwright.problems.codesign.scope import Scope
 
 # A plan within this share of its bound is optimal.
 PRECISION = 1e-9

@@ -4,12 +4,12 @@ from functools import partial
 from itertools import cycle, islice
 
 from gridwright.core.run import Outcome, Run
-from gridwright.problems.codesign.branching import cut
-from gridwright.problems.codesign.descent import Descent
+from gridwright.problems.codesign.exact.branching import cut
+from gridwright.problems.codesign.exact.dual_ascent import Ascent
+from gridwright.problems.codesign.exact.first_order import Descent
 from gridwright.problems.codesign.frame import solve_with
-from gridwright.problems.codesign.kernels.ascent import Ascent
+from gridwright.problems.codesign.heuristic.search import HOT, WARM, Search
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
-from gridwright.problems.codesign.search import HOT, WARM, Search
 
 # Effort is counted in steps of the local search. Each second of the limit allows this many in all,
 # which take about half of it, and at most this many for each bus.

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from gridwright.grid.model import Flags
-from gridwright.problems.codesign.design import Design, Plan
+from gridwright.problems.codesign.presolve.reduced import Design, Plan
 
 
 def merge(design: Design, base: Plan, other: Plan) -> tuple[Flags, Flags]:

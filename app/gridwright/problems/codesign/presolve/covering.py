@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridwright.grid.model import Flags
-from gridwright.problems.codesign.arrays import build_groups, keep_entries
+from gridwright.problems.codesign.presolve.graph import build_groups, keep_entries
 from gridwright.problems.placement.observability import Observability
 from gridwright.problems.placement.rows import FULL, HALF, Rows
 

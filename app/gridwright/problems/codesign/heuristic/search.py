@@ -7,11 +7,11 @@ import numpy as np
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.problems.codesign.arrays import Prices
-from gridwright.problems.codesign.design import Design, Plan
-from gridwright.problems.codesign.kernels import moves
-from gridwright.problems.codesign.kernels.state import ABSENT, PMU, UP, new_state
-from gridwright.problems.codesign.merging import merge
+from gridwright.problems.codesign.heuristic import moves
+from gridwright.problems.codesign.heuristic.crossover import merge
+from gridwright.problems.codesign.heuristic.state import ABSENT, PMU, UP, new_state
+from gridwright.problems.codesign.presolve.graph import Prices
+from gridwright.problems.codesign.presolve.reduced import Design, Plan
 from gridwright.problems.codesign.schema import CodesignSolution
 from gridwright.problems.placement.plans import LATE_REPAIRS
 

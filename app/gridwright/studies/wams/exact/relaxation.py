@@ -19,7 +19,7 @@ from gridwright.problems.network.flow_model import FlowModel
 from gridwright.problems.network.graph import TINY
 from gridwright.problems.network.service import Service
 from gridwright.problems.placement.rows import Rows
-from gridwright.studies.wams.cuts import Cuts
+from gridwright.studies.wams.exact.cuts import Cuts
 from gridwright.studies.wams.planner import Planner
 
 # HiGHS's tolerances are absolute, so the first plan is scaled to this cost.

@@ -8,8 +8,8 @@ from scipy.sparse import csr_array, vstack
 from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.optim.first_order import BoxedProgram
-from gridwright.problems.codesign.kernels.cuts import violated_cuts
-from gridwright.problems.codesign.search import Search
+from gridwright.problems.codesign.exact.cuts import violated_cuts
+from gridwright.problems.codesign.heuristic.search import Search
 
 # HiGHS's tolerances are absolute, so the best plan is scaled to this cost.
 SCALED_COST = 1e6

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.kernels.jit import inner
-from gridwright.problems.codesign.arrays import Graph, Groups
+from gridwright.problems.codesign.presolve.graph import Graph, Groups
 
 # What `UP` holds in place of the arc from a bus's parent.
 ROOT = -1

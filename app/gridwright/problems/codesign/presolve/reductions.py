@@ -4,7 +4,7 @@ import numpy as np
 
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.kernels.jit import kernel
-from gridwright.problems.codesign.arrays import Graph, Groups
+from gridwright.problems.codesign.presolve.graph import Graph, Groups
 
 DETOUR_SCANS = 40
 

@@ -7,9 +7,9 @@ large grids it is the only way to a tight one.
 import numpy as np
 
 from gridwright.core.deadline import Deadline
-from gridwright.problems.codesign.kernels.ascent import Ascent
-from gridwright.problems.codesign.relaxation import SCALED_COST, Relaxation
-from gridwright.problems.codesign.search import Search
+from gridwright.problems.codesign.exact.dual_ascent import Ascent
+from gridwright.problems.codesign.exact.relaxation import SCALED_COST, Relaxation
+from gridwright.problems.codesign.heuristic.search import Search
 
 STEPS_PER_ROUND = 150
 IDLE_SLACK = 0.05

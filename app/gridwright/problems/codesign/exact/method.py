@@ -6,12 +6,12 @@ the program. Where the simplex method could not finish in time, the turns go on 
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
-from gridwright.problems.codesign.branching import branch, cut
-from gridwright.problems.codesign.descent import Descent
+from gridwright.problems.codesign.exact.branching import branch, cut
+from gridwright.problems.codesign.exact.dual_ascent import Ascent
+from gridwright.problems.codesign.exact.first_order import Descent
 from gridwright.problems.codesign.frame import solve_with
-from gridwright.problems.codesign.kernels.ascent import Ascent
+from gridwright.problems.codesign.heuristic.search import WARM, Search
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
-from gridwright.problems.codesign.search import WARM, Search
 
 FIRST_WORK_PER_BUS = 1_000
 LONGEST_WORK_PER_BUS = 16_000

@@ -6,8 +6,8 @@ whose bound is true; if its optimum is no plan, the rows or flows that it lacks 
 
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Floats
+from gridwright.studies.wams.exact.relaxation import Model
 from gridwright.studies.wams.heuristic import follow, from_tree, improve, relaxed, step_seconds
-from gridwright.studies.wams.model import Model
 from gridwright.studies.wams.planner import CLOSED, Planner, study
 from gridwright.studies.wams.schema import WamsInstance, WamsSolution
 from gridwright.studies.wams.sequential import in_turn

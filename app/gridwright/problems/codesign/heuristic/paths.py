@@ -2,8 +2,7 @@
 
 from gridwright.kernels.heap import pop, push
 from gridwright.kernels.jit import inner
-from gridwright.problems.codesign.arrays import Graph, Prices
-from gridwright.problems.codesign.kernels.state import (
+from gridwright.problems.codesign.heuristic.state import (
     ABSENT,
     ANCHOR,
     HEAP_SIZE,
@@ -23,6 +22,7 @@ from gridwright.problems.codesign.kernels.state import (
     touch,
     uniform,
 )
+from gridwright.problems.codesign.presolve.graph import Graph, Prices
 
 
 @inner

@@ -12,7 +12,7 @@ from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Floats, Positions
 from gridwright.optim.first_order import BoxedProgram
 from gridwright.optim.highs import Program
-from gridwright.problems.codesign.relaxation import Relaxation
+from gridwright.problems.codesign.exact.relaxation import Relaxation
 
 TOLERANCE = 1e-4
 # Cutting stops when a few rounds close less than this share of the gap.

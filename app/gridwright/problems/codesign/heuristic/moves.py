@@ -10,9 +10,8 @@ import math
 
 from gridwright.grid.model import Positions
 from gridwright.kernels.jit import bare_kernel, inner
-from gridwright.problems.codesign.arrays import Graph, Groups, Prices
-from gridwright.problems.codesign.kernels.paths import connect, join, reach, tidy
-from gridwright.problems.codesign.kernels.state import (
+from gridwright.problems.codesign.heuristic.paths import connect, join, reach, tidy
+from gridwright.problems.codesign.heuristic.state import (
     ABSENT,
     ANCHOR,
     BALL,
@@ -35,6 +34,7 @@ from gridwright.problems.codesign.kernels.state import (
     touch,
     uniform,
 )
+from gridwright.problems.codesign.presolve.graph import Graph, Groups, Prices
 from gridwright.problems.placement.rows import FULL
 
 

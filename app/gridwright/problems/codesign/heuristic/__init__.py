@@ -1,0 +1,1 @@
+"""Simulated annealing over PMUs and their tree together."""

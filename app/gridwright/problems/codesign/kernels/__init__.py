@@ -1,1 +1,0 @@
-"""The compiled loops: local search, dual ascent and cut separation."""

@@ -1,0 +1,1 @@
+"""Bounds and proofs from one relaxation of PMUs and links together."""
