@@ -32,7 +32,7 @@ class Params:
     rescale_ratio: float = 100.0
     """A plan this many times cheaper than the scale was made for is proved again in finer units."""
     largest_cost: float = 1e15
-    """A scaled cost is capped here, which relaxes the model; HiGHS takes 1e20 for infinite."""
+    """No scaled cost is larger. More proves plans of more varied costs, but strains HiGHS."""
     feasibility: float = 1e-8
     """HiGHS's tolerance on rows and integers. Less is slower; more lets a limit be overstepped."""
 
@@ -92,7 +92,7 @@ class _Search(Generic[S]):
         self._formulation, self._bridge, self._run = formulation, bridge, run
         self._sign = sign
         self._cost, self._constant = bridge.linear(sign * goal)
-        self._scale = Scale(1.0, 0.0)
+        self._scale, self._scaled_cost = Scale(1.0, 0.0), self._cost
         self._pending: list[Row] = []
         self._point: Floats | None = None
         self._best = self._new_incumbent()
@@ -129,7 +129,7 @@ class _Search(Generic[S]):
     def hold_objective(self) -> None:
         """Allow only plans that are as good as the best."""
         value, step = self._scaled_value(), self._scale.step
-        cost = self._padded(self._scaled_cost())
+        cost = self._padded(self._scaled_cost)
         self._bridge.program.add_rows(cost[None], upper=value + (step / 2 or 1e-12 * abs(value)))
 
     def _new_incumbent(self) -> Incumbent[Any, S]:
@@ -141,22 +141,23 @@ class _Search(Generic[S]):
         best, bridge = self._best, self._bridge
         size = abs(best.value) if best.plan is not None else 0.0
         size = size or float(np.abs(self._cost).max(initial=0.0))
-        # A large gain cannot be capped as a large cost is, so it limits how fine the units can be.
-        size = max(size, -float(self._cost.min(initial=0.0)) * SCALED_TOTAL / PARAMS.largest_cost)
-        self._scale = scale_for(self._cost, size)
-        if self._scale.step and not bridge.all_integer(np.flatnonzero(self._cost)):
-            self._scale = scale_for(np.zeros(0), size)
+        cost, paid = self._cost, np.flatnonzero(self._cost)
+        whole = bridge.integer[paid].all()
+        lower = bridge.bounds([bridge.variables[column] for column in paid.tolist()])[0]
+        if best.plan is not None and (cost >= 0).all() and (lower >= 0).all():
+            # What alone costs more than the best plan is in no better one, whatever its size.
+            cost = np.where(bridge.integer[: len(cost)], np.minimum(cost, 4 * size), cost)
+        size = max(size, np.abs(cost).max(initial=0.0) * SCALED_TOTAL / PARAMS.largest_cost)
+        self._scale = scale_for(cost if whole else np.zeros(0), size)
+        self._scaled_cost = self._scale.apply(cost)
         best.step = self._scale.step * self._scale.unit
-        bridge.program.set_objective(self._scaled_cost())
+        bridge.program.set_objective(self._scaled_cost)
         return size
 
     def _too_coarse(self, scaled_for: float) -> bool:
         return (
             not self._scale.step and 0 < abs(self._best.value) * PARAMS.rescale_ratio < scaled_for
         )
-
-    def _scaled_cost(self) -> Floats:
-        return np.minimum(self._scale.apply(self._cost), PARAMS.largest_cost)
 
     def _scaled_value(self) -> float:
         return self._best.value / self._scale.unit

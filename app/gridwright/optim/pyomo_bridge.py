@@ -25,7 +25,7 @@ class Bridge:
         self.program = Program(**options)
         self.variables: list[Any] = []
         self.column = ComponentMap()
-        self._integer = np.zeros(0, dtype=np.bool_)
+        self.integer = np.zeros(0, dtype=np.bool_)
         mixed = StandardFormFormat.MIXED_STANDARD_FORM
         form = LinearStandardFormCompiler().write(model, format=mixed, set_sense=pyo.minimize)
         self._add_columns(form.columns)
@@ -55,14 +55,11 @@ class Bridge:
 
     def load(self, point: Floats, *, whole: bool) -> Floats:
         """Give the variables a point's values, and return those; `whole` rounds the integers."""
-        point = np.where(self._integer, np.rint(point), point) if whole else point
+        point = np.where(self.integer, np.rint(point), point) if whole else point
         for variable, value in zip(self.variables, point.tolist(), strict=True):
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
         return point
-
-    def all_integer(self, columns: Any) -> bool:
-        return bool(self._integer[columns].all())
 
     def bounds(self, variables: list[Any]) -> tuple[Floats, Floats]:
         limits = [(item.value, item.value) if item.fixed else item.bounds for item in variables]
@@ -77,7 +74,7 @@ class Bridge:
             added = self.program.add_columns(np.zeros(len(new)), *self.bounds(new), integer=integer)
             self.column.update(zip(new, added.tolist(), strict=True))
             self.variables += new
-            self._integer = np.concatenate([self._integer, integer])
+            self.integer = np.concatenate([self.integer, integer])
 
 
 def as_row(relation: Any) -> Row:
