@@ -26,7 +26,7 @@ Block = tuple[Any, Any, np.ndarray, np.ndarray]
 def _blocks(graph: Graph) -> Iterator[Block]:
     """Yield each terminal's rows: on the links, on its own flows, and their limits."""
     sites, count = graph.sites, graph.sites.path_count
-    if sites.relays_apart or graph.spur.any():
+    if sites.node_disjoint or graph.spur.any():
         raise ValueError("the baselines cover neither site-disjoint paths nor spurs")
     start, end = np.append(graph.tail, graph.head), np.append(graph.head, graph.tail)
     delay, delays = np.tile(graph.delay, 2), graph.matrix(graph.delay)
@@ -43,7 +43,7 @@ def _blocks(graph: Graph) -> Iterator[Block]:
         lower, upper = [np.full(len(links), -math.inf), supply], [np.zeros(len(links)), supply]
         if math.isfinite(sites.limit):
             ordered = np.eye(count - 1, count) - np.eye(count - 1, count, 1)
-            limited = together if sites.on_sum else np.eye(count)[-1:]
+            limited = together if sites.limit_on_total else np.eye(count)[-1:]
             rows.append(sparse.kron(np.vstack([ordered, limited]), delay[None, arcs]))
             lower.append(np.full(count, -math.inf))
             upper.append(np.append(np.zeros(count - 1), sites.limit))

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridwright.core.deadline import Deadline
+from gridwright.problems.network.exact.tree import Tree
 from gridwright.problems.network.family import FAMILY
 from gridwright.problems.network.graph import Graph, Sites
-from gridwright.problems.network.proof.tree import Tree
-from gridwright.problems.network.service import Service
+from gridwright.problems.network.heuristic.router import Router
 from tests.problems.network.brute_force import BruteForce, small_instance, solved, verified
 
 
@@ -131,7 +131,7 @@ def test_verifier_and_solver_each_know_whom_a_set_of_links_serves(seeds):
         unserved = {s for s in brute.ways if not any(way <= built for way in brute.timely(s))}
         flags = graph.spur.copy()
         flags[:] = [pair in built for pair in pairs]
-        failed, undecided = Service(graph, flags).unserved(Deadline())
+        failed, undecided = Router(graph, flags).unserved(Deadline())
         assert ({str(site) for site in failed}, len(undecided)) == (unserved, 0), seed
 
 

@@ -10,7 +10,7 @@ from gridwright.core.errors import InvalidInput
 from gridwright.core.solving import solve
 from gridwright.problems.network.family import FAMILY
 from gridwright.problems.network.graph import Graph, Sites
-from gridwright.problems.network.service import Service
+from gridwright.problems.network.heuristic.router import Router
 from tests.problems.network.brute_force import listed, scattered, solved
 
 METHODS = [method.name for method in FAMILY.methods]
@@ -123,7 +123,7 @@ def test_the_limit_that_a_late_plan_needs_does_serve_it():
 @pytest.mark.parametrize("centres", [[0], [0, 1, 2]])
 def test_where_every_pair_is_a_candidate_the_smallest_limit_needs_no_search(centres, monkeypatch):
     """Six fastest paths each take another first link, and go straight on to a centre."""
-    monkeypatch.delattr(Service, "_by_milp")
+    monkeypatch.delattr(Router, "_by_milp")
     data = scattered(120, faults=5, control_centres=centres)
     places = [(site["x"], site["y"]) for site in data["sites"]]
     onward = [min(math.dist(place, places[centre]) for centre in centres) for place in places]
@@ -134,7 +134,7 @@ def test_where_every_pair_is_a_candidate_the_smallest_limit_needs_no_search(cent
     reason = solved(data | {"max_delay": 0.9999 * least}, "heuristic").reasons[1]
     assert float(re.search(r"serves them is ([\d.]+)\.$", reason)[1]) == pytest.approx(least)
     graph = Graph.whole(Sites(FAMILY.instance.model_validate(data | {"max_delay": least})))
-    assert not any(map(len, Service(graph).unserved(Deadline())))
+    assert not any(map(len, Router(graph).unserved(Deadline())))
 
 
 @pytest.mark.parametrize("method", ["exact", "flow_ilp"])

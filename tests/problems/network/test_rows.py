@@ -6,11 +6,11 @@ from itertools import combinations
 import pytest
 
 from gridwright.core.deadline import Deadline
+from gridwright.problems.network.exact.parity import ParityRows
+from gridwright.problems.network.exact.relays import RelayRows
+from gridwright.problems.network.exact.tree import Tree
 from gridwright.problems.network.family import FAMILY
 from gridwright.problems.network.graph import Graph, Sites
-from gridwright.problems.network.proof.parity import ParityRows
-from gridwright.problems.network.proof.relays import RelayRows
-from gridwright.problems.network.proof.tree import Tree
 from tests.problems.network.brute_force import scattered, solved
 
 

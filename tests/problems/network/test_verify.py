@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from gridwright.core.errors import InvalidInput
-from gridwright.problems.network import verify_search
+from gridwright.problems.network.verify import path_search
 from tests.problems.network.brute_force import listed, verified
 
 LINKS = [("ab", 1, 1), ("bc", 2, 2), ("ac", 4, 4), ("ad", 8, 1), ("bd", 16, 1), ("be", 32, 1)]
@@ -101,7 +101,7 @@ def test_a_search_that_runs_out_of_time_is_undecided_and_names_the_site():
 def test_the_search_along_a_chain_stops_when_time_or_room_is_used_up(monkeypatch):
     chain = listed([(pair, 1, 1) for pair in ("ab", "bd", "dc")], "abd", faults=0)
     assert verified(chain, plan("ab bd dc"), 0.0).analysis.undecided == ["a", "b", "d"]
-    monkeypatch.setattr(verify_search, "MOST_STOPS", 5)
+    monkeypatch.setattr(path_search, "MOST_STOPS", 5)
     verdict = verified(chain, plan("ab bd dc"))
     assert (verdict.valid, verdict.analysis.undecided) == (None, ["d"])
 

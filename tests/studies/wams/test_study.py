@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import gridwright
 from gridwright.core.errors import InvalidInput
-from gridwright.problems.network.service import Service
+from gridwright.problems.network.heuristic.router import Router
 from gridwright.studies.wams import hosts
 from tests.exports.plans import checked
 from tests.problems.codesign import brute_force as codesign
@@ -239,13 +239,13 @@ def test_a_bus_that_is_hard_to_decide_gets_all_the_time_only_if_it_is_needed(
     hard, passes, monkeypatch
 ):
     """Bus 8 can be observed from bus 7 alone, and bus 1 from its neighbours too."""
-    shares, unserved = [], Service.unserved
+    shares, unserved = [], Router.unserved
 
-    def slow(service, budget, share=1.0):
+    def slow(router, budget, share=1.0):
         shares.append(share)
-        failed, undecided = unserved(service, budget)
-        return failed, [service.graph.sites.index[bus] for bus in hard] if share < 1 else undecided
+        failed, undecided = unserved(router, budget)
+        return failed, [router.graph.sites.index[bus] for bus in hard] if share < 1 else undecided
 
-    monkeypatch.setattr(hosts, "Service", type("Slow", (Service,), {"unserved": slow}))
+    monkeypatch.setattr(hosts, "Router", type("Slow", (Router,), {"unserved": slow}))
     assert gridwright.solve("wams", IEEE14, method="sequential").solution
     assert len(shares) == passes

@@ -41,8 +41,8 @@ class Sites:
         self.is_terminal: Flags = np.array([site.pmu for site in instance.sites]) & ~self.is_centre
         self.terminals: Ints = np.flatnonzero(self.is_terminal)
         self.path_count = instance.faults + 1
-        self.relays_apart = instance.disjoint == "sites" and instance.faults > 0
-        self.on_sum = instance.delay_limit_on == "cycle" and instance.faults > 0
+        self.node_disjoint = instance.disjoint == "sites" and instance.faults > 0
+        self.limit_on_total = instance.delay_limit_on == "cycle" and instance.faults > 0
         self.limit = math.inf if instance.max_delay is None else instance.max_delay * LENIENCE
         self.geographic = any(site.lat is not None for site in instance.sites)
         places = [(s.lon, s.lat) if self.geographic else (s.x, s.y) for s in instance.sites]

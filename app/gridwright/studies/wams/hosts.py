@@ -8,7 +8,7 @@ from gridwright.core.deadline import Deadline
 from gridwright.core.errors import name_some
 from gridwright.grid.model import Flags
 from gridwright.problems.network.graph import Graph, Sites
-from gridwright.problems.network.service import Service, refute
+from gridwright.problems.network.heuristic.router import Router, prove_infeasible
 from gridwright.problems.placement.observability import Observability
 from gridwright.studies.wams.parts import Corridors
 
@@ -31,9 +31,9 @@ class Hosts:
     def find(cls, rules: Observability, corridors: Corridors, deadline: Deadline) -> "Hosts":
         graph = _graph(rules, corridors, rules.allowed)
         possible, sure = rules.allowed.copy(), rules.allowed.copy()
-        service = Service(graph)
+        router = Router(graph)
         for share in (FIRST_SHARE, 1.0) if len(graph.sites.terminals) else ():
-            failed, undecided = service.unserved(deadline, share)
+            failed, undecided = router.unserved(deadline, share)
             possible[failed] = False
             sure = possible.copy()
             sure[undecided] = False
@@ -71,7 +71,7 @@ def obstacles(
             f"as asked: {name_some(grid.bus_ids(dark), 100)}. Leave them out of `observe`, or see "
             "why the buses that could observe them cannot be served."
         )
-    if reasons and (refuted := refute(_graph(rules, corridors, blamed), deadline)):
+    if reasons and (refuted := prove_infeasible(_graph(rules, corridors, blamed), deadline)):
         reasons += refuted.reasons
     return reasons
 

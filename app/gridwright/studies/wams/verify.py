@@ -9,7 +9,7 @@ from gridwright.core.errors import InvalidInput, name_some
 from gridwright.core.result import Verdict
 from gridwright.problems.codesign.schema import CodesignBreakdown
 from gridwright.problems.codesign.verify import price
-from gridwright.problems.network import verify as network_verifier
+from gridwright.problems.network.verify import plan as network_verifier
 from gridwright.problems.placement import verify as placement_verifier
 from gridwright.problems.placement.schema import PlacementInstance
 from gridwright.problems.schedule import verify as schedule_verifier

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Floats, Positions
-from gridwright.problems.network.cuts.flows import Residual, thin_cuts
+from gridwright.problems.network.exact.kernels.flows import Residual, thin_cuts
 from gridwright.problems.network.graph import Graph
 from gridwright.problems.placement.rows import FULL, Rows
 

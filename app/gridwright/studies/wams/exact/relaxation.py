@@ -15,9 +15,9 @@ from scipy.sparse import csgraph
 from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.optim.highs import Program
-from gridwright.problems.network.flow_model import FlowModel
 from gridwright.problems.network.graph import TINY
-from gridwright.problems.network.service import Service
+from gridwright.problems.network.heuristic.flow_model import FlowModel
+from gridwright.problems.network.heuristic.router import Router
 from gridwright.problems.placement.rows import Rows
 from gridwright.studies.wams.exact.cuts import Cuts
 from gridwright.studies.wams.planner import Planner
@@ -88,8 +88,8 @@ class Model:
         A PMU first gets fractional flows, which are far cheaper and often enough.
         """
         has_pmu = (point[self._pmus] > 0.5) & self._graph.sites.is_terminal
-        service = Service(self._graph, point[self._links] > 0.5)
-        failed = np.concatenate(service.unserved(deadline)).tolist() if has_pmu.any() else []
+        router = Router(self._graph, point[self._links] > 0.5)
+        failed = np.concatenate(router.unserved(deadline)).tolist() if has_pmu.any() else []
         late = [bus for bus in failed if has_pmu[bus] and self._flows[bus] < 2][:LATE_AT_ONCE]
         for bus in late:
             self._add_flows(bus, whole=self._flows[bus] > 0)

@@ -1,0 +1,89 @@
+"""Halves a sum of cut rows whose need is odd, and rounds it up.
+
+These {0, ½}-cuts (Caprara and Fischetti, 1996) include the blossom and odd partition inequalities.
+They are found by elimination modulo 2, of the most fractional columns first.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridwright.problems.network.exact.columns import Columns, Row
+from gridwright.problems.network.exact.kernels.flows import EMPTY
+from gridwright.problems.network.exact.kernels.labels import HALVED
+from gridwright.problems.network.exact.relaxation import Point
+from gridwright.problems.network.graph import Flags, Floats, Ints
+
+# A sum is violated when its rows and the rounding of its odd columns have less than 1 of slack.
+MOST_SLACK = 0.8
+MOST_ROWS = 20
+# A site's label is a float with one bit for each set of several sites.
+MOST_SETS = 52
+CHECKED_BELOW = (0.45, 0.3, 0.15, 0.0)
+
+
+class ParityRows:
+    """Combines the rows of each site alone, and those of the `sides` that are in the LP."""
+
+    def __init__(
+        self, columns: Columns, point: Point, sides: Flags, random: np.random.Generator
+    ) -> None:
+        sites, is_used = columns.graph.sites, point.values > EMPTY
+        self._used, self._values = used, values = point.columns[is_used], point.values[is_used]
+        tail, head = columns.tail[used], columns.head[used]
+        touched = np.union1d(tail, head)
+        alone = random.permutation(touched[~sites.is_centre[touched]])
+        sides = sides[(sides.sum(axis=1) > 1) | sides[:, sites.centres].any(axis=1)]
+        sides = np.vstack([alone[:, None] == np.arange(len(sites)), random.permutation(sides)])
+        weights = (sides[:, tail] ^ sides[:, head]) * columns.capacity[used]
+        need = np.full(len(sides), float(sites.path_count))
+        self._plain = weights.copy()
+        # A relay needs as much again as its heaviest paid link.
+        paid = values * ((columns.cost[used] > 0) & (columns.capacity[used] == 1))
+        for row in np.flatnonzero(~sites.is_terminal[alone]):
+            need[row], heaviest = 0.0, (weights[row] * paid).argmax()
+            if weights[row, heaviest] * paid[heaviest]:
+                weights[row, heaviest] = -1.0
+        slack = np.maximum(weights @ values - need, 0.0)
+        order = np.argsort(slack.round(6), kind="stable")[: (slack < MOST_SLACK).sum()]
+        self._sides, self._weights, self._plain = sides[order], weights[order], self._plain[order]
+        self._need, self._slack, self._is_alone = need[order], slack[order], order < len(alone)
+        self._is_spur = columns.capacity[used] > 1
+
+    def violated(self) -> list[Row]:
+        found = {chosen.tobytes(): (slack, chosen) for slack, chosen in self._odd_sums()}
+        ranked = sorted(found.values(), key=lambda entry: entry[0] + 0.005 * len(entry[1]))
+        fitting = [rows for _, rows in ranked if (~self._is_alone[rows]).sum() <= MOST_SETS]
+        return [self._halved(rows) for rows in fitting[:MOST_ROWS]]
+
+    def _odd_sums(self) -> Iterator[tuple[float, Ints]]:
+        """Yield the slack and the rows of each violated sum that elimination meets."""
+        doubt = np.minimum(self._values, 1 - self._values)
+        order = np.argsort(-doubt, kind="stable")[: (doubt > 1e-6).sum()]
+        odd, count, width = self._weights % 2 == 1, len(self._need), len(order)
+        parity = (self._need + odd[:, self._values > 0.5].sum(axis=1)) % 2 == 1
+        table = np.column_stack([odd[:, order], np.eye(count, dtype=np.bool_), parity])
+        slacks: Floats = np.append(doubt[order], self._slack)
+        unused, done = np.ones(count, dtype=np.bool_), 0
+        for least in CHECKED_BELOW:
+            while done < width and slacks[done] > least:
+                holders = np.flatnonzero(table[:, done] & unused)
+                if len(holders):
+                    unused[holders[0]] = False
+                    table[holders[1:]] ^= table[holders[0]]
+                done += 1
+            sums = table[table[:, -1], :-1]
+            totals = sums @ slacks
+            for row in np.flatnonzero(totals < MOST_SLACK):
+                yield totals[row], np.flatnonzero(sums[row, width:])
+
+    def _halved(self, rows: Ints) -> Row:
+        total = self._weights[rows].sum(axis=0)
+        capped = (total % 2 == 1) & (self._values > 0.5)  # Rounded down, by adding -x ≥ -1.
+        weights = np.ceil((total - capped) / 2)
+        need = (self._need[rows].sum() - capped.sum() + 1) / 2
+        differs = (weights != np.ceil(self._plain[rows].sum(axis=0) / 2)) | self._is_spur
+        sets, alone = (self._sides[rows[self._is_alone[rows] == kind]] for kind in (False, True))
+        bits = 2.0 ** np.arange(len(sets)) @ sets
+        excused, instead = self._used[differs], weights[differs]
+        return Row(bits, alone.sum(axis=0), need, HALVED, excused, instead, precious=True)

@@ -1,0 +1,166 @@
+"""The LP of the cut model on some rows and columns, with a bound that holds for all columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridwright.core.deadline import Deadline
+from gridwright.problems.network.exact.columns import Columns, Pool, Row
+from gridwright.problems.network.exact.simplex import Simplex
+from gridwright.problems.network.graph import Flags, Floats, Ints
+
+# Costs are scaled to make the first plan cost this much, far above HiGHS's tolerances.
+PLAN_COST = 1e5
+PENALTY = 1e3 * PLAN_COST
+PRICING_TOLERANCE = 1e-6
+IDLE_SOLVES = 8
+ROWS_RECALLED = 20
+VIOLATION = 0.015
+
+
+@dataclass(frozen=True)
+class Point:
+    """An LP optimum over the active columns."""
+
+    objective: float
+    columns: Ints
+    values: Floats
+    reduced: Floats
+    duals: Floats
+
+
+class Relaxation:
+    """The first variable meets every row at a prohibitive cost, so the LP is always feasible."""
+
+    lower: Flags
+    upper: Flags
+    _active: Ints
+    _place: Ints
+    """Each column's position in the LP, or -1."""
+    _idle: Ints
+    """For each row, the solves since it last had a dual."""
+
+    def __init__(self, columns: Columns, scale: float, active: Flags) -> None:
+        self.pool = Pool(columns)
+        self.scale = scale
+        self._rows = np.zeros(0, dtype=np.int64)
+        self._load(active)
+
+    @property
+    def columns(self) -> Columns:
+        return self.pool.columns
+
+    def narrow(self, kept: Flags, active: Flags) -> None:
+        """Drop the columns that are not `kept` for good, and start again from those `active`."""
+        self.pool.narrow(kept)
+        self._load(active[kept])
+
+    def solve(self, deadline: Deadline) -> Point | None:
+        if (solved := self._program.solve(deadline)) is None:
+            return None
+        objective, values, reduced, duals = solved
+        return Point(objective, self._active, values[1:], reduced[1:], np.maximum(duals, 0))
+
+    def sides(self) -> Flags:
+        """Return the site sets of the plain cuts in the LP."""
+        return self.pool.sides(self._rows)
+
+    def price(self, point: Point) -> tuple[float, Floats]:
+        """Return the Lagrangian bound of the duals over all columns, and their reduced costs.
+
+        It holds for any non-negative duals, so neither a missing column nor a tolerance spoils it.
+        """
+        rows = self._rows[: len(point.duals)]
+        reduced, need = self.pool.reduced_costs(self.cost, rows, point.duals), self.pool.need[rows]
+        chosen = np.where(reduced < 0, self.upper, self.lower)
+        return float(point.duals @ need + reduced[chosen].sum()), reduced
+
+    def activate(self, reduced: Floats) -> bool:
+        """Add the columns that gain most, and say whether there were any."""
+        gaining = np.flatnonzero((reduced < -PRICING_TOLERANCE) & self.upper & (self._place < 0))
+        most = 30 + len(self.columns.graph.sites) // 2
+        if len(gaining) > most:
+            gaining = gaining[np.argpartition(reduced[gaining], most)[:most]]
+        if len(gaining):
+            self._add_columns(gaining)
+        return bool(len(gaining))
+
+    def add(self, rows: list[Row], violated_by: Point | None = None) -> bool:
+        """Add rows, or those of them that a point violates, and say whether there were any."""
+        if not rows:
+            return False
+        if self.pool.taken.sum() + len(rows) > len(self.pool.taken):
+            self.pool.free(np.setdiff1d(np.flatnonzero(self.pool.taken), self._rows))
+        slots = self.pool.store(rows)
+        if violated_by:
+            met = self._slack(slots, violated_by) > -VIOLATION
+            self.pool.free(slots[met])
+            slots = slots[~met]
+        return self._add_rows(slots)
+
+    def recall(self, point: Point) -> bool:
+        """Bring back the most violated rows of the pool, and say whether there were any."""
+        resting = self.pool.precious.copy()
+        resting[self._rows] = False
+        if not len(slots := np.flatnonzero(resting)):
+            return False
+        slack = self._slack(slots, point)
+        worst = np.argsort(slack)[:ROWS_RECALLED]
+        return self._add_rows(slots[worst[slack[worst] < -VIOLATION]])
+
+    def retire(self, point: Point, idle_solves: int = IDLE_SOLVES) -> None:
+        """Remove the rows that have long been slack. The point may be priced no more."""
+        known = len(point.duals)
+        self._idle[:known] = np.where(point.duals > 0, 0, self._idle[:known] + 1)
+        stale = self._idle > idle_solves
+        if stale.sum() > 10 + len(stale) // 10 or not idle_solves:
+            self._program.delete_rows(np.flatnonzero(stale))
+            leaving = self._rows[stale]
+            self.pool.free(leaving[~self.pool.precious[leaving]])
+            self._rows, self._idle = self._rows[~stale], self._idle[~stale]
+
+    def restrict(self, lower: Flags, upper: Flags) -> None:
+        """Set the bounds of all columns. One that is fixed to 1 must be active."""
+        changed = (lower[self._active] != self.lower[self._active]) | (
+            upper[self._active] != self.upper[self._active]
+        )
+        columns = self._active[changed]
+        self._program.set_bounds(self._place[columns], lower[columns], upper[columns])
+        self.lower, self.upper = lower, upper
+
+    def probe(self, column: int, value: int) -> float:
+        """Return about the LP's objective with one more column fixed."""
+        return min(self._program.probe(int(self._place[column]), value), PENALTY)
+
+    def _slack(self, slots: Ints, point: Point) -> Floats:
+        used = point.values > 0
+        activity: Floats = self.pool.dense(slots, point.columns[used]) @ point.values[used]
+        return activity - self.pool.need[slots]
+
+    def _load(self, active: Flags) -> None:
+        self._program = Simplex(PENALTY)
+        self.cost = self.columns.cost * self.scale
+        self.lower, self.upper = self.cost == 0, np.ones(len(self.cost), dtype=np.bool_)
+        self._place = np.full(len(self.cost), -1)
+        rows = self._rows
+        self._active = self._rows = self._idle = np.zeros(0, dtype=np.int64)
+        self._add_columns(np.flatnonzero(active | self.lower))
+        self._add_rows(rows)
+
+    def _add_columns(self, columns: Ints) -> None:
+        self._place[columns] = 1 + len(self._active) + np.arange(len(columns))
+        lower, upper = self.lower[columns], self.upper[columns]
+        entries = self.pool.entries(self._rows, columns)
+        self._program.add_columns(self.cost[columns], lower, upper, *entries)
+        self._active = np.append(self._active, columns)
+
+    def _add_rows(self, slots: Ints) -> bool:
+        if not len(slots):
+            return False
+        need, (row, column, value) = self.pool.need[slots], self.pool.entries(slots, self._active)
+        row, column = np.append(np.arange(len(slots)), row), np.append(0 * slots, column + 1)
+        reach = np.bincount(row[len(slots) :], np.maximum(-value, 0), len(slots))
+        self._program.add_rows(need, row, column, np.append(np.maximum(need + reach, 1), value))
+        self._rows = np.append(self._rows, slots)
+        self._idle = np.append(self._idle, np.zeros_like(slots))
+        return True

@@ -1,0 +1,93 @@
+"""The links that the heuristic chooses from, when every pair of sites is a candidate."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import Delaunay, KDTree, QhullError
+
+from gridwright.problems.network.graph import Graph, Ints, Sites, direct_delay
+
+ALL_PAIRS_UP_TO = 30
+NEIGHBOURS = 10
+HUB = 20
+TERMINALS_NEAR_A_RELAY = 6
+
+
+def promising_links(sites: Sites, kept: Ints) -> Graph:
+    """Return the candidates, or a sparse part of all pairs that includes the pairs `kept`.
+
+    A site that any links can serve can be served by these, and one that cannot has its fastest
+    paths among them.
+    """
+    if sites.instance.links is not None or len(sites) <= ALL_PAIRS_UP_TO:
+        return Graph.whole(sites)
+    everyone, count = np.arange(len(sites)), sites.path_count
+    needed = np.concatenate([sites.terminals, sites.centres])
+    near = _nearest(sites, everyone, everyone, NEIGHBOURS + count)
+    centres = _nearest(sites, everyone, sites.centres, count)
+    among = len(needed) if len(needed) <= ALL_PAIRS_UP_TO else NEIGHBOURS + 2 * count
+    pairs = [
+        kept,
+        _rows(everyone, near),
+        _rows(everyone, centres),
+        _rows(needed, _nearest(sites, needed, needed, among)),
+        _rows(everyone, _nearest(sites, everyone, needed, TERMINALS_NEAR_A_RELAY)),
+        *_triangulations(sites, needed),
+        *_fastest_first_hops(sites, near),
+    ]
+    return Graph.of_pairs(sites, np.concatenate(pairs))
+
+
+def _nearest(sites: Sites, origins: Ints, among: Ints, count: int) -> Ints:
+    ranks = np.arange(1, min(count, len(among)) + 1)
+    found: Ints = among[KDTree(sites.points[among]).query(sites.points[origins], ranks)[1]]
+    return found
+
+
+def _rows(origins: Ints, targets: Ints) -> Ints:
+    return np.column_stack([np.repeat(origins, targets.shape[1]), targets.ravel()])
+
+
+def _triangulations(sites: Sites, chosen: Ints) -> Iterator[Ints]:
+    """Yield links between clusters, and from ever thinner samples the long ones that save delay."""
+    chosen = np.random.default_rng(0).permutation(chosen)
+    whole = len(chosen)
+    while len(chosen) > 4:
+        try:
+            corners = chosen[Delaunay(sites.plane[chosen], qhull_options="QJ").simplices]
+        except QhullError:  # All at one spot: the nearest neighbours join them.
+            return
+        edges = corners[:, [0, 1, 1, 2, 0, 2]].reshape(-1, 2)
+        yield _within_two_steps(edges, len(sites)) if len(chosen) == whole else edges
+        chosen = chosen[: len(chosen) // 3]
+
+
+def _within_two_steps(edges: Ints, size: int) -> Ints:
+    """Return the edges, and the pairs that two of them join at a site that is no great hub."""
+    joined = csr_array((np.ones(len(edges)), tuple(edges.T)), shape=(size, size))
+    joined = joined + joined.T
+    through = joined[np.flatnonzero(np.diff(joined.indptr) <= HUB)]
+    return np.column_stack((joined + through.T @ through).nonzero()).astype(np.int64)
+
+
+def _fastest_first_hops(sites: Sites, near: Ints) -> Iterator[Ints]:
+    """Yield the best first links of each terminal that its neighbours cannot serve in time.
+
+    Delays obey the triangle inequality here, so the fastest disjoint paths each take one link to
+    a different site and go straight on to its nearest centre.
+    """
+    count, terminals = sites.path_count, sites.terminals
+    onward = np.where(sites.is_centre, 0.0, direct_delay(sites))
+    if count >= len(sites) or np.isinf(sites.limit):
+        return
+    hops = near[terminals]
+    delays = sites.delay(terminals[:, None], hops) + onward[hops]
+    delays[hops == terminals[:, None]] = np.inf
+    best = np.sort(delays, axis=1)[:, :count]
+    late = (best.sum(axis=1) if sites.limit_on_total else best[:, -1]) > sites.limit
+    everyone = np.arange(len(sites))
+    for site in terminals[late]:
+        through = sites.delay(site, everyone) + onward
+        through[site] = np.inf
+        yield _rows(np.array([site]), np.argpartition(through, count - 1)[None, :count])

@@ -1,1 +1,0 @@
-"""Branch and cut for the network design problem, priced over every candidate link."""
