@@ -9,6 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridwright.core.deadline import Deadline
+from gridwright.core.run import Run
+from gridwright.problems.network import model
 from gridwright.problems.network.exact.tree import Tree
 from gridwright.problems.network.family import FAMILY
 from gridwright.problems.network.graph import Graph, Sites
@@ -84,6 +86,19 @@ def test_heuristic_finds_small_optima_and_a_true_bound(seeds):
             assert result.bound <= best * (1 + 1e-9) <= result.objective * (1 + 2e-9), seed
             misses += result.objective != pytest.approx(best)
     assert misses <= 2
+
+
+@settings(deadline=None, max_examples=40)
+@given(seed=st.integers(0, 10**6))
+def test_the_model_alone_proves_the_optimum_or_that_there_is_no_plan(seed):
+    data = small_instance(seed)
+    best = BruteForce(data).optimum()
+    outcome = model.solve(FAMILY.instance.model_validate(data), Run(Deadline(60)))
+    assert (outcome.infeasible, outcome.proved) == (best is None, best is not None)
+    if best is not None:
+        verdict = verified(data, outcome.solution)
+        assert verdict.valid
+        assert (verdict.objective, outcome.bound) == pytest.approx((best, best))
 
 
 @batches(25, 1, 6)

@@ -1,9 +1,10 @@
 """Binds the network design problem's models, methods and verifier."""
 
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
-from gridwright.core.family import Family, Lazy, Method
+from gridwright.core.family import Family, Lazy, Method, milp_method
 from gridwright.problems.network.check import check
 from gridwright.problems.network.schema import NetworkAnalysis, NetworkInstance, NetworkSolution
 
@@ -18,6 +19,11 @@ _EXAMPLE: dict[str, Any] = {
     "faults": 1,
     "max_delay": 80,
 }
+_FAST_OPTIONS = """
+allow_spurs control_centres cost_per_km delay_limit_on=cycle delay_limit_on=path delay_per_hop
+delay_per_km disjoint=links disjoint=sites faults links.cost links.delay links.existing
+links.from_ links.to max_delay sites.id sites.lat sites.lon sites.name sites.pmu sites.x sites.y
+"""
 
 
 def _needs_rings(instance: NetworkInstance) -> str | None:
@@ -33,9 +39,9 @@ def _pairs(instance: NetworkInstance) -> int:
     return sites * (sites - 1) // 2 if instance.links is None else len(instance.links)
 
 
-def _too_many_flows(instance: NetworkInstance) -> str | None:
+def _too_many_flows(most: int, instance: NetworkInstance) -> str | None:
     flows = 2 * _pairs(instance) * (instance.faults + 1) * sum(site.pmu for site in instance.sites)
-    return f"its model would have {flows} flow variables" if flows > 2_000_000 else None
+    return f"its model would have {flows} flow variables" if flows > most else None
 
 
 FAMILY: Family[NetworkInstance, NetworkSolution] = Family(
@@ -67,13 +73,19 @@ FAMILY: Family[NetworkInstance, NetworkSolution] = Family(
             Lazy(f"{_HERE}.exact.method:solve"),
             max_size=50_000,
         ),
+        milp_method(
+            _HERE,
+            "The whole problem as a multi-commodity flow program in Pyomo, solved by HiGHS.",
+            objection=partial(_too_many_flows, 200_000),
+            max_size=50_000,
+        ),
         Method(
             "flow_ilp",
             "exact",
             "The integer program of Sen et al. (2024), with a flow for each path of each site.",
             Lazy(f"{_HERE}.literature.flow_ilp:solve"),
             literature=True,
-            objection=_too_many_flows,
+            objection=partial(_too_many_flows, 2_000_000),
             max_size=50_000,
         ),
         Method(
@@ -112,4 +124,5 @@ FAMILY: Family[NetworkInstance, NetworkSolution] = Family(
     size=lambda instance: len(instance.sites),
     size_unit="sites",
     read_table=Lazy("gridwright.grid.readers:read_sites"),
+    fast_options=_FAST_OPTIONS,
 )
