@@ -8,15 +8,15 @@ from scipy.sparse import csr_array
 
 from benchmarks.case import Measured
 from gridwright.core.deadline import Deadline
-from gridwright.problems.schedule.jobs import Jobs
 from gridwright.problems.schedule.schema import ScheduleInstance
+from gridwright.problems.schedule.tasks import Tasks
 from gridwright.problems.schedule.workload import Workload, workload_of
 
 # CP-SAT takes whole numbers only, so real data are rounded to this many parts.
 PARTS = 1000
 
 
-def _jobs(instance: ScheduleInstance) -> Jobs:
+def _jobs(instance: ScheduleInstance) -> Tasks:
     """Return the tasks, numbered in a valid order."""
     import networkx as nx
 
@@ -24,10 +24,10 @@ def _jobs(instance: ScheduleInstance) -> Jobs:
     assert isinstance(work, Workload)
     graph = nx.empty_graph(len(work.ids), nx.DiGraph)
     graph.add_edges_from(zip(work.before.tolist(), work.after.tolist(), strict=True))
-    ratio = Jobs(work.duration, work.weight, work.before, work.after).ratio
+    ratio = Tasks(work.duration, work.weight, work.before, work.after).ratio
     order = np.array(list(nx.lexicographical_topological_sort(graph, key=lambda t: -ratio[t])))
     place = np.argsort(order)
-    return Jobs(work.duration[order], work.weight[order], place[work.before], place[work.after])
+    return Tasks(work.duration[order], work.weight[order], place[work.before], place[work.after])
 
 
 def highs(instance: ScheduleInstance, seconds: float) -> Measured:
@@ -35,15 +35,15 @@ def highs(instance: ScheduleInstance, seconds: float) -> Measured:
     import highspy
     import networkx as nx
 
-    deadline, jobs = Deadline(seconds), _jobs(instance)
-    size = len(jobs)
+    deadline, tasks = Deadline(seconds), _jobs(instance)
+    size = len(tasks)
     free = np.triu(np.ones((size, size), dtype=bool), 1)
-    arcs = nx.DiGraph(zip(jobs.before.tolist(), jobs.after.tolist(), strict=True))
+    arcs = nx.DiGraph(zip(tasks.before.tolist(), tasks.after.tolist(), strict=True))
     for pair in nx.transitive_closure_dag(arcs).edges:
         free[pair] = False
     # A variable is 1 when its pair runs against the numbering; settled pairs share a fixed 0.
     column = np.where(free, np.cumsum(free).reshape(size, size), 0)
-    cost = np.outer(jobs.duration, jobs.weight)
+    cost = np.outer(tasks.duration, tasks.weight)
     change = np.r_[0.0, (cost.T - cost)[free]]
     i, j, k = np.array(list(combinations(range(size), 3))).reshape(-1, 3).T
     triples = np.column_stack([column[i, j], column[j, k], column[i, k]])
@@ -76,10 +76,10 @@ def cp_sat(instance: ScheduleInstance, seconds: float) -> Measured:
     """Intervals that may not overlap, hinted with a list schedule by Smith's ratio."""
     from ortools.sat.python import cp_model
 
-    deadline, jobs = Deadline(seconds), _jobs(instance)
-    parts = 1 if jobs.is_integral else PARTS
+    deadline, tasks = Deadline(seconds), _jobs(instance)
+    parts = 1 if tasks.is_integral else PARTS
     durations, weights = (
-        np.rint(x * parts).astype(int).tolist() for x in (jobs.duration, jobs.weight)
+        np.rint(x * parts).astype(int).tolist() for x in (tasks.duration, tasks.weight)
     )
     model, horizon, clock, ends = cp_model.CpModel(), sum(durations), 0, []
     intervals = []
@@ -88,7 +88,7 @@ def cp_sat(instance: ScheduleInstance, seconds: float) -> Measured:
         intervals.append(model.new_fixed_size_interval_var(end - duration, duration, ""))
         model.add_hint(end, clock := clock + duration)
     model.add_no_overlap(intervals)
-    for before, after in zip(jobs.before.tolist(), jobs.after.tolist(), strict=True):
+    for before, after in zip(tasks.before.tolist(), tasks.after.tolist(), strict=True):
         model.add(ends[before] + durations[after] <= ends[after])
     model.minimize(cp_model.LinearExpr.weighted_sum(ends, weights))
     solver = cp_model.CpSolver()
@@ -98,6 +98,6 @@ def cp_sat(instance: ScheduleInstance, seconds: float) -> Measured:
     status = solver.solve(model)
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return Measured(None, None, False)
-    objective = jobs.cost(np.argsort([solver.value(end) for end in ends], kind="stable"))
+    objective = tasks.cost(np.argsort([solver.value(end) for end in ends], kind="stable"))
     bound = min(objective, solver.best_objective_bound / parts**2)
     return Measured(objective, bound, status == cp_model.OPTIMAL)

@@ -9,7 +9,7 @@ import pytest
 from gridwright.core.deadline import Deadline
 from gridwright.kernels.closure import maximum_closure
 from gridwright.kernels.digraph import Digraph
-from gridwright.optim.implications import Search, relax
+from gridwright.problems.schedule.exact.two_sat import BranchAndBound, relax
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -49,7 +49,7 @@ def test_relaxation_and_search_find_the_heaviest_independent_set(seed):
     relaxed = relax(program, value, Deadline())
     holds = relaxed.holds
     for core in relaxed.cores:
-        found = Search(Deadline()).solve(program.among(core), value[core], -1e9)
+        found = BranchAndBound(Deadline()).solve(program.among(core), value[core], -1e9)
         assert found.bound == found.worth
         holds[core] = found.holds
     assert not holds[::2][ends].all(axis=1).any()

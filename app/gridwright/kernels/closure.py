@@ -29,7 +29,7 @@ class Closure:
     receivers: Nodes
     """The two ends of each arc that carries flow."""
     finished: bool
-    """False if the budget ran out. `excess` then still gives a bound, but `chosen` is no answer."""
+    """False if the time ran out. `excess` then still gives a bound, but `chosen` is no answer."""
 
 
 def maximum_closure(graph: Digraph, value: Floats, deadline: Deadline) -> Closure:

@@ -9,7 +9,7 @@ from gridwright.core.deadline import Deadline
 from gridwright.core.errors import TooLarge
 from gridwright.core.solving import solve
 from gridwright.kernels.digraph import Digraph
-from gridwright.problems.schedule import exact, heuristic, parts, windows
+from gridwright.problems.schedule.exact.params import PARAMS
 from gridwright.problems.schedule.family import FAMILY
 from tests.problems.schedule.brute_force import (
     EXACT_METHODS,
@@ -35,7 +35,7 @@ def assert_agrees_with_brute_force(data):
         assert result.bound <= best * (1 + 1e-9), method
         assert result.status == "optimal" or method not in EXACT_METHODS, method
         if result.status == "optimal":
-            assert result.objective == close_to(best, 1e-8 if method == "ilp" else 1e-10), method
+            assert result.objective == close_to(best, 1e-8 if "ilp" in method else 1e-10), method
 
 
 @settings(deadline=None, max_examples=150)
@@ -95,13 +95,14 @@ def test_rounding_errors_never_make_a_false_proof(half):
 
 @pytest.mark.parametrize("real", [False, True])
 def test_tightening_the_bound_step_by_step_ends_at_the_optimum(monkeypatch, real):
-    monkeypatch.setattr(exact, "PROOF_SHARE", 0)
+    monkeypatch.setitem(vars(PARAMS), "proof_share", 0)
     for seed in range(12):
         data = two_layers(seed, half=7, real=real)
         result = run(data)
         assert (result.status, result.objective) == ("optimal", close_to(optimum(data)))
 
 
+@pytest.mark.kernels
 @pytest.mark.parametrize("seed", range(3))
 def test_the_exact_methods_agree_beyond_brute_force(seed):
     for data in (random_tasks(seed, 36, 100), two_layers(seed, half=10)):
@@ -117,6 +118,13 @@ def test_the_reference_optima_are_proved(name):
     for method in ("heuristic", "exact"):
         result = run(case["instance"], method)
         assert (result.status, result.objective) == ("optimal", case["reference"]["optimum"])
+
+
+@pytest.mark.parametrize("name", ["32-64", pytest.param("156-312", marks=pytest.mark.slow)])
+def test_the_model_proves_the_small_reference_optima(name):
+    case = shared_instance("schedule", f"random-{name}")
+    result = run(case["instance"], "milp")
+    assert (result.status, result.objective) == ("optimal", case["reference"]["optimum"])
 
 
 @pytest.mark.slow
@@ -160,7 +168,8 @@ def test_a_cancel_at_any_moment_leaves_a_valid_order_and_a_true_bound(method):
         clock = count()
         deadline = Deadline(cancelled=lambda clock=clock, polls=polls: next(clock) >= polls)
         result = solve(FAMILY, instance, method, deadline)
-        assert result.bound <= best <= result.objective
+        assert best <= result.objective
+        assert (result.bound or 0 if method == "milp" else result.bound) <= best
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -198,13 +207,14 @@ def test_group_moves_moves_a_chain_that_no_single_task_can_follow():
     assert run(data, "group_moves", start=start).solution.order == ["1", "2", "0", "3"]
 
 
+@pytest.mark.kernels
 def test_a_block_too_large_to_prove_is_improved_in_windows_and_says_so(monkeypatch):
     data = random_tasks(1, 400, 2400)
     best = run(data).objective
-    monkeypatch.setattr(windows, "NARROWEST", 10**6)
-    monkeypatch.setattr(parts, "MOST_PAIRS", 5000)
+    monkeypatch.setitem(vars(PARAMS), "narrowest_window", 10**6)
+    monkeypatch.setitem(vars(PARAMS), "most_pairs", 5000)
     plain = run(data)
-    monkeypatch.setattr(windows, "NARROWEST", 20)
+    monkeypatch.setitem(vars(PARAMS), "narrowest_window", 20)
     result = run(data)
     assert result.status == "feasible"
     assert result.bound < best <= result.objective < plain.objective
@@ -212,7 +222,7 @@ def test_a_block_too_large_to_prove_is_improved_in_windows_and_says_so(monkeypat
 
 
 def test_the_heuristic_is_close_and_bounded_without_any_relaxation(monkeypatch):
-    monkeypatch.setattr(heuristic, "EFFORT", 0)
+    monkeypatch.setitem(vars(PARAMS), "heuristic_effort", 0)
     data = random_tasks(2, 300, 1500)
     result, best = run(data, "heuristic"), run(data).objective
     assert 0.98 * best < result.bound < best <= result.objective < 1.005 * best

@@ -80,14 +80,22 @@ def test_a_plan_cannot_bring_its_own_weights():
     assert judge(data, solution).objective == 55
 
 
-def test_a_plan_cannot_bring_its_own_placement():
-    default = set(run({"grid": "ieee14"}).solution.order)
-    other = next(
-        pmus for pmus in (["2", "6", "7", "9"], ["2", "6", "8", "9"]) if {*pmus} != default
-    )
-    verdict = judge({"grid": "ieee14"}, {"order": other})
+@pytest.mark.parametrize(
+    ("buses", "cause"),
+    [([2, 6, 9], "not observed: 8"), ([1, 2, 6, 7, 9], "spared at each of these buses: 1")],
+)
+def test_a_plans_own_placement_must_observe_the_grid_with_none_to_spare(buses, cause):
+    verdict = judge({"grid": "ieee14"}, {"order": buses})
     assert verdict.valid is False
-    assert "give `pmus`" in verdict.violations[0]
+    assert cause in verdict.violations[0]
+
+
+@pytest.mark.parametrize("pmus", [[2, 6, 7, 9], [2, 6, 8, 9]])
+def test_a_plan_on_any_smallest_placement_verifies_and_can_be_continued(pmus):
+    named = run({"grid": "ieee14", "pmus": pmus})
+    assert judge({"grid": "ieee14"}, named.solution.model_dump()).objective == named.objective
+    again = run({"grid": "ieee14"}, start=named.solution)
+    assert (again.status, again.solution) == ("optimal", named.solution)
 
 
 @pytest.mark.parametrize(

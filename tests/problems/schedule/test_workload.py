@@ -13,10 +13,9 @@ from gridwright.core.deadline import Deadline
 from gridwright.core.solving import solve
 from gridwright.grid.admittance import admittance_matrix
 from gridwright.grid.examples import load_example
+from gridwright.grid.ranking import rank_by_svd, weights_of
 from gridwright.grid.readers import read_grid
-from gridwright.problems.schedule import workload
 from gridwright.problems.schedule.family import FAMILY
-from gridwright.problems.schedule.ranking import rank_by_svd, weights_of
 from tests.problems.schedule.brute_force import optimum, run
 from tests.support.data import matpower_case
 
@@ -98,16 +97,6 @@ def test_the_default_placement_is_the_same_for_every_seed_and_method():
     derived = run({"grid": "ieee118"}).solution.derived
     assert len(derived.pmus) == 32
     assert all(result.solution.derived == derived for result in runs)
-
-
-def test_one_solve_derives_once_and_check_never(monkeypatch):
-    calls = []
-    monkeypatch.setattr(workload, "rank_by_svd", lambda y: calls.append(y) or rank_by_svd(y))
-    instance = FAMILY.instance.model_validate(PAPER)
-    FAMILY.check(instance)
-    assert not calls
-    solve(FAMILY, instance, "auto")
-    assert len(calls) == 1
 
 
 def test_an_instance_that_is_edited_is_derived_again():

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from gridwright.core.family import Family, Lazy, Method
+from gridwright.core.family import Family, Lazy, Method, milp_method
 from gridwright.problems.schedule.check import check, task_count
 from gridwright.problems.schedule.schema import ScheduleAnalysis, ScheduleInstance, ScheduleSolution
 
@@ -10,10 +10,17 @@ _HERE = "gridwright.problems.schedule"
 
 
 def _method(
-    name: str, kind: Literal["heuristic", "exact"], summary: str, max_size: int = 1_000_000
+    module: str, kind: Literal["heuristic", "exact"], summary: str, max_size: int = 1_000_000
 ) -> Method[ScheduleInstance, ScheduleSolution]:
-    solve = Lazy(f"{_HERE}.{name}:solve")
-    return Method(name, kind, summary, solve, max_size=max_size, builds_on=_placement_if_needed)
+    return Method(
+        module.removeprefix("literature.").removesuffix(".method"),
+        kind,
+        summary,
+        Lazy(f"{_HERE}.{module}:solve"),
+        max_size=max_size,
+        builds_on=_placement_if_needed,
+        literature=module.startswith("literature."),
+    )
 
 
 def _placement_if_needed(instance: ScheduleInstance) -> tuple[str, ...]:
@@ -50,11 +57,18 @@ FAMILY = Family(
     example_plan={"order": ["north", "east", "west", "south"]},
     methods=(
         _method("heuristic", "heuristic", "Sidney's blocks, local search and minimum cuts."),
-        _method("exact", "exact", "Sidney's blocks, each proved by minimum cuts and branching."),
-        _method("ilp", "exact", "The paper's linear-ordering program, in HiGHS.", 200),
-        _method("lagrangian", "exact", "The paper's Lagrangian branch and bound.", 3000),
-        _method("group_moves", "heuristic", "The paper's moves of chained groups of tasks."),
-        _method("greedy", "heuristic", "The paper's baseline: the heaviest ready task first."),
+        _method(
+            "exact.method", "exact", "Sidney's blocks, each proved by minimum cuts and branching."
+        ),
+        milp_method(_HERE, "The linear-ordering model, in HiGHS.", max_size=300),
+        _method("literature.ilp", "exact", "The paper's linear-ordering program, in HiGHS.", 200),
+        _method("literature.lagrangian", "exact", "The paper's Lagrangian branch and bound.", 3000),
+        _method(
+            "literature.group_moves", "heuristic", "The paper's moves of chained groups of tasks."
+        ),
+        _method(
+            "literature.greedy", "heuristic", "The paper's baseline: the heaviest ready task first."
+        ),
     ),
     check=check,
     verify=Lazy(f"{_HERE}.verify:verify"),
@@ -63,4 +77,9 @@ FAMILY = Family(
     size=task_count,
     size_unit="tasks",
     read_table=Lazy("gridwright.grid.readers:read_tasks"),
+    fast_options="""
+        tasks.id tasks.duration tasks.weight precedences grid pmus durations
+        precedence=chain precedence=neighbours precedence=none
+    """,
+    verify_seconds=lambda instance: 5e-6 * task_count(instance),
 )

@@ -7,12 +7,12 @@ import numpy as np
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Flags, Positions
-from gridwright.problems.schedule.greedy import list_order
-from gridwright.problems.schedule.group_moves import local_optimum
-from gridwright.problems.schedule.incumbent import Incumbent, run_search
-from gridwright.problems.schedule.moves import improve
-from gridwright.problems.schedule.multipliers import Cycle, Lagrangian, arcs_of
+from gridwright.problems.schedule.literature.greedy import list_order
+from gridwright.problems.schedule.literature.group_moves import local_optimum
+from gridwright.problems.schedule.literature.multipliers import Cycle, Lagrangian, arcs_of
+from gridwright.problems.schedule.local_search import improve
 from gridwright.problems.schedule.schema import ScheduleInstance, ScheduleSolution
+from gridwright.problems.schedule.search import Search, run_search
 
 # A reduced cost below this share of the best order's cost is rounding error.
 NOISE = 1e-15
@@ -42,20 +42,20 @@ def solve(instance: ScheduleInstance, run: Run[ScheduleSolution]) -> Outcome[Sch
     return run_search(instance, run, _search)
 
 
-def _search(best: Incumbent) -> None:
+def _search(best: Search) -> None:
     stack = [_Node((), {}, local_optimum(best), best.bound)]
-    precedes, lowest_leaf = best.jobs.closure(), np.inf
+    precedes, lowest_leaf = best.tasks.closure(), np.inf
     while stack and not best.deadline.spent:
         node = stack.pop()
-        if not best.is_met_by(node.bound):
-            cost = best.cost
+        if not best.prunes(node.bound):
+            cost = best.value
             bound, children = _expand(best, node, _decided(precedes, node))
-            if not children and best.cost < cost and not best.is_met_by(bound):
+            if not children and best.value < cost and not best.prunes(bound):
                 # What was rounding error beside the earlier order may matter beside this one.
                 children = [replace(node, bound=bound)]
             stack += children
             lowest_leaf = lowest_leaf if children else min(lowest_leaf, bound)
-        best.prove(min(best.cost, lowest_leaf, *(node.bound for node in stack)))
+        best.tighten(min(best.value, lowest_leaf, *(node.bound for node in stack)))
 
 
 def _decided(given: Flags, node: _Node) -> Flags:
@@ -66,9 +66,9 @@ def _decided(given: Flags, node: _Node) -> Flags:
     return precedes
 
 
-def _expand(best: Incumbent, node: _Node, precedes: Flags) -> tuple[float, list[_Node]]:
+def _expand(best: Search, node: _Node, precedes: Flags) -> tuple[float, list[_Node]]:
     """Return the node's bound, and its children unless that bound closes it."""
-    lagrangian = Lagrangian(best.jobs, precedes, NOISE * best.cost, best.deadline)
+    lagrangian = Lagrangian(best.tasks, precedes, NOISE * best.value, best.deadline)
     for cycle, multiplier in node.multipliers.items():
         if best.deadline.spent:
             return node.bound, []
@@ -76,7 +76,7 @@ def _expand(best: Incumbent, node: _Node, precedes: Flags) -> tuple[float, list[
             lagrangian.add(cycle, multiplier)
     order = _tighten(best, lagrangian, _heuristic_order(best, node))
     bound = max(node.bound, lagrangian.bound)
-    slack = [] if order is None or best.is_met_by(bound) else lagrangian.slack_cycles(order)
+    slack = [] if order is None or best.prunes(bound) else lagrangian.slack_cycles(order)
     if order is None or not slack:
         return bound, []
     n, m = slack[0][1][0]
@@ -86,29 +86,31 @@ def _expand(best: Incumbent, node: _Node, precedes: Flags) -> tuple[float, list[
     ]
 
 
-def _heuristic_order(best: Incumbent, node: _Node) -> Positions:
+def _heuristic_order(best: Search, node: _Node) -> Positions:
     if not node.decisions:
         return node.order
     before, after = np.array(node.decisions).T
-    jobs = best.jobs
-    jobs = replace(jobs, before=np.r_[jobs.before, before], after=np.r_[jobs.after, after])
-    order = improve(jobs, list_order(jobs, node.order, Deadline()), best.deadline, chains_only=True)
-    best.offer(order)
+    tasks = best.tasks
+    tasks = replace(tasks, before=np.r_[tasks.before, before], after=np.r_[tasks.after, after])
+    order = improve(
+        tasks, list_order(tasks, node.order, Deadline()), best.deadline, chains_only=True
+    )
+    best.offer_order(order)
     return order
 
 
-def _tighten(best: Incumbent, lagrangian: Lagrangian, guide: Positions) -> Positions | None:
+def _tighten(best: Search, lagrangian: Lagrangian, guide: Positions) -> Positions | None:
     """Raise the bound, and return an order without reduced cost; None if the time runs out."""
     lagrangian.add_short_cycles(guide)
     order = lagrangian.schedule(guide)
     while order is not None:
-        best.offer(order)
+        best.offer_order(order)
         bound = lagrangian.bound
-        if best.is_met_by(bound):
+        if best.prunes(bound):
             break
         lagrangian.improve_by_flows(order)
         order = lagrangian.schedule(order)
-        if order is not None and lagrangian.bound - bound <= WORTHWHILE * (best.cost - bound):
-            best.offer(order)
+        if order is not None and lagrangian.bound - bound <= WORTHWHILE * (best.value - bound):
+            best.offer_order(order)
             break
     return order

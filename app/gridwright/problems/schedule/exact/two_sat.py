@@ -47,7 +47,7 @@ class Best:
 
 
 class Interrupted(Exception):
-    """The budget ran out inside a flow. No answer is worth more than `bound`."""
+    """The time ran out inside a flow. No answer is worth more than `bound`."""
 
     def __init__(self, bound: float) -> None:
         self.bound = bound
@@ -93,7 +93,7 @@ class _Branch:
 
 
 @dataclass
-class Search:
+class BranchAndBound:
     """Depth-first branch and bound, in which the cores that a branch leaves are solved apart."""
 
     deadline: Deadline
@@ -109,7 +109,7 @@ class Search:
             return best
         if self.effort <= 0 or depth > DEEPEST or self.deadline.spent:
             return Best(None, floor, 0.0)
-        literal = _most_telling(graph, value)
+        literal = _branching_literal(graph, value)
         try:
             sides = [self._branch(graph, value, side) for side in (literal, literal ^ 1)]
         except Interrupted:
@@ -150,8 +150,8 @@ class Search:
         return Best(holds, worth, bound)
 
 
-def _most_telling(graph: Digraph, value: Floats) -> int:
-    """Pick the choice whose two sides both settle much value, by counting short paths."""
+def _branching_literal(graph: Digraph, value: Floats) -> int:
+    """Pick the choice whose two sides both imply much value, along paths of a few arcs."""
     arcs = csr_array((np.full(len(graph.heads), 0.5), graph.heads, graph.starts), (graph.size,) * 2)
     own = settles = np.abs(value) / (np.abs(value).max() or 1.0)
     for _ in range(LOOKAHEAD):

@@ -1,18 +1,34 @@
 """Ranks buses by the SVD of their admittance matrix (Nagananda and Khargonekar, section V)."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from gridwright.grid.admittance import Complexes
-from gridwright.grid.model import Floats, Positions
+from gridwright.grid.admittance import Complexes, admittance_matrix
+from gridwright.grid.model import Floats, Grid, Positions
 
 # Values this close are tied: far above what one LAPACK build or another changes.
 TIED_VALUES = 1e-9
 TIED_ENTRIES = 1e-6
 # A singular value this far below the largest of its matrix is the rounding error of a zero.
 NOISE = 1e-13
+
+
+class Ranking(NamedTuple):
+    """Buses from first to last, each with the singular value that picked it, and its weight."""
+
+    buses: Positions
+    singular_values: Floats
+    weights: Floats
+
+
+def rank_buses(grid: Grid, buses: Positions) -> Ranking:
+    """Rank buses by the rows and columns that they have in the grid's admittance matrix."""
+    chosen = np.zeros(len(grid.buses), dtype=np.bool_)
+    chosen[buses] = True
+    singular_values, rows = rank_by_svd(admittance_matrix(grid, chosen))
+    return Ranking(np.flatnonzero(chosen)[rows], singular_values, weights_of(singular_values))
 
 
 def rank_by_svd(matrix: Any) -> tuple[Floats, Positions]:

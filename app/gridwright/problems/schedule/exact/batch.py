@@ -1,4 +1,8 @@
-"""Some of Sidney's blocks, solved together: a bound by minimum cut, then a proof by branching."""
+"""A batch of Sidney's blocks, solved together as one weighted 2-SAT problem on their pairs.
+
+Its linear relaxation gives a bound and fixes most pairs. The rest fall into *cores*, sets of pairs
+that no implication joins to another, and branch and bound solves each core apart.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,24 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright.core.deadline import Deadline
+from gridwright.core.gap import ROUNDING
 from gridwright.grid.model import Floats, Positions
 from gridwright.kernels.digraph import Digraph
-from gridwright.optim.implications import Interrupted, Literals, Search, relax
-from gridwright.problems.schedule.incumbent import ROUNDING
-from gridwright.problems.schedule.jobs import Jobs
-from gridwright.problems.schedule.moves import improve
-from gridwright.problems.schedule.pairs import Pairs, pairs_of
-from gridwright.problems.schedule.sidney import block_bounds, block_costs
-
-# Small blocks share a flow, since calling one costs more than running it.
-BATCH_TASKS = 500
-BATCH_PAIRS = 10_000
-# These keep one relaxation below about 800 MB.
-MOST_TASKS = 30_000
-MOST_PAIRS = 2_000_000
-MOST_IMPLICATIONS = 30_000_000
-POLISH_STEPS_PER_TASK = 20_000
-BOUND_STEPS = 16
+from gridwright.problems.schedule.exact.pairs import Pairs, pairs_of
+from gridwright.problems.schedule.exact.params import PARAMS
+from gridwright.problems.schedule.exact.sidney import block_bounds, block_costs
+from gridwright.problems.schedule.exact.two_sat import BranchAndBound, Interrupted, Literals, relax
+from gridwright.problems.schedule.local_search import improve
+from gridwright.problems.schedule.tasks import Tasks
 
 
 @dataclass
@@ -36,18 +31,18 @@ class _Core:
     bound: float = 0.0
 
 
-class Part:
+class Batch:
     """Blocks with their best order and bound. Costs count each block as starting at time 0."""
 
-    def __init__(self, jobs: Jobs, order: Positions, block: Positions, places: Positions) -> None:
+    def __init__(self, tasks: Tasks, order: Positions, block: Positions, places: Positions) -> None:
         self.places = places
-        """Where the part's tasks stand in the whole order."""
-        self.tasks = order[places]
-        self.block = np.unique(block[self.tasks], return_inverse=True)[1]
-        self.jobs = jobs.taken(self.tasks)
+        """Where the batch's `members` stand in the whole order."""
+        self.members = order[places]
+        self.block = np.unique(block[self.members], return_inverse=True)[1]
+        self.tasks = tasks.taken(self.members)
         self.order = np.arange(len(places))
         self.cost = self._cost(self.order)
-        self.bound = float(block_bounds(self.jobs, self.block).sum())
+        self.bound = float(block_bounds(self.tasks, self.block).sum())
         self.is_relaxed = False
         self._pairs: Pairs | None = None
         self._holds = np.zeros(0, dtype=np.bool_)
@@ -59,14 +54,14 @@ class Part:
         gap = self.cost - self.bound
         if gap <= ROUNDING * self.cost:
             return 0.0
-        return math.floor(gap + ROUNDING * self.cost) if self.jobs.is_integral else gap
+        return math.floor(gap + ROUNDING * self.cost) if self.tasks.is_integral else gap
 
     def prepare(self) -> float:
         """Find the pairs, and return the relaxation's size in arcs; infinite if it is too large."""
-        pairs = (
-            pairs_of(self.jobs, self.block, MOST_PAIRS) if len(self.jobs) <= MOST_TASKS else None
-        )
-        if pairs is None or pairs.most_implications > MOST_IMPLICATIONS:
+        if len(self.tasks) > PARAMS.most_tasks:
+            return math.inf
+        pairs = pairs_of(self.tasks, self.block, PARAMS.most_pairs)
+        if pairs is None or pairs.most_implications > PARAMS.most_implications:
             return math.inf
         self._pairs = pairs
         return 2 * pairs.count + pairs.most_implications
@@ -81,14 +76,14 @@ class Part:
             self.order, self.cost = order, cost
 
     def polish(self, order: Positions, deadline: Deadline) -> None:
-        effort = POLISH_STEPS_PER_TASK * len(order)
-        self.consider(improve(self.jobs, order, deadline, block=self.block, effort=effort))
+        effort = PARAMS.polish_steps_per_task * len(order)
+        self.consider(improve(self.tasks, order, deadline, block=self.block, effort=effort))
 
     def relax(self, deadline: Deadline) -> None:
         """Raise the bound to the linear program's, and take over the choices that it settles."""
         graph, value = self.pairs.program()
         # Choices that are worth `worth` cost `level - worth / 2`.
-        level = self._cost(np.arange(len(self.jobs))) + float(value[::2].sum()) / 2
+        level = self._cost(np.arange(len(self.tasks))) + float(value[::2].sum()) / 2
         try:
             relaxed = relax(graph, value, deadline)
         except Interrupted as interrupted:
@@ -102,21 +97,21 @@ class Part:
         self._fill_cores()
         self._take_choices(deadline)
 
-    def branch(self, search: Search) -> None:
-        """Search the cores that the relaxation left open, the smallest first."""
+    def branch(self, search: BranchAndBound) -> None:
+        """BranchAndBound the cores that the relaxation left open, the smallest first."""
         self._fill_cores()
         for core in self._cores:
             self._search_core(search, core, core.worth)
         self._take_choices(search.deadline)
 
-    def tighten(self, search: Search) -> None:
-        """Rule out ever more of each core's gap, for a bound where there is no time for a proof."""
-        for step in range(1, BOUND_STEPS + 1):
+    def tighten(self, search: BranchAndBound) -> None:
+        """Raise the bound without a proof, by searching with an ever looser cutoff."""
+        for step in range(1, PARAMS.bound_steps + 1):
             for core in self._cores:
-                self._search_core(search, core, core.worth * step / BOUND_STEPS)
+                self._search_core(search, core, core.worth * step / PARAMS.bound_steps)
         self._take_choices(search.deadline)
 
-    def _search_core(self, search: Search, core: _Core, floor: float) -> None:
+    def _search_core(self, search: BranchAndBound, core: _Core, floor: float) -> None:
         search.margin = ROUNDING * self.cost / (100 * len(self._cores))
         if core.bound > floor + search.margin:
             found = search.solve(core.graph, core.value, floor)
@@ -144,28 +139,28 @@ class Part:
             self._pairs, self._cores = None, []
 
     def _cost(self, order: Positions) -> float:
-        return float(block_costs(self.jobs, order, self.block).sum())
+        return float(block_costs(self.tasks, order, self.block).sum())
 
 
-def open_batches(jobs: Jobs, order: Positions, block: Positions) -> list[tuple[Positions, float]]:
+def open_batches(tasks: Tasks, order: Positions, block: Positions) -> list[tuple[Positions, float]]:
     """Return the places of the blocks that may yet improve, in batches, and by how much at most.
 
     The batches with the smallest blocks come first.
     """
-    costs, sizes = block_costs(jobs, order, block), np.bincount(block)
-    gaps = costs - block_bounds(jobs, block)
+    costs, sizes = block_costs(tasks, order, block), np.bincount(block)
+    gaps = costs - block_bounds(tasks, block)
     place = np.argsort(order)
-    is_link = (place[jobs.after] == place[jobs.before] + 1) & (
-        block[jobs.before] == block[jobs.after]
+    is_link = (place[tasks.after] == place[tasks.before] + 1) & (
+        block[tasks.before] == block[tasks.after]
     )
-    links = np.bincount(block[np.unique(jobs.before[is_link])], minlength=len(sizes))
+    links = np.bincount(block[np.unique(tasks.before[is_link])], minlength=len(sizes))
     unsettled = np.flatnonzero((gaps > ROUNDING * costs) & (links < sizes - 1))
     unsettled = unsettled[np.argsort(sizes[unsettled], kind="stable")]
-    batch, number, tasks, pairs = np.full(len(sizes), -1), -1, math.inf, math.inf
+    batch, number, count, pairs = np.full(len(sizes), -1), -1, math.inf, math.inf
     for chosen, size in zip(unsettled.tolist(), sizes[unsettled].tolist(), strict=True):
-        tasks, pairs = tasks + size, pairs + size * size // 2
-        if tasks > BATCH_TASKS or pairs > BATCH_PAIRS:
-            number, tasks, pairs = number + 1, size, size * size // 2
+        count, pairs = count + size, pairs + size * size // 2
+        if count > PARAMS.batch_tasks or pairs > PARAMS.batch_pairs:
+            number, count, pairs = number + 1, size, size * size // 2
         batch[chosen] = number
     of_place = batch[block[order]] + 1
     places = np.split(np.argsort(of_place, kind="stable"), np.cumsum(np.bincount(of_place))[:-1])

@@ -1,4 +1,8 @@
-"""Local search: moves a task, with others that are tied to it, to a better place in the order."""
+"""Local search by insertion: moves a task, with those that must follow it, to a better place.
+
+Moving a group G past a task t saves duration(G) * weight(t) - weight(G) * duration(t), which is
+Smith's exchange argument ("Various optimizers for single-stage production", 1956).
+"""
 
 import math
 
@@ -8,7 +12,7 @@ from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Floats, Positions
 from gridwright.kernels.digraph import Nodes
 from gridwright.kernels.jit import kernel
-from gridwright.problems.schedule.jobs import Jobs
+from gridwright.problems.schedule.tasks import Tasks
 
 STEPS_BETWEEN_POLLS = 2_000_000
 # A gain below this share of the products that make it up may be rounding error.
@@ -16,7 +20,7 @@ NOISE = 1e-12
 
 
 def improve(
-    jobs: Jobs,
+    tasks: Tasks,
     order: Positions,
     deadline: Deadline,
     *,
@@ -37,8 +41,8 @@ def improve(
     order, stamp, spare = order.copy(), np.zeros(size, np.int64), np.zeros(size, np.int64)
     # Moving earlier is moving later in the mirror image: order reversed, weight for duration.
     sides = [
-        (jobs.successors.starts, jobs.successors.heads, jobs.duration, jobs.weight),
-        (jobs.predecessors.starts, jobs.predecessors.heads, jobs.weight, jobs.duration),
+        (tasks.successors.starts, tasks.successors.heads, tasks.duration, tasks.weight),
+        (tasks.predecessors.starts, tasks.predecessors.heads, tasks.weight, tasks.duration),
     ]
     clock, moved = 0, True
     while moved and effort > 0 and not deadline.spent:

@@ -12,7 +12,7 @@ from gridwright.kernels.digraph import Digraph
 
 
 @dataclass(frozen=True)
-class Jobs:
+class Tasks:
     """Tasks, and precedences from `before` to `after`. `taken` gives them their valid numbers."""
 
     duration: Floats

@@ -7,9 +7,9 @@ import numpy as np
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.grid.model import Positions
-from gridwright.problems.schedule.incumbent import Incumbent, run_search
-from gridwright.problems.schedule.jobs import Jobs
 from gridwright.problems.schedule.schema import ScheduleInstance, ScheduleSolution
+from gridwright.problems.schedule.search import Search, run_search
+from gridwright.problems.schedule.tasks import Tasks
 
 TASKS_BETWEEN_POLLS = 4096
 
@@ -24,15 +24,15 @@ def solve(instance: ScheduleInstance, run: Run[ScheduleSolution]) -> Outcome[Sch
     return run_search(instance, run, _search)
 
 
-def list_order(jobs: Jobs, preferred: Positions, deadline: Deadline) -> Positions:
+def list_order(tasks: Tasks, preferred: Positions, deadline: Deadline) -> Positions:
     """Always run the ready task that stands first in `preferred`, until the time is up."""
-    starts, heads = jobs.successors.starts.tolist(), jobs.successors.heads.tolist()
-    rank, tasks = np.argsort(preferred).tolist(), preferred.tolist()
-    waits_for = np.bincount(jobs.after, minlength=len(jobs)).tolist()
-    ready = [place for place, task in enumerate(tasks) if not waits_for[task]]
+    starts, heads = tasks.successors.starts.tolist(), tasks.successors.heads.tolist()
+    rank, by_rank = np.argsort(preferred).tolist(), preferred.tolist()
+    waits_for = np.bincount(tasks.after, minlength=len(tasks)).tolist()
+    ready = [place for place, task in enumerate(by_rank) if not waits_for[task]]
     order: list[int] = []
     while ready and ((len(order) + 1) % TASKS_BETWEEN_POLLS or not deadline.spent):
-        task = tasks[heapq.heappop(ready)]
+        task = by_rank[heapq.heappop(ready)]
         order.append(task)
         for head in heads[starts[task] : starts[task + 1]]:
             waits_for[head] -= 1
@@ -41,5 +41,7 @@ def list_order(jobs: Jobs, preferred: Positions, deadline: Deadline) -> Position
     return np.concatenate([order, np.setdiff1d(preferred, order)])
 
 
-def _search(best: Incumbent) -> None:
-    best.offer(list_order(best.jobs, np.lexsort((best.listed, -best.jobs.weight)), best.deadline))
+def _search(best: Search) -> None:
+    best.offer_order(
+        list_order(best.tasks, np.lexsort((best.listed, -best.tasks.weight)), best.deadline)
+    )

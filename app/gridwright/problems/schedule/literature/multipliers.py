@@ -10,7 +10,7 @@ import numpy as np
 
 from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.problems.schedule.jobs import Jobs
+from gridwright.problems.schedule.tasks import Tasks
 
 Cycle = tuple[int, ...]
 
@@ -22,9 +22,9 @@ def arcs_of(cycle: Cycle) -> list[tuple[int, int]]:
 class Lagrangian:
     """The multipliers of one node of the search, and the reduced cost matrix that they leave."""
 
-    def __init__(self, jobs: Jobs, precedes: Flags, noise: float, deadline: Deadline) -> None:
+    def __init__(self, tasks: Tasks, precedes: Flags, noise: float, deadline: Deadline) -> None:
         """Start from Eqs. (9) to (12). A reduced cost below `noise` counts as zero."""
-        cost = np.where(precedes.T, np.inf, np.outer(jobs.duration, jobs.weight))
+        cost = np.where(precedes.T, np.inf, np.outer(tasks.duration, tasks.weight))
         cheaper = np.minimum(cost, cost.T)
         self.bound = float(np.triu(cheaper).sum())
         self.reduced = cost - cheaper
@@ -143,8 +143,8 @@ class Lagrangian:
 
 def _some_cycle(costly: Flags, is_open: Flags, leaving: Positions) -> Cycle:
     """Return a shortest cycle through the open task with the fewest arcs that lies on one."""
-    tasks = np.flatnonzero(is_open)
-    by_arcs = tasks[np.argsort(leaving[tasks], kind="stable")].tolist()
+    left = np.flatnonzero(is_open)
+    by_arcs = left[np.argsort(leaving[left], kind="stable")].tolist()
     return tuple(next(filter(None, (_path(costly, task, task, is_open) for task in by_arcs)))[:-1])
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.kernels.digraph import Digraph, Nodes
 from gridwright.kernels.jit import kernel, widen
-from gridwright.problems.schedule.jobs import Jobs
+from gridwright.problems.schedule.tasks import Tasks
 
 Bits = NDArray[np.uint64]
 Task = Any
@@ -26,7 +26,7 @@ ONE = np.uint64(1)
 class Pairs:
     """Literal 2k keeps pair k in the order of its numbers, and literal 2k + 1 swaps it."""
 
-    jobs: Jobs
+    tasks: Tasks
     """Without the precedences that follow from others."""
     free: Bits
     """Row a marks each later task of a's block that need not follow a."""
@@ -37,12 +37,14 @@ class Pairs:
 
     def program(self) -> tuple[Digraph, Floats]:
         """Return the implications between literals, and what each literal saves over the other."""
-        jobs = self.jobs
+        tasks = self.tasks
         starts, value = np.zeros(2 * self.count + 1, np.int32), np.empty(2 * self.count)
         heads = np.empty(self.most_implications, np.int32)
-        later, earlier = jobs.successors, jobs.predecessors
+        later, earlier = tasks.successors, tasks.predecessors
         neighbours = later.starts, later.heads, earlier.starts, earlier.heads
-        _link(self.free, self.offset, *neighbours, jobs.duration, jobs.weight, starts, heads, value)
+        _link(
+            self.free, self.offset, *neighbours, tasks.duration, tasks.weight, starts, heads, value
+        )
         return Digraph(starts, heads[: starts[-1]]), value
 
     def choices(self, order: Positions) -> Flags:
@@ -57,18 +59,18 @@ class Pairs:
         Sorting about a pivot turns the pairs that form a cycle with it. Over all pivots, weighted
         by duration or by weight, the changes of cost sum to zero; so from an optimum each is zero.
         """
-        order, spare, ends = np.tile(np.arange(len(self.jobs)), (3, 1))
-        counts = (self.jobs.duration > 0) | (self.jobs.weight > 0)
+        order, spare, ends = np.tile(np.arange(len(self.tasks)), (3, 1))
+        counts = (self.tasks.duration > 0) | (self.tasks.weight > 0)
         _quicksort(self.free, self.offset, holds, counts, order, spare, ends)
         return np.array(order)
 
 
-def pairs_of(jobs: Jobs, block: Positions, most: int) -> Pairs | None:
+def pairs_of(tasks: Tasks, block: Positions, most: int) -> Pairs | None:
     """Find the unrelated pairs of tasks that are sorted by `block`, in O(n m / 64) time.
 
     Return None if there are more than `most`.
     """
-    size, graph = len(jobs), jobs.successors
+    size, graph = len(tasks), tasks.successors
     free = np.zeros((size, (size + 63) // 64), np.uint64)
     needed, offset = np.zeros(len(graph.heads), np.bool_), np.zeros(free.shape, np.int64)
     block_end = np.searchsorted(block, block, side="right")
@@ -79,7 +81,9 @@ def pairs_of(jobs: Jobs, block: Positions, most: int) -> Pairs | None:
     before = np.repeat(np.arange(size), np.diff(graph.starts))[needed]
     after = graph.heads[needed].astype(np.int64)
     implications = 2 * int(np.minimum(partners[before], partners[after]).sum())
-    return Pairs(Jobs(jobs.duration, jobs.weight, before, after), free, offset, count, implications)
+    return Pairs(
+        Tasks(tasks.duration, tasks.weight, before, after), free, offset, count, implications
+    )
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""The methods of Nagananda and Khargonekar, kept for comparison."""
