@@ -14,11 +14,11 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array, vstack
 
 from benchmarks.case import Measured
+from gridwright.domains.observability.covering import CoveringRows
+from gridwright.domains.observability.forts import Observability
+from gridwright.domains.observability.schema import ObservabilityOptions
 from gridwright.problems.codesign.costs import corridors, fibre_costs, pmu_costs
 from gridwright.problems.codesign.schema import CodesignInstance
-from gridwright.problems.placement.observability import Observability
-from gridwright.problems.placement.rows import Rows
-from gridwright.problems.placement.schema import ObservabilityOptions
 
 # Loading the fort search is no part of a baseline's time.
 Observability(
@@ -38,7 +38,7 @@ class Model:
     most: Any
     binaries: int
 
-    def cover(self, rows: Rows) -> None:
+    def cover(self, rows: CoveringRows) -> None:
         matrix = rows.matrix.copy()
         matrix.resize(len(rows), len(self.cost))
         self.rows = vstack([self.rows, matrix], format="csr")

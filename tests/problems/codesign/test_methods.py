@@ -13,8 +13,8 @@ from benchmarks.suites.codesign import PAPER
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Run
 from gridwright.core.solving import solve
+from gridwright.domains.observability.forts import Observability
 from gridwright.problems.codesign.family import FAMILY
-from gridwright.problems.placement.observability import Observability
 from tests.problems.codesign.brute_force import meshed_instance, optimum, random_instance, run
 from tests.support.data import shared_instance
 

@@ -4,8 +4,9 @@ import pytest
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
+from gridwright.domains.observability.verify.pmus import judge_pmus
 from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution
-from gridwright.problems.placement.verify import judge_pmus, verify
+from gridwright.problems.placement.verify import verify
 from tests.problems.placement import brute_force
 
 
@@ -19,7 +20,7 @@ def test_rechecks_agree_with_the_definition(batched, monkeypatch):
     """Violations and analysis match a fresh start for each event, under every option."""
     if batched:
         for name, value in {"EVENTS_SAMPLED": 0, "BATCH": 11, "REACHES": (1,)}.items():
-            monkeypatch.setattr(f"gridwright.problems.placement.verify.{name}", value)
+            monkeypatch.setattr(f"gridwright.domains.observability.verify.pmus.{name}", value)
     for seed in range(1500):
         data, rng = brute_force.random_instance(seed, 8 + seed % 4 * 8), random.Random(seed)
         instance = PlacementInstance.model_validate(data)

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from gridwright.core.errors import Fault, InvalidInput, raise_faults
+from gridwright.domains.observability.check import check_observability
 from gridwright.grid.lengths import branch_lengths
 from gridwright.problems.codesign.schema import CodesignInstance
-from gridwright.problems.placement.check import check_observability
 
 
 def check_codesign(instance: CodesignInstance) -> list[str]:

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from gridwright.core.schema import Label, NonNegative, Schema
-from gridwright.problems.placement.schema import ObservabilityOptions, PlacementAnalysis
+from gridwright.domains.observability.schema import ObservabilityOptions, PlacementAnalysis
 
 
 class CodesignCosts(Schema):

@@ -10,6 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, name_some
 from gridwright.core.result import Verdict
+from gridwright.domains.observability.schema import PlacementAnalysis
+from gridwright.domains.observability.verify.pmus import judge_pmus
 from gridwright.grid.lengths import branch_lengths
 from gridwright.grid.model import Flags, Grid, Positions
 from gridwright.problems.codesign.schema import (
@@ -18,8 +20,6 @@ from gridwright.problems.codesign.schema import (
     CodesignInstance,
     CodesignSolution,
 )
-from gridwright.problems.placement.schema import PlacementAnalysis
-from gridwright.problems.placement.verify import judge_pmus
 
 
 def verify(

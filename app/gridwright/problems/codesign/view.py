@@ -20,11 +20,11 @@ from gridwright.domains.grid_view import (
     bus_flags,
     titled,
 )
+from gridwright.domains.observability.view import ObservabilityView
 from gridwright.grid.lengths import branch_lengths
 from gridwright.grid.model import Floats, Positions
 from gridwright.problems.codesign.costs import fibre_costs, pmu_costs
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
-from gridwright.problems.placement.view import Sight
 
 SWITCH = Style(label="Network switch", colour=AMBER, size=0.9, hollow=True)
 NEW_FIBRE = Style(label="New fibre", colour=AMBER, size=2.4)
@@ -36,7 +36,7 @@ COST_NAMES = {"pmus": "PMU", "channels": "Channel", "fibre": "Fibre", "switches"
 
 def describe(instance: CodesignInstance, solution: CodesignSolution) -> View:
     grid = instance.grid
-    sight = Sight(instance, solution.pmus, solution.analysis)
+    sight = ObservabilityView(instance, solution.pmus, solution.analysis)
     fibre = grid.find_branches(solution.fibre, ("fibre",))
     lengths, _ = branch_lengths(grid, instance.total_length_km)
     laid = branch_flags(grid, solution.fibre)

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from gridwright.core.run import Outcome, Run
+from gridwright.domains.observability.cover.costs import Costs
+from gridwright.domains.observability.cover.incumbent import solving_deadline
+from gridwright.domains.observability.covering import FULL, CoveringRows
+from gridwright.domains.observability.forts import SMALL_FORT, Forts, Observability
 from gridwright.grid.model import Flags, Floats
-from gridwright.problems.placement.costs import Costs
-from gridwright.problems.placement.observability import SMALL_FORT, Forts, Observability
-from gridwright.problems.placement.plans import flags_of, solution_of, solving_deadline
-from gridwright.problems.placement.rows import FULL, Rows
+from gridwright.problems.placement.plans import flags_of, solution_of
 from gridwright.problems.placement.schema import (
     BUDGET_ROUNDING,
     PlacementInstance,
@@ -37,13 +38,13 @@ class Budgeted:
         self.possible = rules.needed & ~rules.forts(self.given | self.buyable, limit=1).insecure
         """The needed buses that some plan might keep secure."""
         self.bound = int(self.possible.sum())
-        self.rows = self.members = Rows.none(rules.size)
+        self.rows = self.members = CoveringRows.none(rules.size)
         self._keys: set[int] = set()
         self.best, self.value = self.given, -1
         if rules.complete:
             buses = np.flatnonzero(self.possible)
             self.rows = rules.initial_rows().select(self.possible[rules.needed])
-            self.members = Rows(
+            self.members = CoveringRows(
                 np.arange(len(buses) + 1), buses, np.full_like(buses, FULL), rules.size
             )
         else:

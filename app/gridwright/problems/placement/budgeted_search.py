@@ -3,17 +3,21 @@
 import numpy as np
 
 from gridwright.core.run import Run
+from gridwright.domains.observability.cover import reduction_kernels as rk
+from gridwright.domains.observability.cover.costs import Costs
+from gridwright.domains.observability.cover.decomposition import (
+    NEIGHBOURHOOD_ENTRIES,
+    CoverSolver,
+    greedy_cover,
+)
+from gridwright.domains.observability.cover.incumbent import PRUNED_REPAIRS, Plans
+from gridwright.domains.observability.cover.presolve import simplify
+from gridwright.domains.observability.cover.search import WORK_PER_SECOND, CoverSearch
+from gridwright.domains.observability.cover.search_kernels import prune
 from gridwright.grid.model import Flags
-from gridwright.problems.placement import reduction_kernels as rk
 from gridwright.problems.placement.budgeted import Budgeted
 from gridwright.problems.placement.budgeted_annealing import anneal
-from gridwright.problems.placement.costs import Costs
-from gridwright.problems.placement.cover import NEIGHBOURHOOD_ENTRIES, CoverSolver, greedy_cover
-from gridwright.problems.placement.cover_search import WORK_PER_SECOND, CoverSearch
-from gridwright.problems.placement.plans import PRUNED_REPAIRS, Plans
 from gridwright.problems.placement.priced import Priced
-from gridwright.problems.placement.search_kernels import prune
-from gridwright.problems.placement.simplify import simplify
 
 MOVES_PER_BUS_AND_SECOND = 2
 ANNEALING_SHARE = 0.5
@@ -49,7 +53,9 @@ def economise(state: Budgeted) -> None:
 def _securing_all(state: Budgeted) -> Plans:
     """Return the problem of the cheapest plan for all the buses that can be secure."""
     changes = {"observe": state.instance.grid.bus_ids(state.possible), "budget": None}
-    return Plans(state.instance.model_copy(update=changes), Run(state.deadline, state.run.seed))
+    return Plans(
+        state.instance.model_copy(update=changes), Run(state.deadline, state.run.seed), np.copy
+    )
 
 
 class BudgetedSearch:

@@ -1,7 +1,7 @@
 """Binds PMU placement to the service."""
 
 from gridwright.core.family import Family, Lazy, Method
-from gridwright.problems.placement.check import check_observability
+from gridwright.domains.observability.check import check_observability
 from gridwright.problems.placement.schema import (
     PlacementAnalysis,
     PlacementInstance,

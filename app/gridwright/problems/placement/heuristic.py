@@ -4,10 +4,10 @@ import numpy as np
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
+from gridwright.domains.observability.cover.search import CoverSearch
 from gridwright.problems.placement.budgeted import Budgeted
 from gridwright.problems.placement.budgeted_search import BudgetedSearch, economise
-from gridwright.problems.placement.cover_search import CoverSearch
-from gridwright.problems.placement.plans import Plans
+from gridwright.problems.placement.plans import new_incumbent
 from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution
 
 
@@ -18,7 +18,7 @@ def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[P
         BudgetedSearch(budgeted).improve(nominal_seconds(run.deadline))
         economise(budgeted)
         return budgeted.outcome()
-    plans = Plans(instance, run)
+    plans = new_incumbent(instance, run)
     if not plans.reasons:
         CoverSearch(plans).improve(nominal_seconds(run.deadline))
     return plans.outcome()

@@ -1,26 +1,13 @@
-"""What every method for the cheapest plan keeps: the rows known so far, and the best valid plan."""
+"""Converts between a placement and the flags, by bus position, that the solvers work on."""
+
+from functools import partial
 
 import numpy as np
 
-from gridwright.core.deadline import Deadline
-from gridwright.core.run import Outcome, Run
+from gridwright.core.run import Run
+from gridwright.domains.observability.cover.incumbent import Plans
 from gridwright.grid.model import Flags, Grid
-from gridwright.problems.placement import search_kernels as sk
-from gridwright.problems.placement.costs import Costs
-from gridwright.problems.placement.cover import greedy_cover
-from gridwright.problems.placement.observability import Observability
 from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution
-
-PRUNED_REPAIRS = 4
-LATE_REPAIRS = 5
-# What the verifier takes for each bus, without and with inference.
-VERIFY_SECONDS, VERIFY_INFERENCE_SECONDS = 1e-6, 8e-6
-
-
-def solving_deadline(deadline: Deadline, rules: Observability) -> Deadline:
-    """Return the budget without the time that verifying the plan will take."""
-    reserve = rules.size * (VERIFY_SECONDS if rules.complete else VERIFY_INFERENCE_SECONDS)
-    return deadline.part(max(deadline.remaining - reserve, deadline.remaining / 2))
 
 
 def solution_of(grid: Grid, has_pmu: Flags) -> PlacementSolution:
@@ -33,77 +20,6 @@ def flags_of(grid: Grid, solution: PlacementSolution) -> Flags:
     return has_pmu
 
 
-class Plans:
-    """Turns covers of the known rows into valid plans, and learns the rows that were missing."""
-
-    def __init__(self, instance: PlacementInstance, run: Run[PlacementSolution]) -> None:
-        self.run = run
-        self.rules = Observability(instance, run.seed)
-        self.deadline = solving_deadline(run.deadline, self.rules)
-        self.costs = Costs.read(self.rules)
-        self.reasons = self.rules.explain_infeasibility()
-        """Why no plan exists; empty if one does."""
-        self.rows = self.rules.initial_rows()
-        self.best = self.rules.allowed if run.start is None else flags_of(instance.grid, run.start)
-        self.value = self.costs.total(self.best)
-        self.bound = 0.0
-        self.checks = 0
-        """How often the whole grid was searched for forts."""
-        self._check_seconds = 0.0
-        self._solution: PlacementSolution | None = None
-
-    @property
-    def found(self) -> bool:
-        return self._solution is not None or self.run.start is not None
-
-    @property
-    def proved(self) -> bool:
-        return self.found and self.bound >= self.value * (1 - 1e-11)
-
-    @property
-    def closing(self) -> bool:
-        """Only the time for a last repair is left."""
-        return self.deadline.remaining <= 2 * PRUNED_REPAIRS * self._check_seconds
-
-    def raise_bound(self, bound: float) -> None:
-        if bound > self.bound:
-            self.bound = bound
-            self.run.bound(bound * self.costs.unit)
-
-    def learn(self, chosen: Flags) -> int:
-        """Add the rows that a cover of the known rows violates, and count them."""
-        if self.rules.complete:
-            return 0
-        began = self.deadline.elapsed
-        violated = self.rules.separate(chosen)
-        self._check_seconds = self.deadline.elapsed - began
-        self.rows = self.rows.join(violated) if len(violated) else self.rows
-        self.checks += 1
-        return len(violated)
-
-    def repair(self, chosen: Flags) -> Flags:
-        """Return a valid plan near `chosen`. Out of time, add PMUs wholesale to get there."""
-        chosen, tries, late = chosen.copy(), 0, 0
-        while late < LATE_REPAIRS:
-            # Dropping PMUs can darken new forts without end; only adding them cannot.
-            if tries < PRUNED_REPAIRS and not late:
-                chosen = greedy_cover(self.rows, self.costs.of, chosen) | self.rules.existing
-            else:
-                sk.complete(*self.rows.arrays, self.costs.of, chosen)
-            if not self.learn(chosen):
-                return chosen
-            tries, late = tries + 1, late + self.deadline.spent
-        return self.rules.flood(chosen, self.rules.allowed)
-
-    def keep(self, plan: Flags) -> None:
-        """Take a valid plan, if it is the best so far."""
-        value = self.costs.total(plan)
-        if value < self.value or not self.found:
-            self.best, self.value = plan, value
-            self._solution = solution_of(self.rules.options.grid, plan)
-            self.run.offer(self._solution)
-
-    def outcome(self) -> Outcome[PlacementSolution]:
-        if self.reasons:
-            return Outcome(infeasible=True, reasons=self.reasons)
-        return Outcome(self._solution, self.bound * self.costs.unit, proved=self.proved)
+def new_incumbent(instance: PlacementInstance, run: Run[PlacementSolution]) -> Plans:
+    start = None if run.start is None else flags_of(instance.grid, run.start)
+    return Plans(instance, run, partial(solution_of, instance.grid), start)

@@ -5,18 +5,18 @@ That is a covering problem again, with a second column for each bus, which gives
 
 import numpy as np
 
+from gridwright.domains.observability.cover.reduction_kernels import label_components
+from gridwright.domains.observability.covering import FULL, CoveringRows
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.problems.placement.reduction_kernels import label_components
-from gridwright.problems.placement.rows import FULL, Rows
 
 # A fort's row is repeated for each of its buses, up to this many entries. Leaving out the rest
 # relaxes the problem, so bounds still hold.
 ENTRIES_PER_FORT = 400
 
 
-def or_else(rows: Rows, columns: Positions, width: int) -> Rows:
+def or_else(rows: CoveringRows, columns: Positions, width: int) -> CoveringRows:
     """Return the rows, each with one more column that meets it alone."""
-    return Rows(
+    return CoveringRows(
         rows.starts + np.arange(len(rows) + 1),
         np.insert(rows.columns, rows.starts[1:], columns),
         np.insert(rows.weights, rows.starts[1:], FULL),
@@ -27,7 +27,7 @@ def or_else(rows: Rows, columns: Positions, width: int) -> Rows:
 class Priced:
     """The covering form of the known forts. A *choice* flags the PMUs, then the buses given up."""
 
-    def __init__(self, rows: Rows, members: Rows, cost: Floats) -> None:
+    def __init__(self, rows: CoveringRows, members: CoveringRows, cost: Floats) -> None:
         """`cost` is infinite where no PMU can be bought."""
         self._size, self._cost = rows.width, cost
         place = np.arange(len(members.columns)) - members.starts[members.row_of]

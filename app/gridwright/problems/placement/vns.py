@@ -3,11 +3,12 @@
 import numpy as np
 
 from gridwright.core.run import Outcome, Run
-from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.problems.placement import search_kernels as sk
+from gridwright.domains.observability.cover import search_kernels as sk
+from gridwright.domains.observability.dominance import dominance
+from gridwright.domains.observability.forts import Observability
+from gridwright.grid.model import Flags, Positions
 from gridwright.problems.placement.heuristic import nominal_seconds
-from gridwright.problems.placement.observability import Observability
-from gridwright.problems.placement.plans import Plans
+from gridwright.problems.placement.plans import new_incumbent
 from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution
 
 NEIGHBOURHOODS = 10
@@ -15,18 +16,6 @@ SHAKEN_SHARE = 0.1
 MOST_SHAKEN = 40
 # Iterations for each second of the limit: few on a tiny grid, and fewer again on a huge one.
 ITERATIONS_PER_BUS, MOST_ITERATIONS, BUS_VISITS = 15, 3000, 5_000_000
-
-
-def dominance(starts: Positions, near: Positions) -> Floats:
-    """Return each bus's degree minus the mean degree of its neighbours, in O(buses + branches).
-
-    `near` lists each bus with its neighbours. An isolated bus, for which the paper's formula
-    divides by zero, scores 0. Reference: section 3.2, Eqs. (5) and (6).
-    """
-    degree = np.diff(starts) - 1
-    around = np.add.reduceat(degree[near], starts[:-1]) - degree
-    scores: Floats = degree - around / np.maximum(degree, 1)
-    return scores
 
 
 def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[PlacementSolution]:
@@ -41,7 +30,7 @@ def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[P
     - With zero injection, removals are checked against the forts known so far, and the result
       against the whole grid; forts that it leaves dark are learnt, and it is repaired.
     """
-    plans = Plans(instance, run)
+    plans = new_incumbent(instance, run)
     if plans.reasons:
         return plans.outcome()
     rules, costs, rng = plans.rules, plans.costs, np.random.default_rng(abs(run.seed))

@@ -6,11 +6,11 @@ from itertools import chain
 import numpy as np
 
 from gridwright.core.deadline import Deadline
+from gridwright.core.family import Lazy
 from gridwright.core.run import Outcome
-from gridwright.core.solving import solve
+from gridwright.domains.observability.schema import ObservabilityOptions
 from gridwright.grid.model import Floats, Grid, Positions
 from gridwright.grid.ranking import rank_buses
-from gridwright.problems.placement.family import FAMILY as PLACEMENT
 from gridwright.problems.schedule.schema import ScheduleInstance, ScheduleSolution
 
 
@@ -59,14 +59,16 @@ def _listed(instance: ScheduleInstance) -> Workload:
 def _default_pmus(grid: Grid, deadline: Deadline) -> list[str] | Outcome[ScheduleSolution]:
     # The solver is shown no limit, only a cancel, so that the time left cannot steer its choice.
     unlimited = Deadline(cancelled=lambda: deadline.spent)
-    result = solve(PLACEMENT, PLACEMENT.instance.model_validate({"grid": grid}), "exact", unlimited)
-    if result.status == "infeasible":
+    # Loaded here, because a schedule of listed tasks needs none of its kernels.
+    place = Lazy("gridwright.domains.observability.cover.method:smallest_observing_set")
+    result = place(ObservabilityOptions(grid=grid), unlimited)
+    if result.infeasible:
         remedy = "Leave them out of `observe`", "Give `pmus`"  # A schedule has no `observe`.
         return Outcome(infeasible=True, reasons=[text.replace(*remedy) for text in result.reasons])
-    if result.solution is None or result.status != "optimal" or deadline.spent:
+    if result.solution is None or not result.proved or deadline.spent:
         reason = "The time ran out while the PMUs were being placed. Give `pmus`, or more time."
         return Outcome(reasons=[reason])
-    return list(result.solution.pmus)
+    return grid.bus_ids(result.solution)
 
 
 def _derived(instance: ScheduleInstance, grid: Grid, pmus: list[str]) -> Workload:

@@ -6,10 +6,10 @@ import numpy as np
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import name_some
+from gridwright.domains.observability.forts import Observability
 from gridwright.grid.model import Flags
 from gridwright.problems.network.graph import Graph, Sites
 from gridwright.problems.network.heuristic.router import Router, prove_infeasible
-from gridwright.problems.placement.observability import Observability
 from gridwright.studies.wams.parts import Corridors
 
 # One bus at the edge of the delay limit can take all the time there is, and few plans need it.

@@ -10,6 +10,7 @@ from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.core.solving import solve
 from gridwright.domains.grid_view import bus_flags
+from gridwright.domains.observability.forts import Observability
 from gridwright.grid.model import Flags, Floats
 from gridwright.problems.codesign.costs import pmu_costs
 from gridwright.problems.codesign.family import FAMILY as CODESIGN
@@ -17,7 +18,6 @@ from gridwright.problems.codesign.schema import CodesignInstance
 from gridwright.problems.network.family import FAMILY as NETWORK
 from gridwright.problems.network.schema import NetworkSolution
 from gridwright.problems.placement.family import FAMILY as PLACEMENT
-from gridwright.problems.placement.observability import Observability
 from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution
 from gridwright.problems.schedule.family import FAMILY as SCHEDULE
 from gridwright.problems.schedule.schema import ScheduleSolution

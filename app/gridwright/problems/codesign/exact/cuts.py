@@ -12,11 +12,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gridwright.core.deadline import Deadline
+from gridwright.domains.observability.covering import CoveringRows
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.kernels.jit import bare_kernel, inner
 from gridwright.problems.codesign.presolve.arborescence import Rooted
 from gridwright.problems.codesign.presolve.graph import Graph, ones_matrix
-from gridwright.problems.placement.rows import Rows
 
 # Entries of `_State.counters`.
 STAMP, CUTS, CHANGED, WORK = range(4)
@@ -41,7 +41,12 @@ class _State(NamedTuple):
 
 
 def violated_cuts(
-    rooted: Rooted, rows: Rows, point: Floats, usable: Flags, tolerance: float, deadline: Deadline
+    rooted: Rooted,
+    rows: CoveringRows,
+    point: Floats,
+    usable: Flags,
+    tolerance: float,
+    deadline: Deadline,
 ) -> tuple[Any, Floats]:
     """Return rows, and their lower limits, that `point` misses by more than `tolerance`.
 

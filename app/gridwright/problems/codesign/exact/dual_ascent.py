@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridwright.core.deadline import Deadline
+from gridwright.domains.observability.covering import FULL, HALF, CoveringRows
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.kernels.jit import bare_kernel, inner
 from gridwright.problems.codesign.presolve.arborescence import Rooted
 from gridwright.problems.codesign.presolve.graph import Graph, Groups, build_groups, ones_matrix
-from gridwright.problems.placement.rows import FULL, HALF, Rows
 
 ACTIVE, WAITING, CONNECTED = range(3)
 # Entries of `_State.counters`.
@@ -50,7 +50,7 @@ class _State(NamedTuple):
     counters: Positions
 
 
-def ascend(rooted: Rooted, rows: Rows, deadline: Deadline) -> Ascent:
+def ascend(rooted: Rooted, rows: CoveringRows, deadline: Deadline) -> Ascent:
     """Raise cuts until every group and terminal reaches the root, or the effort is spent."""
     slack = np.where(rooted.usable, rooted.cost, np.inf)
     bound = _pay_for_spares(rows.starts, rows.columns, rows.weights, slack[rooted.pmus])

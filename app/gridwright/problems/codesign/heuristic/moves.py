@@ -8,6 +8,7 @@ neighbourhood, so it costs much the same on any size of grid.
 
 import math
 
+from gridwright.domains.observability.covering import FULL
 from gridwright.grid.model import Positions
 from gridwright.kernels.jit import bare_kernel, inner
 from gridwright.problems.codesign.heuristic.paths import connect, join, reach, tidy
@@ -35,7 +36,6 @@ from gridwright.problems.codesign.heuristic.state import (
     uniform,
 )
 from gridwright.problems.codesign.presolve.graph import Graph, Groups, Prices
-from gridwright.problems.placement.rows import FULL
 
 
 @inner

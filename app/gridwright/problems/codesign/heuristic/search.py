@@ -6,6 +6,7 @@ import numpy as np
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
+from gridwright.domains.observability.forts import LATE_REPAIRS
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.problems.codesign.heuristic import moves
 from gridwright.problems.codesign.heuristic.crossover import merge
@@ -13,7 +14,6 @@ from gridwright.problems.codesign.heuristic.state import ABSENT, PMU, UP, new_st
 from gridwright.problems.codesign.presolve.graph import Prices
 from gridwright.problems.codesign.presolve.reduced import Design, Plan
 from gridwright.problems.codesign.schema import CodesignSolution
-from gridwright.problems.placement.plans import LATE_REPAIRS
 
 # Temperatures, as shares of the cost that a plan has for each PMU.
 HOT, WARM, COLD = 0.1, 0.04, 0.003

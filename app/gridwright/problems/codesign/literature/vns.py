@@ -19,6 +19,8 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra, minimum_spanning
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
+from gridwright.domains.observability.dominance import dominance
+from gridwright.domains.observability.forts import LATE_REPAIRS
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.problems.codesign.costs import corridors, fibre_costs, pmu_costs
 from gridwright.problems.codesign.frame import less_reserve
@@ -28,8 +30,6 @@ from gridwright.problems.codesign.presolve.covering import Needs
 from gridwright.problems.codesign.presolve.feasibility import Scope, find_scope
 from gridwright.problems.codesign.presolve.graph import build_graph
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
-from gridwright.problems.placement.plans import LATE_REPAIRS
-from gridwright.problems.placement.vns import dominance
 
 SHAKEN_SHARE = 0.1
 LARGEST_K = 10

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
+from gridwright.domains.observability.covering import FULL, HALF, CoveringRows
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.problems.codesign.presolve.graph import Groups, Prices, build_graph, keep_entries
 from gridwright.problems.codesign.presolve.reductions import dominators, unavoidable
-from gridwright.problems.placement.rows import FULL, HALF, Rows
 
 
 class Rooted:
@@ -62,18 +62,22 @@ class Rooted:
         """The bus that must be in the tree for each column to be used."""
         return np.concatenate([self.graph.tail, np.tile(np.arange(self.root + 1), 2)])
 
-    def bus_targets(self, buses: Positions) -> Rows:
+    def bus_targets(self, buses: Positions) -> CoveringRows:
         """Return one row of one column for each bus."""
         weights = np.full(len(buses), FULL)
-        return Rows(np.arange(len(buses) + 1), self.buses.start + buses, weights, len(self.cost))
+        return CoveringRows(
+            np.arange(len(buses) + 1), self.buses.start + buses, weights, len(self.cost)
+        )
 
-    def group_targets(self, rows: Rows, merit: Floats) -> Rows:
+    def group_targets(self, rows: CoveringRows, merit: Floats) -> CoveringRows:
         """Return sets of PMU columns of which every plan uses one.
 
         A member that needs a partner can be left out of its group. Leaving out the one of most
         `merit`, and in turn the next, gives the two sets that are hardest to reach.
         """
-        shifted = Rows(rows.starts, self.pmus.start + rows.columns, rows.weights, len(self.cost))
+        shifted = CoveringRows(
+            rows.starts, self.pmus.start + rows.columns, rows.weights, len(self.cost)
+        )
         halves = np.flatnonzero(rows.weights == HALF)
         if not len(halves):
             return shifted

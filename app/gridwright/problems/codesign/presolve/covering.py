@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from gridwright.domains.observability.covering import FULL, HALF, CoveringRows
+from gridwright.domains.observability.forts import Observability
 from gridwright.grid.model import Flags
 from gridwright.problems.codesign.presolve.graph import build_groups, keep_entries
-from gridwright.problems.placement.observability import Observability
-from gridwright.problems.placement.rows import FULL, HALF, Rows
 
 FORCING_ROUNDS = 3
 
@@ -59,16 +59,16 @@ class Needs:
         plan = self._observability.flood(chosen | self.fixed, self.candidate | self.fixed)
         return plan & self.candidate
 
-    def _simplify(self, rows: Rows) -> Rows:
+    def _simplify(self, rows: CoveringRows) -> CoveringRows:
         load = np.bincount(rows.row_of, rows.weights * self.fixed[rows.columns], len(rows))
         weights = np.where(load[rows.row_of] > 0, FULL, rows.weights)
         kept = self.candidate[rows.columns]
         halves = np.bincount(rows.row_of, kept & (weights == HALF), len(rows))
         kept &= (weights == FULL) | (halves[rows.row_of] > 1)
-        reweighed = Rows(rows.starts, rows.columns, weights, rows.width)
+        reweighed = CoveringRows(rows.starts, rows.columns, weights, rows.width)
         return keep_entries(reweighed, kept).select(load < FULL)
 
-    def _unseen(self, rows: Rows) -> Rows:
+    def _unseen(self, rows: CoveringRows) -> CoveringRows:
         """Drop repeats, told by a sum of random 64-bit numbers."""
         if not len(rows):
             return rows

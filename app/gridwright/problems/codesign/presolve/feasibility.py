@@ -7,9 +7,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from gridwright.core.errors import name_some
+from gridwright.domains.observability.forts import Observability
 from gridwright.grid.model import Flags, Positions
 from gridwright.problems.codesign.schema import CodesignInstance
-from gridwright.problems.placement.observability import Observability
 
 ISLANDS_LISTED = 20
 

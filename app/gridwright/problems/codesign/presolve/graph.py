@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from gridwright.domains.observability.covering import CoveringRows
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.problems.placement.rows import Rows
 
 
 class Graph(NamedTuple):
@@ -50,16 +50,16 @@ def build_graph(bus_count: int, ends: Positions) -> Graph:
     return Graph(start, np.argsort(head, kind="stable"), ends.ravel().copy())
 
 
-def build_groups(rows: Rows) -> Groups:
+def build_groups(rows: CoveringRows) -> Groups:
     by_bus = csr_array((rows.weights, rows.columns, rows.starts), (len(rows), rows.width)).tocsc()
     parts = rows.starts, rows.columns, rows.weights, by_bus.indptr, by_bus.indices, by_bus.data
     return Groups(*(np.ascontiguousarray(part, dtype=np.int64) for part in parts))
 
 
-def keep_entries(rows: Rows, kept: Flags) -> Rows:
+def keep_entries(rows: CoveringRows, kept: Flags) -> CoveringRows:
     """Return the same rows with only some of their entries."""
     starts = np.concatenate([[0], np.cumsum(kept)])[rows.starts]
-    return Rows(starts, rows.columns[kept], rows.weights[kept], rows.width)
+    return CoveringRows(starts, rows.columns[kept], rows.weights[kept], rows.width)
 
 
 def ones_matrix(start: Positions, columns: Positions, width: int) -> Any:

@@ -14,10 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from gridwright.core.deadline import Deadline
+from gridwright.domains.observability.covering import FULL, CoveringRows
 from gridwright.grid.model import Floats, Positions
 from gridwright.problems.network.exact.kernels.flows import Residual, thin_cuts
 from gridwright.problems.network.graph import Graph
-from gridwright.problems.placement.rows import FULL, Rows
 
 VIOLATION = 1e-3
 NESTED_CUTS = 20
@@ -40,7 +40,9 @@ class Cuts:
         sides = _ones(buses, self._size)
         return sparse.vstack([self._of_buses(sides, buses, *need) for need in self._needs])
 
-    def violated(self, groups: Rows, point: Floats, deadline: Deadline) -> tuple[Any, Floats]:
+    def violated(
+        self, groups: CoveringRows, point: Floats, deadline: Deadline
+    ) -> tuple[Any, Floats]:
         """Return rows and their lower limits. Of a whole point, none means that it is connected.
 
         A little room on every link favours cuts of few links, which are much the stronger.
@@ -52,13 +54,13 @@ class Cuts:
                 break
         return rows[missed], lower[missed]
 
-    def _thin(self, groups: Rows, point: Floats, deadline: Deadline) -> tuple[Any, Floats]:
+    def _thin(self, groups: CoveringRows, point: Floats, deadline: Deadline) -> tuple[Any, Floats]:
         size, paths, links = self._size, self._paths, len(self._graph)
         found = []
         for first, need in self._needs:
             share = np.where(self._graph.sites.is_centre, 0.0, point[first : first + size])
             buses = np.argsort(-share, kind="stable")[: np.count_nonzero(share > VIOLATION)]
-            network = self._residual(point, Rows.none(size))
+            network = self._residual(point, CoveringRows.none(size))
             sides, sources = _thin_sides(network, links, buses, need * share[buses], deadline)
             found.append(self._of_buses(sides, sources, first, need))
         of_buses = sum(block.shape[0] for block in found)
@@ -84,7 +86,7 @@ class Cuts:
     def _of_buses(self, sides: Any, buses: Positions, first: int, need: int) -> Any:
         return sparse.hstack([-need * _ones(first + buses, 2 * self._size), self._leaving(sides)])
 
-    def _residual(self, point: Floats, groups: Rows) -> Residual:
+    def _residual(self, point: Floats, groups: CoveringRows) -> Residual:
         """Return the point as a network, with a node for each group that feeds its members."""
         graph, size = self._graph, self._size
         room = point[2 * size :] * self.capacity

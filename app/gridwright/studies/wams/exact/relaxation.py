@@ -13,12 +13,12 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from gridwright.core.deadline import Deadline
+from gridwright.domains.observability.covering import CoveringRows
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.optim.highs import Program
 from gridwright.problems.network.graph import TINY
 from gridwright.problems.network.heuristic.flow_model import FlowModel
 from gridwright.problems.network.heuristic.router import Router
-from gridwright.problems.placement.rows import Rows
 from gridwright.studies.wams.exact.cuts import Cuts
 from gridwright.studies.wams.planner import Planner
 
@@ -48,7 +48,7 @@ class Model:
         self._switches = self._columns(switch_cost, graph.sites.is_centre, True)
         self._links = self._columns(link_cost, False, True)
         self._cuts = Cuts(graph)
-        self._groups = Rows.none(size)
+        self._groups = CoveringRows.none(size)
         self._flows: Counter[int] = Counter()
         self._needs_switch(self._pmus, np.arange(size))
         self._needs_switch(self._links, graph.tail)
@@ -110,7 +110,7 @@ class Model:
     def _needs_switch(self, columns: Positions, buses: Positions) -> None:
         self.program.add_rows(self._pick(self._switches[buses]) - self._pick(columns), 0.0)
 
-    def _observe(self, rows: Rows) -> None:
+    def _observe(self, rows: CoveringRows) -> None:
         rows = rows.tightened()
         self._groups = self._groups.join(rows)
         self.program.add_rows(rows.matrix, rows.rhs)

@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 
 from gridwright.core.deadline import Deadline
-from gridwright.problems.placement import closing, cover, cover_search, proof
-from gridwright.problems.placement.cutting import CuttingPlanes
-from gridwright.problems.placement.rows import FULL, HALF, Rows
-from gridwright.problems.placement.simplify import simplify
+from gridwright.domains.observability.cover import branch_and_cut as proof
+from gridwright.domains.observability.cover import closing
+from gridwright.domains.observability.cover import decomposition as cover
+from gridwright.domains.observability.cover import search as cover_search
+from gridwright.domains.observability.cover.cutting import CuttingPlanes
+from gridwright.domains.observability.cover.presolve import simplify
+from gridwright.domains.observability.covering import FULL, HALF, CoveringRows
 from tests.problems.placement.solving import solved
 
 
@@ -19,7 +22,7 @@ def random_cover(seed, width):
     columns = np.concatenate([rng.choice(width, size, replace=False) for size in sizes])
     weights = np.where(rng.random(len(columns)) < rng.choice([0, 0.4, 0.7, 1]), HALF, FULL)
     cost = [np.ones(width), rng.integers(0, 4, width) * 1.0, rng.random(width)][seed % 3]
-    return Rows(np.concatenate([[0], np.cumsum(sizes)]), columns, weights, width), cost
+    return CoveringRows(np.concatenate([[0], np.cumsum(sizes)]), columns, weights, width), cost
 
 
 def all_covers(rows):

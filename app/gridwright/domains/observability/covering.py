@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_array
 
+from gridwright.domains.observability.cover.reduction_kernels import transpose
 from gridwright.grid.model import Flags, Positions
-from gridwright.problems.placement.reduction_kernels import transpose
 
 HALF, FULL = 1, 2
 """A row is met when the weights of its chosen columns add up to `FULL`."""
@@ -16,7 +16,7 @@ HALVES_SPLIT = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class CoveringRows:
     """Rows in compressed form, over `width` columns. As a program: `matrix @ x >= rhs`."""
 
     starts: Positions

@@ -5,9 +5,9 @@ from itertools import count
 import numpy as np
 
 from gridwright.core.deadline import Deadline
-from gridwright.problems.placement.closing import Closing, simplex_work
-from gridwright.problems.placement.cover import Component, Cover, CoverSolver
-from gridwright.problems.placement.plans import Plans
+from gridwright.domains.observability.cover.closing import Closing, simplex_work
+from gridwright.domains.observability.cover.decomposition import Component, Cover, CoverSolver
+from gridwright.domains.observability.cover.incumbent import Plans
 
 # Work is counted in entries visited. This many take about half a second, which leaves room for a
 # slower machine and for the verifier.

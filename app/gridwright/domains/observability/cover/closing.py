@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 
 from gridwright.core.deadline import Deadline
-from gridwright.problems.placement.cover import Component, Cover, CoverSolver
-from gridwright.problems.placement.plans import Plans
-from gridwright.problems.placement.proof import Proof
+from gridwright.domains.observability.cover.branch_and_cut import Proof
+from gridwright.domains.observability.cover.decomposition import Component, Cover, CoverSolver
+from gridwright.domains.observability.cover.incumbent import Plans
 
 # The first relaxation takes about this much work, times the square of the columns.
 SIMPLEX_WORK = 10

@@ -4,11 +4,11 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from gridwright.domains.observability.covering import FULL, HALF, CoveringRows
 from gridwright.grid.model import Floats
-from gridwright.problems.placement.rows import FULL, HALF, Rows
 
 
-def build_model(rows: Rows, cost: Floats) -> Any:
+def build_model(rows: CoveringRows, cost: Floats) -> Any:
     """Build the least-cost model of Cruz et al. (2019), section 3.1, with forts in place of buses.
 
     Departure: Eq. (4) has a row for each bus and outage. One row for each bus says the same, and

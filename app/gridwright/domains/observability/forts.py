@@ -11,11 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from gridwright.core.errors import name_some
+from gridwright.domains.observability import fort_kernels as fk
+from gridwright.domains.observability.covering import FULL, HALF, CoveringRows
+from gridwright.domains.observability.schema import ObservabilityOptions
 from gridwright.grid.model import Flags, Positions
-from gridwright.problems.placement import fort_kernels as fk
-from gridwright.problems.placement.rows import FULL, HALF, Rows
-from gridwright.problems.placement.schema import ObservabilityOptions
 
+LATE_REPAIRS = 5
+"""Repairs that a solver tries past its deadline, before it makes its plan valid by `flood`."""
 SMALL_FORT = 24
 EFFORT_PER_BUS = 40
 FLOOD_SHARES = (0.03, 0.2, 1.0)
@@ -25,9 +27,9 @@ FLOOD_SHARES = (0.03, 0.2, 1.0)
 class Forts:
     """What some PMUs leave dark."""
 
-    rows: Rows
+    rows: CoveringRows
     """Rows that the PMUs violate; empty only if every needed bus is secure."""
-    members: Rows
+    members: CoveringRows
     """The buses of each row's fort."""
     keys: Positions
     """Equal for equal rows."""
@@ -60,16 +62,16 @@ class Observability:
         self.complete = not self._zero.any()
         """Whether `initial_rows()` are all the rows."""
 
-    def initial_rows(self) -> Rows:
+    def initial_rows(self) -> CoveringRows:
         """Return the rows of single buses and small forts. Every valid plan meets them."""
         if not self.complete:
             nothing = np.zeros(self.size, dtype=np.bool_)
             return _distinct(self.forts(nothing, limit=SMALL_FORT))
         weights = np.where(self._frail | self.options.survive_pmu_loss, HALF, FULL)
-        rows = Rows(self.starts, self.near, weights, self.size)
+        rows = CoveringRows(self.starts, self.near, weights, self.size)
         return rows if self.needed.all() else rows.select(self.needed)
 
-    def separate(self, has_pmu: Flags) -> Rows:
+    def separate(self, has_pmu: Flags) -> CoveringRows:
         """Return valid rows that the PMUs violate, from all events; none if the plan is valid.
 
         Each call draws other forts. It takes about linear time.
@@ -103,8 +105,8 @@ class Observability:
             line[:length].copy() for line, length in zip(out, lengths, strict=True)
         )
         return Forts(
-            Rows(starts, columns, weights, size),
-            Rows(fort_starts, buses, np.full(members, FULL), size),
+            CoveringRows(starts, columns, weights, size),
+            CoveringRows(fort_starts, buses, np.full(members, FULL), size),
             keys,
             table[:, fk.INSECURE] > 0,
         )
@@ -209,7 +211,7 @@ class Observability:
         return table
 
 
-def _distinct(forts: Forts) -> Rows:
+def _distinct(forts: Forts) -> CoveringRows:
     first = np.zeros(len(forts.rows), dtype=np.bool_)
     first[np.unique(forts.keys, return_index=True)[1]] = True
     return forts.rows.select(first)

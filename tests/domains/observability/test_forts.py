@@ -3,7 +3,7 @@ from itertools import product
 
 import numpy as np
 
-from gridwright.problems.placement.observability import Observability
+from gridwright.domains.observability.forts import Observability
 from gridwright.problems.placement.schema import PlacementInstance
 from tests.problems.placement import brute_force
 

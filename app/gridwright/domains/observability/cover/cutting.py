@@ -6,10 +6,10 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from gridwright.core.deadline import Deadline
+from gridwright.domains.observability.cover import cut_kernels as ck
+from gridwright.domains.observability.covering import CoveringRows
 from gridwright.grid.model import Floats
 from gridwright.optim.highs import Program
-from gridwright.problems.placement import cut_kernels as ck
-from gridwright.problems.placement.rows import Rows
 
 DEVEX = 1
 LOOSE = 0.4
@@ -34,7 +34,7 @@ class Relaxed:
 class CuttingPlanes:
     """Minimise `cost @ x` over the rows and the cuts that now bind. Every cut is valid globally."""
 
-    def __init__(self, rows: Rows, cost: Floats, seed: int) -> None:
+    def __init__(self, rows: CoveringRows, cost: Floats, seed: int) -> None:
         self._rng = np.random.default_rng(abs(seed))
         self._cost = cost
         self._own = len(rows)

@@ -5,8 +5,8 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 import numpy as np
 
 from gridwright.core.errors import Fault, InvalidInput, name_some, raise_faults
+from gridwright.domains.observability.schema import ObservabilityOptions
 from gridwright.grid.model import Grid
-from gridwright.problems.placement.schema import ObservabilityOptions
 
 
 def check_observability(options: ObservabilityOptions) -> list[str]:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright.core.deadline import Deadline
+from gridwright.domains.observability.cover import reduction_kernels as rk
+from gridwright.domains.observability.cover import search_kernels as sk
+from gridwright.domains.observability.cover.costs import Costs
+from gridwright.domains.observability.cover.presolve import Simplified, simplify
+from gridwright.domains.observability.covering import CoveringRows
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.problems.placement import reduction_kernels as rk
-from gridwright.problems.placement import search_kernels as sk
-from gridwright.problems.placement.costs import Costs
-from gridwright.problems.placement.rows import Rows
-from gridwright.problems.placement.simplify import Simplified, simplify
 
 TABLE_ENTRIES = 4_000_000
 NEIGHBOURHOOD_ENTRIES = 200_000
@@ -27,7 +27,7 @@ BOUND_ROUNDS = 100
 class Component:
     """A piece that is too wide for elimination, with the best cover and bound known for it."""
 
-    rows: Rows
+    rows: CoveringRows
     cost: Floats
     buses: Positions
     chosen: Flags
@@ -97,7 +97,7 @@ class CoverSolver:
         self.work = 0
         """Roughly the entries visited so far; it stands in for time, and is repeatable."""
 
-    def split(self, rows: Rows, hint: Flags, deadline: Deadline) -> Cover:
+    def split(self, rows: CoveringRows, hint: Flags, deadline: Deadline) -> Cover:
         """Settle what reductions and elimination can, and cover the rest, starting from `hint`."""
         # A cover near the last one darkens few new forts. All the loyalty is less than one unit.
         loyalty = 0.5 / (rows.width + 1) if self._costs.whole else 0.0
@@ -173,7 +173,7 @@ class CoverSolver:
             yield key, known or Component(rows, cost, buses, first, self._share)
 
 
-def greedy_cover(rows: Rows, cost: Floats, start: Flags) -> Flags:
+def greedy_cover(rows: CoveringRows, cost: Floats, start: Flags) -> Flags:
     """Add columns to `start` until the rows are met, then drop those not needed, dearest first."""
     chosen = start.copy()
     sk.complete(*rows.arrays, cost, chosen)

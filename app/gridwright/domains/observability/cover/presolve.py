@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright.core.deadline import Deadline
+from gridwright.domains.observability.cover import reduction_kernels as rk
+from gridwright.domains.observability.cover.elimination_kernels import eliminate
+from gridwright.domains.observability.covering import CoveringRows
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.problems.placement import reduction_kernels as rk
-from gridwright.problems.placement.elimination_kernels import eliminate
-from gridwright.problems.placement.rows import Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Simplified:
     chosen: Flags
     """In a wide component, what the reductions made of the hint."""
     work: int
-    core: Rows
+    core: CoveringRows
     """What the reductions left, numbered component by component."""
     origin: Positions
     """The column that each column of the core was."""
@@ -32,18 +32,21 @@ class Simplified:
         """The columns of the wide components."""
         return self.origin[np.repeat(~self.solved, np.diff(self.cuts[:, 1]))]
 
-    def wide(self) -> Iterator[tuple[Rows, Positions]]:
+    def wide(self) -> Iterator[tuple[CoveringRows, Positions]]:
         """Yield the rows of each component that is still open, and the origin of its columns."""
         for part in np.flatnonzero(~self.solved).tolist():
             (top, left), (bottom, right) = self.cuts[part : part + 2].tolist()
             starts = self.core.starts[top : bottom + 1]
             entries = slice(starts[0], starts[-1])
             columns, weights = self.core.columns[entries] - left, self.core.weights[entries]
-            yield Rows(starts - starts[0], columns, weights, right - left), self.origin[left:right]
+            yield (
+                CoveringRows(starts - starts[0], columns, weights, right - left),
+                self.origin[left:right],
+            )
 
 
 def simplify(
-    rows: Rows,
+    rows: CoveringRows,
     cost: Floats,
     fixed: Positions,
     order: Positions,
@@ -72,7 +75,9 @@ def simplify(
     return Simplified(chosen, work, core, origin, cuts, solved)
 
 
-def _by_component(rows: Rows, worth: Positions) -> tuple[Rows, Positions, Positions]:
+def _by_component(
+    rows: CoveringRows, worth: Positions
+) -> tuple[CoveringRows, Positions, Positions]:
     """Return the entries of any worth, with rows and columns renumbered component by component.
 
     Also returns each new column's old number, and each component's first row and column.
@@ -90,4 +95,4 @@ def _by_component(rows: Rows, worth: Positions) -> tuple[Rows, Positions, Positi
     labels = np.append(buses[label[buses] == buses], rows.width)
     first_rows = np.searchsorted(label[columns[starts[:-1]]], labels)
     cuts = np.column_stack([first_rows, np.searchsorted(label[buses], labels)])
-    return Rows(starts, number[columns], weights, len(buses)), buses, cuts
+    return CoveringRows(starts, number[columns], weights, len(buses)), buses, cuts

@@ -5,12 +5,16 @@ from collections.abc import Callable
 import numpy as np
 
 from gridwright.core.deadline import Deadline
+from gridwright.domains.observability.cover.costs import Costs
+from gridwright.domains.observability.cover.cutting import CuttingPlanes, Relaxed
+from gridwright.domains.observability.cover.decomposition import (
+    Component,
+    CoverSolver,
+    greedy_cover,
+)
+from gridwright.domains.observability.cover.model import build_model
 from gridwright.grid.model import Floats
 from gridwright.optim.pyomo_bridge import compile_model
-from gridwright.problems.placement.costs import Costs
-from gridwright.problems.placement.cover import Component, CoverSolver, greedy_cover
-from gridwright.problems.placement.cutting import CuttingPlanes, Relaxed
-from gridwright.problems.placement.model import build_model
 
 # Real costs are scaled to this total, which puts HiGHS's absolute tolerances far below it.
 SCALED_TOTAL = 1e5

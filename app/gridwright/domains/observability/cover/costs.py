@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from gridwright.domains.observability.forts import Observability
 from gridwright.grid.model import Flags, Floats
-from gridwright.problems.placement.observability import Observability
 
 # Whole numbers past this would strain the tolerances that rounding a bound relies on.
 LARGEST_WHOLE = 1e6

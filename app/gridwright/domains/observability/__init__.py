@@ -1,0 +1,1 @@
+"""What PMUs observe: the part that every problem which places PMUs shares."""
