@@ -41,5 +41,5 @@ def test_options_without_effect_are_warned_of():
 
 def test_vns_refuses_a_budget():
     instance = FAMILY.instance.model_validate({"grid": "ieee14", "budget": 0})
-    with pytest.raises(InvalidInput, match="heuristic, exact"):
+    with pytest.raises(InvalidInput, match="heuristic, exact, milp"):
         FAMILY.admit("vns", instance)

@@ -2,6 +2,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gridwright.core.deadline import Deadline
+from gridwright.core.run import Run
+from gridwright.problems.placement import model
+from gridwright.problems.placement.family import FAMILY
 from gridwright.problems.placement.schema import PlacementSolution
 from tests.problems.placement import brute_force
 from tests.problems.placement.solving import solved
@@ -28,6 +32,21 @@ def test_exact_matches_brute_force_within_a_budget(seed):
     best, result, quick = brute_force.optimum(data), solved(data), solved(data, "heuristic")
     assert (result.status, result.objective) == ("optimal", best)
     assert quick.objective <= best <= quick.bound
+
+
+@settings(max_examples=120)
+@given(SEEDS, st.booleans())
+def test_the_model_matches_brute_force(seed, budget):
+    """It gets no start here, so the plan is its own too."""
+    data = brute_force.random_instance(seed, budget=budget)
+    instance, best = FAMILY.instance.model_validate(data), brute_force.optimum(data)
+    outcome = model.solve(instance, Run())
+    if best is None:
+        assert outcome.infeasible
+    else:
+        verdict = FAMILY.verify(instance, outcome.solution, Deadline())
+        assert verdict.valid and outcome.proved
+        assert verdict.objective == pytest.approx(best) == outcome.bound
 
 
 @settings(max_examples=60)

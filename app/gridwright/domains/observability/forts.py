@@ -78,9 +78,17 @@ class Observability:
         """
         return _distinct(self.forts(has_pmu))
 
-    def forts(self, has_pmu: Flags, *, each_bus: bool = False, limit: int | None = None) -> Forts:
+    def forts(
+        self,
+        has_pmu: Flags,
+        *,
+        each_bus: bool = False,
+        limit: int | None = None,
+        needed: Flags | None = None,
+    ) -> Forts:
         """Find small dark forts; with `each_bus`, enough to hold every insecure needed bus."""
         table, size = self._table.copy(), self.size
+        table[:, fk.NEEDED] = self.needed if needed is None else needed
         lists = np.empty((fk.COUNT + 1, size + 8), dtype=np.int64)
         lists[fk.COUNT, :8] = 0
         lists[fk.COUNT, fk.RANDOM] = self._rng.integers(1, 2**31 - 1)
@@ -207,7 +215,7 @@ class Observability:
         table = np.zeros((self.size, fk.FIELDS), dtype=np.int32)
         rule = fk.KIRCHHOFF if self.options.zero_injection == "kirchhoff" else fk.PROPAGATION
         table[:, fk.BEGIN], table[:, fk.END] = self.starts[:-1], self.starts[1:]
-        table[:, fk.RULE], table[:, fk.NEEDED] = rule * self._zero, self.needed
+        table[:, fk.RULE] = rule * self._zero
         return table
 
 

@@ -7,6 +7,12 @@ from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapV
 from gridwright.core.schema import Label, NonNegative, Schema
 from gridwright.grid.field import GridField
 
+OBSERVABILITY_OPTIONS = """
+    grid zero_injection=ignore zero_injection=kirchhoff zero_injection=propagation
+    zero_injection_buses survive_pmu_loss branch_outages=all existing forbidden observe bus_costs
+"""
+"""The options that `forts.py` knows, for a family's `fast_options`. List no other here."""
+
 
 def _one_message(value: object, handler: ValidatorFunctionWrapHandler) -> object:
     try:

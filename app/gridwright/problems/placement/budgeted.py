@@ -6,7 +6,6 @@ import numpy as np
 
 from gridwright.core.run import Outcome, Run
 from gridwright.domains.observability.cover.costs import Costs
-from gridwright.domains.observability.cover.incumbent import solving_deadline
 from gridwright.domains.observability.covering import FULL, CoveringRows
 from gridwright.domains.observability.forts import SMALL_FORT, Forts, Observability
 from gridwright.grid.model import Flags, Floats
@@ -27,7 +26,7 @@ class Budgeted:
         self.run = run
         self.instance = instance
         self.rules = rules = Observability(instance, run.seed)
-        self.deadline = solving_deadline(run.deadline, rules)
+        self.deadline = run.deadline
         self.costs = costs = Costs.read(rules)
         # Half of the verifier's allowance, so that what fits here fits there.
         limit = min((instance.budget or 0.0) * (1 + BUDGET_ROUNDING / 2) / costs.unit, 1e18)

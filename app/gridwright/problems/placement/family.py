@@ -1,9 +1,9 @@
 """Binds PMU placement to the service."""
 
-from gridwright.core.family import Family, Lazy, Method
+from gridwright.core.family import Family, Lazy, Method, milp_method
 from gridwright.domains.observability.check import check_observability
+from gridwright.domains.observability.schema import OBSERVABILITY_OPTIONS, PlacementAnalysis
 from gridwright.problems.placement.schema import (
-    PlacementAnalysis,
     PlacementInstance,
     PlacementSolution,
 )
@@ -14,6 +14,11 @@ _MESH = {
     "buses": [{"id": bus} for bus in range(25)],
     "branches": [{"from": bus, "to": (bus + step) % 25} for bus in range(25) for step in (1, 5)],
 }
+
+
+def _verify_seconds(instance: PlacementInstance) -> float:
+    return len(instance.grid.buses) * (1e-6 if instance.zero_injection == "ignore" else 8e-6)
+
 
 FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
     name="placement",
@@ -41,12 +46,14 @@ FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
             "Reductions and dynamic programming, then cuts and HiGHS on what is left.",
             Lazy(f"{_HERE}.exact:solve"),
         ),
+        milp_method(_HERE, "The Pyomo model of the whole problem, in HiGHS.", max_size=100_000),
         Method(
             "vns",
             "heuristic",
             "The variable neighbourhood search of Cruz et al. (2019), on dominance centrality.",
             Lazy(f"{_HERE}.vns:solve"),
             unsupported=("budget",),
+            literature=True,
         ),
     ),
     check=check_observability,
@@ -54,5 +61,7 @@ FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
     annotate=Lazy(f"{_HERE}.verify:annotate"),
     view=Lazy(f"{_HERE}.view:describe"),
     size=lambda instance: len(instance.grid.buses),
+    fast_options=f"{OBSERVABILITY_OPTIONS} budget",
+    verify_seconds=_verify_seconds,
     maximises=lambda instance: instance.budget is not None,
 )

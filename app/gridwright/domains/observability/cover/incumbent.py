@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.domains.observability.cover import search_kernels as sk
 from gridwright.domains.observability.cover.costs import Costs
@@ -13,14 +12,6 @@ from gridwright.domains.observability.schema import ObservabilityOptions
 from gridwright.grid.model import Flags
 
 PRUNED_REPAIRS = 4
-# What the verifier takes for each bus, without and with inference.
-VERIFY_SECONDS, VERIFY_INFERENCE_SECONDS = 1e-6, 8e-6
-
-
-def solving_deadline(deadline: Deadline, rules: Observability) -> Deadline:
-    """Return the budget without the time that verifying the plan will take."""
-    reserve = rules.size * (VERIFY_SECONDS if rules.complete else VERIFY_INFERENCE_SECONDS)
-    return deadline.part(max(deadline.remaining - reserve, deadline.remaining / 2))
 
 
 class Plans:
@@ -36,7 +27,7 @@ class Plans:
         self._describe = describe
         self.run = run
         self.rules = Observability(instance, run.seed)
-        self.deadline = solving_deadline(run.deadline, self.rules)
+        self.deadline = run.deadline
         self.costs = Costs.read(self.rules)
         self.reasons = self.rules.explain_infeasibility()
         """Why no plan exists; empty if one does."""
