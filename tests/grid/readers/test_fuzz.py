@@ -87,7 +87,9 @@ def test_a_damaged_file_is_read_validly_or_refused_on_purpose(name, rounds):
     check(clean)
     rng = random.Random(f"{name} {rounds}")
     refused = 0
-    for _ in range(rounds):
+    for _ in range(
+        rounds // 3 if name.endswith(".dss") else rounds
+    ):  # The engine is slow to start.
         files = list(clean)
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(files))

@@ -1,8 +1,11 @@
 import pytest
 
-from gridwright.core.errors import TooLarge
-from gridwright.grid.readers import read_grid
-from tests.grid.readers.support import Reading, archive, has, refusal, sample
+from gridwright.core.errors import InvalidInput, TooLarge
+from gridwright.core.notices import IMPORTANT
+from gridwright.grid.packing import pack_grid, unpack_grid
+from gridwright.grid.readers import read_grid, read_grid_files
+from gridwright.grid.readers.opendss.engine import load
+from tests.grid.readers.support import Reading, archive, encoded, has, refusal, sample
 
 EXTRA_LOAD = "New Load.Extra bus1=a kw=50 kvar=0"
 
@@ -23,19 +26,19 @@ def test_impedances_are_the_balanced_equivalents():
     """The base is 40 ohms. One phase carries three times the current that three would."""
     branches = Reading(sample("village.dss")).branches
     has(branches["line.trunk"], r_pu=0.02, x_pu=0.01, length_km=2, rating_mva=4 * 3**0.5)
-    has(branches["line.spur"], r_pu=3 / 40, x_pu=1.2 / 40, length_km=1.609344)
-    has(branches["transformer.main"], r_pu=0.005, x_pu=0.05, tap=1, rating_mva=20)
+    has(branches["line.spur"], r_pu=3 / 40, x_pu=1.2 / 40, length_km=1.609344, phases="b")
+    has(branches["transformer.main"], r_pu=0.005, x_pu=0.05, tap=1, rating_mva=22)
 
 
 def test_the_phases_of_a_bank_are_one_branch_and_no_loop():
     feeder = Reading(sample("village.dss"))
-    has(feeder.branches["transformer.rega"], x_pu=0.1 / 3, rating_mva=3, tap=1)
+    has(feeder.branches["transformer.rega"], x_pu=0.1 / 3, rating_mva=3.3, tap=1, phases="abc")
     assert len(feeder.grid.live().branches) == len(feeder.buses)  # A tree and its tie.
     assert "transformer.regb into transformer.rega" in feeder.warnings
 
 
 def test_parallel_circuits_stay_apart():
-    feeder = Reading(ending_with("New Line.Second like=Trunk"))
+    feeder = Reading(ending_with("New Line.Second like=Trunk bus1=reg bus2=a"))
     assert {"line.trunk", "line.second"} <= set(feeder.grid.live().branches.id)
 
 
@@ -102,21 +105,177 @@ def test_a_script_that_includes_itself_or_multiplies_ends():
         Reading(ending_with("Redirect 0.dss"), *levels, ("20.dss", "!"))
 
 
-def test_two_circuits_are_not_chosen_between():
-    _, content = sample("village.dss")
-    assert "give only one of them" in refusal(("a.dss", content), ("b.dss", content))
+def test_the_master_is_chosen_by_rule_and_the_other_candidates_stand_out():
+    def chosen(*names, **options):
+        scripts = {name: f"New Circuit.{name[:-4]}\nRedirect common.dss" for name in names}
+        scripts |= {"common.dss": "New Line.L bus1=sourcebus bus2=a", "top.dss": "Compile (a.dss)"}
+        grid = read_grid_files([("all.zip", archive(*scripts.items()))], **options)
+        marked = [text.split(": ")[-1] for text in grid.warnings if text.startswith(IMPORTANT)]
+        return grid.name, "".join(marked).replace("all.zip/", "")
+
+    assert chosen("z_Master.dss", "Run_master.dss", "b.dss") == (
+        "z_Master",
+        "b.dss, Run_master.dss",
+    )
+    assert chosen("master_b.dss", "Master_A.dss") == ("Master_A", "master_b.dss")
+    assert chosen("c.dss", "b.dss") == ("b", "c.dss")
+    assert chosen("a.dss", "b.dss") == ("b", "top.dss, a.dss")
+    assert chosen("a.dss") == ("a", "")  # Through top.dss, of which it is a part.
+    assert chosen("master.dss", "b.dss", master="B.DSS") == ("b", "")
+    with pytest.raises(InvalidInput, match=r"master: `lost\.dss` names 0 of the files"):
+        chosen("b.dss", master="lost.dss")
+    with pytest.raises(InvalidInput, match="master: names an OpenDSS script"):
+        read_grid_files([sample("feeder.m")], master="feeder.m")
+
+
+def test_the_script_is_kept_whole_and_builds_the_circuit_again():
+    files = [ending_with("Redirect more.dss"), ("more.dss", EXTRA_LOAD)]
+    grid = unpack_grid(pack_grid(read_grid_files(encoded(files))))
+    with load(grid.opendss_script) as engine, load(grid.opendss_script) as other:
+        other.run("disable load.extra")
+        assert engine.solve()
+        assert set(engine.circuit.AllBusNames) == set(grid.buses.id)
+        assert engine.element("load.extra").Enabled
+
+
+def test_switches_have_their_device_and_end():
+    feeder = Reading(
+        ending_with(
+            "New Fuse.F MonitoredObj=Line.Spur RatedCurrent=1\n"
+            "New Recloser.R MonitoredObj=Line.Trunk MonitoredTerm=2\n"
+            "New Relay.B MonitoredObj=Line.Trunk SwitchedObj=Line.Sw PhaseTrip=1\n"
+            "New Fuse.Gone MonitoredObj=Transformer.Main enabled=no\n"
+            "New Line.Spare reg a Cable 2 units=km\nOpen Line.Spare 2\n"
+            "New SwtControl.Padlock SwitchedObj=Line.Tie Normal=open State=open Lock=yes\nSolve"
+        )
+    )
+    switches = {switch["id"]: switch for switch in feeder.json["switches"]}
+    assert set(switches) == {"fuse.f", "recloser.r", "line.sw", "line.tie", "line.spare"}
+    # The fuse is overloaded, and must not blow in the solve.
+    has(switches["fuse.f"], branch="line.spur", at="a", kind="fuse", closed=True)
+    has(switches["recloser.r"], branch="line.trunk", at="a", kind="recloser")
+    has(switches["line.sw"], at=None, kind="breaker", closed=True)
+    has(switches["line.tie"], at=None, closed=False, locked=True)
+    has(switches["line.spare"], at="a", closed=False)
+    has(feeder.branches["line.spare"], r_pu=0.02, closed=False)
+
+
+def test_a_bank_has_one_switch_and_a_jumper_beside_a_regulator_has_none():
+    poles = "\n".join(f"New Line.P{n} c.{n} d.{n} phases=1 switch=y" for n in (1, 2, 3))
+    feeder = Reading(ending_with(poles))
+    assert [s["id"] for s in feeder.json["switches"] if s["branch"] == "line.p1"] == ["line.p1"]
+    has(feeder.branches["line.p1"], phases="abc", switchable=True)
+    old = "Transformer.RegC like=RegA buses=[head.3 reg.3]"
+    jumped = Reading(sample("village.dss", old, "Line.J head.3 reg.3 phases=1 switch=y"))
+    has(jumped.branches["transformer.rega"], phases="abc", switchable=False, transformer=True)
+    has(jumped.branches["line.j"], in_service=False)
+
+
+def test_an_open_conductor_takes_its_phase_from_the_branch():
+    has(Reading(ending_with("Open Line.Sw 1 3")).branches["line.sw"], phases="ab", closed=True)
+
+
+@pytest.mark.parametrize(
+    ("line", "amps"),
+    [
+        ("r1=1", None),
+        ("normamps=400", 400),
+        ("like=Trunk bus1=c bus2=d", 200),
+        ("linecode=Plain", None),
+        ("linecode=Rated", 400),
+        ("geometry=GBare", None),
+        ("geometry=GRated", 400),
+        ("spacing=S wires=[Bare Bare Bare]", None),
+        ("spacing=S wires=[Rated Rated Rated]", 400),
+    ],
+)
+def test_a_line_is_rated_only_if_the_script_rates_it(line, amps):
+    commands = f"""New LineCode.Plain r1=1
+        New LineCode.Rated normamps=400
+        New WireData.Bare gmrac=0.02 diam=0.7 rac=0.3 runits=mi gmrunits=ft radunits=in
+        New WireData.Rated like=Bare normamps=400
+        New LineSpacing.S nconds=3 nphases=3 x=[-1 0 1] h=[9 9 9] units=m
+        New LineGeometry.GBare nconds=3 nphases=3 spacing=S wires=[Bare Bare Bare]
+        New LineGeometry.GRated nconds=3 nphases=3 spacing=S wires=[Rated Rated Rated]
+        New Line.L bus1=c bus2=d {line} units=km"""
+    rating = amps and 3**0.5 * 20 * amps / 1000
+    has(Reading(ending_with(commands)).branches["line.l"], rating_mva=rating)
+
+
+def test_customers_and_failures_are_read_only_where_the_script_gives_them():
+    plain = Reading(sample("village.dss"))
+    has(plain.buses["b"], customers=None)
+    has(plain.branches["line.trunk"], failures_per_year=None, repair_h=None)
+    feeder = Reading(
+        ending_with(
+            "Load.One.numcust=12\nLine.Trunk.faultrate=0.001 pctperm=50 repair=4\n"
+            "Transformer.Main.faultrate=0.02\nLine.Spur.faultrate=0.5"
+        )
+    )
+    assert [feeder.buses[bus]["customers"] for bus in "bc"] == [12, 1]
+    has(feeder.branches["line.trunk"], failures_per_year=1, repair_h=4)  # For each of 2000 m.
+    has(feeder.branches["line.spur"], failures_per_year=0.1)  # A fifth are permanent by default.
+    has(feeder.branches["transformer.main"], failures_per_year=0.02, repair_h=None)
+
+
+def test_generation_is_what_the_engine_dispatches():
+    feeder = Reading(
+        ending_with(
+            "New Generator.G bus1=a kv=20 kw=200 kvar=50\nSet GenMult=0.5\n"
+            "New PVSystem.P bus1=c kv=20 pmpp=100 irradiance=0.9 kva=80"
+        )
+    )
+    has(feeder.buses["a"], generation_mw=0.1, generation_mvar=0.025, zero_injection=False)
+    has(feeder.buses["c"], generation_mw=0.08)
+
+
+def test_regulators_stand_where_their_controls_settle():
+    control = "New RegControl.{0} transformer=Reg{0} winding=2 vreg=126 band=1 ptratio=96.225"
+    feeder = Reading(ending_with("\n".join(map(control.format, "ABC"))))
+    assert 1.02 / feeder.branches["transformer.rega"]["tap"] == pytest.approx(1.05, abs=0.006)
+
+
+def test_a_load_shape_counts_only_if_it_gives_the_kilowatts():
+    shape = "New LoadShape.S npts=2 mult=(file=kw.csv col=2 header=yes) {}\nLoad.One.yearly=S"
+    has(Reading(ending_with(shape.format(""))).buses["b"], load_mw=0.1)
+    actual = ending_with(shape.format("useactual=yes"))
+    has(Reading(actual, ("kw.csv", "h,kW\n1,70\n2,250")).buses["b"], load_mw=0.25)
+    assert "names no file given" in refusal(actual)
+
+
+def test_names_in_any_alphabet_keep_their_ids():
+    feeder = Reading(
+        ending_with('New Line.Süd bus1=c bus2="Örby 1"\nNew Load.Ж bus1="ÖRBY 1" kw=9')
+    )
+    has(feeder.branches["line.süd"], end="örby 1")
+    has(feeder.buses["örby 1"], load_mw=0.009)
+
+
+def test_what_is_left_out_is_named():
+    commands = "Show voltages\nSet mode=yearly\nNew Fault.F bus1=a\n~ r=1\nEdit Load.Nobody kw=1"
+    warnings = Reading(ending_with(commands)).warnings
+    for named in ("not run: show", "not set: mode", "left out: fault.f", "defined: load.nobody"):
+        assert named in warnings
 
 
 @pytest.mark.parametrize(
     ("commands", "message"),
     [
-        ("Edit Load.One kw=lots", "`lots` is not a number"),
-        ("Edit Load.Nobody kw=1", "`Load.Nobody` is not defined"),
-        ("New Line.L bus1=a bus2=d linecode=lost", "the line code `lost` is not defined"),
-        ("New Line.L bus1=a", "`line.l` has no `bus2`"),
+        ("Edit Load.One kw=lots", 'OpenDSS says: Invalid inline math entry: "lots"'),
+        ("New Line.L bus1=a bus2=d linecode=lost", 'LineCode object "lost" not found'),
+        ("New Line.L bus1=a bus2=d lenght=3", "`lenght` is no property of a line"),
+        ("New Lien.L bus1=a", "`Lien.L` is no class and name"),
         ("Remove Line.Spur", "`remove` changes the circuit"),
-        ("Nwe Load.L bus1=a", "the command `nwe` is not understood"),
+        ("Nwe Load.L bus1=a", "`nwe` is no command"),
     ],
 )
 def test_a_fault_names_its_line(commands, message):
-    assert f"village.dss, line 25: {message}" in refusal(ending_with(commands))
+    found = refusal(ending_with(commands))
+    assert found.startswith("village.dss, line 25: ")
+    assert message in found
+
+
+def test_two_elements_of_one_name_are_refused_if_the_engine_would_keep_both():
+    again = "New Load.One bus1=c kw=5"
+    has(Reading(ending_with(again)).buses["b"], load_mw=0)
+    assert "rename one" in refusal(ending_with(f"Set AllowDuplicates=yes\n{again}"))

@@ -4,7 +4,7 @@ import codecs
 import io
 import zipfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import PurePosixPath
@@ -52,6 +52,10 @@ class File:
 
     def at(self, line: int) -> str:
         return f"{self.name}, line {line}"
+
+
+Fetch = Callable[[str], File | None]
+"""Gives the file at a path that a script names. There is none for an upload."""
 
 
 def fault(place: str, message: str) -> InvalidInput:

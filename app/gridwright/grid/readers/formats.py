@@ -2,16 +2,13 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from gridwright.core.errors import InvalidInput, name_some
 from gridwright.grid.model import Grid
 from gridwright.grid.readers.checks import listed
-from gridwright.grid.readers.files import File, fault
-
-Fetch = Callable[[str], File | None]
-"""Gives the file at a path that a script names. There is none for an upload."""
+from gridwright.grid.readers.files import Fetch, File, fault
 
 _SIGNS = {
     "JSON": r"\A\s*+\{",
@@ -65,9 +62,9 @@ def read_files(files: Sequence[File], fetch: Fetch | None, master: str | None) -
         names = name_some((file.name for kind in kinds for file in found[kind]), 5)
         raise InvalidInput(f"give one grid at a time: {names}")
     if kind == "OpenDSS":
-        from gridwright.grid.readers import opendss
+        from gridwright.grid.readers.opendss import reader
 
-        return opendss.read(chosen, files, fetch, master)
+        return reader.read(chosen, files, fetch, master or "")
     if master:
         raise InvalidInput(f"names an OpenDSS script, and these files are {kind}", ("master",))
     grid = _read(kind, chosen)
