@@ -3,12 +3,12 @@
 import os
 from pathlib import Path
 from typing import Annotated, Literal
-from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict, SettingsError
 
 from gridwright.core.errors import Fault, InvalidInput
+from gridwright.redis_url import parse_redis_url
 
 MEGABYTE = 1 << 20
 
@@ -21,15 +21,6 @@ def available_cores() -> int:
 
 def _default_data_dir() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "gridwright"
-
-
-def _is_redis_url(url: str) -> bool:
-    try:
-        parts = urlsplit(url)
-        _, database = parts.port, int(parts.path.strip("/") or 0)
-    except ValueError:  # Its message can quote a part of the password.
-        return False
-    return url.startswith(("redis://", "rediss://")) and database >= 0 and not parts.fragment
 
 
 class Settings(BaseSettings):
@@ -48,11 +39,14 @@ class Settings(BaseSettings):
     solver_cores: int = Field(default_factory=available_cores, ge=1)
 
     max_body_mb: float = Field(default=256, gt=0)
+    max_bodies_mb: float = Field(default=100, gt=0)
     max_expanded_mb: float = Field(default=1024, gt=0)
     max_nesting: int = Field(default=32, ge=1, le=200)
     max_size: dict[str, int] = Field(default_factory=dict)
     max_time_limit_s: float = Field(default=86_400, gt=0)
     max_request_s: float = Field(default=300, gt=0)
+    max_wait_s: float = Field(default=20, gt=0)
+    max_stall_s: float = Field(default=15, gt=0)
     max_solver_memory_mb: float = Field(default=8192, gt=0)
     max_queue: int = Field(default=10_000, ge=1)
     max_inline: int = Field(default=64, ge=1)
@@ -64,6 +58,16 @@ class Settings(BaseSettings):
 
     log_format: Literal["auto", "json", "text"] = "auto"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @property
+    def key_count(self) -> int:
+        """How many callers share the service. Without keys, all count as one."""
+        return len(set(self.api_keys)) or 1
+
+    @property
+    def least_sharers(self) -> int:
+        """Where there are several keys, one may take at most half of any room that they share."""
+        return min(2, self.key_count)
 
     @field_validator("api_keys", mode="before")
     @classmethod
@@ -77,11 +81,8 @@ class Settings(BaseSettings):
     @field_validator("redis_url")
     @classmethod
     def _check_url(cls, url: SecretStr | None) -> SecretStr | None:
-        if url and not _is_redis_url(url.get_secret_value()):
-            raise ValueError(
-                "must be redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/NUMBER], "
-                "with the password percent-encoded"
-            )
+        if url:
+            parse_redis_url(url.get_secret_value())
         return url
 
     @field_validator("max_size")

@@ -2,6 +2,7 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import httpx
 import pytest
@@ -94,12 +95,37 @@ def test_events_follow_a_job_to_its_end(service):
     assert events[-1]["objective"] <= events[0]["objective"]
 
 
+def test_streams_of_several_jobs_each_get_their_own_end(service):
+    cancelled, removed = (f"/v1/jobs/{start_long_job(service)['id']}" for _ in range(2))
+    with ExitStack() as stack:
+        paths = [f"{job}/events" for job in (cancelled, removed, cancelled)]
+        streams = [stack.enter_context(service.client.stream("GET", path)) for path in paths]
+        service.client.delete(removed)
+        service.client.post(f"{cancelled}/cancel")
+        assert [b'"cancelled"' in stream.read() for stream in streams] == [True, False, True]
+
+
 def test_an_idempotency_key_gives_one_job_even_in_a_race(service):
     body, key = IEEE_118 | {"method": "exact"}, {"Idempotency-Key": "once"}
     with ThreadPoolExecutor(4) as threads:
         ids = set(threads.map(lambda _: solve(service, body, **key).json()["id"], range(4)))
     assert ids == {solve(service, dict(reversed(body.items())), **key).json()["id"]}
     assert solve(service, body | {"seed": 1}, **key).status_code == 422
+
+
+def test_an_idempotency_key_gives_one_upload_even_in_a_race(service):
+    def upload(case, **texts):
+        files = {"file": ("grid.m", matpower_case(case).read_bytes())}
+        key = {"Idempotency-Key": "once"}
+        return service.client.post("/v1/grids", files=files, data=texts, headers=key)
+
+    before = service.client.get("/v1/grids").json()["grids"]
+    with ThreadPoolExecutor(4) as threads:
+        answers = [*threads.map(upload, ["case14"] * 4), upload("case14")]
+    assert {(answer.status_code, answer.text) for answer in answers} == {(201, answers[0].text)}
+    assert service.client.get("/v1/grids").json()["grids"] == [answers[0].json(), *before]
+    for different in (upload("case30"), upload("case14", name="other")):
+        assert different.json()["errors"][0]["loc"] == ["Idempotency-Key"]
 
 
 def test_jobs_are_listed_newest_first_in_pages(service):

@@ -123,6 +123,18 @@ def test_inspect_summarises_a_file(call):
     assert (summary["buses"], summary["load_mw"]) == (33, 3.715)
 
 
+def test_a_terminal_without_accents_is_shown_their_escapes(tmp_path):
+    (tmp_path / "tasks.csv").write_text("id,duration\nÉvry,2\n", encoding="utf-8")
+    screen, terminal = pty.openpty()
+    command = [*COMMAND, "solve", "schedule", "tasks.csv"]
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    subprocess.run(command, cwd=tmp_path, stdout=terminal, env=ascii_only, check=True)
+    os.close(terminal)
+    shown = b""
+    while b"\\xc9vry" not in shown:
+        shown += os.read(screen, 4096)
+
+
 def test_a_terminal_shows_progress_and_ctrl_c_keeps_the_plan(tmp_path):
     (tmp_path / "hard.json").write_text(json.dumps(hard_placement()))
     screen, terminal = pty.openpty()

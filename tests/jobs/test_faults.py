@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
+import httpx
 import psutil
 import pytest
 
@@ -161,9 +162,9 @@ def test_a_solver_that_hangs_is_killed_and_its_plan_kept(service, ending):
     eventually(lambda: gone([solver]), what="the solver to be killed")
 
 
-def test_the_solvers_come_back_after_their_nursery_is_killed(service):
+def test_the_solvers_come_back_after_their_fork_server_is_killed(service):
     for process in service.runner.descendants():
-        if "gridwright.jobs.sandbox.nursery" in process.cmdline():
+        if "gridwright.jobs.sandbox.fork_server" in process.cmdline():
             process.kill()
     service.wait_until_ready()
     assert_works(service)
@@ -185,11 +186,29 @@ def test_a_full_store_refuses_new_jobs_and_keeps_the_running_one(service):
     first = start_long_job(service, seconds=4)
     set_room(service, full=True)
     assert service.client.post(SOLVE, json=QUICK).status_code == 503
+    cause = "Redis is full" if service.redis else "disk I/O error"
+    eventually(lambda: cause in service.client.get("/readyz").text, 10, "/readyz to say why")
+    assert total(service, "store_up") == 0
     time.sleep(5)
     assert service.client.get(f"/v1/jobs/{first['id']}").json()["state"] == "running"
     set_room(service, full=False)
     assert_finishes_once(service, first)
     assert_works(service)
+
+
+def test_readyz_names_a_kernel_cache_that_cannot_be_written(service):
+    service.runner.stop(signal.SIGTERM)
+    # No user, not even root, can make this folder; and numba may fall back on no other.
+    service.runner.environment["NUMBA_CACHE_DIR"] = "/dev/null/cache"
+    service.runner.environment["NUMBA_CACHE_LOCATOR_CLASSES"] = "UserProvidedCacheLocator"
+    service.runner.start()
+
+    def refusal():
+        with suppress(httpx.TransportError):
+            answer = service.client.get("/readyz")
+            return "set NUMBA_CACHE_DIR" in answer.text and answer
+
+    assert eventually(refusal, what="/readyz to say why").status_code == 503
 
 
 @pytest.mark.parametrize("fault", ["restarted", "silent"])

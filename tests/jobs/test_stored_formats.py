@@ -1,30 +1,22 @@
-"""A store of each released format opens whole. The folders in `stored/` are never edited."""
+"""A store of each released format opens whole."""
 
-import base64
 import json
-import sqlite3
-from contextlib import closing
-from pathlib import Path
 
 import pytest
 
-from gridwright.jobs.stores.sqlite import FILE_NAME
 from tests.support.service import Service
+from tests.support.stored import STORED, restore_redis, restore_sqlite
 
-FORMATS = sorted((Path(__file__).parent / "stored").iterdir())
+FORMATS = sorted(STORED.iterdir())
 CENTURY_S = 100 * 365 * 86400
 
 
 def restore(stored, service):
     if service.redis:
-        service.redis.start()
-        for key, dump in json.loads((stored / "redis-keys.json").read_text()).items():
-            service.redis.client.restore(key, 0, base64.b64decode(dump))
-        service.redis.stop()
+        with service.redis:
+            restore_redis(stored, service.redis.client)
     else:
-        (service.folder / "data").mkdir()
-        with closing(sqlite3.connect(service.folder / "data" / FILE_NAME)) as database:
-            database.executescript((stored / "sqlite.sql").read_text())
+        restore_sqlite(stored, service.folder / "data")
 
 
 def holds(now, then):

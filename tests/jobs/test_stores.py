@@ -1,13 +1,17 @@
 """Both stores, and the job lifecycle on top of them, behave alike."""
 
+import random
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from gridwright.core.errors import GridwrightError
+from gridwright.grid.examples import load_example
+from gridwright.grid.summary import summarise
 from gridwright.jobs import transitions
-from gridwright.jobs.model import Job, Payload
+from gridwright.jobs.model import Job, Payload, StoredGrid, Upload
+from gridwright.jobs.stores.base import FORMAT_VERSION
 from gridwright.jobs.stores.redis import RedisStore
 from gridwright.jobs.stores.sqlite import FILE_NAME, SqliteStore
 from tests.support.service import RedisServer
@@ -28,9 +32,9 @@ def store(server, tmp_path):
     return RedisStore(server.url) if server else SqliteStore(tmp_path)
 
 
-def add(store, job_id, owner="me", problem="placement"):
+def add(store, job_id, owner="me", problem="placement", payload=PAYLOAD):
     fields = {"method": "exact", "time_limit_s": 1, "created_at": 1, "queued_at": 1}
-    return store.add(Job(id=job_id, owner=owner, problem=problem, **fields), PAYLOAD)
+    return store.add(Job(id=job_id, owner=owner, problem=problem, **fields), payload)
 
 
 def test_an_id_is_added_once_and_removed_whole(store):
@@ -95,10 +99,46 @@ def test_pages_are_newest_first_and_filtered(store):
     assert [job.id for job in store.oldest("queued", 2)] == ["a", "c"]
 
 
+def test_owners_take_turns_at_the_queue(store):
+    for job_id, owner in ["ax", "bx", "cx", "dy", "ey", "fz"]:
+        add(store, job_id, owner)
+    assert (store.count("queued"), store.count("queued", "y")) == (6, 2)
+    order = ""
+    while job_id := store.next_queued():
+        order += store.update(job_id, transitions.claim(60)).id
+    assert order == "adfbec"
+    assert [job and job.id for job in store.jobs(["f", "none", "a"])] == ["f", None, "a"]
+
+
+def test_a_grid_is_stored_once_while_anything_needs_it(store, server, tmp_path):
+    def megabytes():
+        store.maintain()
+        if server:
+            return sum(map(server.client.memory_usage, server.client.keys())) / 1e6
+        return sum(path.stat().st_size for path in tmp_path.glob(f"{FILE_NAME}*")) / 1e6
+
+    packed = random.Random(0).randbytes(5_000_000)
+    about = StoredGrid(id="g", name="g", summary=summarise(load_example("ieee14")), warnings=[])
+    assert store.add_grid("me", Upload(about, "print"), packed)
+    assert not store.add_grid("me", Upload(about), b"other")
+    assert (store.upload("me", "g"), store.upload("you", "g")) == (Upload(about, "print"), None)
+    for number in range(10):
+        add(store, str(number), payload=Payload(b"{}", packed))
+    assert 5 < megabytes() < 12  # SQLite's log holds the last large write too.
+    store.remove("0")
+    assert store.grid("me", "g") == (about, packed)
+    store.remove_grid("me", "g")
+    for number in range(1, 10):
+        assert store.payload(str(number)).grid == packed
+        store.remove(str(number))
+    assert megabytes() < 0.5
+
+
 def test_a_store_of_a_later_format_is_refused(store, server, tmp_path):
+    later = FORMAT_VERSION + 1
     if server:
-        server.client.set("gridwright:format", 2)
+        server.client.set("gridwright:format", later)
     else:
-        sqlite3.connect(tmp_path / FILE_NAME).execute("PRAGMA user_version = 2")
-    with pytest.raises(GridwrightError, match="has format 2"):
+        sqlite3.connect(tmp_path / FILE_NAME).execute(f"PRAGMA user_version = {later}")
+    with pytest.raises(GridwrightError, match=f"has format {later}"):
         (RedisStore(server.url) if server else SqliteStore(tmp_path)).now()

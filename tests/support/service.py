@@ -38,7 +38,7 @@ class Program:
     """A process that can be stopped in any way, and started again."""
 
     def __init__(self, command, log, environment=None):
-        self._command, self.environment, self.log = (
+        self.command, self.environment, self.log = (
             command,
             environment and dict(environment),
             Path(log),
@@ -48,7 +48,7 @@ class Program:
     def start(self):
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
-                self._command, stdout=log, stderr=log, env=self.environment, start_new_session=True
+                self.command, stdout=log, stderr=log, env=self.environment, start_new_session=True
             )
         return self
 
@@ -65,10 +65,12 @@ class Program:
 
 class RedisServer(Program):
     def __init__(self, folder):
-        port = free_port()
+        Path(folder).mkdir(exist_ok=True)
+        self.port = port = free_port()
         self.url = f"redis://127.0.0.1:{port}/0"
         self.client = redis.Redis(port=port, retry=None)
         options = f"--port {port} --bind 127.0.0.1 --appendonly yes --appendfsync always".split()
+        options += ["--repl-diskless-sync-delay", "0"]
         command = [shutil.which("redis-server"), *options, "--save", "", "--dir", str(folder)]
         super().__init__(command, Path(folder) / "redis.log")
 
@@ -76,6 +78,12 @@ class RedisServer(Program):
         super().start()
         eventually(self._answers, what="Redis")
         return self
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.stop()
 
     def _answers(self):
         with suppress(redis.RedisError):
@@ -97,7 +105,7 @@ class Service:
             settings["redis_url"] = self.redis.url
         environment = {k: v for k, v in os.environ.items() if not k.startswith("GRIDWRIGHT_")}
         environment |= {f"GRIDWRIGHT_{k.upper()}": str(v) for k, v in settings.items()}
-        port = free_port()
+        self.port = port = free_port()
         self.api = Program(
             [*command, "serve", "--port", str(port)], folder / "api.log", environment
         )
@@ -116,6 +124,11 @@ class Service:
     def runner(self):
         """The program that runs queued jobs."""
         return self.workers[0] if self.workers else self.api
+
+    def set_environment(self, **variables):
+        """Set variables for the next start of the API and the workers."""
+        for program in [self.api, *self.workers]:
+            program.environment |= variables
 
     def wait_until_ready(self):
         def ready():

@@ -1,4 +1,4 @@
-"""A Celery app with one task, which runs a job by its id as the embedded executor does."""
+"""A Celery app with one task, which runs the next queued job as the embedded executor does."""
 
 import logging
 import mmap
@@ -35,13 +35,14 @@ def work(settings: Settings) -> int:
     executor = CeleryExecutor(store, settings)
     name = f"{secrets.token_hex(4)}@{socket.gethostname()}"
 
-    def run_job(job_id: str) -> None:
-        with suppress(Unavailable):  # The job stays in the store, and is sent again.
-            runner.run_job(job_id)
+    def run_job(_sent_for: str) -> None:
+        with suppress(Unavailable):  # The job stays queued, and a new message is sent.
+            runner.run_next()
 
     def announce() -> None:
-        if not runner.pool.pending():
-            executor.announce(name, settings.workers)
+        pending, fault = runner.pool.pending(), runner.pool.fault()
+        if fault or not pending:
+            executor.announce(name, settings.workers, fault)
 
     def on_ready(**_: Any) -> None:
         _log.info("worker started", extra={"worker": name, "slots": settings.workers})

@@ -12,7 +12,9 @@ from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
 
 from gridwright.api.access import SameSiteOnly
+from gridwright.api.bodies import body_gate
 from gridwright.api.errors import Problem, add_error_handlers
+from gridwright.api.following import Following
 from gridwright.api.metrics import Metrics
 from gridwright.api.observing import Observer
 from gridwright.api.routes import files, health, jobs, problems
@@ -33,13 +35,19 @@ def create_app(service: JobService) -> FastAPI:
     app = _routed_app()
     app.state.service = service
     app.state.metrics = Metrics(service)
+    app.state.following = Following(service)
+    app.state.body_gate = body_gate(service.settings)
     app.add_middleware(SameSiteOnly, settings=service.settings)
     app.add_middleware(Observer)
     add_error_handlers(app)
     app.mount("/static", StaticFiles(directory=WEB))
-    app.add_api_route("/", lambda: FileResponse(WEB / "index.html"), include_in_schema=False)
+    app.add_api_route("/", _page, methods=["GET", "HEAD"], include_in_schema=False)
     app.openapi = describe_api  # type: ignore[method-assign]
     return app
+
+
+async def _page() -> FileResponse:
+    return FileResponse(WEB / "index.html")
 
 
 @cache

@@ -1,98 +1,113 @@
-"""Reads a request's body within the size limit. Parsing it is left to a child process."""
+"""Reads a request's body within the limits on size, memory and time. A child process parses it."""
 
+import asyncio
+import io
+import time
 import zlib
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncIterator
+from contextlib import ExitStack
 from typing import Annotated, Any
 
 from fastapi import Depends, HTTPException, Request
-from starlette.concurrency import run_in_threadpool
-from starlette.datastructures import UploadFile
-from starlette.formparsers import MultiPartException, MultiPartParser
 
 from gridwright.api.access import Owner, Service
-from gridwright.core.errors import InvalidInput, TooLarge
-from gridwright.settings import MEGABYTE
+from gridwright.api.client import in_own_thread
+from gridwright.core.errors import TooLarge
+from gridwright.jobs.gate import Caller, Gate
+from gridwright.settings import MEGABYTE, Settings
 
-BODY_ERRORS = (400, 413, 415)
-_CHUNK = MEGABYTE
+BODY_ERRORS = (400, 408, 413, 415, 429)
+# A body up to this size never waits for room: the server buffers as much for any connection.
+SMALL_BYTES = 1 << 18
+SLOWEST_BYTES_PER_SECOND = 10_000
+# Deflate expands at most about a thousand times, so one such piece gives at most 4 MB.
+_GZIP_PIECE = 4096
 
 
-async def _body(request: Request, service: Service, _: Owner) -> bytes:
-    """Takes the owner so that nothing is read for a caller without a key."""
-    limit = int(service.settings.max_body_mb * MEGABYTE)
-    too_large = TooLarge(
-        f"The body is larger than {service.settings.max_body_mb:g} MB (GRIDWRIGHT_MAX_BODY_MB)"
-    )
+def body_gate(settings: Settings) -> Gate:
+    room = int(settings.max_bodies_mb * MEGABYTE)
+    waiting_for = "other large requests to end (GRIDWRIGHT_MAX_BODIES_MB)"
+    return Gate(room, room // settings.least_sharers, settings.max_wait_s, waiting_for)
+
+
+async def _body(request: Request, service: Service, owner: Owner) -> AsyncIterator[bytes]:
+    """Give the body, and hold its room until the request has been answered."""
+    settings = service.settings
+    limit = int(settings.max_body_mb * MEGABYTE)
     encoding = request.headers.get("content-encoding", "identity").lower()
     if encoding not in ("identity", "gzip"):
         raise HTTPException(415, "The only supported Content-Encoding is gzip")
-    if int(request.headers.get("content-length", 0)) > limit:
-        raise too_large
-    chunks, size = [], 0
-    async for chunk in request.stream():
-        chunks.append(chunk)
-        if (size := size + len(chunk)) > limit:
-            raise too_large
-    body = b"".join(chunks)
+    declared = int(request.headers.get("content-length", 0))
+    _check_size(declared, settings)
+    chunks = _arriving(request, settings)
     if encoding == "gzip":
-        body = await run_in_threadpool(_inflate, body, limit + 1)
-    if len(body) > limit:
-        raise too_large
-    return body
+        chunks, declared = _inflated(chunks), 0
+    gate: Gate = request.app.state.body_gate
+    with ExitStack() as room:
+        body, place = io.BytesIO(), None
+        async for chunk in chunks:
+            body.write(chunk)
+            _check_size(body.tell(), settings)
+            if place is None and body.tell() > SMALL_BYTES:
+                # The largest bodies pass one at a time, and leave some room for modest ones.
+                size = min(declared or limit, gate.share * 3 // 4)
+                place = await in_own_thread(gate.enter, Caller(owner), size)
+                room.enter_context(place)
+        if place:
+            gate.shrink(place, body.tell())
+        yield body.getvalue()
 
 
 Body = Annotated[bytes, Depends(_body)]
 
 
-def _inflate(body: bytes, most: int) -> bytes:
-    inflater = zlib.decompressobj(wbits=16 + zlib.MAX_WBITS)
-    try:
-        inflated = inflater.decompress(body, most)
-    except zlib.error as error:
-        raise HTTPException(400, f"The body is not gzip: {error}") from None
-    if len(inflated) < most and not inflater.eof:
+def _check_size(size: int, settings: Settings) -> None:
+    if size > settings.max_body_mb * MEGABYTE:
+        raise TooLarge(
+            f"The body is larger than {settings.max_body_mb:g} MB (GRIDWRIGHT_MAX_BODY_MB)"
+        )
+
+
+async def _arriving(request: Request, settings: Settings) -> AsyncIterator[bytes]:
+    """Yield the body as it arrives. Waiting uses up the client's patience, and data restores it."""
+    stream, patience, size = request.stream(), settings.max_stall_s, 0
+    while True:
+        began = time.monotonic()
+        try:
+            async with asyncio.timeout(patience):
+                chunk = await anext(stream, None)
+        except TimeoutError:
+            detail = "The body stopped arriving, or came too slowly (GRIDWRIGHT_MAX_STALL_S)"
+            raise HTTPException(408, detail, {"Connection": "close"}) from None
+        if chunk is None:
+            return
+        earned = len(chunk) / SLOWEST_BYTES_PER_SECOND - (time.monotonic() - began)
+        patience = min(patience + earned, settings.max_stall_s)
+        _check_size(size := size + len(chunk), settings)
+        yield chunk
+
+
+async def _inflated(chunks: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
+    """Yield the content of every gzip member (RFC 1952 allows several, one after the other)."""
+    member = zlib.decompressobj(wbits=16 + zlib.MAX_WBITS)
+    async for chunk in chunks:
+        for start in range(0, len(chunk), _GZIP_PIECE):
+            piece = chunk[start : start + _GZIP_PIECE]
+            # As the gzip program does, ignore zeros that pad a member.
+            while piece := piece.lstrip(b"\0") if member.eof else piece:
+                if member.eof:
+                    member = zlib.decompressobj(wbits=16 + zlib.MAX_WBITS)
+                try:
+                    yield member.decompress(piece)
+                except zlib.error as error:
+                    raise HTTPException(400, f"The body is not gzip: {error}") from None
+                piece = member.unused_data
+            await asyncio.sleep(0)  # Other requests get their turn.
+    if not member.eof:
         raise HTTPException(400, "The gzip body is cut short")
-    return inflated
-
-
-async def _files(request: Request, body: Body) -> list[tuple[str, bytes]]:
-    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        raise InvalidInput("send multipart/form-data with a part named `file`", ("file",))
-
-    async def chunks() -> AsyncGenerator[bytes, None]:
-        for start in range(0, len(body), _CHUNK):
-            yield body[start : start + _CHUNK]
-
-    parser = MultiPartParser(request.headers, chunks())
-    parser.spool_max_size = len(body)  # Grid data never lands in a temporary file.
-    try:
-        form = await parser.parse()
-    except (MultiPartException, ValueError, LookupError) as error:
-        raise HTTPException(400, f"The multipart body is malformed: {error}") from None
-    files = []
-    for field, part in form.multi_items():
-        if field != "file" or not isinstance(part, UploadFile):
-            raise InvalidInput("every part must be named `file` and have a file name", (field,))
-        files.append((part.filename or "upload", await part.read()))
-    await form.close()
-    if not files:
-        raise InvalidInput("no file was sent", ("file",))
-    return files
-
-
-Files = Annotated[list[tuple[str, bytes]], Depends(_files)]
 
 
 def json_body(model: type, example: dict[str, Any]) -> dict[str, Any]:
     """Describe a `Body` for OpenAPI."""
     content = {"schema": {"$ref": f"#/components/schemas/{model.__name__}"}, "example": example}
     return {"requestBody": {"required": True, "content": {"application/json": content}}}
-
-
-def files_body(*, many: bool) -> dict[str, Any]:
-    """Describe `Files` for OpenAPI."""
-    file = {"type": "string", "format": "binary"}
-    part = {"type": "array", "items": file, "minItems": 1} if many else file
-    schema = {"type": "object", "required": ["file"], "properties": {"file": part}}
-    content = {"multipart/form-data": {"schema": schema}}
-    return {"requestBody": {"required": True, "content": content}}

@@ -1,6 +1,7 @@
 """Prometheus metrics. Those of jobs come from the store, so they cover every worker."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
@@ -24,11 +25,12 @@ class _JobCollector(Collector):
         self._service = service
 
     def collect(self) -> Iterator[Metric]:
-        try:
-            metrics = list(self._from_store())
-        except Unavailable:
-            metrics = []
-        yield GaugeMetricFamily("gridwright_store_up", "Whether the store answers", bool(metrics))
+        metrics, up = [], False
+        with suppress(Unavailable):
+            metrics = list(self._from_store())  # A store that is full can still be read.
+            self._service.store.check()
+            up = True
+        yield GaugeMetricFamily("gridwright_store_up", "Whether the store takes writes", up)
         yield from metrics
 
     def _from_store(self) -> Iterator[Metric]:

@@ -26,6 +26,7 @@ def serve(settings: Settings, host: str, port: int) -> None:
     import uvicorn
 
     from gridwright.api.app import create_app
+    from gridwright.api.protocol import impatient_protocol
     from gridwright.jobs.service import JobService
 
     service = JobService(settings, pool)
@@ -52,6 +53,7 @@ def serve(settings: Settings, host: str, port: int) -> None:
         log_config=None,
         access_log=False,
         lifespan="off",
+        http=impatient_protocol(settings.max_stall_s),
         ws="none",
         timeout_keep_alive=75,
         timeout_graceful_shutdown=SHUTDOWN_SECONDS,

@@ -1,6 +1,7 @@
 """The `gridwright` command: it picks a subcommand, and reports errors."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Callable
@@ -20,6 +21,8 @@ def main() -> None:
 
 def run(words: list[str]) -> int:
     operating.log_plainly()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # For letters that a terminal lacks.
     try:
         arguments = _parser(words).parse_args(words)
         return int(arguments.run(arguments))

@@ -21,11 +21,14 @@ class Executor(Protocol):
     def workers(self) -> int:
         """Return how many jobs can run at once, or raise `Unavailable`."""
 
+    def faults(self) -> list[str]:
+        """Return why workers in other processes could not load their solvers."""
+
     def close(self) -> None: ...
 
 
 class EmbeddedExecutor:
-    """Threads of the API's process that take jobs from the store, oldest first."""
+    """Threads of the API's process that take jobs from the store."""
 
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
@@ -46,6 +49,9 @@ class EmbeddedExecutor:
     def workers(self) -> int:
         return sum(thread.is_alive() for thread in self._threads)
 
+    def faults(self) -> list[str]:
+        return []
+
     def close(self) -> None:
         self._notices.release(len(self._threads))
         for thread in self._threads:
@@ -54,8 +60,7 @@ class EmbeddedExecutor:
     def _work(self) -> None:
         while not self._runner.stopping():
             try:
-                if queued := self._runner.store.oldest("queued", 1):
-                    self._runner.run_job(queued[0].id)
+                if self._runner.run_next():
                     continue
             except Unavailable:
                 pass  # The housekeeper logs an outage, once.

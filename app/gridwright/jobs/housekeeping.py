@@ -30,6 +30,7 @@ def _keep_house(runner: Runner, executor: Executor, each_sweep: Callable[[], obj
             if not away and time.monotonic() > patient_until:
                 _recover(runner, executor)
             _expire(runner)
+            runner.store.maintain()
             executor.repair()
             each_sweep()
             if away:

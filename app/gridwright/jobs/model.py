@@ -69,7 +69,7 @@ class Job(BaseModel):
 
 @dataclass(frozen=True)
 class Payload:
-    """A request as JSON without its inline grid, and the job's own packed copy of the grid."""
+    """A request as JSON without its inline grid, and its grid, packed."""
 
     request: bytes
     grid: bytes | None
@@ -86,9 +86,22 @@ class StoredGrid(Schema):
     example: bool = False
 
 
+@dataclass(frozen=True)
+class Upload:
+    """What is stored about an uploaded grid, beside the packed grid itself."""
+
+    about: StoredGrid
+    fingerprint: str | None = None
+    """Of the request, if it had an idempotency key."""
+
+
 class NotFound(GridwrightError):
     """No such job or grid, for this key."""
 
 
 class Busy(GridwrightError):
-    """The queue, or the room for inline solves, is full."""
+    """The caller's share of the queue is full, or its request found no room in time."""
+
+
+class Abandoned(GridwrightError):
+    """The client has left, so its request's work was stopped."""

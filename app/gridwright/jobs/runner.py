@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,19 +35,32 @@ class Runner:
     stopping: Callable[[], bool]
     """True when this process is shutting down; its jobs then go back to the queue."""
 
-    def run_job(self, job_id: str) -> None:
-        """Run a queued job. A job that is not queued is left alone, so a repeat is harmless."""
-        if self.stopping():
-            return
-        job = self.store.update(job_id, transitions.claim(self.settings.lease_s))
-        stored = job and self.store.job_with_solution(job_id)
-        payload = job and self.store.payload(job_id)
-        if job and stored and payload:
-            _Attempt(self, job, inline=False).run(payload, stored[1])
+    def run_next(self) -> bool:
+        """Run the queued job whose turn it is, and say whether there was one."""
+        while not self.stopping() and (job_id := self.store.next_queued()):
+            # Another runner may have been quicker.
+            if job := self.store.update(job_id, transitions.claim(self.settings.lease_s)):
+                payload, stored = self._fetch(job)
+                if payload and stored:
+                    _Attempt(self, job, inline=False).run(payload, stored[1])
+                return True
+        return False
 
-    def run_inline(self, job: Job, payload: Payload) -> None:
-        """Run a job that was stored as claimed; of `auto`, only the heuristic stage."""
-        _Attempt(self, job, inline=True).run(payload, None)
+    def run_inline(self, job: Job, payload: Payload, unwanted: Callable[[], bool]) -> None:
+        """Run a job that was stored as claimed; of `auto`, only the heuristic stage.
+
+        The job is cancelled as soon as it is `unwanted`.
+        """
+        _Attempt(self, job, inline=True, unwanted=unwanted).run(payload, None)
+
+    def _fetch(self, job: Job) -> tuple[Payload | None, tuple[Job, bytes | None] | None]:
+        """Read a job's large parts. Over a slow link that can take longer than its lease."""
+        store, lease_s = self.store, self.settings.lease_s
+        with ThreadPoolExecutor(1) as thread:
+            parts = thread.submit(lambda: (store.payload(job.id), store.job_with_solution(job.id)))
+            while not wait([parts], lease_s / 4).done:
+                store.update(job.id, transitions.renew(job.lease, lease_s, {}))
+        return parts.result()
 
 
 class _Interrupted(Exception):
@@ -57,10 +71,18 @@ class _Interrupted(Exception):
 
 
 class _Attempt:
-    def __init__(self, runner: Runner, job: Job, *, inline: bool) -> None:
+    def __init__(
+        self,
+        runner: Runner,
+        job: Job,
+        *,
+        inline: bool,
+        unwanted: Callable[[], bool] = lambda: False,
+    ) -> None:
         self._runner = runner
         self._job = job
         self._inline = inline
+        self._unwanted = unwanted
         self._opening = inline and job.method == AUTO
         self._result = job.result
         self._unsaved_solution: bytes | None = None
@@ -166,6 +188,8 @@ class _Attempt:
             return
         lease_s = runner.settings.lease_s
         try:
+            if self._unwanted() and not self._cancelled_at:
+                runner.store.update(self._job.id, transitions.request_cancel)
             if self._changed or now > self._saved_at + min(HEARTBEAT_SECONDS, lease_s / 4):
                 renewal = transitions.renew(self._job.lease, lease_s, self._news())
                 job = runner.store.update(self._job.id, renewal, self._unsaved_solution)

@@ -1,27 +1,29 @@
 """What the routes ask for: accept, run, find and cancel jobs, each for one owner."""
 
-import hashlib
 import logging
-import secrets
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 from gridwright.core.deadline import CANCEL_SECONDS
-from gridwright.core.errors import InvalidInput, Unavailable
+from gridwright.core.errors import Unavailable
 from gridwright.core.family import AUTO
-from gridwright.jobs import bodies, tasks, transitions
+from gridwright.jobs import bodies, idempotency, tasks, transitions
+from gridwright.jobs.calls import Calls
 from gridwright.jobs.executors import EmbeddedExecutor, Executor
+from gridwright.jobs.gate import Caller, Gate
 from gridwright.jobs.housekeeping import start_housekeeping
 from gridwright.jobs.model import Busy, Job, NotFound, Payload
 from gridwright.jobs.runner import Runner
 from gridwright.jobs.sandbox.pool import Pool
 from gridwright.jobs.stores.base import Store
 from gridwright.jobs.stores.sqlite import SqliteStore
+from gridwright.jobs.uploads import Uploads
 from gridwright.registry import find_family
-from gridwright.settings import Settings
+from gridwright.settings import MEGABYTE, Settings
 
 Value = TypeVar("Value")
 
@@ -55,9 +57,15 @@ class JobService:
         self._limits = tasks.Limits(
             settings.max_nesting, settings.max_size, settings.max_time_limit_s
         )
-        self._inline_places = threading.Semaphore(settings.max_inline)
+        self.calls = Calls(pool, settings)
+        self.uploads = Uploads(self.store, self.calls, int(settings.max_expanded_mb * MEGABYTE))
+        self._inline_counts: Counter[str] = Counter()
+        self._counting = threading.Lock()
         # More at once would share the cores, and each would do less within its time limit.
-        self._inline_turns = threading.Semaphore(max(2, settings.workers))
+        turns = max(2, settings.workers)
+        waiting_for = "other inline solves to end. Send `Prefer: respond-async` to queue this one"
+        room = turns * settings.least_sharers
+        self._inline_gate = Gate(room, turns, settings.max_wait_s, waiting_for)
         start_housekeeping(self._runner, self.executor, pool.pending)
 
     def close(self) -> None:
@@ -65,23 +73,37 @@ class JobService:
         self.executor.close()
         self.pool.close()
 
+    def check_ready(self) -> None:
+        """Raise `Unavailable`, with the cause, unless a solve that came now would be run."""
+        self.store.check()
+        pending = self.pool.pending()
+        if fault := self.pool.fault():
+            raise Unavailable(fault)
+        if pending:
+            raise Unavailable(f"Compiling or loading the solvers of: {', '.join(pending)}")
+        if self.stopping.is_set():
+            raise Unavailable("The service is shutting down")
+        if faults := self.executor.faults():
+            raise Unavailable(f"A worker cannot solve. {faults[0]}")
+        if not self.executor.workers():
+            raise Unavailable("No worker is ready: start one with `gridwright worker`")
+
     def submit(
-        self, owner: str, problem: str, body: bytes, *, key: str | None, queue: bool
+        self, caller: Caller, problem: str, body: bytes, *, key: str | None, queue: bool
     ) -> tuple[str, bool]:
         """Accept a job; return its id, and whether it was answered in full, here or earlier."""
-        job_id, fingerprint = secrets.token_hex(12), None
+        owner = caller.owner
+        job_id, fingerprint = idempotency.new_id(owner, key), None
         if key is not None:
-            # The id follows from the key, so the store itself refuses a second job for it.
-            job_id = hashlib.sha256(f"{owner}:{key}".encode()).hexdigest()[:24]
-            fingerprint = self.pool.call(
-                bodies.fingerprint, problem, body, self._limits.max_nesting
-            )
+            nesting = self._limits.max_nesting
+            fingerprint = self.calls.run(caller, bodies.fingerprint, problem, body, nesting)
             if first := self.store.job(job_id):
-                return job_id, _repeat(first, fingerprint)
-        accepted = self._with_uploads(tasks.accept, owner, problem, body)
+                idempotency.check_repeat(first.fingerprint, fingerprint)
+                return job_id, first.ended
+        accepted = self._with_uploads(tasks.accept, caller, problem, body)
         inline = not queue and _runs_inline(problem, accepted)
         if not inline or accepted.method == AUTO:
-            self._check_queue()
+            self._check_queue(owner)
         now = self.store.now()
         job = Job(
             id=job_id,
@@ -93,17 +115,19 @@ class JobService:
             created_at=now,
             queued_at=now,
         )
-        added = (self._run_inline if inline else self._enqueue)(job, accepted.payload)
+        payload = accepted.payload
+        added = self._run_inline(caller, job, payload) if inline else self._enqueue(job, payload)
         stored = self.job(owner, job_id)
         if not added:
-            return job_id, _repeat(stored, fingerprint)
+            idempotency.check_repeat(stored.fingerprint, fingerprint)
+            return job_id, stored.ended
         if stored.state == "queued":
             self.executor.notify(job_id)
         unproved = stored.method == AUTO and not (stored.result and stored.result.settled)
         return job_id, inline and stored.ended and not unproved
 
-    def verify(self, owner: str, problem: str, body: bytes) -> bytes:
-        return self._with_uploads(tasks.verify, owner, problem, body)
+    def verify(self, caller: Caller, problem: str, body: bytes) -> bytes:
+        return self._with_uploads(tasks.verify, caller, problem, body)
 
     def job(self, owner: str, job_id: str) -> Job:
         return _owned(self.store.job(job_id), owner)
@@ -134,18 +158,20 @@ class JobService:
         self.store.remove(job_id)
 
     def _with_uploads(
-        self, task: Callable[..., Value], owner: str, problem: str, body: bytes
+        self, task: Callable[..., Value], caller: Caller, problem: str, body: bytes
     ) -> Value:
         try:
-            return self.pool.call(task, problem, body, self._limits, {})
+            return self.calls.run(caller, task, problem, body, self._limits, {})
         except tasks.GridWanted as wanted:
             grid_id = str(wanted)
-        found = self.store.grid(owner, grid_id)
-        return self.pool.call(task, problem, body, self._limits, {grid_id: found and found[1]})
+        found = self.store.grid(caller.owner, grid_id)
+        uploads = {grid_id: found and found[1]}
+        return self.calls.run(caller, task, problem, body, self._limits, uploads)
 
-    def _check_queue(self) -> None:
-        if self.store.count("queued") >= self.settings.max_queue:
-            raise Busy(f"{self.settings.max_queue} jobs are queued (GRIDWRIGHT_MAX_QUEUE)")
+    def _check_queue(self, owner: str) -> None:
+        share = max(1, self.settings.max_queue // self.settings.key_count)
+        if self.store.count("queued", owner) >= share:
+            raise Busy(f"Your share of the queue is full: {share} jobs (GRIDWRIGHT_MAX_QUEUE)")
 
     def _enqueue(self, job: Job, payload: Payload) -> bool:
         added = self.store.add(job, payload)
@@ -153,27 +179,35 @@ class JobService:
             _log.info("job queued", extra={"job": job.id, "problem": job.problem})
         return added
 
-    def _run_inline(self, job: Job, payload: Payload) -> bool:
-        with self._inline_turn():
+    def _run_inline(self, caller: Caller, job: Job, payload: Payload) -> bool:
+        def unwanted() -> bool:
+            """A client that sent an idempotency key can come back for its job."""
+            return caller.gone.is_set() and job.fingerprint is None
+
+        with self._counted_inline(job.owner), self._inline_gate.enter(caller):
             claimed = transitions.claim(self.settings.lease_s)(job, self.store.now())
             assert claimed
             added = self.store.add(claimed, payload)
             if added:
-                self._runner.run_inline(claimed, payload)
+                self._runner.run_inline(claimed, payload, unwanted)
             return added
 
     @contextmanager
-    def _inline_turn(self) -> Iterator[None]:
-        if not self._inline_places.acquire(blocking=False):
-            raise Busy(
-                f"{self.settings.max_inline} inline solves are under way (GRIDWRIGHT_MAX_INLINE). "
-                "Try again, or send `Prefer: respond-async` to queue this one"
-            )
+    def _counted_inline(self, owner: str) -> Iterator[None]:
+        """Count an inline solve. Past the limit, refuse only a key that has more than its share."""
+        counts, most = self._inline_counts, self.settings.max_inline
+        with self._counting:
+            if counts.total() >= most and counts[owner] >= most / self.settings.key_count:
+                raise Busy(
+                    f"{most} inline solves are under way (GRIDWRIGHT_MAX_INLINE). "
+                    "Try again, or send `Prefer: respond-async` to queue this one"
+                )
+            counts[owner] += 1
         try:
-            with self._inline_turns:
-                yield
+            yield
         finally:
-            self._inline_places.release()
+            with self._counting:
+                counts[owner] -= 1
 
 
 def _runs_inline(problem: str, accepted: tasks.Accepted) -> bool:
@@ -181,12 +215,6 @@ def _runs_inline(problem: str, accepted: tasks.Accepted) -> bool:
         return True
     kind = find_family(problem).method(accepted.method).kind
     return kind == "heuristic" and accepted.time_limit_s <= INLINE_SECONDS
-
-
-def _repeat(first: Job, fingerprint: str | None) -> bool:
-    if first.fingerprint != fingerprint:
-        raise InvalidInput("was first used with a different request", ("Idempotency-Key",))
-    return first.ended
 
 
 def _owned(job: Job | None, owner: str) -> Job:

@@ -32,7 +32,7 @@ PROGRESS_SECONDS = 0.1
 
 
 class GridWanted(GridwrightError):
-    """The request names an upload: call again with it. Children have no way to the store."""
+    """The request names an upload: call again with it. Children cannot reach the store."""
 
 
 @dataclass(frozen=True)
@@ -155,10 +155,14 @@ def view_job(job: Job, payload: Payload, solution: bytes) -> bytes:
 
 
 def read_grid(
-    grid_id: str, files: list[tuple[str, bytes]], max_expanded_bytes: int
+    grid_id: str,
+    files: list[tuple[str, bytes]],
+    name: str | None,
+    master: str | None,
+    max_expanded_bytes: int,
 ) -> tuple[StoredGrid, bytes]:
-    grid = readers.read_grid_files(files, max_expanded_bytes)
-    name = ", ".join(name for name, _ in files)[:200]
+    grid = readers.read_grid_files(files, max_expanded_bytes, master=master)
+    name = name or ", ".join(file_name for file_name, _ in files)[:200]
     return _describe(grid_id, name, grid), pack_grid(grid)
 
 

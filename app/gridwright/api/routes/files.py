@@ -1,30 +1,37 @@
 """Uploaded grids, and the readers of site and task tables."""
 
-import secrets
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
-from fastapi import APIRouter, Response
-from starlette.concurrency import run_in_threadpool
+from fastapi import APIRouter, Request, Response
 
-from gridwright.api.access import Owner, Service
-from gridwright.api.bodies import BODY_ERRORS, Files, files_body
+from gridwright.api.access import NOBODY, Owner, Service
+from gridwright.api.bodies import BODY_ERRORS, Body
+from gridwright.api.client import Client
 from gridwright.api.errors import documented
+from gridwright.api.forms import TextParts, form_body, read_form
+from gridwright.api.headers import IdempotencyKey
 from gridwright.api.job_json import json_response
-from gridwright.api.threads import patiently
 from gridwright.core.errors import InvalidInput
 from gridwright.core.family import Family
 from gridwright.core.schema import Schema
 from gridwright.grid.examples import EXAMPLE_NAMES
 from gridwright.grid.inline import InlineGrid
 from gridwright.jobs import tasks
+from gridwright.jobs.calls import Calls
+from gridwright.jobs.gate import Caller
 from gridwright.jobs.model import NotFound, StoredGrid
-from gridwright.jobs.sandbox.pool import Pool
+from gridwright.jobs.uploads import GridFiles
 from gridwright.registry import FAMILIES
-from gridwright.settings import MEGABYTE
 
 router = APIRouter(prefix="/v1")
 NO_SUCH_GRID = "No such grid: it may have been removed"
+# The empty examples keep Swagger UI from sending its placeholder, "string".
+_TEXT = {"type": "string", "examples": [""]}
+GRID_TEXT_PARTS: TextParts = {
+    "name": _TEXT | {"maxLength": 200, "description": "Default: the names of the files."},
+    "master": _TEXT | {"maxLength": 1000, "description": "The OpenDSS script to start from."},
+}
 
 
 class GridList(Schema):
@@ -50,41 +57,46 @@ class ReadInstance(Schema):
     status_code=201,
     tags=["grids"],
     responses=documented(*BODY_ERRORS),
-    openapi_extra=files_body(many=True),
+    openapi_extra=form_body(GRID_TEXT_PARTS, many=True),
 )
 async def upload_grid(
-    service: Service, owner: Owner, files: Files, response: Response
+    service: Service,
+    client: Client,
+    request: Request,
+    body: Body,
+    response: Response,
+    idempotency_key: IdempotencyKey = None,
 ) -> StoredGrid:
     """Read MATPOWER, PSS/E RAW, pandapower, CGMES, OpenDSS, CSV or Excel. Solve with the `id`."""
-    expanded = int(service.settings.max_expanded_mb * MEGABYTE)
-    grid_id = secrets.token_hex(12)
-    read = partial(service.pool.call, tasks.read_grid, grid_id, files, expanded)
-    stored: tuple[StoredGrid, bytes] = await patiently(read)
-    grid, packed = stored
-    await run_in_threadpool(service.store.add_grid, owner, grid, packed)
-    response.headers["Location"] = f"/v1/grids/{grid_id}"
+    files, texts = await read_form(request, body, GRID_TEXT_PARTS)
+    grid = await client.run(service.uploads.add, GridFiles(files, **texts), idempotency_key or None)
+    response.headers["Location"] = f"/v1/grids/{grid.id}"
     return grid
 
 
 @router.get("/grids", tags=["grids"], responses=documented())
 def list_grids(service: Service, owner: Owner) -> GridList:
     """Your uploads, and the bundled examples."""
-    return GridList(grids=[*service.store.grids(owner), *_examples(service.pool).values()])
+    return GridList(grids=[*service.store.grids(owner), *_examples(service.calls).values()])
 
 
-@router.get("/grids/{id}", tags=["grids"], response_model=WholeGrid, responses=documented(404))
-def get_grid(service: Service, owner: Owner, id: str) -> Response:
+@router.get("/grids/{id}", tags=["grids"], response_model=WholeGrid, responses=documented(404, 429))
+async def get_grid(service: Service, client: Client, id: str) -> Response:
     """One grid, in the inline form."""
-    is_example = id in EXAMPLE_NAMES
-    found = (_examples(service.pool)[id], None) if is_example else service.store.grid(owner, id)
-    if found is None:
-        raise NotFound(NO_SUCH_GRID)
-    return json_response(service.pool.call(tasks.grid_as_json, *found))
+
+    def as_json(caller: Caller) -> bytes:
+        if id in EXAMPLE_NAMES:
+            return service.calls.run(caller, tasks.grid_as_json, _examples(service.calls)[id], None)
+        if (found := service.store.grid(caller.owner, id)) is None:
+            raise NotFound(NO_SUCH_GRID)
+        return service.calls.run(caller, tasks.grid_as_json, *found)
+
+    return json_response(await client.run(as_json))
 
 
 @router.delete("/grids/{id}", status_code=204, tags=["grids"], responses=documented(404))
 def delete_grid(service: Service, owner: Owner, id: str) -> None:
-    """Remove an upload. Its jobs keep working, as each has its own copy."""
+    """Remove an upload. Its jobs keep working: the grid stays stored while one needs it."""
     if id in EXAMPLE_NAMES:
         raise InvalidInput("a bundled example cannot be removed", ("id",))
     if not service.store.remove_grid(owner, id):
@@ -92,8 +104,8 @@ def delete_grid(service: Service, owner: Owner, id: str) -> None:
 
 
 @cache
-def _examples(pool: Pool) -> dict[str, StoredGrid]:
-    return {grid.id: grid for grid in pool.call(tasks.describe_examples)}
+def _examples(calls: Calls) -> dict[str, StoredGrid]:
+    return {grid.id: grid for grid in calls.run(Caller(NOBODY), tasks.describe_examples)}
 
 
 def _add_reader(family: Family[Any, Any]) -> None:
@@ -104,12 +116,13 @@ def _add_reader(family: Family[Any, Any]) -> None:
         description="Turn a table into an instance.",
         response_model=ReadInstance,
         responses=documented(*BODY_ERRORS),
-        openapi_extra=files_body(many=False),
+        openapi_extra=form_body({}, many=False),
     )
-    async def read(service: Service, files: Files) -> Response:
+    async def read(service: Service, client: Client, request: Request, body: Body) -> Response:
+        files, _ = await read_form(request, body, {})
         if len(files) > 1:
             raise InvalidInput("send one file", ("file",))
-        text = await patiently(service.pool.call, tasks.read_table, family.name, *files[0])
+        text = await client.run(service.calls.run, tasks.read_table, family.name, *files[0])
         return json_response(text)
 
 

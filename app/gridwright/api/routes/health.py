@@ -5,9 +5,9 @@ from typing import Literal
 from fastapi import APIRouter, Request, Response
 
 from gridwright.api.access import Owner, Service
+from gridwright.api.client import in_own_thread
 from gridwright.api.errors import documented
 from gridwright.api.metrics import MEDIA_TYPE
-from gridwright.core.errors import Unavailable
 from gridwright.core.schema import Schema
 
 router = APIRouter(tags=["service"])
@@ -17,22 +17,18 @@ class Health(Schema):
     status: Literal["ok"] = "ok"
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def check_health() -> Health:
     """The process is alive."""
     return Health()
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses={503: documented()[503]})
-def check_readiness(service: Service) -> Health:
-    """The store, the broker and a worker can be reached, and the kernels are compiled."""
-    service.store.count("queued")
-    if pending := service.pool.pending():
-        raise Unavailable(f"Compiling or loading the solvers of: {', '.join(pending)}")
-    if service.stopping.is_set():
-        raise Unavailable("The service is shutting down")
-    if not service.executor.workers():
-        raise Unavailable("No worker is ready: start one with `gridwright worker`")
+async def check_readiness(service: Service) -> Health:
+    """The store takes writes, a worker is ready and the solvers are loaded; else 503 says why."""
+    await in_own_thread(service.check_ready)
     return Health()
 
 

@@ -1,31 +1,32 @@
 """Finding, following, cancelling and exporting jobs."""
 
-import asyncio
 import time
 from collections.abc import AsyncIterator
+from contextlib import aclosing
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
 from gridwright.api.access import Owner, Service
+from gridwright.api.client import Client, in_own_thread
 from gridwright.api.errors import documented
+from gridwright.api.following import Following
 from gridwright.api.job_json import Job, job_response, json_response, public
-from gridwright.api.threads import patiently
 from gridwright.core.errors import GridwrightError, InvalidInput
 from gridwright.core.result import Status
 from gridwright.core.schema import Schema
 from gridwright.core.view import View
 from gridwright.jobs import model, tasks
-from gridwright.jobs.service import JobService
 from gridwright.registry import find_family
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
-FIRST_POLL_SECONDS, LAST_POLL_SECONDS = 0.005, 0.1
 KEEP_ALIVE_SECONDS = 15.0
+LOOK_FOR_CLIENT_SECONDS = 0.5
+LAST_EVENT_ID = "end"
 EXPORT_TYPES = ("text/csv", "application/geo+json", "image/svg+xml", "text/html")
 # An export opened in the browser can load nothing, and cannot act as this site.
 EXPORT_POLICY = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -77,18 +78,20 @@ async def get_job(
     wait: Annotated[float, Query(ge=0, le=3600, description="Seconds to wait for the end.")] = 0,
 ) -> Response:
     """The job, with the best plan so far."""
-    deadline = time.monotonic() + wait
     if wait:
-        async for _ in _watch(service, owner, id):
-            if time.monotonic() >= deadline or await request.is_disconnected():
-                break
+        following: Following = request.app.state.following
+        job = await run_in_threadpool(service.job, owner, id)
+        async with aclosing(following.changes(job, LOOK_FOR_CLIENT_SECONDS, wait)) as changes:
+            async for _ in changes:
+                if await request.is_disconnected():
+                    break
     return job_response(*await run_in_threadpool(service.job_with_solution, owner, id))
 
 
 @router.post("/{id}/cancel", response_model=Job, responses=documented(404))
 async def cancel_job(service: Service, owner: Owner, id: str) -> Response:
     """Stop the job within 2 s and keep its best plan. An ended job stays as it is."""
-    await patiently(service.cancel, owner, id)
+    await in_own_thread(service.cancel, owner, id)
     return job_response(*await run_in_threadpool(service.job_with_solution, owner, id))
 
 
@@ -101,29 +104,43 @@ def delete_job(service: Service, owner: Owner, id: str) -> None:
 @router.get(
     "/{id}/events",
     response_class=StreamingResponse,
-    responses={200: {"content": {"text/event-stream": {}}}, **documented(404)},
+    responses={
+        200: {"content": {"text/event-stream": {}}},
+        204: {"description": "The client has had the last event, and must not reconnect."},
+        **documented(404),
+    },
 )
-async def follow_job(service: Service, owner: Owner, id: str) -> StreamingResponse:
+async def follow_job(
+    request: Request,
+    service: Service,
+    owner: Owner,
+    id: str,
+    last_event_id: Annotated[str | None, Header(description="A browser sends this itself.")] = None,
+) -> Response:
     """Server-sent events: `{state, status, objective, bound, gap, seconds, progress}`."""
-    await run_in_threadpool(service.job, owner, id)
+    job = await run_in_threadpool(service.job, owner, id)
+    if job.ended and last_event_id == LAST_EVENT_ID:
+        return Response(status_code=204, headers={"Cache-Control": "no-store"})
     headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
-    return StreamingResponse(_events(service, owner, id), 200, headers, "text/event-stream")
+    events = _events(request.app.state.following, job)
+    return StreamingResponse(events, 200, headers, "text/event-stream")
 
 
 @router.get(
     "/{id}/export",
     response_class=Response,
-    responses={200: {"content": {kind: {} for kind in EXPORT_TYPES}}, **documented(404, 413)},
+    responses={200: {"content": {kind: {} for kind in EXPORT_TYPES}}, **documented(404, 413, 429)},
 )
 async def export_job(
     service: Service,
     owner: Owner,
+    client: Client,
     id: str,
     format: Literal["csv", "geojson", "svg", "html"] = "csv",
 ) -> Response:
     """The plan as a table, a map layer, a picture or a one-file report."""
     job, payload, solution = await run_in_threadpool(service.whole_job, owner, id)
-    made = await patiently(service.pool.call, tasks.export_job, format, job, payload, solution)
+    made = await client.run(service.calls.run, tasks.export_job, format, job, payload, solution)
     headers = {
         "Content-Disposition": f'attachment; filename="{job.problem}-{job.id}{made.suffix}"',
         "Content-Security-Policy": EXPORT_POLICY,
@@ -131,13 +148,14 @@ async def export_job(
     return Response(made.content, headers=headers, media_type=made.media_type)
 
 
-@router.get("/{id}/view", response_model=View, responses=documented(404, 413))
-async def view_job(service: Service, owner: Owner, id: str) -> Response:
+@router.get("/{id}/view", response_model=View, responses=documented(404, 413, 429))
+async def view_job(service: Service, owner: Owner, client: Client, id: str) -> Response:
     """The plan laid out for drawing, as the page shows it."""
     job, payload, solution = await run_in_threadpool(service.whole_job, owner, id)
     if solution is None:
         raise InvalidInput("The job has no plan to show")
-    return json_response(await patiently(service.pool.call, tasks.view_job, job, payload, solution))
+    view = await client.run(service.calls.run, tasks.view_job, job, payload, solution)
+    return json_response(view)
 
 
 @router.get("/{id}/request", response_model=dict[str, object], responses=documented(404))
@@ -146,32 +164,24 @@ def get_job_request(service: Service, owner: Owner, id: str) -> Response:
     return json_response(service.whole_job(owner, id)[1].request)
 
 
-async def _watch(service: JobService, owner: str, job_id: str) -> AsyncIterator[model.Job]:
-    """Yield the job again and again, until it ends or the service stops."""
-    pause = FIRST_POLL_SECONDS
-    while True:
-        job = await run_in_threadpool(service.job, owner, job_id)
-        yield job
-        if job.ended or service.stopping.is_set():
-            return
-        await asyncio.sleep(pause)
-        pause = min(pause * 1.2, LAST_POLL_SECONDS)
-
-
-async def _events(service: JobService, owner: str, job_id: str) -> AsyncIterator[str]:
+async def _events(following: Following, first: model.Job) -> AsyncIterator[str]:
     last, sent_at = "", time.monotonic()
     try:
-        async for job in _watch(service, owner, job_id):
-            names = ("status", "objective", "bound", "gap", "seconds")
-            figures = {name: getattr(job.result, name) if job.result else None for name in names}
-            event = JobEvent.model_validate(
-                {"state": job.state, "progress": job.progress} | figures
-            )
-            if (text := event.model_dump_json()) != last:
-                last, sent_at = text, time.monotonic()
-                yield f"data: {text}\n\n"
-            elif time.monotonic() > sent_at + KEEP_ALIVE_SECONDS:
-                sent_at = time.monotonic()
-                yield ": waiting\n\n"
+        async with aclosing(following.changes(first, KEEP_ALIVE_SECONDS)) as changes:
+            async for job in changes:
+                if (event := _event(job)) != last:
+                    last, sent_at = event, time.monotonic()
+                    yield event
+                elif time.monotonic() > sent_at + KEEP_ALIVE_SECONDS / 2:
+                    sent_at = time.monotonic()
+                    yield ": waiting\n\n"
     except GridwrightError:
         return  # The job was removed, or the store is away. A reconnecting client is told which.
+
+
+def _event(job: model.Job) -> str:
+    names = ("status", "objective", "bound", "gap", "seconds")
+    figures = {name: getattr(job.result, name) if job.result else None for name in names}
+    event = JobEvent.model_validate({"state": job.state, "progress": job.progress} | figures)
+    mark = f"id: {LAST_EVENT_ID}\n" if job.ended else ""
+    return f"data: {event.model_dump_json()}\n{mark}\n"

@@ -1,20 +1,22 @@
 """`solve` and `verify` for each problem in the registry, and the list of problems."""
 
 from functools import cache
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from fastapi import APIRouter, Header, Response
+from fastapi import APIRouter, Response
 from pydantic import create_model
 
 from gridwright.api.access import Owner, Service
 from gridwright.api.bodies import BODY_ERRORS, Body, json_body
+from gridwright.api.client import Client
 from gridwright.api.errors import documented
+from gridwright.api.headers import IdempotencyKey, RespondAsync
 from gridwright.api.job_json import job_model, job_response, json_response
-from gridwright.api.threads import patiently
 from gridwright.core.family import Family
 from gridwright.core.result import Verdict
 from gridwright.core.schema import Schema
 from gridwright.dispatch import solve_model, verify_model
+from gridwright.jobs.gate import Caller
 from gridwright.registry import FAMILIES
 
 router = APIRouter(prefix="/v1")
@@ -23,10 +25,6 @@ SOLVING = """
 A heuristic runs inline and answers 200. An exact method is queued and answers 202 with the job's
 `Location`. `auto` runs the heuristic, and queues `exact` unless that has proved the answer.
 """
-Prefer = Annotated[str | None, Header(description="`respond-async` queues any method.")]
-IdempotencyKey = Annotated[
-    str | None, Header(max_length=255, description="A repeat returns the first job.")
-]
 
 
 class MethodInfo(Schema):
@@ -103,26 +101,25 @@ def _add_routes(family: Family[Any, Any]) -> None:
         description=f"{family.summary}\n{SOLVING}",
         response_model=job,
         response_description="The ended job.",
-        responses={202: {"model": job, "description": "Queued."}, **documented(*BODY_ERRORS, 429)},
+        responses={202: {"model": job, "description": "Queued."}, **documented(*BODY_ERRORS)},
         openapi_extra=json_body(solve_model(name), example | {"method": "auto"}),
     )
     async def solve(
         service: Service,
-        owner: Owner,
+        client: Client,
         body: Body,
-        prefer: Prefer = None,
+        queue: RespondAsync,
         idempotency_key: IdempotencyKey = None,
     ) -> Response:
-        def submit() -> Response:
-            queue = "respond-async" in (prefer or "").lower()
-            job_id, done = service.submit(
-                owner, name, body, key=idempotency_key or None, queue=queue
-            )
-            response = job_response(*service.job_with_solution(owner, job_id), 200 if done else 202)
+        def submit(caller: Caller) -> Response:
+            key = idempotency_key or None
+            job_id, done = service.submit(caller, name, body, key=key, queue=queue)
+            found = service.job_with_solution(caller.owner, job_id)
+            response = job_response(*found, 200 if done else 202)
             response.headers["Location"] = f"/v1/jobs/{job_id}"
             return response
 
-        return await patiently(submit)
+        return await client.run(submit)
 
     @router.post(
         f"/{name}/verify",
@@ -133,8 +130,8 @@ def _add_routes(family: Family[Any, Any]) -> None:
         responses=documented(*BODY_ERRORS),
         openapi_extra=json_body(verify_model(name), example | {"solution": family.example_plan}),
     )
-    async def verify(service: Service, owner: Owner, body: Body) -> Response:
-        return json_response(await patiently(service.verify, owner, name, body))
+    async def verify(service: Service, client: Client, body: Body) -> Response:
+        return json_response(await client.run(service.verify, name, body))
 
 
 for _family in FAMILIES.values():

@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 
 
 class Line:
-    """A running function's line to the parent."""
+    """Lets a running function report to the parent, and learn that it is cancelled."""
 
     def __init__(self, send: Callable[[object], None]) -> None:
         self._send = send

@@ -1,4 +1,4 @@
-"""The parent's hold on one child process."""
+"""The parent's side of one child process: send it work, receive its answers, kill it."""
 
 import os
 import signal
@@ -14,8 +14,8 @@ from gridwright.jobs.sandbox.child import CANCEL, RAISED, REPORT
 from gridwright.settings import MEGABYTE
 
 
-class Stillborn(GridwrightError):
-    """The nursery died before it had forked the child."""
+class StartFailure(GridwrightError):
+    """The fork server died before it had forked the child."""
 
 
 class OutOfMemory(SolverFault):
@@ -30,19 +30,19 @@ class Child:
         self._status = status
         self._memory_mb = memory_mb
         self._process: psutil.Process | None = None
-        self._memory_at_birth = 0.0
+        self._memory_at_start = 0.0
         self.warm: frozenset[str] = frozenset()
         self.busy = False
 
-    def born(self, timeout: float) -> bool:
-        """Wait for the nursery to fork this child."""
+    def started(self, timeout: float) -> bool:
+        """Wait for the fork server to fork this child."""
         if self._process is None and self._connection.poll(timeout):
             try:
                 pid, self.warm = self._connection.recv()
                 self._process = psutil.Process(pid)
             except (EOFError, OSError, psutil.Error):
-                raise Stillborn("The solver process could not be started") from None
-            self._memory_at_birth = self.memory_mb()
+                raise StartFailure("The solver process could not be started") from None
+            self._memory_at_start = self.memory_mb()
         return self._process is not None
 
     def begin(self, function: Callable[..., Any], *arguments: Any, line: bool = False) -> None:
@@ -78,11 +78,16 @@ class Child:
             return self._process.memory_info().rss / MEGABYTE if self._process else 0.0
         return 0.0
 
+    def cpu_seconds(self) -> float:
+        with suppress(psutil.Error):
+            return sum(self._process.cpu_times()[:2]) if self._process else 0.0
+        return 0.0
+
     def reusable(self, growth_mb: float) -> bool:
         """Say whether the child is alive and idle, and has not grown by more than `growth_mb`."""
         if self._process is None or self.busy or self._connection.poll():
             return False
-        return self.memory_mb() - self._memory_at_birth <= growth_mb
+        return self.memory_mb() - self._memory_at_start <= growth_mb
 
     def kill(self) -> None:
         if self._process and self._running():

@@ -1,12 +1,15 @@
 """The interface of a store. Every method raises `Unavailable` when the store is down or full."""
 
-from collections.abc import Callable
+import hashlib
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from gridwright.core.errors import GridwrightError
-from gridwright.jobs.model import Job, Payload, State, StoredGrid
+from gridwright.jobs.model import Job, Payload, State, StoredGrid, Upload
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+ROOM_BYTES = 1 << 18
+"""A store with less room than this counts as full."""
 
 Change = Callable[[Job, float], Job | None]
 """From a job and the time to the job's next form, or None to leave it. It may be run twice."""
@@ -16,6 +19,12 @@ class Store(Protocol):
     def now(self) -> float:
         """Return the time by the store's clock, the only one that all machines share."""
 
+    def check(self) -> None:
+        """Raise `Unavailable`, with the cause, unless the store could take a small job now."""
+
+    def maintain(self) -> None:
+        """Do the store's own upkeep. The housekeeper calls this at each sweep."""
+
     def add(self, job: Job, payload: Payload) -> bool:
         """Store a new job; False if its id is taken."""
 
@@ -23,6 +32,8 @@ class Store(Protocol):
         """Apply `change` atomically, and store `solution` with it. None if nothing changed."""
 
     def job(self, job_id: str) -> Job | None: ...
+
+    def jobs(self, ids: Sequence[str]) -> list[Job | None]: ...
 
     def job_with_solution(self, job_id: str) -> tuple[Job, bytes | None] | None: ...
 
@@ -38,14 +49,20 @@ class Store(Protocol):
     def oldest(self, state: State, limit: int) -> list[Job]:
         """Return all owners' jobs in a state, oldest first."""
 
-    def count(self, state: State) -> int: ...
+    def next_queued(self) -> str | None:
+        """Return the id of the oldest queued job of the owner whose last turn is longest ago."""
+
+    def count(self, state: State, owner: str | None = None) -> int: ...
 
     def ended_before(self, time: float, limit: int) -> list[str]: ...
 
     def totals(self) -> dict[str, float]:
         """Return the sums of all `tallies`."""
 
-    def add_grid(self, owner: str, grid: StoredGrid, packed: bytes) -> None: ...
+    def add_grid(self, owner: str, upload: Upload, packed: bytes) -> bool:
+        """Store an upload; False if its id is taken."""
+
+    def upload(self, owner: str, grid_id: str) -> Upload | None: ...
 
     def grids(self, owner: str) -> list[StoredGrid]:
         """Return an owner's grids, newest first."""
@@ -67,9 +84,19 @@ def tallies(old: Job, new: Job) -> dict[str, float]:
     return added
 
 
+def takes_turn(old: Job, new: Job) -> bool:
+    """Say whether a change uses up its owner's turn at the queue."""
+    return old.state == "queued" and new.state == "running"
+
+
+def digest_of(packed: bytes) -> str:
+    """Return the name under which a packed grid is stored, once for all that need it."""
+    return hashlib.sha256(packed).hexdigest()
+
+
 def check_format(found: int) -> None:
-    if found != FORMAT_VERSION:
+    if found > FORMAT_VERSION:
         raise GridwrightError(
-            f"The store has format {found}, and this release reads format {FORMAT_VERSION}: "
+            f"The store has format {found}, and this release reads up to {FORMAT_VERSION}: "
             "run the release that wrote it, or a later one"
         )

@@ -1,38 +1,33 @@
 """The embedded store: one SQLite file."""
 
+import json
+import shutil
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from gridwright.core.errors import Unavailable
-from gridwright.jobs.model import Job, Payload, State, StoredGrid
-from gridwright.jobs.stores.base import FORMAT_VERSION, Change, check_format, tallies
+from gridwright.jobs.model import Job, Payload, State, StoredGrid, Upload
+from gridwright.jobs.stores.base import (
+    FORMAT_VERSION,
+    ROOM_BYTES,
+    Change,
+    digest_of,
+    takes_turn,
+    tallies,
+)
+from gridwright.jobs.stores.sqlite_layout import bring_up_to_date
 
 FILE_NAME = "gridwright.sqlite3"
-
-# Large values have tables of their own, so that a heartbeat rewrites only a small row.
-_TABLES = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS jobs (
-    sequence INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE, owner TEXT NOT NULL,
-    problem TEXT NOT NULL, state TEXT NOT NULL, ended_at REAL, job TEXT NOT NULL);
-CREATE INDEX IF NOT EXISTS jobs_by_owner ON jobs (owner, sequence);
-CREATE INDEX IF NOT EXISTS jobs_by_state ON jobs (state, sequence);
-CREATE INDEX IF NOT EXISTS jobs_by_end ON jobs (ended_at);
-CREATE TABLE IF NOT EXISTS payloads (
-    id TEXT PRIMARY KEY REFERENCES jobs (id) ON DELETE CASCADE, request BLOB NOT NULL, grid BLOB);
-CREATE TABLE IF NOT EXISTS solutions (
-    id TEXT PRIMARY KEY REFERENCES jobs (id) ON DELETE CASCADE, solution BLOB NOT NULL);
-CREATE TABLE IF NOT EXISTS grids (
-    id TEXT PRIMARY KEY, owner TEXT NOT NULL, about TEXT NOT NULL, packed BLOB NOT NULL);
-CREATE TABLE IF NOT EXISTS totals (name TEXT PRIMARY KEY, value REAL NOT NULL);
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
+LOCK_SECONDS = 2.5
+# A start may have to wait while another process migrates a large store.
+START_LOCK_SECONDS = 3600.0
+# In pages of 4 kB: the free space that is kept for reuse, and the most that one sweep gives back.
+SPARE_PAGES, VACUUM_PAGES = 256, 8192
 
 
 class SqliteStore:
@@ -48,15 +43,27 @@ class SqliteStore:
             self._path.touch(mode=0o600)
         except OSError as error:
             raise Unavailable(f"Cannot use the data folder {folder}: {error.strerror}") from error
-        with self._connection() as database:
-            if version := database.execute("PRAGMA user_version").fetchone()[0]:
-                check_format(version)
-            else:
-                database.execute("PRAGMA journal_mode = WAL")
-                database.executescript(_TABLES)
+        with _as_unavailable(), closing(self._connect(START_LOCK_SECONDS)) as database:
+            bring_up_to_date(database)
 
     def now(self) -> float:
         return time.time()
+
+    def check(self) -> None:
+        with _as_unavailable():
+            if shutil.disk_usage(self._path.parent).free < ROOM_BYTES:
+                raise Unavailable("The disk that holds GRIDWRIGHT_DATA_DIR is full")
+        if not self._writer.locked():  # A probe must not wait behind a large upload.
+            with self._transaction() as database:
+                database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")  # Writes one page.
+
+    def maintain(self) -> None:
+        """Give the space of removed jobs and grids back to the file system."""
+        [(free, shrinks)] = self._read("SELECT * FROM pragma_freelist_count, pragma_auto_vacuum")
+        if shrinks and free > SPARE_PAGES:
+            with self._writer, self._connection() as database:
+                database.executescript(f"PRAGMA incremental_vacuum({VACUUM_PAGES})")
+                database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
 
     def add(self, job: Job, payload: Payload) -> bool:
         with self._transaction() as database:
@@ -65,8 +72,10 @@ class SqliteStore:
                 (job.id, job.owner, job.problem, job.state, job.model_dump_json()),
             ).rowcount
             if added:
-                row = (job.id, payload.request, payload.grid)
-                database.execute("INSERT INTO payloads VALUES (?,?,?)", row)
+                digest = _keep_grid(database, payload.grid) if payload.grid else None
+                row = (job.id, digest, payload.request)
+                database.execute("INSERT INTO requests VALUES (?,?,?)", row)
+                database.execute("INSERT OR IGNORE INTO turns VALUES (?, 0)", (job.owner,))
             return bool(added)
 
     def update(self, job_id: str, change: Change, solution: bytes | None = None) -> Job | None:
@@ -81,6 +90,8 @@ class SqliteStore:
             )
             if solution is not None:
                 database.execute("REPLACE INTO solutions VALUES (?,?)", (job_id, solution))
+            if takes_turn(old, new):
+                database.execute("REPLACE INTO turns VALUES (?,?)", (new.owner, self.now()))
             database.executemany(
                 "INSERT INTO totals VALUES (?,?) "
                 "ON CONFLICT (name) DO UPDATE SET value = value + excluded.value",
@@ -92,13 +103,22 @@ class SqliteStore:
         rows = self._read("SELECT job FROM jobs WHERE id = ?", job_id)
         return Job.model_validate_json(rows[0][0]) if rows else None
 
+    def jobs(self, ids: Sequence[str]) -> list[Job | None]:
+        query = "SELECT job FROM json_each(?) LEFT JOIN jobs ON jobs.id = value ORDER BY key"
+        rows = self._read(query, json.dumps(ids))
+        return [Job.model_validate_json(job) if job else None for (job,) in rows]
+
     def job_with_solution(self, job_id: str) -> tuple[Job, bytes | None] | None:
         query = "SELECT job, solution FROM jobs LEFT JOIN solutions USING (id) WHERE id = ?"
         rows = self._read(query, job_id)
         return (Job.model_validate_json(rows[0][0]), rows[0][1]) if rows else None
 
     def payload(self, job_id: str) -> Payload | None:
-        rows = self._read("SELECT request, grid FROM payloads WHERE id = ?", job_id)
+        query = (
+            "SELECT request, packed FROM requests LEFT JOIN packed_grids USING (digest) "
+            "WHERE id = ?"
+        )
+        rows = self._read(query, job_id)
         return Payload(*rows[0]) if rows else None
 
     def remove(self, job_id: str) -> None:
@@ -119,8 +139,20 @@ class SqliteStore:
         query = "SELECT job FROM jobs WHERE state = ? ORDER BY sequence LIMIT ?"
         return [Job.model_validate_json(job) for (job,) in self._read(query, state, limit)]
 
-    def count(self, state: State) -> int:
-        return int(self._read("SELECT count(*) FROM jobs WHERE state = ?", state)[0][0])
+    def next_queued(self) -> str | None:
+        query = (
+            "SELECT (SELECT id FROM jobs WHERE owner = turns.owner AND state = 'queued' "
+            "ORDER BY sequence LIMIT 1) AS first FROM turns WHERE first NOT NULL "
+            "ORDER BY served_at, owner LIMIT 1"
+        )
+        rows = self._read(query)
+        return rows[0][0] if rows else None
+
+    def count(self, state: State, owner: str | None = None) -> int:
+        query = "SELECT count(*) FROM jobs WHERE state = ?"
+        if owner is None:
+            return int(self._read(query, state)[0][0])
+        return int(self._read(f"{query} AND owner = ?", state, owner)[0][0])
 
     def ended_before(self, time: float, limit: int) -> list[str]:
         rows = self._read("SELECT id FROM jobs WHERE ended_at < ? LIMIT ?", time, limit)
@@ -129,23 +161,36 @@ class SqliteStore:
     def totals(self) -> dict[str, float]:
         return dict(self._read("SELECT name, value FROM totals"))
 
-    def add_grid(self, owner: str, grid: StoredGrid, packed: bytes) -> None:
+    def add_grid(self, owner: str, upload: Upload, packed: bytes) -> bool:
+        about = upload.about
         with self._transaction() as database:
-            row = (grid.id, owner, grid.model_dump_json(), packed)
-            database.execute("INSERT INTO grids VALUES (?,?,?,?)", row)
+            if database.execute("SELECT 1 FROM uploads WHERE id = ?", (about.id,)).fetchone():
+                return False
+            digest = _keep_grid(database, packed)
+            row = (about.id, owner, digest, upload.fingerprint, about.model_dump_json())
+            database.execute("INSERT INTO uploads VALUES (NULL,?,?,?,?,?)", row)
+            return True
+
+    def upload(self, owner: str, grid_id: str) -> Upload | None:
+        query = "SELECT about, fingerprint FROM uploads WHERE owner = ? AND id = ?"
+        rows = self._read(query, owner, grid_id)
+        return Upload(StoredGrid.model_validate_json(rows[0][0]), rows[0][1]) if rows else None
 
     def grids(self, owner: str) -> list[StoredGrid]:
-        rows = self._read("SELECT about FROM grids WHERE owner = ? ORDER BY rowid DESC", owner)
+        rows = self._read("SELECT about FROM uploads WHERE owner = ? ORDER BY sequence DESC", owner)
         return [StoredGrid.model_validate_json(about) for (about,) in rows]
 
     def grid(self, owner: str, grid_id: str) -> tuple[StoredGrid, bytes] | None:
-        query = "SELECT about, packed FROM grids WHERE owner = ? AND id = ?"
+        query = (
+            "SELECT about, packed FROM uploads JOIN packed_grids USING (digest) "
+            "WHERE owner = ? AND id = ?"
+        )
         rows = self._read(query, owner, grid_id)
         return (StoredGrid.model_validate_json(rows[0][0]), rows[0][1]) if rows else None
 
     def remove_grid(self, owner: str, grid_id: str) -> bool:
         with self._transaction() as database:
-            query = "DELETE FROM grids WHERE owner = ? AND id = ?"
+            query = "DELETE FROM uploads WHERE owner = ? AND id = ?"
             return bool(database.execute(query, (owner, grid_id)).rowcount)
 
     def _read(self, query: str, *values: object) -> list[Any]:
@@ -160,22 +205,36 @@ class SqliteStore:
 
     @contextmanager
     def _connection(self) -> Iterator[sqlite3.Connection]:
-        try:
+        with _as_unavailable():
             try:
                 database = self._idle.pop()
             except IndexError:
-                database = self._connect()
+                database = self._connect(LOCK_SECONDS)
             try:
                 yield database
             finally:
                 self._idle.append(database)
-        except sqlite3.DatabaseError as error:
-            raise Unavailable(f"The store cannot be used: {error}") from error
 
-    def _connect(self) -> sqlite3.Connection:
+    def _connect(self, lock_seconds: float) -> sqlite3.Connection:
         database = sqlite3.connect(
-            self._path, timeout=2.5, isolation_level=None, check_same_thread=False
+            self._path, timeout=lock_seconds, isolation_level=None, check_same_thread=False
         )
         for setting in ("foreign_keys = ON", "synchronous = FULL", "journal_size_limit = 67108864"):
             database.execute(f"PRAGMA {setting}")
         return database
+
+
+def _keep_grid(database: sqlite3.Connection, packed: bytes) -> str:
+    """Store a packed grid unless it is there already, and return its digest."""
+    digest = digest_of(packed)
+    if not database.execute("SELECT 1 FROM packed_grids WHERE digest = ?", (digest,)).fetchone():
+        database.execute("INSERT INTO packed_grids VALUES (?,?)", (digest, packed))
+    return digest
+
+
+@contextmanager
+def _as_unavailable() -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.DatabaseError, OSError) as error:
+        raise Unavailable(f"The store cannot be used: {error}") from error

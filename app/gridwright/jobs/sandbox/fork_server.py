@@ -4,10 +4,12 @@ It has one thread, so forking is safe. Kernels that are not in numba's cache are
 side processes, so that the problems that are ready can be served meanwhile.
 
 The parent sends one byte (a problem's number, or `ANY`) with two descriptors: the child's
-connection, and a pipe for its exit status. It is sent each problem's number once that is warm.
+connection, and a pipe for its exit status. As each problem is loaded, the parent is sent a line
+of JSON: the problem's name, and why it could not be loaded or null.
 """
 
 import gc
+import json
 import logging
 import os
 import select
@@ -27,10 +29,10 @@ from gridwright.registry import FAMILIES
 from gridwright.warming import warm, warm_from_cache
 
 PROBLEMS = list(FAMILIES)
-_log = logging.getLogger("gridwright.jobs.sandbox.nursery")
+_log = logging.getLogger("gridwright.jobs.sandbox.fork_server")
 
 
-class Nursery:
+class ForkServer:
     def __init__(self, control: socket.socket, cores: int) -> None:
         self._control = control
         self._cores = cores
@@ -43,14 +45,14 @@ class Nursery:
         self._wakeup = os.pipe()
 
     def run(self) -> None:
-        """Serve until the parent is gone, then take every child along."""
+        """Serve until the parent is gone, then kill every child."""
         os.set_blocking(self._wakeup[1], False)
         signal.set_wakeup_fd(self._wakeup[1], warn_on_full_buffer=False)
         signal.signal(signal.SIGCHLD, lambda *_: None)
         with suppress(ConnectionError):
             while self._listen():
                 self._reap()
-                self._hatch()
+                self._fork_children()
                 self._prepare_next()
         for pid in [*self._status_pipes, *self._compilers]:
             with suppress(ProcessLookupError):
@@ -87,19 +89,20 @@ class Nursery:
         return chosen
 
     def _load(self, problem: str, *, may_compile: bool) -> bool:
-        began = time.monotonic()
+        began, fault = time.monotonic(), None
         try:
             if may_compile:
                 warm(problem)
             elif not warm_from_cache(problem):
                 return False
-        except Exception:
-            _log.exception("the %s examples failed", problem)  # Its jobs will say so too.
+        except Exception as error:
+            _log.exception("the %s examples failed", problem)
+            fault = _explain(problem, error)
         gc.freeze()  # A collection in a child would copy every page that it touched.
         self._warm.add(problem)
         _log.debug("loaded %s in %.2f s", problem, time.monotonic() - began)
-        self._control.sendall(bytes([PROBLEMS.index(problem)]))
-        self._hatch()
+        self._control.sendall(json.dumps([problem, fault]).encode() + b"\n")
+        self._fork_children()
         return True
 
     def _reap(self) -> None:
@@ -114,7 +117,7 @@ class Nursery:
                     os.write(pipe, str(os.waitstatus_to_exitcode(status)).encode())
                 os.close(pipe)
 
-    def _hatch(self) -> None:
+    def _fork_children(self) -> None:
         for request in [item for item in self._waiting if item[0] in (None, *self._warm)]:
             self._waiting.remove(request)
             _, line, status_pipe = request
@@ -145,13 +148,24 @@ class Nursery:
             os._exit(code)
 
 
+def _explain(problem: str, error: Exception) -> str:
+    cause = f"The {problem} solvers cannot be loaded: {type(error).__name__}: {error}"[:400]
+    # numba has no error type of its own for a cache that it cannot write to.
+    if isinstance(error, OSError) or "cannot cache function" in cause:
+        return (
+            "The kernel cache is not writable: set NUMBA_CACHE_DIR to a writable folder with room, "
+            f"and restart. {cause}"
+        )
+    return cause
+
+
 def main() -> None:
     descriptor, cores, log_format, log_level = sys.argv[1:]
     configure_logging(log_format, log_level)
     # A service manager signals every process; only the parent decides when work stops.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     gc.disable()  # Loading makes many objects and little garbage.
-    Nursery(socket.socket(fileno=int(descriptor)), int(cores)).run()
+    ForkServer(socket.socket(fileno=int(descriptor)), int(cores)).run()
     os._exit(0)
 
 
