@@ -14,7 +14,7 @@ _SIGNS = {
     "JSON": r"\A\s*+\{",
     "CGMES": r"\A\s*+<(?s:.*?)rdf-syntax-ns",
     "MATPOWER": r"^[ \t]*+(function\b.*=|\w++\.(baseMVA|bus)[ \t]*+=)",
-    "PSS/E": r"\A(\s*+@!.*+)*+\s*+[01][ \t,]++\d++\.\d*+[ \t,]++[23]\d\b",
+    "PSS/E": r"\A(?>\s*+@!.*+)*+\s*+[01][ \t,]++\d++\.\d*+[ \t,]++[23]\d\b",
     "OpenDSS": r"(?i)^[ \t]*+(new[ \t]++\"?(object[ \t]*=[ \t]*)?[a-z]++\.\S|redirect \S)",
 }
 _SUFFIXES = {

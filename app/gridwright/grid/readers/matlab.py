@@ -41,10 +41,10 @@ _BLOCK_OPENERS = ("if", "for", "while", "switch", "try", "parfor")
 _BLOCK_CLOSERS = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction")
 
 # A quote straight after a value is a transpose.
-_STRING = r"""(?<![\w\])}.'])'(?:[^'\n]++|'')*+'|"[^"\n]*+\""""
-_CODE = re.compile(rf"""(?:[^%#'".]++|{_STRING}|['"]|\.(?!\.\.))*+""")
-_OUTSIDE_BRACKETS = re.compile(rf"""(?:[^\[\](){{}}'";,\n]++|{_STRING}|['"])*+""")
-_INSIDE_BRACKETS = re.compile(rf"""(?:[^\[\](){{}}'"]++|{_STRING}|['"])*+""")
+_STRING = r"""(?<![\w\])}.'])'(?>[^'\n]++|'')*+'|"[^"\n]*+\""""
+_CODE = re.compile(rf"""(?>[^%#'".]++|{_STRING}|['"]|\.(?!\.\.))*+""")
+_OUTSIDE_BRACKETS = re.compile(rf"""(?>[^\[\](){{}}'";,\n]++|{_STRING}|['"])*+""")
+_INSIDE_BRACKETS = re.compile(rf"""(?>[^\[\](){{}}'"]++|{_STRING}|['"])*+""")
 _ASSIGNMENT = re.compile(r"""([A-Za-z][\w.]*+)\s*+([({][^'"]*?[)}][\w.]*+)?\s*+=(?!=)""")
 _CONTINUED = "\v"
 """Stands for a line break after `...`, which ends neither a statement nor a row."""

@@ -12,7 +12,7 @@ MAX_CELLS = 20_000_000
 MAX_DEPTH = 40
 _TOKEN = re.compile(
     r"([ \t]*+)((?:\d++(?:\.(?![*/^])\d*+)?|\.\d++)(?:[eEdD][-+]?\d+)?"
-    r"|[A-Za-z]\w*+(?:\.[A-Za-z]\w*+)*+|\.[*/^]|[=~<>]=|&&|\|\||[^ \t])",
+    r"|[A-Za-z]\w*+(?>\.[A-Za-z]\w*+)*+|\.[*/^]|[=~<>]=|&&|\|\||[^ \t])",
     re.ASCII,
 )
 _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
