@@ -1,12 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -n 2 --dist loadgroup
+locked := $(if $(shell command -v flock),flock Makefile)
 sync = $(BIN)/uv sync --frozen --inexact --no-default-groups
 
-.PHONY: run test test-all lint openapi benchmark
+.PHONY: run worker test test-all lint openapi benchmark
 
 run: .venv/has-run  ## Serve on http://127.0.0.1:8000; ARGS="--port 9000" changes that.
 	$(BIN)/gridwright serve $(ARGS)
+
+worker: .venv/has-run  ## Run queued jobs from the Redis at GRIDWRIGHT_REDIS_URL.
+	$(BIN)/gridwright worker
 
 test: .venv/has-test
 	$(BIN)/gridwright compile
@@ -29,9 +33,9 @@ openapi: .venv/has-run
 benchmark: .venv/has-test .venv/has-bench  ## ARGS="--instances FOLDER" adds instance files.
 	$(BIN)/python -m benchmarks $(ARGS)
 
+# Under a lock, since `make run` and `make worker` may be started together.
 $(BIN)/uv:
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet uv
+	$(locked) sh -c 'test -x $@ || { $(PYTHON) -m venv .venv && $(BIN)/pip install --quiet uv; }'
 
 .venv/has-run: pyproject.toml uv.lock | $(BIN)/uv
 	$(sync)
