@@ -10,7 +10,7 @@ from gridwright.grid.readers.files import Fetch, File, fault, quote
 MAX_DEPTH = 30
 MAX_REPEATED_CHARACTERS = 20_000_000
 QUOTES = {'"': '"', "[": "]", "(": ")", "{": "}", "'": "'"}
-_TOKEN = r""""[^"]*+"?|'[^']*+'?|\[[^\]]*+\]?|\([^)]*+\)?|\{[^}]*+\}?|(?:[^\s,=!/]++|/(?!/))*+"""
+_TOKEN = r""""[^"]*+"?|'[^']*+'?|\[[^\]]*+\]?|\([^)]*+\)?|\{[^}]*+\}?|(?>[^\s,=!/]++|/(?!/))*+"""
 _WORD = re.compile(rf"\s*+({_TOKEN})\s*+(?:(=)\s*+({_TOKEN})\s*+)?[,=]?")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f\x85\u2028\u2029\ufeff]")
 _CIRCUIT = re.compile(r"""(?i)ne?w?[\s,]++(\w++\s*+=\s*+)?["'(\[{]?circuit\.""")
