@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from benchmarks.case import Measured
-from gridwright.problems.partition.graph import SwitchGraph
+from gridwright.domains.radial.graph import SwitchGraph
 from gridwright.problems.partition.task import prepare
 
 
@@ -80,7 +80,7 @@ def build(graph: SwitchGraph) -> Model:
         upper=columns(1, head >= sources, carries, 1),
         binary=columns(1, 1, 0, 1),
         worth=columns(np.rint(graph.value * scale), 0, 0, 0),
-        operations=columns(graph.toll, np.tile(~graph.closed, 2), 0, 1),
+        operations=columns(graph.fixed_cost, np.tile(~graph.closed, 2), 0, 1),
         unit=1 / scale,
     )
 

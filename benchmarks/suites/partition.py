@@ -7,7 +7,7 @@ from typing import Any
 
 from benchmarks.case import Case, Entry, reference_files
 from benchmarks.distribution_grids import thesis_graph, tight_feeder, tight_lattice
-from gridwright.problems.partition.thesis.methods import HEURISTICS
+from gridwright.domains.radial.family import HEURISTICS
 
 PROOF_SECONDS = 10
 # Up to this size `heuristic` has its default limit, and the proofs are compared.

@@ -45,7 +45,7 @@ def _public_objects(imported):
     """A release promises the models that a module defines; later, it may import them instead."""
     found = {f"gridwright.{name}": getattr(gridwright, name) for name in gridwright.__all__}
     for family in FAMILIES.values():
-        module = import_module(family.instance.__module__.rpartition(".")[0] + ".schema")
+        module = import_module(family.view.path.rpartition(".")[0] + ".schema")
         for name, value in vars(module).items():
             public = _is_model(value) and not name.startswith("_")
             if public and (imported or value.__module__ == module.__name__):

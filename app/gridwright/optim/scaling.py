@@ -42,14 +42,17 @@ def scale_for(costs: Floats, total: float | None = None) -> Scale:
     return Scale(max(2.0 ** math.frexp(total)[1] / SCALED_TOTAL, 5e-324), 0.0)
 
 
-def common_step(amounts: Floats) -> float:
-    """Return the largest decimal of which every amount is a whole multiple, or 0 if none is."""
+def common_step(amounts: Floats, noise: float = 1e-15) -> float:
+    """Return the largest decimal of which every amount is a whole multiple, or 0 if none is.
+
+    `noise` is the amounts' relative error, which is larger where they are sums.
+    """
     amounts = amounts[amounts > 0]
     for decimals in range(DECIMALS + 1 if len(amounts) else 0):
         scaled = amounts * 10.0**decimals
         if scaled.max() > 1e12:
             break
         whole = np.rint(scaled)
-        if (np.abs(scaled - whole) <= 1e-15 * scaled).all():
+        if (np.abs(scaled - whole) <= noise * scaled).all():
             return float(np.gcd.reduce(whole.astype(np.int64)) / 10.0**decimals)
     return 0.0

@@ -9,15 +9,17 @@ import pytest
 from gridwright.core.deadline import Deadline
 from gridwright.core.family import Method
 from gridwright.core.solving import solve
-from gridwright.problems.partition import flow_bound, program_proofs, reach
+from gridwright.domains.radial import flow_bound
+from gridwright.domains.radial.bounds import knapsack_bound
+from gridwright.domains.radial.exact import program_proofs
+from gridwright.domains.radial.exact.assignment_proofs import OperationsProof, ValueProof
+from gridwright.domains.radial.exact.enumeration import enumerate_forests
+from gridwright.domains.radial.exact.program import ForestProgram
+from gridwright.domains.radial.exact.reduction import reduce
+from gridwright.domains.radial.exact.tree_knapsack import solve_tree
+from gridwright.domains.radial.incumbent import BestForest
 from gridwright.problems.partition import task as partition_task
-from gridwright.problems.partition.enumeration import enumerate_forests
 from gridwright.problems.partition.family import FAMILY as PARTITION
-from gridwright.problems.partition.flow_bound import most_value_by_flow
-from gridwright.problems.partition.incumbent import Incumbent, without_choice
-from gridwright.problems.partition.label_proofs import OperationsProof, ValueProof
-from gridwright.problems.partition.program import ForestProgram
-from gridwright.problems.partition.radial_proof import prove_radial
 from gridwright.problems.restoration import task as restoration_task
 from gridwright.problems.restoration.family import FAMILY as RESTORATION
 from tests.problems.partition.brute_force import Definition, random_instance
@@ -29,24 +31,24 @@ def by_enumeration(best, deadline):
     enumerate_forests(best, deadline, 1e12)
 
 
-def by_labels(best, deadline):
+def by_assignment(best, deadline):
     ValueProof(best).run(deadline)
-    if best.forest is not None and not best.by_loss:
+    if best.plan is not None and not best.by_loss:
         OperationsProof(best).run(deadline)
 
 
 def by_program(best, deadline):
     program_proofs.prove_value(best, deadline)
-    if best.forest is not None and not best.by_loss:
+    if best.plan is not None and not best.by_loss:
         program_proofs.prove_operations(best, deadline)
 
 
-def by_radial(best, deadline):
-    prove_radial(best, deadline)
+def by_tree(best, deadline):
+    solve_tree(best, deadline)
 
 
 def by_flow(best, deadline):
-    best.tighten(most_value_by_flow(best.graph, deadline))
+    best.tighten(flow_bound.flow_bound(best.graph, deadline))
 
 
 def alone(family, search):
@@ -55,10 +57,10 @@ def alone(family, search):
 
     def method(instance, run):
         task = prepare(instance, detailed=True)
-        if outcome := without_choice(task):
+        if outcome := task.forced_outcome():
             return outcome
-        best = Incumbent(task, run)
-        best.tighten()
+        best = BestForest(task, run)
+        best.tighten(knapsack_bound(task.graph))
         search(best, run.deadline)
         return best.outcome()
 
@@ -94,6 +96,7 @@ def seeds(quick, slow):
     )
 
 
+@pytest.mark.kernels
 @seeds(200, 1500)
 def test_exact_settles_every_small_instance(chosen):
     for seed in chosen:
@@ -102,10 +105,10 @@ def test_exact_settles_every_small_instance(chosen):
 
 @seeds(60, 500)
 def test_heuristic_claims_only_what_is_true_and_finds_the_most_load(chosen):
-    for seed in chosen:
-        result, data = compare(seed, "heuristic")
-        if truth := Definition(data).best():
-            assert result.objective == pytest.approx(truth[0]), seed
+    solved = [compare(seed, "heuristic") for seed in chosen]
+    pairs = [(r.objective, truth[0]) for r, data in solved if (truth := Definition(data).best())]
+    assert [found for found, _ in pairs] == pytest.approx([most for _, most in pairs])
+    assert len(pairs) > len(chosen) / 2
 
 
 @seeds(150, 1500)
@@ -115,11 +118,11 @@ def test_enumeration_alone_settles_every_small_instance(chosen):
 
 
 @seeds(200, 1500)
-def test_labels_alone_settle_every_instance_that_has_only_capacities(chosen):
-    for seed in chosen:
-        result, data = compare(seed, search=by_labels)
-        rated = any("rating_mva" in branch for branch in data["grid"]["branches"])
-        assert result.settled or rated or "prefer" in data, seed
+def test_assignment_alone_settles_every_instance_that_has_only_capacities(chosen):
+    solved = [compare(seed, search=by_assignment) for seed in chosen]
+    plain = [r for r, data in solved if "prefer" not in data and "rating_mva" not in str(data)]
+    assert all(result.settled for result in plain)
+    assert len(plain) > len(chosen) / 4
 
 
 def without_loops(data):
@@ -139,10 +142,11 @@ def without_loops(data):
 
 @seeds(300, 3000)
 def test_dynamic_program_alone_settles_graphs_without_loops(chosen):
-    for seed in chosen:
-        result, data = compare(seed, search=by_radial, change=without_loops)
-        relaxed = "prefer" in data or any("load_mvar" in bus for bus in data["grid"]["buses"])
-        assert result.settled or relaxed or not result.bound, seed
+    solved = [compare(seed, search=by_tree, change=without_loops) for seed in chosen]
+    plain = [r for r, data in solved if "prefer" not in data and "load_mvar" not in str(data)]
+    plain = [result for result in plain if result.bound != 0]
+    assert all(result.settled for result in plain)
+    assert len(plain) > len(chosen) / 5
 
 
 @seeds(300, 3000)
@@ -164,20 +168,17 @@ def test_no_plan_passes_the_flow_bound(chosen, levels, monkeypatch):
 )
 def test_the_flow_bound_sees_bottlenecks(grid, bound):
     task = partition_task.prepare(PARTITION.instance.model_validate({"grid": grid}))
-    assert most_value_by_flow(task.graph, Deadline()) == bound
+    assert flow_bound.flow_bound(task.graph, Deadline()) == bound
 
 
-@pytest.mark.parametrize("copies", [reach.MOST_COPIES, -1], ids=["by-source", "shared"])
-def test_the_program_accepts_the_best_forest_as_its_start(copies, monkeypatch):
-    monkeypatch.setattr(reach, "MOST_COPIES", copies)
-
+def test_the_program_accepts_the_best_forest_as_its_start():
     def fixed_at_the_start(best, deadline):
         by_enumeration(best, deadline)
-        if best.forest is not None:
-            reduced = best.reduced(count_operations=True)
+        if best.plan is not None:
+            reduced = reduce(best, count_operations=True)
             model = ForestProgram(reduced.graph)
             columns, weights = model.count_operations()
-            point = model.point_of(reduced.shrink(best.graph, best.forest))
+            point = model.point_of(reduced.shrink(best.graph, best.plan))
             ones = np.flatnonzero(point)
             model.add(1, (0, ones, 1), lower=len(ones))
             assert model.program.solve(deadline).ending == "optimal"
@@ -189,13 +190,12 @@ def test_the_program_accepts_the_best_forest_as_its_start(copies, monkeypatch):
 
 
 @seeds(80, 700)
-@pytest.mark.parametrize("copies", [reach.MOST_COPIES, -1], ids=["by-source", "shared"])
-def test_program_alone_proves_the_load_and_the_operations(chosen, copies, monkeypatch):
-    monkeypatch.setattr(reach, "MOST_COPIES", copies)
-    for seed in chosen:
-        result, data = compare(seed, search=by_program)
-        assert result.status in ("optimal", "infeasible"), seed
-        assert result.settled or data["prefer"] == "losses", seed
+def test_program_alone_proves_the_load_and_the_operations(chosen):
+    solved = [compare(seed, search=by_program) for seed in chosen]
+    assert all(result.status in ("optimal", "infeasible") for result, _ in solved)
+    by_operations = [result for result, data in solved if data.get("prefer") != "losses"]
+    assert all(result.settled for result in by_operations)
+    assert len(by_operations) > len(chosen) / 2
 
 
 @pytest.mark.parametrize(
@@ -208,15 +208,18 @@ def test_program_alone_proves_the_load_and_the_operations(chosen, copies, monkey
             0,
             2,
         ),
-        (draw("A.b A.c A.d", {"A": 3}, {"b": 2, "c": 3, "d": 4}, d={"priority": 1e12}), 3, 1),
+        (draw("A.b A.c A.d", {"A": 3}, {"b": 2, "c": 3, "d": 4}, d={"priority": 1e9}), 3, 1),
         (draw("A.b b.c A.d", {"A": 3e-9}, {"b": 2e-9, "c": 5e-10, "d": 2e-9}), 2.5e-9, 2),
     ],
     ids=["tiny-capacity", "tiny-rating", "tiny-and-worthless", "priceless-and-too-big", "all-tiny"],
 )
-@pytest.mark.parametrize("search", [by_program, by_enumeration, by_labels, None])
+@pytest.mark.parametrize("search", [by_program, by_enumeration, by_assignment, "exact", "milp"])
 def test_no_proof_overlooks_a_small_load(grid, value, operations, search):
     instance = PARTITION.instance.model_validate({"grid": grid})
-    result = solve(alone(PARTITION, search) if search else PARTITION, instance, "exact")
+    family, method = (
+        (alone(PARTITION, search), "exact") if callable(search) else (PARTITION, search)
+    )
+    result = solve(family, instance, method)
     assert result.settled
     assert result.objective == pytest.approx(value, rel=1e-9, abs=0)
     assert result.solution.operations == operations
@@ -243,9 +246,10 @@ def test_a_feeder_past_voltage_collapse_counts_as_needing_a_tie():
     instance = PARTITION.instance.model_validate({"grid": grid, "voltage_limits_pu": [0.9, 1.1]})
 
     def from_a_wasteful_plan(best, deadline):
-        assert best.enter(~best.graph.closed)
+        assert best.consider(~best.graph.closed)
         OperationsProof(best).run(deadline)
 
     result = solve(alone(PARTITION, from_a_wasteful_plan), instance, "exact")
-    assert result.solution.operations == 2 or not result.settled
+    # It cannot tell the parallel lines apart, so it must leave the proof open.
+    assert (result.solution.operations, result.settled) == (4, False)
     assert solve(PARTITION, instance, "exact").solution.operations == 2

@@ -7,17 +7,18 @@ import pytest
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.solving import solve
-from gridwright.problems.partition import annealer, enumeration, kernels
+from gridwright.domains import radial
 from gridwright.registry import FAMILIES
 
 
+@pytest.mark.kernels
 @pytest.mark.parametrize("problem", ["partition", "restoration", "resilience"])
 def test_the_examples_call_every_kernel(problem, monkeypatch):
-    names = [module.name for module in pkgutil.iter_modules(kernels.__path__)]
-    modules = [import_module(f"{kernels.__name__}.{name}") for name in names]
+    found = pkgutil.walk_packages(radial.__path__, f"{radial.__name__}.")
+    modules = [import_module(module.name) for module in found]
     entries = {
         (module, name): kernel
-        for module in (*modules, annealer, enumeration)
+        for module in modules
         for name, kernel in vars(module).items()
         if getattr(kernel, "targetoptions", {}).get("nogil")
     }

@@ -7,13 +7,15 @@ import pytest
 
 from benchmarks.distribution_grids import running_feeders
 from gridwright.core.deadline import Deadline
-from gridwright.core.errors import InvalidInput
+from gridwright.core.errors import InvalidInput, SolverFault
 from gridwright.core.solving import solve
 from gridwright.dispatch import accept
 from gridwright.problems.restoration.family import FAMILY as RESTORATION
-from gridwright.studies.resilience.cases import event_of, events
+from gridwright.studies.resilience import study
+from gridwright.studies.resilience import verify as verifier
 from gridwright.studies.resilience.family import FAMILY
-from tests.problems.partition.thesis.small_cases import grid_of, optimum, tiny_grid
+from gridwright.studies.resilience.schema import event_of, faults_of
+from tests.problems.partition.literature.small_cases import grid_of, optimum, tiny_grid
 from tests.support.data import shared_instance
 
 
@@ -41,7 +43,7 @@ def verify(data, plan, deadline=None):
     return FAMILY.verify(instance_of(data), solution, deadline or Deadline())
 
 
-@pytest.mark.parametrize("method", ["heuristic", "exact", "auto"])
+@pytest.mark.parametrize("method", ["heuristic", "exact", "auto", "milp"])
 def test_cases_come_worst_first_and_the_objective_is_their_mean(method):
     result = run(ring(), method)
     table = [
@@ -50,7 +52,7 @@ def test_cases_come_worst_first_and_the_objective_is_their_mean(method):
     assert table == [(["3"], 3, 3, 0), (["0"], 1, 5, 2), (["1"], 0, 6, 1), (["2"], 0, 6, 0)]
     assert result.objective == pytest.approx(20 / 24)
     assert (result.solution.cases_with_loss, result.solution.mean_lost_mw) == (2, 1)
-    assert result.status == "optimal" or method == "heuristic"
+    assert result.status == "optimal"
 
 
 def test_a_lost_source_is_a_fault_on_its_bus():
@@ -65,20 +67,22 @@ def test_priorities_weigh_the_objective_as_they_do_each_case():
     assert (result.status, result.objective) == ("optimal", pytest.approx(3 / 9))
 
 
+@pytest.mark.parametrize("method", ["exact", "milp"])
 @pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 60), marks=pytest.mark.slow)])
-def test_every_case_meets_brute_force(seeds):
+def test_every_case_meets_brute_force(seeds, method):
+    planned = 0
     for seed in seeds:
         data = {"grid": tiny_grid(seed), "shed_healthy": seed % 2 == 0}
         data |= {"k": 1 + seed % 2, "samples": 3}
-        instance, result = instance_of(data), run(data)
-        if result.status == "infeasible":
-            assert result.reasons
-            continue
-        assert result.status == "optimal"
-        for case in result.solution.cases:
-            best = optimum(RESTORATION, instance.after(case.faults))
-            assert case.status == ("infeasible" if best is None else "optimal")
-            assert case.objective == pytest.approx(best)
+        instance, result = instance_of(data), run(data, method)
+        best = {e: optimum(RESTORATION, instance.after(faults_of(e))) for e in instance.events()}
+        assert result.status == ("infeasible" if {*best.values()} == {None} else "optimal")
+        for case in result.solution.cases if result.solution else ():
+            most = best[event_of(case.faults)]
+            assert case.status == ("infeasible" if most is None else "optimal")
+            assert case.objective == pytest.approx(most)
+            planned += most is not None
+    assert planned > len(seeds)
 
 
 def test_a_case_without_a_plan_comes_first_and_counts_as_serving_nothing():
@@ -94,11 +98,11 @@ def test_a_case_without_a_plan_comes_first_and_counts_as_serving_nothing():
 
 def test_a_draw_is_distinct_repeatable_and_chosen_by_the_instance():
     data = {"grid": "feeder33", "k": 3, "samples": 40}
-    drawn = events(instance_of(data))
+    drawn = instance_of(data).events()
     assert len(set(drawn)) == 40
     assert {len(branches) for branches, _ in drawn} == {3}
-    assert drawn == events(instance_of(data))
-    assert set(drawn) != set(events(instance_of(data | {"sample_seed": 1})))
+    assert drawn == instance_of(data).events()
+    assert set(drawn) != set(instance_of(data | {"sample_seed": 1}).events())
 
 
 def test_more_samples_than_cases_gives_each_case_once():
@@ -133,6 +137,34 @@ def test_a_check_is_not_reused_for_other_steps_or_another_instance():
     solution = solve(FAMILY, instance, "exact").solution
     solution.cases[1].steps = solution.cases[1].steps[-1:]
     assert FAMILY.verify(instance, solution, Deadline()).valid is False
+
+
+def test_a_check_is_not_reused_once_the_instance_has_changed():
+    instance = instance_of(ring(sources={"0": 3, "4": 5}))
+    solution = solve(FAMILY, instance, "exact").solution
+    instance.sources["4"] = 3
+    assert FAMILY.verify(instance, solution, Deadline()).valid is False
+
+
+def test_nothing_that_the_solver_says_stands_in_for_a_replay(monkeypatch):
+    def overloading(self, attempt, give_up, restore=study.Study._restore):
+        index, case, warnings = restore(self, attempt, give_up)
+        case.steps = [step for step in case.steps if step.action == "close"]
+        return index, case, warnings
+
+    monkeypatch.setattr(study.Study, "_restore", overloading)
+    with pytest.raises(SolverFault, match="Source 4 feeds 6 MW"):
+        run(ring())
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_the_verifier_replays_each_plan_once_however_often_the_study_reports(cores, monkeypatch):
+    replayed, replay = [], verifier.verify_restoration
+    monkeypatch.setattr(
+        verifier, "verify_restoration", lambda *given: replayed.append(1) or replay(*given)
+    )
+    result = run({"grid": "feeder33"}, cores=cores, on_result=lambda _: None)
+    assert len(replayed) == len(result.solution.cases) == 37
 
 
 @pytest.mark.parametrize(
@@ -206,7 +238,7 @@ def test_two_cores_give_the_same_study_and_progress_reaches_the_end():
     assert forked.objective == alone.objective == pytest.approx(36 / 37)
     for result in (forked, alone):
         assert Counter(case.operations for case in result.solution.cases) == {1: 31, 0: 6}
-    assert done[-1] == 1
+    assert [fraction for fraction in done if fraction is not None][-1] == 1
 
 
 @pytest.mark.slow

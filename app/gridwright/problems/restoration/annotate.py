@@ -5,9 +5,9 @@ from typing import Any
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import SolverFault
 from gridwright.core.result import Verdict
+from gridwright.problems.restoration.isolation import isolate
 from gridwright.problems.restoration.schema import RestorationInstance, RestorationSolution
-from gridwright.problems.restoration.steps import order_steps
-from gridwright.problems.restoration.task import isolate
+from gridwright.problems.restoration.steps import with_steps
 from gridwright.problems.restoration.verify import verify
 
 
@@ -19,7 +19,9 @@ def annotate(
         grid, setting = instance.grid, isolate(instance)
         closed = setting.closed & ~grid.branches.switchable
         closed[grid.find_branches(solution.closed, ("closed",))] = True
-        solution = solution.model_copy(update={"steps": order_steps(instance, setting, closed)})
+        solution = solution.model_copy(
+            update={"steps": with_steps(instance, setting, closed).steps}
+        )
         verdict = verify(instance, solution, Deadline())
     if not verdict.valid or verdict.analysis is None:
         raise SolverFault(f"The steps failed verification: {verdict.objections()}")

@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 
 from gridwright.core.errors import Fault, Location, raise_faults
+from gridwright.domains.radial.check import check as check_grid
 from gridwright.grid.model import Grid
-from gridwright.problems.partition.check import check as check_partition
 from gridwright.problems.restoration.schema import Faults, RestorationInstance, RestorationOptions
 
 
@@ -18,7 +18,7 @@ def check(instance: RestorationInstance) -> list[str]:
 
 def check_options(options: RestorationOptions) -> list[str]:
     """Check everything but the faults."""
-    warnings, grid = check_partition(options), options.grid
+    warnings, grid = check_grid(options), options.grid
     if (grid.buses.load_mvar < 0).any() and not np.isnan(grid.branches.rating_mva).all():
         warnings.append(
             "Some loads are capacitive, so between steps a branch may pass its rating by "

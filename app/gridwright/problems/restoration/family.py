@@ -1,8 +1,7 @@
 """Binds the restoration's files into a `Family`."""
 
-from gridwright.core.family import Family, Lazy, Method
-from gridwright.problems.partition.examples import AWKWARD
-from gridwright.problems.partition.thesis.methods import RESTORATION_METHODS
+from gridwright.core.family import Family, Lazy
+from gridwright.domains.radial.family import AWKWARD, FAST_OPTIONS, methods, verify_seconds
 from gridwright.problems.restoration.check import check
 from gridwright.problems.restoration.schema import (
     RestorationAnalysis,
@@ -26,21 +25,13 @@ FAMILY: Family[RestorationInstance, RestorationSolution] = Family(
         "closed": [str(branch) for branch in range(33) if branch != 6],
         "steps": [{"action": "open", "branch": "6"}, {"action": "close", "branch": "32"}],
     },
-    methods=(
-        Method(
-            "heuristic",
-            "heuristic",
-            "Anneals over branch exchanges from the isolated state, with short exact searches.",
-            Lazy(f"{HERE}.methods:solve_heuristic"),
-        ),
-        Method(
-            "exact",
-            "exact",
-            "Proves the most load and then the tie-break, by the search that suits the grid.",
-            Lazy(f"{HERE}.methods:solve_exact"),
-        ),
-        *RESTORATION_METHODS,
+    methods=methods(
+        HERE,
+        "Anneals over branch exchanges from the isolated state, with short exact searches.",
+        from_state=True,
     ),
+    fast_options=f"{FAST_OPTIONS} shed_healthy faults.branches faults.buses",
+    verify_seconds=verify_seconds,
     check=check,
     verify=Lazy(f"{HERE}.verify:verify"),
     annotate=Lazy(f"{HERE}.annotate:annotate"),

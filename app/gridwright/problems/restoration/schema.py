@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from gridwright.core.schema import Label, Schema
-from gridwright.problems.partition.schema import (
+from gridwright.domains.radial.schema import (
     PartitionAnalysis,
     PartitionInstance,
     PartitionSolution,

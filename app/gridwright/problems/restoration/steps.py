@@ -1,9 +1,9 @@
 """Puts the operations of a restoration in an order that is safe after each one.
 
-The branches that are closed both before and after hold the grid together in *pieces*, which move
-whole. Each close feeds one piece from its final side. Doing every open first is always safe, as
+The branches that are closed both before and after hold the grid together in *sections*, which move
+whole. Each close feeds one section from its final side. Doing every open first is always safe, as
 each live tree is then part of a final one, but it leaves customers waiting in the dark. So a
-piece is cut loose only just before its close, wherever the grid can bear that.
+section is opened only just before its close (break before make), wherever the limits allow.
 """
 
 from collections.abc import Iterable
@@ -11,80 +11,76 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridwright.domains.radial.setting import SLACK, Setting
 from gridwright.grid.model import Flags
 from gridwright.kernels.union_find import components
-from gridwright.problems.partition.graph import SLACK
-from gridwright.problems.partition.task import Setting
-from gridwright.problems.restoration.schema import RestorationInstance, SwitchingStep
+from gridwright.problems.restoration.schema import (
+    RestorationInstance,
+    RestorationSolution,
+    SwitchingStep,
+)
 
-# Choosing each transfer costs about (closes² x pieces); past this, all opens simply come first.
+# Choosing each transfer costs about (closes² x sections); past this, all opens simply come first.
 ORDERING_WORK = 300_000
 
 
-def order_steps(
+def with_steps(
     instance: RestorationInstance, setting: Setting, final: Flags
-) -> list[SwitchingStep]:
-    """Return the steps from the state before the faults to `final`."""
+) -> RestorationSolution:
+    """Return the plan that goes from the state before the faults to `final`."""
     branches = instance.grid.branches
     isolating = np.flatnonzero(branches.closed & ~setting.closed).tolist()
-    opens = np.flatnonzero(setting.closed & ~final).tolist()
-    closes = np.flatnonzero(final & ~setting.closed).tolist()
-    rest = opens + closes
-    if closes and len(rest) > 1:
-        rest = Pieces(instance, setting, final, opens, closes).sequence()
-    return [
+    rest = np.flatnonzero(setting.closed != final).tolist()
+    if len(rest) > 1 and final[rest].any():
+        rest = Sections(instance, setting, final).sequence()
+    steps = [
         SwitchingStep(action="close" if final[branch] else "open", branch=branches.id[branch])
         for branch in isolating + rest
     ]
+    return RestorationSolution.model_construct(closed=instance.grid.branch_ids(final), steps=steps)
 
 
 @dataclass(frozen=True)
 class Supply:
-    """The pieces that have power in some state, and those of them that are fed unsafely."""
+    """The sections that have power in some state, and those of them that are fed unsafely."""
 
     live: set[int]
     unsafe: set[int]
 
 
-class Pieces:
+class Sections:
     """The grid with every branch contracted that stays closed, unless it has a rating."""
 
-    def __init__(
-        self,
-        instance: RestorationInstance,
-        setting: Setting,
-        final: Flags,
-        opens: list[int],
-        closes: list[int],
-    ) -> None:
+    def __init__(self, instance: RestorationInstance, setting: Setting, final: Flags) -> None:
         branches, buses = instance.grid.branches, instance.grid.buses
         start, end, steady = branches.from_bus, branches.to_bus, setting.closed & final
         rated = steady & ~np.isnan(branches.rating_mva)
-        self._piece = components(len(buses), start[steady], end[steady])
+        self._section = components(len(buses), start[steady], end[steady])
         node = components(len(buses), start[steady & ~rated], end[steady & ~rated])
-        self._piece_of = np.zeros(int(node.max()) + 1, dtype=np.int64)
-        self._piece_of[node] = self._piece
-        self._opens, self._closes = opens, closes
+        self._section_of = np.zeros(int(node.max()) + 1, dtype=np.int64)
+        self._section_of[node] = self._section
+        self._opens: list[int] = np.flatnonzero(setting.closed & ~final).tolist()
+        self._closes: list[int] = np.flatnonzero(final & ~setting.closed).tolist()
         self._steady = set(np.flatnonzero(rated).tolist())
         self._rating = (branches.rating_mva * (1 + SLACK)).tolist()
         power = np.bincount(node, instance.loads()) + 1j * np.bincount(node, buses.load_mvar)
         self._power = power.tolist()
-        self._load = np.bincount(self._piece, instance.loads())
+        self._load = np.bincount(self._section, instance.loads())
         self._sources = [
             (int(node[bus]), float(setting.capacity[bus]) * (1 + SLACK))
             for bus in np.flatnonzero(~np.isnan(setting.capacity))
         ]
-        # A piece that stays dark may hold a loop, which is unsafe for as long as it is live.
-        size = np.bincount(self._piece)
-        meshed = np.bincount(self._piece[start[steady]], minlength=len(size)) >= size
+        # A section that stays dark may hold a loop, which is unsafe for as long as it is live.
+        size = np.bincount(self._section)
+        meshed = np.bincount(self._section[start[steady]], minlength=len(size)) >= size
         self._meshed = set(np.flatnonzero(meshed).tolist())
         self._around: list[list[tuple[int, int]]] = [[] for _ in self._power]
         self._ends: dict[int, set[int]] = {}
-        for branch in [*self._steady, *opens, *closes]:
+        for branch in [*self._steady, *self._opens, *self._closes]:
             first, second = int(node[start[branch]]), int(node[end[branch]])
             self._around[first].append((branch, second))
             self._around[second].append((branch, first))
-            self._ends[branch] = {int(self._piece_of[first]), int(self._piece_of[second])}
+            self._ends[branch] = {int(self._section_of[first]), int(self._section_of[second])}
 
     def sequence(self) -> list[int]:
         """Return the branches to operate, in order."""
@@ -100,7 +96,7 @@ class Pieces:
             if move is None:
                 # The opens run out only where a load and a capacitor need each other.
                 opens_left = not closed.isdisjoint(self._opens)
-                move = [self._gentlest_open(closed) if opens_left else next(iter(feeds))]
+                move = [self._least_harmful_open(closed) if opens_left else next(iter(feeds))]
             closed ^= set(move)
             order += move
             feeds.pop(move[-1], None)
@@ -108,12 +104,12 @@ class Pieces:
         return order + [branch for branch in self._opens + self._closes if branch not in done]
 
     def _final_feeds(self) -> dict[int, int]:
-        """Map each close to the piece that it feeds, outward from the sources."""
+        """Map each close to the section that it feeds, outward from the sources."""
         feeds, closes = {}, set(self._closes)
         for source, _ in self._sources:
             for node, branch, _ in self._walk(source, closes)[0]:
                 if branch in closes:
-                    feeds[branch] = int(self._piece_of[node])
+                    feeds[branch] = int(self._section_of[node])
         return feeds
 
     def _best_transfer(self, closed: set[int], feeds: dict[int, int]) -> list[int] | None:
@@ -121,16 +117,16 @@ class Pieces:
         before, wanted = self._supply(closed).live, self._supply(set(self._closes)).live
         pending = [branch for branch in self._opens if branch in closed]
         best, best_gain = None, -np.inf
-        for branch, piece in feeds.items():
-            cuts = [other for other in pending if piece in self._ends[other]]
+        for branch, section in feeds.items():
+            cuts = [other for other in pending if section in self._ends[other]]
             after = self._supply(closed ^ {*cuts, branch})
-            if piece in after.live and not after.unsafe and not (before & wanted) - after.live:
+            if section in after.live and not after.unsafe and not (before & wanted) - after.live:
                 gain = self._load_of(after.live - before)
                 if gain > best_gain:
                     best, best_gain = [*cuts, branch], gain
         return best
 
-    def _gentlest_open(self, closed: set[int]) -> int:
+    def _least_harmful_open(self, closed: set[int]) -> int:
         """Return the open that leaves the most load live, of that which is served in the end."""
         wanted = self._supply(set(self._closes)).live
         return max(
@@ -138,24 +134,24 @@ class Pieces:
             key=lambda branch: self._load_of(self._supply(closed - {branch}).live & wanted),
         )
 
-    def _load_of(self, pieces: Iterable[int]) -> float:
-        return float(self._load[sorted(pieces)].sum())
+    def _load_of(self, sections: Iterable[int]) -> float:
+        return float(self._load[sorted(sections)].sum())
 
     def _supply(self, closed: set[int]) -> Supply:
         live: set[int] = set()
         unsafe: set[int] = set()
         for source, capacity in self._sources:
             walk, looped = self._walk(source, closed)
-            pieces = set(self._piece_of[[node for node, _, _ in walk]].tolist())
+            sections = set(self._section_of[[node for node, _, _ in walk]].tolist())
             behind = {node: self._power[node] for node, _, _ in walk}
             overrated = False
             for node, branch, parent in walk[:0:-1]:
                 behind[parent] += behind[node]
                 overrated |= abs(behind[node]) > self._rating[branch]
             broken = looped or overrated or behind[source].real > capacity
-            if broken or pieces & live or pieces & self._meshed:
-                unsafe |= pieces
-            live |= pieces
+            if broken or sections & live or sections & self._meshed:
+                unsafe |= sections
+            live |= sections
         return Supply(live, unsafe)
 
     def _walk(self, source: int, closed: set[int]) -> tuple[list[tuple[int, int, int]], bool]:

@@ -1,45 +1,13 @@
-"""Isolates the faults, which leaves a partition task whose plans come with steps."""
+"""A restoration as the fast methods take it: a partition of the isolated grid, with steps."""
 
-import numpy as np
+from functools import partial
 
-from gridwright.grid.model import Flags
-from gridwright.kernels.union_find import components
-from gridwright.problems.partition.task import Setting, Task
+from gridwright.domains.radial.task import Task
+from gridwright.problems.restoration.isolation import isolate
 from gridwright.problems.restoration.schema import RestorationInstance, RestorationSolution
-from gridwright.problems.restoration.steps import order_steps
+from gridwright.problems.restoration.steps import with_steps
 
 
 def prepare(instance: RestorationInstance, *, detailed: bool = False) -> Task[RestorationSolution]:
-    """Return the task of a restoration."""
     setting = isolate(instance)
-
-    def write(closed: Flags) -> RestorationSolution:
-        return RestorationSolution.model_construct(
-            closed=instance.grid.branch_ids(closed), steps=order_steps(instance, setting, closed)
-        )
-
-    return Task(instance, setting, write, detailed=detailed)
-
-
-def isolate(instance: RestorationInstance) -> Setting:
-    """Open the faulted switches, and every switch around a block that holds a fault."""
-    grid, branches = instance.grid, instance.grid.branches
-    start, end = branches.from_bus, branches.to_bus
-
-    def joined_to(buses: Flags, over: Flags) -> Flags:
-        label = components(len(buses), start[over], end[over])
-        return np.bincount(label, buses)[label] > 0
-
-    faulted = grid.find_branches(instance.faults.branches, ("faults", "branches"))
-    solid = branches.closed & ~branches.switchable
-    dead = np.zeros(len(grid.buses), dtype=np.bool_)
-    dead[grid.find_buses(instance.faults.buses, ("faults", "buses"))] = True
-    dead[start[faulted[solid[faulted]]]] = True
-    if dead.any():
-        dead = joined_to(dead, solid)
-    opened = dead[start] != dead[end]
-    opened[faulted] = branches.switchable[faulted]
-    closed = branches.closed & ~opened
-    capacity = np.where(dead, np.nan, instance.capacities())
-    required = np.zeros_like(dead) if instance.shed_healthy else joined_to(capacity >= 0, closed)
-    return Setting(capacity, closed, branches.switchable & ~opened, required)
+    return Task(instance, setting, partial(with_steps, instance, setting), detailed)

@@ -6,14 +6,14 @@ import numpy as np
 
 from gridwright.core.view import RED, Fact, Highlight, Map, Style, Table, View, columns
 from gridwright.domains.grid_view import Layer, branch_ends, branch_trail, layered, titled
+from gridwright.domains.radial.view import Feeders, supply
 from gridwright.grid.model import Flags, Positions
-from gridwright.problems.partition.view import Feeders, supply
 from gridwright.problems.restoration.schema import (
     RestorationInstance,
     RestorationSolution,
     SwitchingStep,
 )
-from gridwright.problems.restoration.verify import Damage
+from gridwright.problems.restoration.verify import FaultZone
 
 FAULTED_BUS = Style(
     label="Cut out with the fault", colour=RED, size=1.2, shape="diamond", pinned=True
@@ -25,11 +25,11 @@ MOST_REPLAYED = 500_000
 
 def describe(instance: RestorationInstance, solution: RestorationSolution) -> View:
     grid, steps = instance.grid, solution.steps or []
-    feeders, damage = Feeders(instance, solution), Damage(instance)
-    network = feeders.map(*_fault_layers(damage))
+    feeders, faults = Feeders(instance, solution), FaultZone(instance)
+    network = feeders.map(*_fault_layers(faults))
     rows = grid.find_branches([step.branch for step in steps], ("steps",))
     first = len(network.highlights)
-    network.highlights += list(_step_highlights(steps, rows, feeders, damage, network))
+    network.highlights += list(_step_highlights(steps, rows, feeders, faults, network))
     network.hint = "Choose a switching step for the grid just after it."
     listed = columns(
         step=range(1, len(steps) + 1),
@@ -43,7 +43,7 @@ def describe(instance: RestorationInstance, solution: RestorationSolution) -> Vi
     facts = feeders.facts()
     facts.insert(1, Fact(label="Load restored", value=solution.restored_mw, unit="MW"))
     # These steps do not count as operations, so the two counts would seem to disagree.
-    if isolating := int(damage.faulted[rows].sum()):
+    if isolating := int(faults.faulted[rows].sum()):
         facts.insert(4, Fact(label="Faulted branches opened", value=isolating))
     return View(
         title=titled("Fault restoration", grid),
@@ -58,12 +58,12 @@ def describe(instance: RestorationInstance, solution: RestorationSolution) -> Vi
     )
 
 
-def _fault_layers(damage: Damage) -> tuple[list[Layer], list[Layer]]:
-    return [(FAULTED_BUS, damage.zone)], [(FAULTED_BRANCH, damage.faulted)]
+def _fault_layers(faults: FaultZone) -> tuple[list[Layer], list[Layer]]:
+    return [(FAULTED_BUS, faults.dead)], [(FAULTED_BRANCH, faults.faulted)]
 
 
 def _step_highlights(
-    steps: list[SwitchingStep], rows: Positions, feeders: Feeders, damage: Damage, network: Map
+    steps: list[SwitchingStep], rows: Positions, feeders: Feeders, faults: FaultZone, network: Map
 ) -> Iterator[Highlight]:
     closed = feeders.grid.branches.closed.copy()
     replayed = len(steps) * len(feeders.grid.buses) <= MOST_REPLAYED
@@ -76,18 +76,18 @@ def _step_highlights(
             fades=not replayed,
         )
         if replayed:
-            buses, branches = feeders.layers(closed, _clear_supply(feeders, damage, closed))
-            faulted_buses, faulted_branches = _fault_layers(damage)
+            buses, branches = feeders.layers(closed, _clear_supply(feeders, faults, closed))
+            faulted_buses, faulted_branches = _fault_layers(faults)
             highlight.node_style = _differences(network.nodes.style, buses + faulted_buses)
             highlight.edge_style = _differences(network.edges.style, branches + faulted_branches)
         yield highlight
 
 
-def _clear_supply(feeders: Feeders, damage: Damage, closed: Flags) -> Positions:
+def _clear_supply(feeders: Feeders, faults: FaultZone, closed: Flags) -> Positions:
     """Return each bus's feeder; one that is still joined to a fault has tripped."""
     feeder = supply(feeders.grid, feeders.sources, closed)
-    at_fault = feeders.grid.branches.from_bus[closed & damage.faulted]
-    tripped = np.concatenate([feeder[damage.zone], feeder[at_fault]])
+    at_fault = feeders.grid.branches.from_bus[closed & faults.faulted]
+    tripped = np.concatenate([feeder[faults.dead], feeder[at_fault]])
     return np.where(np.isin(feeder, tripped), -1, feeder)
 
 

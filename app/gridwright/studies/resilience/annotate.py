@@ -18,9 +18,9 @@ def annotate(
     analysis = verdict.analysis or ResilienceAnalysis()
     annotated = ResilienceSolution.model_construct(**dict(analysis))
     if solution._from_solver:
-        proofs = {
-            plan_of(case): {name: getattr(case, name) for name in PROOFS} for case in solution.cases
-        }
-        annotated.cases = [case.model_copy(update=proofs[plan_of(case)]) for case in analysis.cases]
-    annotated._checked, annotated._from_solver = analysis._checked, solution._from_solver
+        annotated._from_solver, claims = True, {plan_of(case): case for case in solution.cases}
+        annotated.cases = [
+            case.model_copy(update={name: getattr(claims[plan_of(case)], name) for name in PROOFS})
+            for case in analysis.cases
+        ]
     return annotated

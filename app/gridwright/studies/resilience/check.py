@@ -6,7 +6,6 @@ from gridwright.core.errors import InvalidInput
 from gridwright.grid.model import Grid
 from gridwright.problems.restoration.check import check_faults, check_options
 from gridwright.problems.restoration.schema import Faults
-from gridwright.studies.resilience.cases import contingencies
 from gridwright.studies.resilience.schema import MOST_CASES, ResilienceInstance
 
 MOST_FAULTS = 1_000_000
@@ -19,7 +18,7 @@ def check(instance: ResilienceInstance) -> list[str]:
         for position, faults in enumerate(instance.contingencies):
             if not _plainly_sound(instance.grid, faults):
                 check_faults(instance.grid, faults, ("contingencies", position))
-    count, k, samples = len(contingencies(instance)), instance.k, instance.samples
+    count, k, samples = len(instance.single_events()), instance.k, instance.samples
     if not count:
         raise InvalidInput("the grid has no branch in service", ("contingencies",))
     if k > count:

@@ -1,9 +1,12 @@
 """Binds the resilience study's files into a `Family`."""
 
-from gridwright.core.family import Family, Lazy, Method
-from gridwright.problems.partition.examples import AWKWARD
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from gridwright.core.family import Family, Lazy, Method, milp_method
+from gridwright.domains.radial.family import AWKWARD
 from gridwright.problems.restoration.family import FAMILY as RESTORATION
-from gridwright.problems.restoration.schema import Faults
 from gridwright.studies.resilience.check import check
 from gridwright.studies.resilience.schema import (
     ResilienceAnalysis,
@@ -25,14 +28,7 @@ FAMILY: Family[ResilienceInstance, ResilienceSolution] = Family(
     ),
     example_plan={
         "cases": [
-            {
-                "faults": {"branches": ["24", "26"]},
-                "steps": [
-                    {"action": "open", "branch": "24"},
-                    {"action": "open", "branch": "26"},
-                    {"action": "close", "branch": "36"},
-                ],
-            }
+            {"faults": {"branches": ["24", "26"]}, "steps": [{"action": "close", "branch": "36"}]}
         ]
     },
     methods=(
@@ -41,17 +37,20 @@ FAMILY: Family[ResilienceInstance, ResilienceSolution] = Family(
             "heuristic",
             "Restores each case with the heuristic, and returns to those that it did not prove.",
             Lazy(f"{HERE}.heuristic:solve"),
-            max_size=RESTORATION.method("heuristic").max_size,
         ),
         Method(
             "exact",
             "exact",
             "Proves the load of each case and then its tie-break, sharing the time among them.",
             Lazy(f"{HERE}.exact:solve"),
-            objection=lambda study: RESTORATION.method("exact").refusal(study.after(Faults())),
-            max_size=RESTORATION.method("exact").max_size,
+        ),
+        milp_method(
+            HERE,
+            "As `exact`, by the restoration's Pyomo model.",
+            max_size=RESTORATION.method("milp").max_size,
         ),
     ),
+    verify_seconds=lambda _: 0.02,
     check=check,
     verify=Lazy(f"{HERE}.verify:verify"),
     annotate=Lazy(f"{HERE}.annotate:annotate"),
@@ -59,3 +58,8 @@ FAMILY: Family[ResilienceInstance, ResilienceSolution] = Family(
     size=lambda instance: len(instance.grid.buses),
     maximises=lambda _: True,
 )
+
+
+def restoration_in(instance: ResilienceInstance) -> Family[Any, Any]:
+    """Return the restoration as this study's verifier judges it, so no case is replayed twice."""
+    return replace(RESTORATION, verify=partial(Lazy(f"{HERE}.verify:verify_case"), instance))

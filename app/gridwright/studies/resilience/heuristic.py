@@ -4,6 +4,7 @@ import math
 
 from gridwright.core.run import Outcome, Run
 from gridwright.core.solving import HEURISTIC_SECONDS
+from gridwright.studies.resilience.params import PARAMS
 from gridwright.studies.resilience.schema import ResilienceInstance, ResilienceSolution
 from gridwright.studies.resilience.study import Study
 
@@ -11,12 +12,12 @@ from gridwright.studies.resilience.study import Study
 def solve(
     instance: ResilienceInstance, run: Run[ResilienceSolution]
 ) -> Outcome[ResilienceSolution]:
-    """Give every case a quick plan, then share a quarter of the time left among the unproved."""
+    """Give every case a quick plan, then share some of the time left among the unproved."""
     study = Study(instance, run)
-    study.glance()
+    study.first_plans()
     waiting = study.unsettled()
-    longest = max(HEURISTIC_SECONDS, 4 * study.glance_seconds)
-    share = min(study.fair_share(len(waiting)) / 4, longest)
+    longest = max(HEURISTIC_SECONDS, 4 * study.first_seconds)
+    share = min(study.fair_share(len(waiting)) * PARAMS.improving_share, longest)
     waiting = [index for index in waiting if share >= 2 * study.given[index]]
     if waiting and share > 0:
         # The search's effort follows its seconds, so a round figure keeps the plan repeatable.

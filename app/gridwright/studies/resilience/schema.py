@@ -1,16 +1,21 @@
 """The instance, solution and analysis of a resilience study."""
 
-from typing import Annotated, Any, Literal
+import math
+import random
+from itertools import chain, combinations
+from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Discriminator, Field, PrivateAttr, Tag
 
 from gridwright.core.result import Status
 from gridwright.core.schema import Label, Schema, Untagged
-from gridwright.problems.partition.schema import PowerFlowSummary
+from gridwright.domains.radial.schema import PowerFlowSummary
 from gridwright.problems.restoration.schema import (
     Faults,
     RestorationInstance,
     RestorationOptions,
+    RestorationSolution,
     SwitchingStep,
 )
 
@@ -23,6 +28,22 @@ Contingencies = Annotated[
     Discriminator(lambda value: "kind" if isinstance(value, str) else "list"),
     Untagged,
 ]
+
+Event = tuple[tuple[str, ...], tuple[str, ...]]
+"""The faulted branches and buses of a case, each sorted, so that equal cases compare equal."""
+
+
+def event_of(faults: Faults) -> Event:
+    return tuple(sorted(faults.branches)), tuple(sorted(faults.buses))
+
+
+def faults_of(event: Event) -> Faults:
+    return Faults(branches=list(event[0]), buses=list(event[1]))
+
+
+def _together(group: tuple[Event, ...]) -> Event:
+    branches, buses = (tuple(sorted(set(chain(*ids)))) for ids in zip(*group, strict=True))
+    return branches, buses
 
 
 class ResilienceInstance(RestorationOptions):
@@ -41,6 +62,32 @@ class ResilienceInstance(RestorationOptions):
         """Return the restoration of one case."""
         options = {name: getattr(self, name) for name in RestorationOptions.model_fields}
         return RestorationInstance.model_construct(faults=faults, **options)
+
+    def single_events(self) -> list[Event]:
+        if self.contingencies == "branches":
+            return [((branch,), ()) for branch in self.grid.branches.id]
+        if self.contingencies == "sources":
+            return [((), (bus,)) for bus in self.grid.bus_ids(~np.isnan(self.capacities()))]
+        return [event_of(faults) for faults in self.contingencies]
+
+    def events(self) -> list[Event]:
+        """Return every choice of `k` contingencies, or `samples` different ones of them."""
+        single, k = self.single_events(), self.k
+        if self.samples is None or self.samples >= math.comb(len(single), k):
+            return single if k == 1 else [_together(group) for group in combinations(single, k)]
+        # The draw is part of the instance, so another generator would void stored studies.
+        rng, drawn = random.Random(self.sample_seed), set[tuple[int, ...]]()
+        while len(drawn) < self.samples:
+            drawn.add(tuple(sorted(rng.sample(range(len(single)), k))))
+        return [_together(tuple(single[index] for index in group)) for group in sorted(drawn)]
+
+    def total_value(self) -> float:
+        return float((self.loads() * self.grid.buses.priority).sum())
+
+    def mean_fraction(self, values: list[float]) -> float:
+        """Return the mean share of the load, weighted by priority, of cases with these values."""
+        whole = self.total_value()
+        return min(1.0, math.fsum(values) / (len(values) * whole)) if whole else 1.0
 
 
 class ResilienceCase(Schema):
@@ -73,6 +120,16 @@ class ResilienceCase(Schema):
     reasons: list[str] = Field(default_factory=list)
     """Why this case has no plan."""
 
+    def plan(self, instance: ResilienceInstance) -> RestorationSolution:
+        """Return the state that the steps end in. Protection opens the faulted switches."""
+        grid, closed = instance.grid, instance.grid.branches.closed.copy()
+        faulted = grid.find_branches(self.faults.branches, ("faults", "branches"))
+        closed[faulted] &= ~grid.branches.switchable[faulted]
+        for step in self.steps or ():
+            if step.branch in grid.branch_index:  # The verifier names any other.
+                closed[grid.branch_index[step.branch]] = step.action == "close"
+        return RestorationSolution.model_construct(closed=grid.branch_ids(closed), steps=self.steps)
+
 
 class ResilienceAnalysis(Schema):
     """What the cases add up to."""
@@ -88,9 +145,6 @@ class ResilienceAnalysis(Schema):
     worst_lost_mw: float | None = None
     """The most that one case loses."""
 
-    # Private, so that nothing that a user sends can stand in for a check or a proof.
-    _checked: Any = PrivateAttr(default=None)
-
 
 class ResilienceSolution(ResilienceAnalysis):
     """A restoration for each case that has been studied."""
@@ -98,4 +152,5 @@ class ResilienceSolution(ResilienceAnalysis):
     cases: list[ResilienceCase]
     """Worst first: those without a plan, then by `lost_mw`, then by `operations`."""
 
+    # Private, so that a claim in a study that someone sends is never taken for a proof.
     _from_solver: bool = PrivateAttr(default=False)

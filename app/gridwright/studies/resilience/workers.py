@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import SolverFault
 
-Question = TypeVar("Question")
+Job = TypeVar("Job")
 Answer = TypeVar("Answer")
 
 POLL_SECONDS = 0.05
@@ -25,47 +25,47 @@ def usable_cores(cores: int) -> int:
 
 
 def map_unordered(
-    work: Callable[[Question, Callable[[], bool]], Answer],
-    questions: Iterator[Question],
+    work: Callable[[Job, Callable[[], bool]], Answer],
+    jobs: Iterator[Job],
     cores: int,
     deadline: Deadline,
 ) -> Generator[Answer, None, None]:
-    """Yield answers as they come, until the budget is spent. `work` is told when to give up.
+    """Yield answers as they come, until time is up. `work` is told when to give up.
 
-    A question is drawn only when a core is free for it. The solvers spend most of a small case in
+    A job is drawn only when a core is free for it. The solvers spend most of a small case in
     Python, so threads would wait for one another; and `multiprocessing` refuses to start children
     from a daemonic process. A fork also inherits the grid and the compiled kernels.
     """
     if cores == 1:
-        while not deadline.spent and (question := next(questions, None)) is not None:
-            yield work(question, lambda: deadline.spent)
+        while not deadline.spent and (job := next(jobs, None)) is not None:
+            yield work(job, lambda: deadline.spent)
         return
     children: dict[Any, int] = {}
     try:
-        while len(children) < cores and (question := next(questions, None)) is not None:
-            line, pid = _fork(work)
-            children[line] = pid
-            line.send(question)
+        while len(children) < cores and (job := next(jobs, None)) is not None:
+            pipe, pid = _fork(work)
+            children[pipe] = pid
+            pipe.send(job)
         busy = list(children)
         while busy and not deadline.spent:
             ready: list[Any] = wait(busy, min(POLL_SECONDS, deadline.remaining))
-            for line in ready:
-                answer = _receive(line)
-                if (question := next(questions, None)) is None:
-                    busy.remove(line)
+            for pipe in ready:
+                answer = _receive(pipe)
+                if (job := next(jobs, None)) is None:
+                    busy.remove(pipe)
                 else:
-                    line.send(question)
+                    pipe.send(job)
                 yield answer
     finally:
-        for line, pid in children.items():
+        for pipe, pid in children.items():
             os.kill(pid, signal.SIGKILL)
             os.waitpid(pid, 0)
-            line.close()
+            pipe.close()
 
 
-def _receive(line: Any) -> Any:
+def _receive(pipe: Any) -> Any:
     try:
-        answer, failure = line.recv()
+        answer, failure = pipe.recv()
     except (EOFError, OSError):
         raise SolverFault("A process of the study died, perhaps for lack of memory") from None
     if failure:
@@ -77,7 +77,7 @@ def _fork(work: Callable[..., Any]) -> tuple[Any, int]:
     ours, theirs = Pipe()
     parent = os.getpid()
     with warnings.catch_warnings():
-        # The child uses nothing of the other threads', and is killed when the budget is spent.
+        # The child uses nothing of the other threads', and is killed when time is up.
         warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
         pid = os.fork()
     if pid == 0:
@@ -91,13 +91,13 @@ def _fork(work: Callable[..., Any]) -> tuple[Any, int]:
     return ours, pid
 
 
-def _serve(work: Callable[..., Any], line: Connection) -> None:
+def _serve(work: Callable[..., Any], pipe: Connection) -> None:
     while True:
-        question = line.recv()
+        job = pipe.recv()
         try:
-            line.send((work(question, lambda: False), None))
+            pipe.send((work(job, lambda: False), None))
         except Exception as error:
-            line.send((None, f"{type(error).__name__}: {error}"))
+            pipe.send((None, f"{type(error).__name__}: {error}"))
 
 
 def _die_with(parent: int) -> None:

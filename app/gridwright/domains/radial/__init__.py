@@ -1,0 +1,1 @@
+"""Radial switching: the switch graph and its searches, for partition and restoration."""

@@ -1,0 +1,1 @@
+"""The exact searches, each for the graphs that suit it."""

@@ -1,0 +1,78 @@
+"""Proves the most load and then the tie-break, by a portfolio of exact searches.
+
+The heuristic goes first, and often meets a bound. The assignment search is by far the fastest
+where capacities decide. A dynamic program settles graphs without loops, enumeration small ones
+with voltages or losses, and the integer program takes what is left: binding ratings, dense meshes
+and many sources. Which will work is not known beforehand, so each gets a brief try first.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from gridwright.core.deadline import Deadline
+from gridwright.core.run import Outcome, Run
+from gridwright.domains.radial.exact import program_proofs
+from gridwright.domains.radial.exact.assignment_proofs import OperationsProof, ValueProof
+from gridwright.domains.radial.exact.enumeration import enumerate_forests
+from gridwright.domains.radial.exact.params import PARAMS
+from gridwright.domains.radial.exact.tree_knapsack import solve_tree
+from gridwright.domains.radial.heuristic.method import Rounds
+from gridwright.domains.radial.heuristic.params import PARAMS as HEURISTIC
+from gridwright.domains.radial.incumbent import BestForest
+from gridwright.domains.radial.schema import S
+from gridwright.domains.radial.task import Task
+
+
+def search(task: Task[S], run: Run[S]) -> Outcome[S]:
+    """Solve a detailed task, of a partition or of a restoration."""
+    if outcome := task.forced_outcome():
+        return outcome
+    rounds, deadline = Rounds(task, run), run.deadline
+    best = rounds.best
+    opening = PARAMS.rated_opening_seconds if task.graph.rated else PARAMS.opening_seconds
+    run.progress("load", None)
+    rounds.raise_value(deadline.part(share=0.7), opening)
+    if not best.value_proved:
+        allowed = deadline.part(share=PARAMS.value_share).until(lambda: best.value_proved)
+        _take_turns(best, ValueProof(best), program_proofs.prove_value, rounds.raise_value, allowed)
+    run.progress(task.instance.prefer, None)
+    rounds.lower_tie(deadline, opening / 4)
+    if best.closed and best.by_loss:
+        enumerate_forests(best, deadline.part(share=0.9), PARAMS.enumeration_work)
+    elif best.closed and not best.settled:
+        by_program, allowed = program_proofs.prove_operations, deadline.until(lambda: best.settled)
+        _take_turns(best, OperationsProof(best), by_program, rounds.lower_tie, allowed)
+    rounds.lower_tie(deadline, _seconds(deadline, 0.1 if best.value_proved else 2.0))
+    return best.outcome()
+
+
+def _take_turns(
+    best: BestForest[Any],
+    assignments: ValueProof | OperationsProof,
+    by_program: Callable[[BestForest[Any], Deadline], None],
+    anneal: Callable[[Deadline, float], object],
+    deadline: Deadline,
+) -> None:
+    """Run each search in its turn. The deadline is spent as soon as one of them has the proof."""
+    graph, limited = best.graph, bool(best.task.instance.voltage_limits_pu)
+    programmable = graph.edge_count <= PARAMS.program_edges
+    # Assignments know only capacities, so they get little time where other limits may decide.
+    trust = 0.02 if graph.rated or limited else 1.0
+    enumerable = limited and not best.value_proved
+    turns: list[tuple[bool, float, Callable[[Deadline], object]]] = [
+        (True, 1.0, lambda part: enumerate_forests(best, part, PARAMS.enumeration_work / 1000)),
+        (True, 0.3, lambda part: solve_tree(best, part)),
+        (True, 0.25, lambda part: assignments.run(part.part(trust * PARAMS.brief_seconds))),
+        (enumerable, 0.5, lambda part: enumerate_forests(best, part, 3 * PARAMS.enumeration_work)),
+        (programmable, 0.6 if graph.rated else 0.1, lambda part: by_program(best, part)),
+        (True, 1.0, lambda part: anneal(part, _seconds(part, 0.25 if programmable else 2.0))),
+        (True, 0.35 * trust, assignments.run),
+        (programmable, 1.0, lambda part: by_program(best, part)),
+    ]
+    for applies, share, turn in turns:
+        if applies and not deadline.spent:
+            turn(deadline.part(share=share))
+
+
+def _seconds(deadline: Deadline, share: float) -> float:
+    return share * min(deadline.remaining, HEURISTIC.longest_seconds)

@@ -1,0 +1,194 @@
+"""Simulated annealing over branch exchanges, first for the load and then for the tie-break.
+
+Overload is allowed at a penalty, which lets load pass through full feeders. Each round cools once,
+with more work than the last and with settings drawn at random, so that no one scale of loads is
+assumed. Between rounds the exact searches get a fixed amount of work, which settles most feeders.
+
+Reference: Chiang and Jean-Jumeau, "Optimal network reconfigurations in distribution systems"
+(1990).
+"""
+
+import math
+from dataclasses import replace
+from typing import Generic
+
+import numpy as np
+
+from gridwright.core.deadline import Deadline
+from gridwright.core.gap import ROUNDING
+from gridwright.core.run import Outcome, Run
+from gridwright.domains.radial.bounds import knapsack_bound
+from gridwright.domains.radial.exact.assignment_proofs import OperationsProof, ValueProof
+from gridwright.domains.radial.exact.enumeration import enumerate_forests
+from gridwright.domains.radial.exact.params import PARAMS as EXACT
+from gridwright.domains.radial.exact.tree_knapsack import solve_tree
+from gridwright.domains.radial.flow_bound import flow_bound
+from gridwright.domains.radial.heuristic.annealer import Annealer
+from gridwright.domains.radial.heuristic.neighbourhoods import neighbourhoods
+from gridwright.domains.radial.heuristic.params import PARAMS, Cooling
+from gridwright.domains.radial.incumbent import BestForest
+from gridwright.domains.radial.schema import S
+from gridwright.domains.radial.task import Task
+from gridwright.grid.model import Flags
+
+
+def search(task: Task[S], run: Run[S]) -> Outcome[S]:
+    """Solve a detailed task, of a partition or of a restoration."""
+    if outcome := task.forced_outcome():
+        return outcome
+    rounds, seconds = Rounds(task, run), min(run.deadline.seconds, PARAMS.longest_seconds)
+    unused = rounds.raise_value(run.deadline, PARAMS.value_share * seconds)
+    rounds.lower_tie(run.deadline, (1 - PARAMS.value_share) * seconds + unused / 2)
+    return rounds.best.outcome()
+
+
+class Rounds(Generic[S]):
+    """The search. It has a first forest at once, wherever shedding alone gives one."""
+
+    def __init__(self, task: Task[S], run: Run[S], *, whole: bool = True) -> None:
+        self.best = best = BestForest(task, run)
+        self._rng, graph = np.random.default_rng(run.seed), task.graph
+        self._annealer = annealer = Annealer(task, self._rng)
+        if run.start is not None:
+            best.consider(task.forest_of(run.start))
+        annealer.feed_everything()
+        self._everything = annealer.used.copy()
+        self._collect()
+        best.lightest = annealer.used.copy()
+        # Shedding can miss a plan: the state as it is, or the sources' own blocks alone.
+        for edges in (graph.closed, graph.fixed):
+            if best.plan is None:
+                best.consider(graph.radial_part(edges))
+        loops = graph.edge_count - graph.node_count + graph.source_count
+        self._size = 20 * loops + graph.node_count
+        """The unit of a round's work."""
+        self._assignable = graph.node_count <= 5 * EXACT.assignment_nodes
+        """Whether the reductions can be expected to leave few enough nodes to assign."""
+        self._bounded, self._tree_seconds = False, 0.0
+        self._neighbourhoods = neighbourhoods(task, best.feasibility) if whole else iter(())
+
+    def raise_value(self, deadline: Deadline, seconds: float) -> float:
+        """Search for more value, with the work of about `seconds`; return how many are left."""
+        best, left = self.best, self._work_in(seconds)
+        self._search_nearby(deadline.part(share=0.6), seconds / 2)
+        if not best.value_proved:
+            self._spread(deadline, 100 * self._size)
+        if not best.value_proved:
+            self._bound(deadline)
+        planned, work, proof = left, 200 * self._size, None
+        while not (best.value_proved or deadline.spent) and left > 0:
+            work, began = min(work, left // 2 + 100 * self._size), self._annealer.work
+            self._spread(deadline, work)
+            if not best.value_proved:
+                self._cool(PARAMS.shed, work, deadline, math.inf)
+            if self._assignable and not best.value_proved:
+                proof = proof or ValueProof(best)
+                proof.run(deadline, work)
+                left -= work // 2 * proof.can_finish
+            if best.task.instance.voltage_limits_pu and not best.value_proved:
+                # With capacitors, some good forests lie past a voltage limit from all the others.
+                enumerate_forests(best, deadline, work)
+            if not best.value_proved:
+                self._try_tree(deadline, seconds)
+            left, work = left - (self._annealer.work - began), int(1.4 * work)
+        return seconds * max(left, 0) / max(planned, 1)
+
+    def lower_tie(self, deadline: Deadline, seconds: float) -> None:
+        """Search for fewer operations or lower losses, at no less value."""
+        best = self.best
+        left, work, proof, value = self._work_in(seconds), 50 * self._size, None, best.value
+        while best.plan is not None and not (best.settled or deadline.spent) and left > 0:
+            work = min(work, left + 50 * self._size)
+            if best.by_loss:
+                self._lower_losses(deadline, work, best.plan)
+                enumerate_forests(best, deadline, work)
+            else:
+                self._lower_operations(deadline, work, best.plan)
+            if self._assignable and not (best.by_loss or best.settled):
+                proof = proof if proof and best.value == value else OperationsProof(best)
+                proof.run(deadline, 2 * work)
+                left, value = left - work * proof.can_finish, best.value
+            if not (best.by_loss or best.settled):
+                self._try_tree(deadline, seconds)
+            left, work = left - work, int(1.3 * work)
+
+    def _search_nearby(self, deadline: Deadline, seconds: float) -> None:
+        """Search ever wider neighbourhoods, until one gives the most value there can be."""
+        best = self.best
+        while not (best.settled or deadline.spent) and (task := next(self._neighbourhoods, None)):
+            near = Rounds(task, Run(deadline, int(self._rng.integers(2**62))), whole=False)
+            near.raise_value(deadline.part(share=0.5), seconds / 8)
+            value = self._adopt(near.best)
+            self._bound(deadline)
+            if best.closed and value >= best.equal_value:
+                near.lower_tie(deadline, seconds / 2)
+                self._adopt(near.best)
+                self._neighbourhoods = iter(())
+
+    def _adopt(self, near: BestForest[S]) -> float:
+        """Offer the forest of a neighbourhood, and return its value in the whole task."""
+        if near.plan is None:
+            return -math.inf
+        forest = self.best.task.forest_in(near.task.closed_by(near.plan))
+        return self.best.graph.value_of(forest) if self.best.consider(forest) else -math.inf
+
+    def _bound(self, deadline: Deadline) -> None:
+        if not self._bounded:
+            self._bounded = True
+            self.best.tighten(knapsack_bound(self.best.graph))
+            if not self.best.value_proved:
+                self.best.tighten(flow_bound(self.best.graph, deadline))
+
+    def _try_tree(self, deadline: Deadline, seconds: float) -> None:
+        """Try the dynamic program, unless it has already failed with about as long."""
+        if seconds > 2 * self._tree_seconds:
+            self._tree_seconds = seconds
+            solve_tree(self.best, deadline, seconds * PARAMS.work_per_second)
+
+    def _work_in(self, seconds: float) -> int:
+        """A tiny graph has few forests, and gets less."""
+        return int(seconds * min(PARAMS.work_per_second, 1200 * self._size**2))
+
+    def _spread(self, deadline: Deadline, work: int) -> None:
+        """Feed every node, even out the overload, and then shed what is still too much."""
+        self._annealer.used[:] = self._everything
+        self._annealer.reset(self._goal())
+        self._annealer.run(PARAMS.spread, work, deadline)
+        if self.best.bound >= self.best.total * (1 - ROUNDING):
+            self._annealer.balance(work, deadline)
+        self._collect()
+
+    def _lower_operations(self, deadline: Deadline, work: int, forest: Flags) -> None:
+        best, plan = self.best, PARAMS.reselect
+        self._annealer.set_forest(forest)
+        if best.serves_all and self._rng.random() < 0.3:
+            self._annealer.used[:] = self._everything
+        if self._rng.random() < (0.7 if best.serves_all else 0.4):
+            plan = PARAMS.rewire
+            plan = replace(plan, penalty=PARAMS.rated_penalty) if best.graph.rated else plan
+        elif best.serves_all:
+            plan = replace(plan, shed_share=plan.shed_share / 10)
+        self._cool(plan, work, deadline, best.tie_floor)
+
+    def _lower_losses(self, deadline: Deadline, work: int, forest: Flags) -> None:
+        self._annealer.set_forest(forest)
+        # All the losses together weigh as much as a fiftieth of the nodes.
+        weight = self.best.graph.node_count / max(self._annealer.flat_losses(), 1e-100) / 50
+        for plan in (PARAMS.rough_losses, PARAMS.fine_losses):
+            plan = replace(plan, shed_share=0.0) if self.best.serves_all else plan
+            self._cool(plan, work // 2, deadline, -math.inf, weight)
+
+    def _cool(
+        self, plan: Cooling, work: int, deadline: Deadline, goal_tie: float, loss_weight: float = 0
+    ) -> None:
+        self._annealer.reset(self._goal(), goal_tie)
+        self._annealer.run(plan, work, deadline, loss_weight)
+        self._collect()
+
+    def _goal(self) -> float:
+        return self.best.bound * (1 - ROUNDING / 2)
+
+    def _collect(self) -> None:
+        self._annealer.shed()
+        if (edges := self._annealer.best()) is not None:
+            self.best.consider(edges)

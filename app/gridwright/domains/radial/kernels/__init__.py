@@ -1,0 +1,1 @@
+"""The compiled forest and its power flow, which the searches share."""

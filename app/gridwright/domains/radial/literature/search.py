@@ -1,0 +1,75 @@
+"""What surrounds every method of the thesis: its first state, its clock and its best plan."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from gridwright.core.incumbent import Incumbent
+from gridwright.core.run import Outcome, Run
+from gridwright.domains.radial.bounds import knapsack_bound
+from gridwright.domains.radial.literature.trees import DARK, Trees
+from gridwright.domains.radial.task import Task
+from gridwright.grid.model import Flags
+
+Plan = tuple[list[int], list[int]]
+"""The tree that owns each node, and the arc that feeds it."""
+
+NO_PLAN = (
+    "This method found no plan that keeps every healthy customer supplied. Try `heuristic` or "
+    "`exact`, or set `shed_healthy`."
+)
+
+
+class Search(Incumbent[Plan, Any]):
+    """One run of a method, which changes `trees` and calls `record` on states within capacity."""
+
+    def __init__(self, task: Task[Any], run: Run[Any], first: Flags) -> None:
+        super().__init__(run, self._wire, maximise=True, step=task.graph.value_step)
+        self._task, self.deadline, self.rng = task, run.deadline, np.random.default_rng(run.seed)
+        self._polls, self._late = 0, False
+        self.trees = Trees(task.graph)
+        self.trees.adopt(first)
+        self.trees.commit()
+        self.tighten(knapsack_bound(task.graph))
+        self.record()
+
+    def out_of_time(self) -> bool:
+        """Look at the clock on every 32nd call, which is cheap enough for an inner loop."""
+        if self._polls % 32 == 0:
+            self._late = self.deadline.spent
+        self._polls += 1
+        return self._late
+
+    def below(self, count: int) -> int:
+        return int(self.rng.random() * count)
+
+    def shuffled(self, items: list[int]) -> Iterator[int]:
+        """Empty the list in random order, drawing only as many as are asked for."""
+        while items:
+            yield items.pop(self.below(len(items)))
+
+    def record(self) -> None:
+        """Keep the trees if they beat the best. Of equals the first stays: it has moved least."""
+        trees = self.trees
+        if not trees.missing and self.improved_by(trees.served_value):
+            self.offer((trees.owner.copy(), trees.feed.copy()), trees.served_value)
+
+    def _wire(self, plan: Plan) -> Any:
+        """Span each source's nodes with the fewest changes of state."""
+        graph, owner = self._task.graph, np.array(plan[0])
+        inside = (owner[graph.tail] == owner[graph.head]) & (owner[graph.tail] != DARK)
+        return self._task.solution(graph.radial_part(inside))
+
+
+def run_method(
+    method: Callable[[Search], None], task: Task[Any], run: Run[Any], from_state: bool
+) -> Outcome[Any]:
+    """Run a method from `run.start`, or else from the grid's state or from the bare sources."""
+    if outcome := task.forced_outcome():
+        return outcome
+    first = task.graph.closed & from_state if run.start is None else task.forest_of(run.start)
+    search = Search(task, run, first)
+    if not search.closed:
+        method(search)
+    return search.outcome(tie_break_open=True, reasons=[NO_PLAN], warnings=task.warnings)

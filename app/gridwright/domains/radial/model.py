@@ -1,0 +1,168 @@
+"""The capacitated spanning forest as a mixed-integer program, for partition and restoration.
+
+The problem is that of Davidescu (2019), "The Capacitated Spanning Forest Problem", section 2.4,
+stated as a single-commodity flow. Buses and branches are indexed by their positions in the grid.
+The arc `(branch, bus)` is the branch as it feeds that one of its ends.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gridwright.core.incumbent import Incumbent
+from gridwright.core.run import Outcome, Run
+from gridwright.domains.radial.schema import PartitionInstance, S
+from gridwright.domains.radial.separator import Separator
+from gridwright.domains.radial.setting import SLACK, Setting, is_monotone, voltage_range
+from gridwright.grid.model import Flags
+from gridwright.optim.milp import Formulation, solve_model
+
+# Limits are this much wider here, clear of HiGHS's tolerances. The separator holds them exactly.
+MARGIN_MW = 1e-5
+
+
+def build_forest_model(instance: PartitionInstance, setting: Setting) -> Any:
+    """Return the model of the most load that can be served from this setting."""
+    buses, branches = instance.grid.buses, instance.grid.branches
+    demand = {"mw": instance.loads(), "mvar": buses.load_mvar}
+    is_source = ~np.isnan(setting.capacity)
+    capacity = setting.capacity * (1 + SLACK) + MARGIN_MW
+    rating = np.fmin(branches.rating_mva * (1 + SLACK), np.inf)
+    ends = list(zip(branches.from_bus.tolist(), branches.to_bus.tolist(), strict=True))
+    most = {kind: amounts[amounts > 0].sum() for kind, amounts in demand.items()}
+    most["mw"] = min(most["mw"], capacity[is_source].max(initial=0.0))
+    least = {kind: amounts[amounts < 0].sum() for kind, amounts in demand.items()}
+
+    m = pyo.ConcreteModel()
+    m.buses, m.branches, m.kinds = range(len(buses)), range(len(branches)), list(demand)
+    m.tail = {(b, v): sum(ends[b]) - v for b in m.branches for v in ends[b]}
+    m.arcs, m.into, m.out_of = list(m.tail), [[] for _ in m.buses], [[] for _ in m.buses]
+    for arc, tail in m.tail.items():
+        m.into[arc[1]].append(arc)
+        m.out_of[tail].append(arc)
+
+    m.served = pyo.Var(m.buses, domain=pyo.Binary)
+    m.closed = pyo.Var(m.branches, domain=pyo.Binary)
+    m.feeds = pyo.Var(m.arcs, domain=pyo.Binary)
+    m.flow = pyo.Var(m.kinds, m.arcs)
+    m.live = pyo.Expression(m.branches, rule=lambda m, b: sum(m.feeds[b, v] for v in ends[b]))
+    for bus in np.flatnonzero(is_source | setting.required).tolist():
+        m.served[bus].fix(1)
+    for branch in np.flatnonzero(~setting.operable).tolist():
+        m.closed[branch].fix(int(setting.closed[branch]))
+
+    value = (demand["mw"] * buses.priority).tolist()
+    m.load_served = pyo.Objective(expr=sum(value[v] * m.served[v] for v in m.buses), sense=-1)
+    m.operations = sum(1 - m.closed[b] if setting.closed[b] else m.closed[b] for b in m.branches)
+
+    def net_flow(kind: str, bus: int) -> Any:
+        arriving = sum(m.flow[kind, arc] for arc in m.into[bus])
+        return arriving - sum(m.flow[kind, arc] for arc in m.out_of[bus])
+
+    @m.Constraint(m.buses)
+    def served_bus_has_one_feed(m: Any, bus: int) -> Any:
+        """A source has none, so no tree holds two sources."""
+        return sum(m.feeds[arc] for arc in m.into[bus]) == m.served[bus] - int(is_source[bus])
+
+    @m.Constraint(m.branches)
+    def live_branch_is_closed(m: Any, branch: int) -> Any:
+        return m.live[branch] <= m.closed[branch]
+
+    @m.Constraint(m.arcs)
+    def live_branch_has_served_ends(m: Any, branch: int, bus: int) -> Any:
+        return m.live[branch] <= m.served[bus]
+
+    @m.Constraint(m.arcs)
+    def closed_branch_at_served_bus_is_live(m: Any, branch: int, bus: int) -> Any:
+        return m.live[branch] >= m.closed[branch] + m.served[bus] - 1
+
+    @m.Constraint(m.branches)
+    def dark_branch_keeps_its_state(m: Any, branch: int) -> Any:
+        if setting.closed[branch]:
+            return m.closed[branch] + sum(m.served[bus] for bus in ends[branch]) >= 1
+        return m.closed[branch] <= m.live[branch]
+
+    @m.Constraint(m.kinds, np.flatnonzero(~is_source).tolist())
+    def served_bus_draws_its_load(m: Any, kind: str, bus: int) -> Any:
+        return net_flow(kind, bus) == demand[kind][bus] * m.served[bus]
+
+    @m.Constraint(np.flatnonzero(np.isfinite(capacity)).tolist())
+    def source_within_capacity(m: Any, bus: int) -> Any:
+        return demand["mw"][bus] * m.served[bus] - net_flow("mw", bus) <= capacity[bus]
+
+    @m.Constraint(m.kinds, m.arcs, [1, -1])
+    def flow_within_rating(m: Any, kind: str, branch: int, bus: int, sign: int) -> Any:
+        """Only a feeding arc carries power. The separator rounds this box to a circle."""
+        limit = min(most[kind] if sign > 0 else -least[kind], rating[branch])
+        limit += MARGIN_MW * (limit > 0)
+        return sign * m.flow[kind, branch, bus] <= limit * m.feeds[branch, bus]
+
+    if instance.voltage_limits_pu and is_monotone(instance.grid):
+        _bound_voltages(m, instance, is_source)
+    return m
+
+
+def _bound_voltages(m: Any, instance: PartitionInstance, is_source: Flags) -> None:
+    """Add LinDistFlow (Baran and Wu, 1989), which on a monotone grid overestimates each voltage."""
+    grid, lowest = instance.grid, voltage_range(instance)[0] ** 2
+    r, x = np.nan_to_num([grid.branches.r_pu, grid.branches.x_pu]) / grid.base_mva
+    held = np.maximum(grid.buses.voltage_pu**2, lowest)
+    highest = np.where(is_source, held, held[is_source].max(initial=lowest))
+    span = highest.max() - lowest
+    m.squared_voltage = pyo.Var(m.buses, bounds=lambda _, bus: (lowest, highest[bus]))
+
+    @m.Constraint(m.arcs)
+    def voltage_falls_along_feed(m: Any, branch: int, bus: int) -> Any:
+        arc = branch, bus
+        drop = 2 * (r[branch] * m.flow["mw", arc] + x[branch] * m.flow["mvar", arc])
+        fall = m.squared_voltage[m.tail[arc]] - m.squared_voltage[bus]
+        return fall >= drop - span * (1 - m.feeds[arc])
+
+
+def solve_forest_model(
+    m: Any, instance: PartitionInstance, setting: Setting, write: Callable[[Flags], S], run: Run[S]
+) -> Outcome[S]:
+    """Solve for the load and then the tie-break. `write` turns the branches' states into a plan."""
+    separator = Separator(m, instance, setting)
+
+    def values_of(plan: S) -> list[tuple[Any, float]]:
+        closed = set(plan.closed)
+        return [(m.closed[b], instance.grid.branches.id[b] in closed) for b in m.branches]
+
+    formulation = Formulation(m, lambda: write(separator.closed()), values_of, separator.limit_rows)
+    if instance.prefer == "operations":
+        outcome = solve_model(replace(formulation, tie_break=m.operations), run)
+    elif (outcome := solve_model(formulation, run)).solution:
+        outcome = _lower_losses(formulation, separator, outcome, run)
+    if outcome.solution and outcome.proved and not outcome.tie_break_open:
+        return replace(outcome, solution=outcome.solution.proved())
+    return outcome
+
+
+def _lower_losses(
+    formulation: Formulation[S], separator: Separator, most_load: Outcome[S], run: Run[S]
+) -> Outcome[S]:
+    """Minimise a variable that the separator raises to the true losses of each plan it sees."""
+    if not (most_load.proved and separator.can_bound_losses):
+        return replace(most_load, tie_break_open=True)
+    m, run = formulation.model, replace(run, start=most_load.solution, bound=lambda _: None)
+    m.serves_as_much = pyo.Constraint(expr=m.load_served.expr >= most_load.bound)
+    m.arc_loss_kw = pyo.Var(m.arcs, bounds=(0, None))
+    m.losses_kw = pyo.Var(bounds=(0, None))
+    m.losses_add_up = pyo.Constraint(expr=m.losses_kw >= sum(m.arc_loss_kw.values()))
+    m.load_served.deactivate()
+    m.least_losses = pyo.Objective(expr=m.losses_kw)
+    best: Incumbent[S, S] = Incumbent(run, lambda plan: plan)
+
+    def lazy_rows() -> list[Any]:
+        if rows := list(separator.limit_rows()):
+            return rows
+        best.offer(formulation.read(), losses_kw := separator.losses_kw())
+        return list(separator.loss_rows(losses_kw))
+
+    ties = solve_model(replace(formulation, lazy_rows=lazy_rows), run)
+    proved = ties.proved and best.value < separator.diverged_kw
+    return replace(most_load, solution=best.plan or most_load.solution, tie_break_open=not proved)

@@ -1,0 +1,193 @@
+"""A switching state as people see it: each source's feeder in its own colour."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridwright.core.view import (
+    GREY,
+    INK,
+    PALETTE,
+    RED,
+    Fact,
+    Highlight,
+    Map,
+    Style,
+    Table,
+    Trail,
+    columns,
+)
+from gridwright.domains.grid_view import (
+    ALL,
+    OPEN_BRANCH,
+    Layer,
+    branch_ends,
+    branch_flags,
+    branch_trail,
+    grid_map,
+    grouped,
+)
+from gridwright.domains.radial.schema import PartitionInstance, PartitionSolution
+from gridwright.domains.radial.verify import islands
+from gridwright.grid.model import Flags, Grid, Positions
+
+UNSERVED = Style(label="Not supplied", colour=RED, size=0.9, hollow=True)
+DEAD = Style(label="Closed, without power", colour=GREY)
+OPENED = Style(label="Opened by the plan", colour=INK, size=1.8, hollow=True)
+CLOSED = Style(label="Closed by the plan", colour=INK, size=2.6)
+SOURCES_PINNED = 200
+
+
+def supply(grid: Grid, sources: Positions, closed: Flags) -> Positions:
+    """Return for each bus the position in `sources` of the one that feeds it, or -1."""
+    island, feeder = islands(grid, closed), np.full(len(grid.buses), -1)
+    feeder[island[sources]] = np.arange(len(sources))
+    fed: Positions = feeder[island]
+    return fed
+
+
+class Feeders:
+    """A switching state, as parts of a view. Highlight `i` is the feeder of source `i`."""
+
+    def __init__(self, instance: PartitionInstance, solution: PartitionSolution) -> None:
+        self._instance, self._solution = instance, solution
+        self.grid = grid = instance.grid
+        self.closed = branch_flags(grid, solution.closed)
+        dark = set(solution.unserved)
+        self._sources = [source for source in solution.sources if source.id not in dark]
+        self.sources = grid.find_buses([source.id for source in self._sources], ())
+        self.feeder = supply(grid, self.sources, self.closed)
+        self._colour = self._colours()
+
+    def objective(self) -> str:
+        weighted = (self.grid.buses.priority != 1).any()
+        return "Priority-weighted load served" if weighted else "Load served (MW)"
+
+    def facts(self) -> list[Fact]:
+        solution = self._solution
+        flow = solution.power_flow
+        facts = [
+            Fact(label="Load served", value=solution.served_mw, unit="MW"),
+            Fact(label="Share served", value=100 * (solution.fraction_served or 0), unit="%"),
+            Fact(label="Buses not supplied", value=len(solution.unserved)),
+            Fact(label="Switch operations", value=solution.operations),
+        ]
+        if flow and flow.converged:
+            facts.append(Fact(label="Losses", value=flow.losses_kw, unit="kW"))
+            facts.append(Fact(label="Lowest voltage", value=flow.min_voltage_pu, unit="p.u."))
+        elif flow:
+            facts.append(Fact(label="Power flow", value="did not converge"))
+        proved = "proved" if solution.operations_optimal else "not proved"
+        preferred = "Lowest losses" if self._instance.prefer == "losses" else "Fewest operations"
+        return [*facts, Fact(label=preferred, value=proved)]
+
+    def layers(self, closed: Flags, feeder: Positions) -> tuple[list[Layer], list[Layer]]:
+        """Return the layers of buses and of branches for a state; the styles are always these."""
+        colour, before = self._colour[feeder], self.grid.branches.closed
+        is_source = np.zeros(len(colour), dtype=np.bool_)
+        is_source[self.sources] = True
+        buses: list[Layer] = []
+        sources: list[Layer] = []
+        few = len(self.sources) <= SOURCES_PINNED
+        branches: list[Layer] = [(OPEN_BRANCH, ALL), (DEAD, closed)]
+        for position, shade in enumerate(PALETTE[: len(self.sources)]):
+            label, fed = "Supplied (coloured by feeder)", colour == position
+            if len(self.sources) <= len(PALETTE):
+                label = f"Fed from {self._sources[position].id}"
+            buses.append((Style(label=label, colour=shade, size=0.8), fed))
+            source = Style(label="Source", colour=shade, size=1.6, shape="square", pinned=few)
+            sources.append((source, fed & is_source))
+            line = Style(label="Closed branch", colour=shade, size=1.4)
+            branches.append((line, closed & fed[self.grid.branches.from_bus]))
+        branches += [(OPENED, before & ~closed), (CLOSED, closed & ~before)]
+        return [*buses, (UNSERVED, feeder < 0), *sources], branches
+
+    def map(self, bus_layers: Sequence[Layer] = (), branch_layers: Sequence[Layer] = ()) -> Map:
+        """Return the feeders, with the given layers on top."""
+        grid, count = self.grid, len(self.sources)
+        buses, branches = self.layers(self.closed, self.feeder)
+        network = grid_map(
+            grid,
+            [*buses, *bus_layers],
+            [*branches, *branch_layers],
+            {"load_mw": grid.buses.load_mw, "source": self._source_ids(self.feeder)},
+            {"closed": self.closed},
+        )
+        members = grouped(self.feeder, np.arange(len(grid.buses)), count)
+        lines = grouped(self._branch_feeder(), np.arange(len(grid.branches)), count)
+        for source, colour, nodes, edges in zip(
+            self._sources, self._colour[:-1].tolist(), members, lines, strict=True
+        ):
+            label = f"Feeder of {source.id}: {source.load_mw:,.6g} MW"
+            trail = Trail(label=label, colour=PALETTE[colour], nodes=nodes, edges=edges)
+            network.highlights.append(Highlight(label=f"Source {source.id}", trails=[trail]))
+        network.nodes.highlight = self.feeder.tolist()
+        network.hint = "Click a bus for its feeder."
+        return network
+
+    def branch_table(self, network: Map) -> Table:
+        """List every branch, those to operate first; they get highlights on `network`."""
+        grid, before = self.grid, self.grid.branches.closed
+        changed = before != self.closed
+        rows = np.argsort(~changed, kind="stable")
+        actions = np.where(changed, np.where(self.closed, "close", "open"), "keep")
+        highlight = np.full(len(rows), -1)
+        highlight[changed] = len(network.highlights) + np.arange(changed.sum())
+        network.highlights += [
+            Highlight(
+                label=f"{actions[row].title()} branch {grid.branches.id[row]}",
+                trails=[branch_trail(grid, row)],
+                fades=False,
+            )
+            for row in np.flatnonzero(changed).tolist()
+        ]
+        listed = columns(
+            branch=grid.branch_ids(rows),
+            **branch_ends(grid, rows),
+            action=actions[rows],
+            state=np.where(self.closed[rows], "closed", "open"),
+            source=self._source_ids(self._branch_feeder()[rows]),
+        )
+        return Table(title="Branches", columns=listed, highlight=highlight[rows].tolist())
+
+    def source_table(self) -> Table:
+        sources = self._sources
+        listed = columns(
+            source=[source.id for source in sources],
+            buses=np.bincount(self.feeder[self.feeder >= 0], minlength=len(sources)),
+            load_mw=[source.load_mw for source in sources],
+            capacity_mw=[source.capacity_mw for source in sources],
+            loading_pct=[
+                round(100 * source.load_mw / source.capacity_mw, 2) if source.capacity_mw else None
+                for source in sources
+            ],
+        )
+        return Table(title="Sources", columns=listed, highlight=list(range(len(sources))))
+
+    def unserved_table(self, **more: Sequence[str]) -> Table:
+        """List the buses of `unserved`, in its order."""
+        ids = self._solution.unserved
+        rows = self.grid.find_buses(ids, ())
+        loads, priorities = self._instance.loads()[rows], self.grid.buses.priority[rows]
+        listed = columns(bus=ids, load_mw=loads, priority=priorities, **more)
+        return Table(title="Not supplied", columns=listed)
+
+    def _branch_feeder(self) -> Positions:
+        return np.where(self.closed, self.feeder[self.grid.branches.from_bus], -1)
+
+    def _source_ids(self, feeder: Positions) -> list[str | None]:
+        ids = [*(source.id for source in self._sources), None]
+        return [ids[position] for position in feeder.tolist()]
+
+    def _colours(self) -> Positions:
+        """Give each feeder a colour that its neighbours lack; a last entry, -1, is no feeder's."""
+        branches, count = self.grid.branches, len(self.sources)
+        one, other = self.feeder[branches.from_bus], self.feeder[branches.to_bus]
+        tie = one != other
+        neighbours = grouped(np.r_[one[tie], other[tie]], np.r_[other[tie], one[tie]], count)
+        colour = [-1] * (count + 1)
+        for source, around in enumerate(neighbours):
+            taken = {colour[neighbour] for neighbour in around}
+            choices = [(source + shift) % len(PALETTE) for shift in range(len(PALETTE))]
+            colour[source] = next((choice for choice in choices if choice not in taken), choices[0])
+        return np.array(colour)

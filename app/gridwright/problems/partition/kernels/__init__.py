@@ -1,1 +1,0 @@
-"""The compiled inner loops, which work on the record arrays of `records.py`."""

@@ -1,0 +1,11 @@
+"""The method `exact`: the radial domain's search, on a restoration."""
+
+from typing import Any
+
+from gridwright.core.run import Outcome, Run
+from gridwright.domains.radial.exact.method import search
+from gridwright.problems.restoration.task import prepare
+
+
+def solve(instance: Any, run: Run[Any]) -> Outcome[Any]:
+    return search(prepare(instance, detailed=True), run)
