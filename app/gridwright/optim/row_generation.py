@@ -10,8 +10,11 @@ problem" (1954).
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from gridwright.core.deadline import Deadline
+from gridwright.core.gap import SOLVER_TOLERANCE, gap_closed
+from gridwright.core.incumbent import Incumbent
 from gridwright.optim.highs import Floats, Program, Solved
 
 
@@ -25,6 +28,8 @@ class Params:
     """Cutting stops when those rounds close less than this share of the gap."""
     first_patience: float = 1.0
     """Seconds that HiGHS may go on with rows known to be missing. Less restarts it more often."""
+    rescale_ratio: float = 100.0
+    """A plan this many times cheaper than the costs were scaled for needs them scaled anew."""
 
 
 def _ignore(_: float) -> None:
@@ -90,6 +95,46 @@ def solve_with_lazy_rows(
         add_rows()
         patience *= 2 if solved.ending == "stopped" else 1
     return False
+
+
+def safe_bound(program: Program, bound: float) -> float:
+    """Return a bound from HiGHS less what its tolerances can add, for columns between 0 and 1."""
+    return bound - 1e-6 - 1e-7 * program.column_count
+
+
+def prove_incumbent(
+    best: Incumbent[Any, Any],
+    program: Program,
+    unit: float,
+    violates: Callable[[Floats], bool],
+    add_rows: Callable[[], object],
+    deadline: Deadline,
+    params: Params = Params(),
+) -> bool:
+    """Search below the cutoff of `best` with lazy rows, and tighten its bound.
+
+    The program counts in `unit`s of the value, which is minimised. `violates` offers `best` a plan
+    for each point that is one. Returns False if the plan got too cheap for HiGHS's absolute
+    tolerances: then scale the costs anew, and call again.
+    """
+    too_cheap, last_bound = best.value / params.rescale_ratio, -math.inf
+
+    def tighten(bound: float) -> None:
+        nonlocal last_bound
+        if best.value >= too_cheap:
+            last_bound = bound * unit
+            best.tighten(safe_bound(program, bound) * unit)
+
+    def set_cutoff() -> None:
+        program.set_options(objective_bound=best.cutoff / unit)
+
+    useful = deadline.until(lambda: best.closed or best.value < too_cheap)
+    ended = solve_with_lazy_rows(
+        program, violates, add_rows, useful, on_bound=tighten, start=set_cutoff, params=params
+    )
+    if ended and gap_closed(best.value, last_bound, tolerance=SOLVER_TOLERANCE):
+        best.exhaust()
+    return best.value >= too_cheap
 
 
 class _Round:
