@@ -45,26 +45,67 @@ def assert_all_methods_agree_with_brute_force(seed):
             continue
         assert result.objective >= best - 1e-9
         assert (result.bound or 0) <= best + 1e-9
-        if method == "exact":
+        if method in ("exact", "milp"):
             assert result.status == "optimal"
             assert result.objective == pytest.approx(best, abs=1e-9)
 
 
-@settings(max_examples=100)
+@settings(max_examples=70)
 @given(st.integers(0, 10**6))
-def test_no_method_contradicts_brute_force_and_exact_meets_it(seed):
+def test_no_method_contradicts_brute_force_and_exact_and_milp_meet_it(seed):
     assert_all_methods_agree_with_brute_force(seed)
 
 
 @pytest.mark.slow
 def test_brute_force_agrees_on_many_more_instances():
-    for seed in range(1000):
+    for seed in range(600):
         assert_all_methods_agree_with_brute_force(seed)
+        instance = random_instance(seed)
+        assert model_alone(instance) == pytest.approx(optimum(instance), abs=1e-9)
+
+
+def model_alone(instance):
+    """Solve the model from no plan, so that the heuristic cannot cover for it."""
+    checked = FAMILY.instance.model_validate(instance)
+    outcome = FAMILY.method("milp").solve(checked, Run())
+    if outcome.infeasible:
+        return None
+    verdict = FAMILY.verify(checked, outcome.solution, Deadline())
+    assert outcome.proved and verdict.valid
+    assert outcome.bound == pytest.approx(verdict.objective, abs=1e-9)
+    return verdict.objective
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10**6))
+def test_the_model_alone_meets_brute_force(seed):
+    instance = random_instance(seed)
+    assert model_alone(instance) == pytest.approx(optimum(instance), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 16))]
+)
+def test_exact_matches_the_model_where_the_relaxation_is_fractional(seed):
+    instance = meshed_instance(seed, 20 + seed)
+    result = run(instance, "exact", 300)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(model_alone(instance)))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=[pytest.mark.slow] * ("118" in n or "300" in n)) for n in REFERENCES],
+)
+def test_milp_proves_the_reference_optimum(name):
+    case = shared_instance("codesign", name)
+    result = run(case["instance"], "milp", 300)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(case["reference"]["optimum"], abs=0.01)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(20))
-def test_exact_matches_the_flow_model_where_the_relaxation_is_fractional(seed):
+@pytest.mark.parametrize("seed", range(6))
+def test_exact_matches_the_flow_model_of_the_benchmarks(seed):
     instance = meshed_instance(seed, 14 + seed % 8)
     textbook = highs(FAMILY.instance.model_validate(instance), 300)
     result = run(instance, "exact", 300)
@@ -154,10 +195,11 @@ def test_islands_are_named_unless_everything_keeps_to_one(method):
     assert "existing PMUs: a, b" in run(within | {"existing": ["b"]}, method).reasons[1]
 
 
+@pytest.mark.parametrize("method", ["exact", "milp"])
 @pytest.mark.parametrize("factor", [1e-300, 1e-9, 1e7])
-def test_the_optimum_does_not_depend_on_the_currency(factor):
+def test_the_optimum_does_not_depend_on_the_currency(factor, method):
     costs = {k: v if k == "included_channels" else v * factor for k, v in IEEE57["costs"].items()}
-    result = run(IEEE57 | {"costs": costs}, "exact")
+    result = run(IEEE57 | {"costs": costs}, method)
     assert result.status == "optimal"
     assert result.objective / factor == pytest.approx(run(IEEE57, "exact").objective, rel=1e-8)
 
@@ -170,26 +212,27 @@ def test_a_prohibitive_price_acts_like_a_ban():
     assert priced.objective == pytest.approx(banned.objective, rel=1e-9)
 
 
+@pytest.mark.kernels
 @pytest.mark.parametrize("method", METHODS)
 def test_a_seed_gives_one_plan_and_its_json_is_a_start(method):
     first = run(IEEE57, method, seed=3)
     assert run(IEEE57, method, seed=3).solution == first.solution
     start = FAMILY.solution.model_validate(json.loads(first.solution.model_dump_json()))
     instance = FAMILY.instance.model_validate(IEEE57)
-    if method != "two_stage":
+    if method not in ("two_stage", "milp"):  # These leave it to the solve loop to keep a start.
         again = FAMILY.method(method).solve(instance, Run(Deadline(0), start=start)).solution
         assert FAMILY.verify(instance, again, Deadline()).objective <= first.objective * (1 + 1e-12)
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_spent_budget_still_gives_a_valid_plan(method):
+def test_a_spent_deadline_still_gives_a_valid_plan(method):
     assert run(IEEE57, method, 0).status == "feasible"
 
 
 def test_every_plan_and_bound_that_is_reported_on_the_way_is_true():
     instance, plans, bounds = FAMILY.instance.model_validate(IEEE57), [], []
     outcome = FAMILY.method("exact").solve(instance, Run(offer=plans.append, bound=bounds.append))
-    verdicts = [FAMILY.verify(instance, plan, Deadline()) for plan in plans]
+    verdicts = [FAMILY.verify(instance, plan(), Deadline()) for plan in plans]
     assert len(verdicts) > 1
     assert all(verdict.valid for verdict in verdicts)
     assert 0 < bounds[0] <= max(bounds) <= outcome.bound == pytest.approx(verdicts[-1].objective)

@@ -2,53 +2,54 @@
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Run
 from gridwright.problems.codesign.exact.branching import branch
 from gridwright.problems.codesign.exact.dual_ascent import ascend
-from gridwright.problems.codesign.exact.first_order import Descent
+from gridwright.problems.codesign.exact.first_order import FirstOrder
 from gridwright.problems.codesign.exact.relaxation import Relaxation
 from gridwright.problems.codesign.family import FAMILY
 from gridwright.problems.codesign.heuristic import moves
-from gridwright.problems.codesign.heuristic.search import WARM, Search
-from gridwright.problems.codesign.presolve.feasibility import find_scope
-from gridwright.problems.codesign.presolve.reduced import Design, Plan
+from gridwright.problems.codesign.heuristic.search import LocalSearch
+from gridwright.problems.codesign.presolve.feasibility import Feasibility
+from gridwright.problems.codesign.presolve.reduced import Reduced
 from tests.problems.codesign.brute_force import optimum, random_instance
 
-
-def search_with_inflated_plan(seed):
-    """Return a search that believes its plan far dearer than it is, and the true optimum."""
-    data = random_instance(seed)
-    instance = FAMILY.instance.model_validate(data)
-    scope = find_scope(instance, 0)
-    assume(not scope.reasons)
-    design = Design(instance, scope)
-    assume(not design.empty)
-    search = Search(design, Run())
-    search.best = Plan(search.best.pmus, search.best.edges, 3 * search.best.cost + 10)
-    return search, optimum(data) - design.offset
+pytestmark = pytest.mark.kernels
 
 
-@settings(max_examples=80)
-@given(st.integers(0, 10**6))
-def test_dual_ascent_and_first_order_bounds_never_pass_the_optimum(seed):
-    search, best = search_with_inflated_plan(seed)
-    ascent = ascend(search.design.rooted, search.design.needs.rows, Deadline())
-    assert ascent.bound <= best + 1e-9
-    Descent(search, ascent).run(5, 0.05, Deadline())
-    assert search.bound <= best + 1e-9
+def searches_with_inflated_plans(factor):
+    """Return searches that believe their plans far dearer than they are, and the true optima."""
+    found = []
+    for data in map(random_instance, range(100)):
+        instance = FAMILY.instance.model_validate(data)
+        feasibility = Feasibility(instance, 0)
+        if not feasibility.reasons and not (reduced := Reduced(instance, feasibility)).empty:
+            search = LocalSearch(reduced, Run())
+            search.value = factor * (search.value + 3)
+            found.append((search, optimum(data) - reduced.fixed_cost))
+    assert len(found) >= 50
+    return found
 
 
-@settings(max_examples=80)
-@given(st.integers(0, 10**6))
-def test_branching_alone_finds_and_proves_the_optimum(seed):
-    search, best = search_with_inflated_plan(seed)
-    branch(Relaxation(search), Deadline())
-    assert search.closed
-    assert search.best.cost == pytest.approx(best, abs=1e-9)
+def test_dual_ascent_and_first_order_bounds_never_pass_the_optimum_and_mostly_meet_it():
+    met = []
+    for search, best in searches_with_inflated_plans(3):
+        ascent, rough = ascend(search.reduced, Deadline()), []
+        search.tighten = rough.append  # The incumbent would cap a false bound at its own value.
+        FirstOrder(search, ascent).run(5, Deadline())
+        assert max(ascent.bound, *rough) <= best + 1e-9
+        met.append(max(ascent.bound, *rough) >= 0.99 * best)
+    assert np.mean(met) > 0.8
+
+
+@pytest.mark.parametrize("factor", [3, 1e12])
+def test_branching_alone_finds_and_proves_the_optimum(factor):
+    for search, best in searches_with_inflated_plans(factor):
+        branch(Relaxation(search), Deadline())
+        assert search.closed
+        assert search.value == pytest.approx(best, abs=1e-9)
 
 
 def test_a_branch_with_a_cheaper_detour_is_dropped_unless_its_switch_makes_it_dearer():
@@ -60,7 +61,7 @@ def test_a_branch_with_a_cheaper_detour_is_dropped_unless_its_switch_makes_it_de
     for switch, kept in ((0.5, [0, 1]), (1.5, [0, 1, 2])):
         costs = {"pmu": 1, "fibre_per_km": 1, "switch": switch}
         instance = FAMILY.instance.model_validate({"grid": grid, "costs": costs})
-        assert np.array_equal(Design(instance, find_scope(instance, 0)).branches, kept)
+        assert np.array_equal(Reduced(instance, Feasibility(instance, 0)).branches, kept)
 
 
 def test_the_moves_count_the_forts_that_the_relaxation_found(monkeypatch):
@@ -68,15 +69,16 @@ def test_the_moves_count_the_forts_that_the_relaxation_found(monkeypatch):
     instance = FAMILY.instance.model_validate(
         FAMILY.examples[1] | {"zero_injection_buses": list(range(1, 58))}
     )
-    search = Search(Design(instance, find_scope(instance, 0)), Run())
-    relaxation, needs, anneal = Relaxation(search), search.design.needs, moves.anneal
-    known = len(needs.rows)
-    relaxation.separate(np.zeros(relaxation.width), 0.05, Deadline())
-    assert len(needs.rows) > known
+    search = LocalSearch(Reduced(instance, Feasibility(instance, 0)), Run())
+    relaxation, pool, anneal = Relaxation(search), search.reduced.pool, moves.anneal
+    known, calls = len(pool.rows), []
+    relaxation.separate(np.zeros(relaxation.tree.width), 0.05, Deadline())
+    assert len(pool.rows) > known
 
-    def checked(graph, prices, groups, state, *rest):
-        assert len(state.cover) == len(needs.rows)
-        anneal(graph, prices, groups, state, *rest)
+    def checked(graph, costs, rows, state, *rest):
+        assert len(state.load) == len(pool.rows)
+        calls.append(anneal(graph, costs, rows, state, *rest))
 
     monkeypatch.setattr(moves, "anneal", checked)
-    search.anneal(50_000, WARM, Deadline())
+    search.anneal(50_000, 0.04, Deadline())
+    assert calls

@@ -1,6 +1,7 @@
 """Binds co-design to the service."""
 
-from gridwright.core.family import Family, Lazy, Method
+from gridwright.core.family import Family, Lazy, Method, milp_method
+from gridwright.domains.observability.schema import OBSERVABILITY_OPTIONS
 from gridwright.problems.codesign.check import check_codesign
 from gridwright.problems.codesign.schema import (
     CodesignAnalysis,
@@ -48,11 +49,13 @@ FAMILY: Family[CodesignInstance, CodesignSolution] = Family(
             Lazy(f"{_HERE}.exact.method:solve"),
             max_size=200_000,
         ),
+        milp_method(_HERE, "The Steiner arborescence model, in HiGHS.", max_size=10_000),
         Method(
             "vns",
             "heuristic",
             "The search of Cruz et al. (2019): dominance and betweenness, Dijkstra and Kruskal.",
             Lazy(f"{_HERE}.literature.vns:solve"),
+            literature=True,
         ),
         Method(
             "two_stage",
@@ -68,4 +71,7 @@ FAMILY: Family[CodesignInstance, CodesignSolution] = Family(
     annotate=Lazy(f"{_HERE}.verify:annotate"),
     view=Lazy(f"{_HERE}.view:describe"),
     size=lambda instance: len(instance.grid.buses),
+    fast_options=f"""{OBSERVABILITY_OPTIONS} control_centre existing_fibre total_length_km
+        costs.pmu costs.fibre_per_km costs.switch costs.included_channels costs.extra_channel""",
+    verify_seconds=lambda instance: 1e-5 * len(instance.grid.buses),
 )

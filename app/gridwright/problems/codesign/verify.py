@@ -2,8 +2,10 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
@@ -93,28 +95,17 @@ def _tree_violations(grid: Grid, fibre: Positions, in_tree: Flags) -> list[str]:
             f"not joined to the largest: {name_some(apart)}"
         )
     if len(fibre) > size - count:
-        closing = grid.branch_ids(fibre[_closes_loop(starts, ends, size)])
+        closing = [grid.branches.id[row] for row in _loop_closers(grid, fibre)]
         violations.append(
             f"The fibre is not a tree. These branches close loops: {name_some(closing)}"
         )
     return violations
 
 
-def _closes_loop(starts: Positions, ends: Positions, size: int) -> list[bool]:
-    leader = list(range(size))
-
-    def find(bus: int) -> int:
-        while leader[bus] != bus:
-            leader[bus] = leader[leader[bus]]
-            bus = leader[bus]
-        return bus
-
-    closes = []
-    for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
-        first, second = find(start), find(end)
-        closes.append(first == second)
-        leader[first] = second
-    return closes
+def _loop_closers(grid: Grid, fibre: Positions) -> Iterator[int]:
+    pieces = DisjointSet(range(len(grid.buses)))
+    starts, ends = grid.branches.from_bus, grid.branches.to_bus
+    return (row for row in fibre.tolist() if not pieces.merge(starts[row], ends[row]))
 
 
 def _neighbour_counts(grid: Grid) -> Positions:

@@ -1,55 +1,41 @@
-"""A proof by directed cuts: first-order rounds and local search in turn, then branching.
+"""Cut and branch on the directed cut relaxation, after reduced-cost fixing.
 
-The relaxation is nearly tight, so a good plan lets its duals close most columns before HiGHS sees
-the program. Where the simplex method could not finish in time, the turns go on instead.
+The relaxation is nearly tight, so with a good plan its duals fix most columns before HiGHS sees
+them. First-order rounds and local search take turns until branching is likely to finish in time.
 """
 
-from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.codesign.exact.branching import branch, cut
-from gridwright.problems.codesign.exact.dual_ascent import Ascent
-from gridwright.problems.codesign.exact.first_order import Descent
-from gridwright.problems.codesign.frame import solve_with
-from gridwright.problems.codesign.heuristic.search import WARM, Search
+from gridwright.problems.codesign.exact.dual_ascent import DualSolution
+from gridwright.problems.codesign.exact.first_order import FirstOrder
+from gridwright.problems.codesign.exact.params import PARAMS
+from gridwright.problems.codesign.heuristic.params import PARAMS as ANNEALING
+from gridwright.problems.codesign.heuristic.search import LocalSearch
+from gridwright.problems.codesign.pipeline import solve_with
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
-
-FIRST_WORK_PER_BUS = 1_000
-LONGEST_WORK_PER_BUS = 16_000
-ROUNDS_PER_TURN = 12
-# The simplex method takes about a second at this many free columns, and grows as their cube.
-COLUMNS_IN_A_SECOND = 7_500
-# Branching needs at least this many times as long as the first simplex solve.
-BRANCHING_FACTOR = 10
-# With more PMUs than this undecided by the relaxation, branching takes far longer.
-FEW_UNDECIDED = 100
 
 
 def solve(instance: CodesignInstance, run: Run[CodesignSolution]) -> Outcome[CodesignSolution]:
     return solve_with(prove, instance, run)
 
 
-def prove(search: Search, ascent: Ascent, run: Run[CodesignSolution]) -> None:
-    deadline, size = run.deadline, len(search.design.pinned)
-    run.progress("relaxation", None)
-    descent = Descent(search, ascent)
-    relaxation, work, tolerance = descent.relaxation, FIRST_WORK_PER_BUS, 0.05
-    rounds = min(ROUNDS_PER_TURN, size // 40)
-    while not search.closed and not deadline.spent:
-        descent.run(rounds, tolerance, deadline.part(share=0.5))
-        search.anneal(work * size, WARM, deadline)
-        descent.fix_columns()
-        if _time_to_branch(descent, deadline):
+def prove(search: LocalSearch, ascent: DualSolution) -> None:
+    deadline, size = search.run.deadline, search.reduced.size
+    search.run.progress("relaxation", None)
+    rough, (work, most_work) = FirstOrder(search, ascent), PARAMS.annealing_work_per_bus
+    while not search.finished:
+        rough.run(min(PARAMS.rounds_per_turn, size // 40), deadline.part(share=0.5))
+        search.anneal(work * size, ANNEALING.warm, deadline)
+        rough.relaxation.use_duals(rough.relaxation.program(), rough.duals)
+        # The simplex method's time grows as the cube of the columns, and branching can take ten
+        # times that. The turns last as long as branching is expected to, or half of the limit.
+        simplex = (rough.relaxation.free_columns / PARAMS.columns_in_a_second) ** 3
+        expected = simplex * (1 + (rough.fractional_pmus / PARAMS.few_fractional) ** 2)
+        left = deadline.remaining
+        if 10 * simplex < left and deadline.elapsed > min(expected, left):
             break
-        work, tolerance = min(2 * work, LONGEST_WORK_PER_BUS), max(0.7 * tolerance, 0.01)
-    if not search.closed and not deadline.spent:
-        run.progress("branching", None)
-        cut(relaxation, deadline.part(share=0.3))
-        branch(relaxation, deadline)
-
-
-def _time_to_branch(descent: Descent, deadline: Deadline) -> bool:
-    """Turns go on until they have taken as long as branching would, or half of the limit."""
-    simplex_seconds = (descent.relaxation.free_columns / COLUMNS_IN_A_SECOND) ** 3
-    expected = simplex_seconds * (1 + (descent.undecided_pmus / FEW_UNDECIDED) ** 2)
-    affordable = BRANCHING_FACTOR * simplex_seconds < deadline.remaining
-    return affordable and deadline.elapsed > min(expected, deadline.remaining)
+        work = min(2 * work, most_work)
+    if not search.finished:
+        search.run.progress("branching", None)
+        cut(rough.relaxation, deadline.part(share=0.3))
+        branch(rough.relaxation, deadline)

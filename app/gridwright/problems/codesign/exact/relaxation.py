@@ -1,183 +1,140 @@
-"""The directed-cut relaxation: a pool of rows, of which the binding ones are in the program."""
+"""The directed cut relaxation, as a cut pool whose binding rows are in the program.
 
+It is `model.py`'s program on the reduced graph, with flow-balance rows and reduced-cost fixing.
+Reference: Koch and Martin, "Solving Steiner tree problems in graphs to optimality" (1998).
+"""
+
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from gridwright.core.deadline import Deadline
-from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.grid.model import Floats, Positions
 from gridwright.optim.first_order import BoxedProgram
+from gridwright.optim.scaling import scale_for
 from gridwright.problems.codesign.exact.cuts import violated_cuts
-from gridwright.problems.codesign.heuristic.search import Search
-
-# HiGHS's tolerances are absolute, so the best plan is scaled to this cost.
-SCALED_COST = 1e6
-# Taken off every scaled bound, for the rounding of its sums.
-ALLOWANCE = 1e-5
-ORDERED_ENTRIES = 30
+from gridwright.problems.codesign.heuristic.search import LocalSearch
 
 
 class Relaxation:
-    """Holds every plan that is better than the search's best, if some optimal plan is.
+    """Holds an optimal plan, unless the incumbent is one. Later cuts leave out fixed columns."""
 
-    A column that no such plan uses is closed for good, and later cuts leave it out.
-    """
-
-    def __init__(self, search: Search) -> None:
-        self.search, self.design = search, search.design
-        rooted = self.rooted = self.design.rooted
-        self.width = len(rooted.cost)
-        self.upper = rooted.usable.astype(np.float64)
+    def __init__(self, search: LocalSearch) -> None:
+        self.search, self._pool = search, search.reduced.pool
+        tree = self.tree = search.reduced.arborescence
+        self.lower, self.upper = np.zeros(tree.width), tree.usable.astype(np.float64)
+        self.lower[tree.switches][: tree.root] = tree.terminals
         self.rescale()
-        self.lower = np.zeros(self.width)
-        self.lower[rooted.buses][: rooted.root] = rooted.needed
         self._random = np.random.default_rng(0)
-        self._salt = self._random.random(self.width)
-        self._rows, self._limit = self._tree_equations()
-        self._equations = len(self._limit)
-        self._keys = np.zeros(self._equations)
+        self._salt = self._random.random(tree.width)
+        self.rows, self.limit = self._degree_equations()
+        """The pool: `rows @ x >= limit`, but for the equations, which come first."""
+        self._equations, self._hashes = len(self.limit), np.zeros(len(self.limit))
         self.active: Positions = np.arange(self._equations)
-        """The rows of the pool that are in the program, in its order; the equations come first."""
-        self._covered = 0
-        self.add(*self._local_rows())
-        self._add_new_groups()
+        """The rows of the pool that are in the program, in its order."""
+        self._covering_rows = 0
+        listed = vstack(self._listed_rows(), format="csr")
+        self.add(listed, np.zeros(listed.shape[0]))
+        self._add_covering_rows()
 
     def rescale(self) -> None:
-        """Measure costs against the best plan, and close the columns that alone cost more."""
-        self._reference = self.search.best.cost
-        self.upper[self.rooted.cost > self._reference] = 0.0
-        self.cost: Floats = self.scaled(self.rooted.cost * self.upper)
+        """Scale the costs for the incumbent, and fix the columns that alone cost more."""
+        cost = self.tree.column_costs(self.search.reduced.costs)
+        self.upper[cost > self.search.value] = 0.0
+        self.unit = scale_for(cost * self.upper, self.search.value).unit
+        self.cost: Floats = cost * self.upper / self.unit
 
-    def scaled(self, cost: Any) -> Any:
-        return cost / self._reference * SCALED_COST
-
-    def report(self, bound: float) -> None:
-        """Pass a scaled bound on to the search."""
-        self.search.raise_bound((bound - ALLOWANCE) / SCALED_COST * self._reference)
+    @property
+    def cutoff(self) -> float:
+        return self.search.cutoff / self.unit
 
     @property
     def free_columns(self) -> int:
         return int(np.count_nonzero(self.upper > self.lower))
 
-    def program(self, rows: Positions | None = None) -> BoxedProgram:
-        rows = self.active if rows is None else rows
-        matrix, equal = self._rows[rows], rows < self._equations
-        return BoxedProgram(self.cost, self.lower, self.upper, matrix, self._limit[rows], equal)
+    def program(self) -> BoxedProgram:
+        rows = self.rows[self.active], self.limit[self.active], self.active < self._equations
+        return BoxedProgram(self.cost, self.lower, self.upper, *rows)
 
     def add(self, rows: Any, limit: Floats) -> Positions:
         """Put the rows `rows @ x >= limit` in the pool, and return which of them were new."""
-        keys = rows @ self._salt + limit
-        new = np.sort(np.unique(keys, return_index=True)[1])
-        new = new[~np.isin(keys[new], self._keys)]
+        hashes = rows @ self._salt + limit
+        new = np.sort(np.unique(hashes, return_index=True)[1])
+        new = new[~np.isin(hashes[new], self._hashes)]
         if len(new):
-            self._rows = vstack([self._rows, rows[new]], format="csr")
-            self._limit = np.append(self._limit, limit[new])
-            self._keys = np.append(self._keys, keys[new])
+            self.rows = vstack([self.rows, rows[new]], format="csr")
+            self.limit = np.append(self.limit, limit[new])
+            self._hashes = np.append(self._hashes, hashes[new])
         return new
 
-    @property
-    def size(self) -> int:
-        return len(self._limit)
+    def separate(self, point: Floats, violation: float, deadline: Deadline) -> Positions:
+        """Look for forts and cuts, and return the inactive rows that `point` violates."""
+        pmus = point[self.tree.pmus][:-1]
+        self._pool.separate(pmus > violation)
+        if ((pmus > violation) & (pmus < 1 - violation)).any():
+            self._pool.separate(pmus > self._random.uniform(0.3, 0.9, len(pmus)))
+        self._add_covering_rows()
+        self.add(*violated_cuts(self.tree, point, self.upper > 0, violation, deadline))
+        violated = self.rows @ point - self.limit < -violation / 2
+        violated[self.active] = False
+        return np.flatnonzero(violated)
 
-    def activate(self, rows: Positions) -> None:
-        self.active = np.append(self.active, rows)
-
-    def retire(self, idle: Flags) -> Flags:
-        """Take the `idle` rows out of the program, but for the equations; return those kept."""
-        kept = ~idle | (self.active < self._equations)
-        self.active = self.active[kept]
-        return kept
-
-    def slack(self, point: Floats) -> Floats:
-        """Return how far `point` is above the limit of each row of the pool."""
-        slack: Floats = self._rows @ point - self._limit
-        return slack
-
-    def separate(self, point: Floats, tolerance: float, deadline: Deadline) -> Positions:
-        """Look for forts and cuts, and return the rows outside the program that `point` misses."""
-        needs, pmus = self.design.needs, point[self.rooted.pmus][:-1]
-        needs.learn(pmus > tolerance)
-        if ((pmus > tolerance) & (pmus < 1 - tolerance)).any():
-            needs.learn(pmus > self._random.uniform(0.3, 0.9, len(pmus)))
-        self._add_new_groups()
-        self.add(
-            *violated_cuts(self.rooted, needs.rows, point, self.upper > 0, tolerance, deadline)
-        )
-        missed = self.slack(point) < -tolerance / 2
-        missed[self.active] = False
-        return np.flatnonzero(missed)
-
-    def prove(self, program: BoxedProgram, duals: Floats) -> float:
-        """Report and return the bound of any duals, and fix what it settles for better plans."""
+    def use_duals(self, program: BoxedProgram, duals: Floats) -> float:
+        """Report and return the Lagrangian bound, and fix columns by their reduced costs."""
         bound, reduced = program.bound(duals)
-        self.report(bound)
-        settled = bound + np.abs(reduced) > self.cutoff + ALLOWANCE
-        self.upper[settled & (reduced > 0) & (self.lower == 0)] = 0.0
-        self.lower[settled & (reduced < 0) & (self.upper == 1)] = 1.0
+        self.search.tighten(bound * self.unit)
+        fixed = bound + np.abs(reduced) > self.cutoff
+        self.upper[fixed & (reduced > 0) & (self.lower == 0)] = 0.0
+        self.lower[fixed & (reduced < 0) & (self.upper == 1)] = 1.0
         return bound
 
-    @property
-    def cutoff(self) -> float:
-        return float(self.scaled(self.design.cutoff(self.search.best.cost)))
-
     def round(self, point: Floats) -> None:
-        """Have the search build a plan along a point."""
-        arcs = point[: 2 * self.rooted.edge_count]
-        self.search.follow(point[self.rooted.pmus][:-1], arcs[0::2] + arcs[1::2])
+        """Have the local search build a plan from a point."""
+        arcs = point[: 2 * self.tree.edge_count]
+        self.search.round(point[self.tree.pmus][:-1], arcs[0::2] + arcs[1::2])
 
-    def _add_new_groups(self) -> None:
-        rows = self.design.needs.rows
-        if len(rows) > self._covered:
-            rows, self._covered = rows.select(np.arange(len(rows)) >= self._covered), len(rows)
-            columns = self.rooted.pmus.start + rows.matrix.indices
-            matrix = csr_array((rows.matrix.data, columns, rows.starts), (len(rows), self.width))
-            self.add(matrix, rows.rhs.astype(np.float64))
+    def _add_covering_rows(self) -> None:
+        known, self._covering_rows = self._covering_rows, len(self._pool.rows)
+        if known < self._covering_rows:
+            rows = self._pool.rows.take(np.arange(known, self._covering_rows))
+            rows = replace(rows, columns=self.tree.pmus.start + rows.columns, width=self.tree.width)
+            self.add(rows.matrix, rows.rhs.astype(np.float64))
 
-    def _tree_equations(self) -> tuple[Any, Floats]:
+    def _degree_equations(self) -> tuple[Any, Floats]:
         """One arc enters each bus of the tree, and one leaves the root."""
-        rooted, tail = self.rooted, self.rooted.graph.tail
-        buses, arcs = np.arange(rooted.root), np.flatnonzero(self.upper[: len(tail)])
-        first = arcs[tail[arcs] == rooted.root]
-        rows = self._matrix(
-            rooted.root + 1,
-            (rooted.graph.head[arcs], arcs, 1),
-            (buses, rooted.buses.start + buses, -1),
-            (tail[first], first, 1),
-        )
-        return rows, np.append(np.zeros(rooted.root), 1.0)
+        tree, tail = self.tree, self.tree.graph.tail
+        buses, arcs = np.arange(tree.root), np.flatnonzero(self.upper[: len(tail)])
+        first = arcs[tail[arcs] == tree.root]
+        entering = (tree.graph.head[arcs], arcs, 1), (buses, tree.switches.start + buses, -1)
+        rows = self._matrix(tree.root + 1, *entering, (tail[first], first, 1))
+        return rows, np.append(np.zeros(tree.root), 1.0)
 
-    def _local_rows(self) -> tuple[Any, Floats]:
-        rooted, tail = self.rooted, self.rooted.graph.tail
-        size, pmu, bus = rooted.root, rooted.pmus.start, rooted.buses.start
-        buses, arcs = np.arange(size), np.arange(2 * rooted.edge_count)
-        free, inner = buses[~rooted.needed], arcs[~rooted.needed[tail[arcs]]]
-        on_tree = (buses, bus + buses, 1), (buses, pmu + buses, -1)
-        no_dead_end = (tail[inner], inner, 1), (free, pmu + free, 1), (free, bus + free, -1)
-        one_way = (arcs, bus + tail[arcs], 1), (arcs, arcs, -1), (arcs, arcs ^ 1, -1)
-        blocks = [self._matrix(size, *on_tree), self._matrix(size, *no_dead_end)]
-        blocks.append(self._matrix(len(arcs), *one_way))
-        limit = np.zeros(2 * size + len(arcs))
-        if not rooted.needed.any():
-            blocks.append(self._first_pmu_is_entry())
-            limit = np.concatenate([limit, np.zeros(blocks[-1].shape[0])])
-        return vstack(blocks, format="csr"), limit
-
-    def _first_pmu_is_entry(self) -> Any:
-        """The root's arc goes to a member with a PMU, and to the first such: no plan is twice."""
-        rooted = self.rooted
-        count = len(rooted.entries)
-        rows, pmus = np.arange(count), rooted.pmus.start + rooted.entries
-        arcs = 2 * (rooted.edge_count + rows)
-        later, earlier = np.tril_indices(min(count, ORDERED_ENTRIES))
-        few = rows[:ORDERED_ENTRIES]
-        has_pmu = (rows, pmus, 1), (rows, arcs, -1)
-        is_first = (count + later, arcs[earlier], 1), (count + few, pmus[few], -1)
-        return self._matrix(count + len(few), *has_pmu, *is_first)
+    def _listed_rows(self) -> list[Any]:
+        """Return the inequalities that need no separation, as rows that must not be negative."""
+        tree, tail = self.tree, self.tree.graph.tail
+        size, pmu, switch = tree.root, tree.pmus.start, tree.switches.start
+        buses, arcs = np.arange(size), np.arange(2 * tree.edge_count)
+        free, onward = buses[~tree.terminals], arcs[~tree.terminals[tail[arcs]]]
+        pmu_has_switch = (buses, switch + buses, 1), (buses, pmu + buses, -1)
+        leaf_has_pmu = (tail[onward], onward, 1), (free, pmu + free, 1), (free, switch + free, -1)
+        edge_has_switch = (arcs, switch + tail[arcs], 1), (arcs, arcs, -1), (arcs, arcs ^ 1, -1)
+        blocks = [self._matrix(size, *pmu_has_switch), self._matrix(size, *leaf_has_pmu)]
+        blocks.append(self._matrix(len(arcs), *edge_has_switch))
+        if not tree.terminals.any():
+            # Symmetry breaking: the root's arc enters the first entry that has a PMU, so each tree
+            # has one representation. The order is dense, so it binds only the first 30 entries.
+            rows, pmus = np.arange(len(tree.entries)), pmu + tree.entries
+            arcs, few = 2 * (tree.edge_count + rows), rows[:30]
+            later, earlier = np.tril_indices(len(few))
+            blocks.append(self._matrix(len(rows), (rows, pmus, 1), (rows, arcs, -1)))
+            blocks.append(self._matrix(len(few), (later, arcs[earlier], 1), (few, pmus[few], -1)))
+        return blocks
 
     def _matrix(self, height: int, *terms: tuple[Positions, Positions, int]) -> Any:
         """Return the matrix with each term's coefficient at its rows and columns."""
         rows, columns, signs = zip(*terms, strict=True)
         values = np.repeat(np.array(signs, dtype=np.float64), [len(part) for part in rows])
         where = np.concatenate(rows), np.concatenate(columns)
-        return csr_array((values, where), shape=(height, self.width))
+        return csr_array((values, where), shape=(height, self.tree.width))

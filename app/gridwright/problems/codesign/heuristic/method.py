@@ -1,54 +1,41 @@
-"""Local search, steered by a rough solution of the relaxation where the effort allows one."""
+"""Local search, guided by a rough solution of the relaxation where the time allows one."""
 
-from functools import partial
 from itertools import cycle, islice
 
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.codesign.exact.branching import cut
-from gridwright.problems.codesign.exact.dual_ascent import Ascent
-from gridwright.problems.codesign.exact.first_order import Descent
-from gridwright.problems.codesign.frame import solve_with
-from gridwright.problems.codesign.heuristic.search import HOT, WARM, Search
+from gridwright.problems.codesign.exact.dual_ascent import DualSolution
+from gridwright.problems.codesign.exact.first_order import FirstOrder
+from gridwright.problems.codesign.heuristic.params import PARAMS
+from gridwright.problems.codesign.heuristic.search import LocalSearch
+from gridwright.problems.codesign.pipeline import solve_with
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
-
-# Effort is counted in steps of the local search. Each second of the limit allows this many in all,
-# which take about half of it, and at most this many for each bus.
-WORK_PER_SECOND = 15_000_000
-BUS_WORK_PER_SECOND = 8_000
-LONGEST_SECONDS = 60.0
-ROUND_WORK_PER_BUS = 1_000
-# Up to this many free columns, the simplex method takes milliseconds and often proves the plan.
-SIMPLEX_COLUMNS = 1_500
-TINY_COLUMNS = 200
-LARGE = 500
-# A small grid is cooled again while a gap is left: where fibre is cheap, plans with one PMU more
-# or fewer lie far apart, and one cooling often ends among the wrong ones.
-MOST_COOLINGS, REHEATS, NEAR_ENOUGH = 12, (2 * HOT, 4 * HOT, HOT), 1e-3
 
 
 def solve(instance: CodesignInstance, run: Run[CodesignSolution]) -> Outcome[CodesignSolution]:
-    seconds = max(round(min(run.deadline.seconds, LONGEST_SECONDS), 1), 0.1)
-    return solve_with(partial(_improve, seconds), instance, run)
+    return solve_with(_improve, instance, run)
 
 
-def _improve(seconds: float, search: Search, ascent: Ascent, run: Run[CodesignSolution]) -> None:
-    deadline, size = run.deadline, len(search.design.pinned)
-    work = seconds * min(WORK_PER_SECOND, BUS_WORK_PER_SECOND * size)
-    rounds = int(0.5 * work / (ROUND_WORK_PER_BUS * size))
+def _improve(search: LocalSearch, ascent: DualSolution) -> None:
+    """The work follows the time limit, not the clock, so that one seed gives one plan."""
+    deadline, size = search.run.deadline, search.reduced.size
+    seconds = max(round(min(deadline.seconds, 60.0), 1), 0.1)
+    work = seconds * min(PARAMS.work_per_second, PARAMS.work_per_bus_second * size)
+    rounds, large = int(0.5 * work / (PARAMS.round_work_per_bus * size)), size >= PARAMS.large_grid
     if rounds < 3:
-        search.anneal(work, WARM, deadline)
+        search.anneal(work, PARAMS.warm, deadline)
         return
-    if size >= LARGE:  # A fair plan early, in case the limit cuts the rounds short.
-        search.anneal(0.1 * work, WARM, deadline.part(share=0.3))
-        if search.closed or deadline.spent:
+    if large:  # A fair plan early, in case the limit cuts the rounds short.
+        search.anneal(0.1 * work, PARAMS.warm, deadline.part(share=0.3))
+        if search.finished:
             return
-    descent = Descent(search, ascent)
-    if descent.relaxation.free_columns > TINY_COLUMNS:
-        descent.run(rounds, 0.05, deadline.part(share=0.5))
-    if descent.relaxation.free_columns <= SIMPLEX_COLUMNS:
-        cut(descent.relaxation, deadline.part(share=0.5))
-    search.anneal(0.4 * work, WARM if size >= LARGE else HOT, deadline)
-    coolings = min(MOST_COOLINGS, int(2 * seconds * WORK_PER_SECOND / work))
-    for heat in islice(cycle(REHEATS), coolings - 1 if size < LARGE else 0):
-        if search.bound < (1 - NEAR_ENOUGH) * search.best.cost:
-            search.anneal(0.4 * work, heat, deadline)
+    rough = FirstOrder(search, ascent)
+    if rough.relaxation.free_columns > PARAMS.simplex_columns[0]:
+        rough.run(rounds, deadline.part(share=0.5))
+    if rough.relaxation.free_columns <= PARAMS.simplex_columns[1]:
+        cut(rough.relaxation, deadline.part(share=0.5))
+    coolings = min(PARAMS.most_coolings, int(2 * seconds * PARAMS.work_per_second / work))
+    for hot in [PARAMS.warm] if large else islice(cycle(PARAMS.restarts), coolings):
+        search.anneal(0.4 * work, hot, deadline)
+        if search.bound >= (1 - PARAMS.restart_gap) * search.value:
+            break

@@ -1,9 +1,11 @@
-"""Ruin and recreate on PMUs and their tree together.
+"""Ruin and recreate on PMUs and their tree together, accepted by the Metropolis rule.
 
-A move takes a few neighbouring buses out, puts PMUs back by shortest paths from the groups that
-lack one, joins the pieces by shortest paths, and drops what has become needless. That covers
-key-path exchange, key-vertex insertion and elimination and PMU swaps. It touches only the
-neighbourhood, so it costs much the same on any size of grid.
+A move takes a few neighbouring buses out, gives each unmet covering row its nearest PMU, joins the
+components by shortest paths, and drops what has become redundant. That includes key-path exchange,
+key-vertex insertion and elimination, and PMU swaps. Its time does not grow with the grid.
+
+Reference: Schrimpf et al., "Record breaking optimization results using the ruin and recreate
+principle" (2000).
 """
 
 import math
@@ -11,202 +13,177 @@ import math
 from gridwright.domains.observability.covering import FULL
 from gridwright.grid.model import Positions
 from gridwright.kernels.jit import bare_kernel, inner
-from gridwright.problems.codesign.heuristic.paths import connect, join, reach, tidy
-from gridwright.problems.codesign.heuristic.state import (
-    ABSENT,
-    ANCHOR,
-    BALL,
-    JOURNAL,
-    JOURNAL_SIZE,
-    LARGEST_RUIN,
-    MOVE,
-    OLD_PMU,
-    OLD_UP,
-    ORPHAN,
-    PINNED,
-    PMU,
-    ROOT,
-    SEARCH,
-    UP,
-    WORK,
-    State,
-    between,
-    toggle_pmu,
-    touch,
-    uniform,
-)
-from gridwright.problems.codesign.presolve.graph import Graph, Groups, Prices
+from gridwright.kernels.random import below, uniform
+from gridwright.problems.codesign.heuristic.params import PARAMS
+from gridwright.problems.codesign.heuristic.paths import connect, join, prune, relax
+from gridwright.problems.codesign.heuristic.state import ABSENT, ROOT, State, log_bus, toggle_pmu
+from gridwright.problems.codesign.presolve.graph import Costs, Graph, Incidence
 
 
 @inner
-def _fill(
-    graph: Graph, prices: Prices, groups: Groups, state: State, g: int, bonus: float, noise: float
+def _cover(
+    graph: Graph, costs: Costs, rows: Incidence, state: State, row: int, bonus: float, noise: float
 ) -> None:
-    """Give a group its PMUs; a bus earns `bonus` for each wanting group that it would serve."""
-    bus, cover = state.bus, state.cover
-    while cover[g] < FULL:
-        for slot in range(groups.start[g], groups.start[g + 1]):
-            v = groups.member[slot]
-            if bus[v, PMU]:
+    """Give a row its PMUs. A bus earns `bonus` for each unmet row that it is a member of."""
+    bus, status = state.bus, state.status[0]
+    while state.load[row] < FULL:
+        for slot in range(rows.start[row], rows.start[row + 1]):
+            v = rows.member[slot]
+            if bus[v].pmu:
                 continue
-            key = prices.pmu[v] + (prices.switch[v] if bus[v, UP] == ABSENT else 0.0)
-            key *= 1.0 + noise * uniform(state.counters)
-            for other in range(groups.bus_start[v], groups.bus_start[v + 1]):
-                key -= bonus * (cover[groups.of_bus[other]] < FULL)
-            state.counters[WORK] += 2 + (groups.bus_start[v + 1] - groups.bus_start[v]) // 4
-            reach(state, v, key, -1)
-        toggle_pmu(groups, state, connect(graph, prices, state, 0.0, noise))
+            cost = costs.pmu[v] + (costs.switch[v] if bus[v].up == ABSENT else 0.0)
+            cost *= 1.0 + noise * uniform(status)
+            for other in range(rows.bus_start[v], rows.bus_start[v + 1]):
+                cost -= bonus * (state.load[rows.of_bus[other]] < FULL)
+            status.work += 2 + (rows.bus_start[v + 1] - rows.bus_start[v]) // 4
+            relax(state, v, cost, -1)
+        toggle_pmu(rows, state, connect(graph, costs, state, 0.0, noise))
 
 
 @inner
-def _drop_if_needless(groups: Groups, state: State, v: int) -> None:
-    if not state.bus[v, PMU]:
+def _drop_if_redundant(rows: Incidence, state: State, v: int) -> None:
+    if not state.bus[v].pmu:
         return
-    for slot in range(groups.bus_start[v], groups.bus_start[v + 1]):
-        if state.cover[groups.of_bus[slot]] - groups.bus_weight[slot] < FULL:
+    for slot in range(rows.bus_start[v], rows.bus_start[v + 1]):
+        if state.load[rows.of_bus[slot]] - rows.bus_weight[slot] < FULL:
             return
-    toggle_pmu(groups, state, v)
+    toggle_pmu(rows, state, v)
 
 
 @inner
-def _drop_around_new_pmus(groups: Groups, state: State) -> None:
-    bus = state.bus
-    for place in range(state.counters[JOURNAL_SIZE]):
-        v = bus[place, JOURNAL]
-        if bus[v, PMU] <= bus[v, OLD_PMU]:
+def _drop_around_new_pmus(rows: Incidence, state: State) -> None:
+    for v in state.log[: state.status[0].log_size]:
+        if state.bus[v].pmu <= state.bus[v].old_pmu:
             continue
-        for slot in range(groups.bus_start[v], groups.bus_start[v + 1]):
-            g = groups.of_bus[slot]
-            if FULL < state.cover[g] <= FULL + 1 + groups.bus_weight[slot]:
-                state.counters[WORK] += (groups.start[g + 1] - groups.start[g]) // 4
-                for other in range(groups.start[g], groups.start[g + 1]):
-                    if groups.member[other] != v:
-                        _drop_if_needless(groups, state, groups.member[other])
-        _drop_if_needless(groups, state, v)
+        for slot in range(rows.bus_start[v], rows.bus_start[v + 1]):
+            row = rows.of_bus[slot]
+            if FULL < state.load[row] <= FULL + 1 + rows.bus_weight[slot]:
+                state.status[0].work += (rows.start[row + 1] - rows.start[row]) // 4
+                for other in range(rows.start[row], rows.start[row + 1]):
+                    if rows.member[other] != v:
+                        _drop_if_redundant(rows, state, rows.member[other])
+        _drop_if_redundant(rows, state, v)
 
 
 @inner
-def _choose_ball(graph: Graph, groups: Groups, state: State) -> int:
-    """List a few buses that are close by fibre or by group, and return how many."""
-    bus, count = state.bus, state.counters
-    v = between(count, 0, len(state.distance))
-    if bus[v, UP] == ABSENT and len(groups.member):
-        v = groups.member[between(count, 0, len(groups.member))]
-    bus[0, BALL] = v
-    size = 1 + int(uniform(count) ** 2 * LARGEST_RUIN)
-    for place in range(1, size):
-        v = bus[between(count, max(0, place - 3), place), BALL]
-        if groups.bus_start[v] < groups.bus_start[v + 1] and uniform(count) < 0.5:
-            g = groups.of_bus[between(count, groups.bus_start[v], groups.bus_start[v + 1])]
-            for _ in range(3):
-                v = groups.member[between(count, groups.start[g], groups.start[g + 1])]
-                if bus[v, PMU]:
+def _pick(state: State, items: Positions, start: int, end: int) -> int:
+    return int(items[start + below(state.status[0], end - start)])
+
+
+@inner
+def _choose_buses(graph: Graph, rows: Incidence, state: State) -> None:
+    """Start the log with a few buses, by a random walk along edges and within covering rows."""
+    status = state.status[0]
+    v = below(status, len(state.bus))
+    if state.bus[v].up == ABSENT and len(rows.member):
+        v = _pick(state, rows.member, 0, len(rows.member))
+    log_bus(state, v)
+    for _ in range(int(uniform(status) ** 2 * PARAMS.largest_ruin)):
+        v = _pick(state, state.log, max(0, status.log_size - 3), status.log_size)
+        if rows.bus_start[v] < rows.bus_start[v + 1] and uniform(status) < 0.5:
+            row = _pick(state, rows.of_bus, rows.bus_start[v], rows.bus_start[v + 1])
+            for _ in range(3):  # Prefer a member with a PMU.
+                v = _pick(state, rows.member, rows.start[row], rows.start[row + 1])
+                if state.bus[v].pmu:
                     break
         elif graph.start[v] < graph.start[v + 1]:
-            v = graph.tail[graph.into[between(count, graph.start[v], graph.start[v + 1])]]
-        bus[place, BALL] = v
-    return size
+            v = graph.tail[_pick(state, graph.into, graph.start[v], graph.start[v + 1])]
+        log_bus(state, v)
 
 
 @inner
-def _ruin(graph: Graph, groups: Groups, state: State, size: int) -> None:
-    """Take the ball out of the plan, and often force its first bus back in."""
-    bus, count = state.bus, state.counters
-    for place in range(size):
-        v = bus[place, BALL]
-        touch(bus, count, v)
-        if bus[v, PMU]:
-            toggle_pmu(groups, state, v)
-        for slot in range(graph.start[v], graph.start[v + 1]):
-            arc = graph.into[slot]
+def _ruin(graph: Graph, rows: Incidence, state: State) -> None:
+    """Take some buses out of the plan, and often force a new PMU at the first of them."""
+    bus, status = state.bus, state.status[0]
+    _choose_buses(graph, rows, state)
+    for v in state.log[: status.log_size]:
+        if bus[v].pmu:
+            toggle_pmu(rows, state, v)
+        for arc in graph.into[graph.start[v] : graph.start[v + 1]]:
             w = graph.tail[arc]
-            if bus[v, UP] == arc or bus[w, UP] == arc ^ 1:
-                touch(bus, count, w)
-                bus[v if bus[v, UP] == arc else w, UP] = ROOT
-    v = bus[0, BALL]
-    if not bus[v, OLD_PMU] and graph.start[v] < graph.start[v + 1] and uniform(count) < 0.4:
-        bus[v, UP] = ROOT
-        toggle_pmu(groups, state, v)
-    tidy(graph, state)
+            if bus[v].up == arc or bus[w].up == arc ^ 1:
+                log_bus(state, w)
+                bus[v if bus[v].up == arc else w].up = ROOT
+    v = state.log[0]
+    if not bus[v].old_pmu and graph.start[v] < graph.start[v + 1] and uniform(status) < 0.4:
+        bus[v].up = ROOT
+        toggle_pmu(rows, state, v)
+    prune(graph, state)
 
 
 @inner
-def _change(prices: Prices, state: State) -> float:
-    """Return what the move adds to the cost."""
-    change = 0.0
-    for place in range(state.counters[JOURNAL_SIZE]):
-        v = state.bus[place, JOURNAL]
-        new, old = state.bus[v, UP], state.bus[v, OLD_UP]
-        change += (state.bus[v, PMU] - state.bus[v, OLD_PMU]) * prices.pmu[v]
-        change += (int(new != ABSENT) - int(old != ABSENT)) * prices.switch[v]
-        change += prices.edge[new >> 1] if new >= 0 else 0.0
-        change -= prices.edge[old >> 1] if old >= 0 else 0.0
-    return change
+def _recreate(graph: Graph, costs: Costs, rows: Incidence, state: State, unit: float) -> None:
+    """Make the plan whole again, greedily, with costs that are perturbed anew for each move."""
+    status = state.status[0]
+    noise, bonus = 0.5 * uniform(status) ** 2, unit * uniform(status) ** 2
+    penalty = 0.2 * unit * uniform(status) ** 2
+    if uniform(status) < 0.5:
+        join(graph, costs, state, penalty, noise)
+    ruined, first = status.log_size, below(status, status.log_size)
+    for place in range(ruined):
+        v = state.log[(first + place) % ruined]
+        if state.bus[v].old_pmu > state.bus[v].pmu:
+            for row in rows.of_bus[rows.bus_start[v] : rows.bus_start[v + 1]]:
+                if state.load[row] < FULL:
+                    _cover(graph, costs, rows, state, row, bonus, noise)
+    join(graph, costs, state, penalty, noise)
+    _drop_around_new_pmus(rows, state)
+    prune(graph, state)
 
 
 @bare_kernel
 def anneal(
-    graph: Graph, prices: Prices, groups: Groups, state: State, unit: float, heat: float, work: int
+    graph: Graph, costs: Costs, rows: Incidence, state: State, unit: float, temperature: float
 ) -> None:
-    """Make moves on a whole plan for `work` steps; `unit` is a PMU's share of the plan's cost."""
-    bus, count = state.bus, state.counters
-    count[WORK] = 0
-    while count[WORK] < work:
-        count[MOVE] += 1
-        count[JOURNAL_SIZE], anchor = 0, count[ANCHOR]
-        _ruin(graph, groups, state, _choose_ball(graph, groups, state))
-        noise, bonus = 0.5 * uniform(count) ** 2, unit * uniform(count) ** 2
-        creep = 0.2 * unit * uniform(count) ** 2
-        if uniform(count) < 0.5:
-            join(graph, prices, state, creep, noise)
-        ruined = count[JOURNAL_SIZE]
-        first = between(count, 0, ruined)
-        for place in range(ruined):
-            v = bus[(first + place) % ruined, JOURNAL]
-            if bus[v, OLD_PMU] > bus[v, PMU]:
-                for slot in range(groups.bus_start[v], groups.bus_start[v + 1]):
-                    if state.cover[groups.of_bus[slot]] < FULL:
-                        _fill(graph, prices, groups, state, groups.of_bus[slot], bonus, noise)
-        join(graph, prices, state, creep, noise)
-        _drop_around_new_pmus(groups, state)
-        tidy(graph, state)
-        count[WORK] += 20 + 4 * count[JOURNAL_SIZE]
-        if _change(prices, state) > -heat * math.log(1.0 - uniform(count)):
-            count[ANCHOR] = anchor
-            for place in range(count[JOURNAL_SIZE]):
-                v = bus[place, JOURNAL]
-                bus[v, UP] = bus[v, OLD_UP]
-                if bus[v, PMU] != bus[v, OLD_PMU]:
-                    toggle_pmu(groups, state, v)
+    """Make moves until `work` has risen to 0. `unit` is the plan's cost for each PMU."""
+    status = state.status[0]
+    while status.work < 0:
+        status.move, status.log_size, main_root = status.move + 1, 0, status.main_root
+        _ruin(graph, rows, state)
+        _recreate(graph, costs, rows, state, unit)
+        status.work += 20 + 4 * status.log_size
+        change = 0.0
+        for v in state.log[: status.log_size]:
+            bus = state.bus[v]
+            change += (bus.pmu - bus.old_pmu) * costs.pmu[v]
+            change += (int(bus.up != ABSENT) - int(bus.old_up != ABSENT)) * costs.switch[v]
+            change += costs.edge[bus.up >> 1] if bus.up >= 0 else 0.0
+            change -= costs.edge[bus.old_up >> 1] if bus.old_up >= 0 else 0.0
+        if change > -unit * temperature * math.log(uniform(status)):
+            status.main_root = main_root
+            for v in state.log[: status.log_size]:
+                state.bus[v].up = state.bus[v].old_up
+                if state.bus[v].pmu != state.bus[v].old_pmu:
+                    toggle_pmu(rows, state, v)
 
 
 @bare_kernel
-def thin(groups: Groups, state: State, order: Positions) -> None:
-    """Count the PMUs of each group afresh, then drop the needless ones among `order`."""
-    for g in range(len(state.cover)):
-        state.cover[g] = 0
-        for slot in range(groups.start[g], groups.start[g + 1]):
-            state.cover[g] += state.bus[groups.member[slot], PMU] * groups.weight[slot]
+def drop_redundant(rows: Incidence, state: State, order: Positions) -> None:
+    """Count the load of each row afresh, then drop the redundant PMUs among `order`."""
+    for row in range(len(state.load)):
+        state.load[row] = 0
+        for slot in range(rows.start[row], rows.start[row + 1]):
+            state.load[row] += state.bus[rows.member[slot]].pmu * rows.weight[slot]
     for v in order:
-        _drop_if_needless(groups, state, v)
+        _drop_if_redundant(rows, state, v)
 
 
 @bare_kernel
-def mend(
-    graph: Graph, prices: Prices, groups: Groups, state: State, unit: float, order: Positions
+def complete(
+    graph: Graph, costs: Costs, rows: Incidence, state: State, unit: float, order: Positions
 ) -> None:
-    """Make a whole plan of any forest and PMUs that `thin` has counted; then thin by `order`."""
-    bus, count = state.bus, state.counters
-    count[MOVE] += 1
-    count[SEARCH] += 1
-    count[JOURNAL_SIZE], count[ANCHOR], count[ORPHAN] = 0, -1, -1
-    for v in range(len(state.distance)):
-        touch(bus, count, v)
-        if bus[v, UP] == ABSENT and (bus[v, PMU] or bus[v, PINNED]):
-            bus[v, UP] = ROOT
-    tidy(graph, state)
-    join(graph, prices, state, 0.002 * unit, 0.0)
-    for g in range(len(state.cover)):
-        _fill(graph, prices, groups, state, g, 0.2 * unit, 0.0)
-    thin(groups, state, order)
-    tidy(graph, state)
+    """Make any forest and PMUs one tree that meets the rows; drop redundant PMUs in `order`."""
+    bus, status = state.bus, state.status[0]
+    status.move, status.search = status.move + 1, status.search + 1
+    status.log_size, status.main_root, status.joining = 0, -1, -1
+    drop_redundant(rows, state, order[:0])
+    for v in range(len(bus)):
+        log_bus(state, v)
+        if bus[v].up == ABSENT and (bus[v].pmu or bus[v].terminal):
+            bus[v].up = ROOT
+    prune(graph, state)
+    join(graph, costs, state, 0.002 * unit, 0.0)
+    for row in range(len(state.load)):
+        _cover(graph, costs, rows, state, row, 0.2 * unit, 0.0)
+    drop_redundant(rows, state, order)
+    prune(graph, state)

@@ -1,128 +1,111 @@
-"""Joins the pieces of a forest by shortest paths, and takes away its dead ends."""
+"""The shortest-path heuristic for Steiner trees: join a forest's components by Dijkstra's paths.
+
+Reference: Takahashi and Matsuyama, "An approximate solution for the Steiner problem in graphs"
+(1980).
+"""
 
 from gridwright.kernels.heap import pop, push
 from gridwright.kernels.jit import inner
-from gridwright.problems.codesign.heuristic.state import (
-    ABSENT,
-    ANCHOR,
-    HEAP_SIZE,
-    JOURNAL,
-    JOURNAL_SIZE,
-    ORPHAN,
-    PINNED,
-    PMU,
-    ROOT,
-    SEARCH,
-    SEEN,
-    SETTLED,
-    UP,
-    VIA,
-    WORK,
-    State,
-    touch,
-    uniform,
-)
-from gridwright.problems.codesign.presolve.graph import Graph, Prices
+from gridwright.kernels.random import uniform
+from gridwright.problems.codesign.heuristic.state import ABSENT, ROOT, State, log_bus
+from gridwright.problems.codesign.presolve.graph import Costs, Graph
 
 
 @inner
-def reach(state: State, v: int, key: float, via: int) -> None:
-    """Put a bus on the heap, unless the search has a way to it that is as short."""
-    bus, count = state.bus, state.counters
-    if bus[v, SEEN] != count[SEARCH] or key < state.distance[v]:
-        bus[v, SEEN], bus[v, VIA], state.distance[v] = count[SEARCH], via, key
-        count[HEAP_SIZE] = push(state.heap, count[HEAP_SIZE], key, v)
+def relax(state: State, v: int, distance: float, via: int) -> None:
+    """Put a bus on the heap, unless the search has a path to it that is as short."""
+    bus, status = state.bus[v], state.status[0]
+    if bus.seen != status.search or distance < bus.distance:
+        bus.seen, bus.via, bus.distance = status.search, via, distance
+        status.heap_size = push(state.heap, status.heap_size, distance, v)
 
 
 @inner
-def connect(graph: Graph, prices: Prices, state: State, creep: float, noise: float) -> int:
-    """Lay the shortest path from the buses on the heap to a piece of tree; return where it began.
+def connect(graph: Graph, costs: Costs, state: State, penalty: float, noise: float) -> int:
+    """Add the shortest path from the buses on the heap to a component; return its first bus.
 
-    The piece under the orphan root, if any, is the search's own: each of its buses is a source, at
-    `creep` more than the last, which keeps the search near the break. In an empty forest the
-    first bus on the heap becomes the tree.
+    Every bus of the component being joined is a source too, each `penalty` dearer than the last so
+    that the search stays local. In an empty forest the first bus on the heap becomes the tree.
     """
-    bus, count, tail = state.bus, state.counters, graph.tail
-    search, v, handicap = count[SEARCH], state.heap[0].item, 0.0
-    while count[HEAP_SIZE] > 0 and count[ANCHOR] >= 0:
-        v = pop(state.heap, count[HEAP_SIZE])
-        count[HEAP_SIZE] -= 1
-        if bus[v, SETTLED] == search:
+    bus, status, tail = state.bus, state.status[0], graph.tail
+    search, v, source_cost = status.search, state.heap[0].item, 0.0
+    while status.heap_size > 0 and status.main_root >= 0:
+        v = pop(state.heap, status.heap_size)
+        status.heap_size -= 1
+        if bus[v].settled == search:
             continue
-        base = state.distance[v]
-        if bus[v, UP] != ABSENT:
+        base = bus[v].distance
+        if bus[v].up != ABSENT:
             top = v
-            while bus[top, UP] >= 0 and bus[top, SETTLED] != search:
-                top = tail[bus[top, UP]]
-            if bus[top, SETTLED] != search and top != count[ORPHAN]:
+            while bus[top].up >= 0 and bus[top].settled != search:
+                top = tail[bus[top].up]
+            if bus[top].settled != search and top != status.joining:
                 break
-            bus[v, VIA], base, handicap = -1, handicap, handicap + creep
-        bus[v, SETTLED] = search
-        count[WORK] += 4 + graph.start[v + 1] - graph.start[v]
+            bus[v].via, base, source_cost = -1, source_cost, source_cost + penalty
+        bus[v].settled = search
+        status.work += 4 + graph.start[v + 1] - graph.start[v]
         for slot in range(graph.start[v], graph.start[v + 1]):
             arc = graph.into[slot]
-            w, step = tail[arc], creep
-            if bus[w, SETTLED] == search:
+            w, step = tail[arc], penalty
+            if bus[w].settled == search:
                 continue
-            if bus[v, UP] != arc and bus[w, UP] != arc ^ 1:
-                step = prices.edge[arc >> 1] * (1.0 + noise * uniform(count))
-                step += prices.switch[w] if bus[w, UP] == ABSENT else 0.0
-            reach(state, w, base + step, arc)
-    count[HEAP_SIZE] = 0
-    count[SEARCH] += 1
-    if count[ANCHOR] < 0:
-        touch(bus, count, v)
-        bus[v, UP], count[ANCHOR] = ROOT, v
-    while bus[v, VIA] >= 0:
-        arc = bus[v, VIA]
+            if bus[v].up != arc and bus[w].up != arc ^ 1:
+                step = costs.edge[arc >> 1] * (1.0 + noise * uniform(status))
+                step += costs.switch[w] if bus[w].up == ABSENT else 0.0
+            relax(state, w, base + step, arc)
+    status.heap_size, status.search = 0, search + 1
+    if status.main_root < 0:
+        log_bus(state, v)
+        bus[v].up, status.main_root = ROOT, v
+    while bus[v].via >= 0:
+        arc = bus[v].via
         v = tail[arc ^ 1]
-        while arc >= 0:  # Hang the bus from the arc, turning round the arcs above it.
+        while arc >= 0:  # Make the bus a child through the arc, and reverse its old path upwards.
             w = tail[arc ^ 1]
-            touch(bus, count, w)
-            bus[w, UP], arc = arc, bus[w, UP] ^ 1
+            log_bus(state, w)
+            bus[w].up, arc = arc, bus[w].up ^ 1
     return int(v)
 
 
 @inner
-def _prune(graph: Graph, state: State, v: int) -> None:
-    """Take away the dead end that stops at `v`, if there is one."""
+def _prune_leaf(graph: Graph, state: State, v: int) -> None:
+    """Remove `v` if it is a leaf that serves nothing, and then its neighbour likewise."""
     bus = state.bus
-    while bus[v, UP] != ABSENT and not bus[v, PMU] and not bus[v, PINNED]:
-        links, beyond = 0, v
+    while bus[v].up != ABSENT and not bus[v].pmu and not bus[v].terminal:
+        degree, neighbour = 0, v
         for slot in range(graph.start[v], graph.start[v + 1]):
             arc = graph.into[slot]
-            if bus[v, UP] == arc or bus[graph.tail[arc], UP] == arc ^ 1:
-                links, beyond = links + 1, graph.tail[arc]
-                if links > 1:
+            if bus[v].up == arc or bus[graph.tail[arc]].up == arc ^ 1:
+                degree, neighbour = degree + 1, graph.tail[arc]
+                if degree > 1:
                     return
-        touch(bus, state.counters, v)
-        if bus[v, UP] == ROOT:
-            touch(bus, state.counters, beyond)
-            bus[beyond, UP] = ROOT
-        bus[v, UP], v = ABSENT, beyond
+        log_bus(state, v)
+        if bus[v].up == ROOT:
+            log_bus(state, neighbour)
+            bus[neighbour].up = ROOT
+        bus[v].up, v = ABSENT, neighbour
 
 
 @inner
-def tidy(graph: Graph, state: State) -> None:
-    """Prune at every bus that the move touched, and keep the anchor on a root (-1 without one)."""
-    bus, count = state.bus, state.counters
-    for place in range(count[JOURNAL_SIZE]):
-        _prune(graph, state, bus[place, JOURNAL])
-    if count[ANCHOR] < 0 or bus[count[ANCHOR], UP] != ROOT:
-        count[ANCHOR] = -1
-        for place in range(count[JOURNAL_SIZE]):
-            if bus[bus[place, JOURNAL], UP] == ROOT:
-                count[ANCHOR] = bus[place, JOURNAL]
+def prune(graph: Graph, state: State) -> None:
+    """Prune at every bus that the move has changed, and keep `main_root` on a root."""
+    status = state.status[0]
+    for v in state.log[: status.log_size]:
+        _prune_leaf(graph, state, v)
+    if status.main_root < 0 or state.bus[status.main_root].up != ROOT:
+        status.main_root = -1
+        for v in state.log[: status.log_size]:
+            if state.bus[v].up == ROOT:
+                status.main_root = v
 
 
 @inner
-def join(graph: Graph, prices: Prices, state: State, creep: float, noise: float) -> None:
-    """Join every piece to another, until only the anchor's is left."""
-    bus, count = state.bus, state.counters
-    for place in range(count[JOURNAL_SIZE]):
-        v = bus[place, JOURNAL]
-        if bus[v, UP] == ROOT and v != count[ANCHOR]:
-            count[ORPHAN] = v
-            reach(state, v, 0.0, -1)
-            connect(graph, prices, state, creep, noise)
-    count[ORPHAN] = -1
+def join(graph: Graph, costs: Costs, state: State, penalty: float, noise: float) -> None:
+    """Join each component to its nearest, until only that of `main_root` is left."""
+    status = state.status[0]
+    for v in state.log[: status.log_size]:
+        if state.bus[v].up == ROOT and v != status.main_root:
+            status.joining = v
+            relax(state, v, 0.0, -1)
+            connect(graph, costs, state, penalty, noise)
+    status.joining = -1

@@ -1,148 +1,107 @@
-"""Drives the local search, learns the forts that it meets, and keeps the best plan and bound."""
+"""Simulated annealing over the covering rows known so far. Violated forts join them on the way."""
 
-import math
+from itertools import chain, count
 
 import numpy as np
 
 from gridwright.core.deadline import Deadline
-from gridwright.core.run import Outcome, Run
+from gridwright.core.incumbent import Incumbent
+from gridwright.core.run import Run
+from gridwright.domains.grid_view import branch_flags, bus_flags
 from gridwright.domains.observability.forts import LATE_REPAIRS
 from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.optim.annealing import cool
+from gridwright.optim.scaling import common_step
 from gridwright.problems.codesign.heuristic import moves
-from gridwright.problems.codesign.heuristic.crossover import merge
-from gridwright.problems.codesign.heuristic.state import ABSENT, PMU, UP, new_state
-from gridwright.problems.codesign.presolve.graph import Prices
-from gridwright.problems.codesign.presolve.reduced import Design, Plan
+from gridwright.problems.codesign.heuristic.crossover import cross
+from gridwright.problems.codesign.heuristic.params import PARAMS
+from gridwright.problems.codesign.heuristic.state import ABSENT, new_state
+from gridwright.problems.codesign.presolve.graph import Costs
+from gridwright.problems.codesign.presolve.reduced import Plan, Reduced
 from gridwright.problems.codesign.schema import CodesignSolution
 
-# Temperatures, as shares of the cost that a plan has for each PMU.
-HOT, WARM, COLD = 0.1, 0.04, 0.003
-LARGEST_STEP = 1_500_000
-SMALLEST_STEP = 20_000
-STEPS = 30
-# Dropping PMUs uncovers new forts, so a repair soon only adds.
-DROPPING_ROUNDS = 3
 
+class LocalSearch(Incumbent[Plan, CodesignSolution]):
+    """The incumbent, and a current plan: at first `run.start`, or one built by shortest paths."""
 
-class Search:
-    """Starts with a plan: the one of `run.start`, or one built by shortest paths."""
-
-    def __init__(self, design: Design, run: Run[CodesignSolution]) -> None:
-        self.design, self._run = design, run
-        self._random = np.random.default_rng(abs(run.seed))
-        self._size = len(design.pinned)
-        seed = int(self._random.integers(2**62))
-        self._state = new_state(design.graph, design.pinned, seed)
-        self._unit = float(np.median(design.prices.pmu + design.prices.switch))
-        self.bound = 0.0
-        self.best = Plan(np.zeros(self._size, np.bool_), np.zeros(0, np.int64), math.inf)
-        self._latest = self.best
+    def __init__(self, reduced: Reduced, run: Run[CodesignSolution]) -> None:
+        step = common_step(np.concatenate(reduced.costs))
+        super().__init__(run, reduced.solution, step=step, offset=reduced.fixed_cost)
+        self.reduced, self._pool = reduced, reduced.pool
+        self._state = new_state(reduced.graph, reduced.terminals, np.random.default_rng(run.seed))
+        self._cost_per_pmu = float(np.median(reduced.costs.pmu + reduced.costs.switch))
+        self._dearest_first = np.argsort(-reduced.costs.pmu, kind="stable")
         if run.start is None:
-            self._settle()
+            self._repair()
         else:
-            grid = design.grid
-            pmus = np.zeros(self._size)
-            pmus[grid.find_buses(run.start.pmus, ("start",))] = 1.0
-            laid = np.isin(design.branches, grid.find_branches(run.start.fibre, ("start",)))
-            self.follow(pmus, laid.astype(np.float64))
+            laid = branch_flags(reduced.grid, run.start.fibre)[reduced.branches]
+            self.round(bus_flags(reduced.grid, run.start.pmus), laid)
+        self.tighten(0.0)
 
     @property
-    def closed(self) -> bool:
-        """Whether the bound proves the best plan optimal."""
-        return self.bound >= self.best.cost or self.bound > self.design.cutoff(self.best.cost)
+    def finished(self) -> bool:
+        return self.closed or self.run.deadline.spent
 
-    def raise_bound(self, bound: float) -> None:
-        """Take a bound that holds for every plan better than the best."""
-        bound = min(self.design.round_up(bound), self.best.cost)
-        if bound > self.bound:
-            self.bound = bound
-            self._run.bound(bound + self.design.offset)
+    def round(self, pmus: Floats | Flags, edges: Floats | Flags) -> None:
+        """Build a plan from a fractional one, with each cost lowered by the share that it uses.
 
-    def outcome(self) -> Outcome[CodesignSolution]:
-        bound = (self.best.cost if self.closed else self.bound) + self.design.offset
-        return Outcome(self.design.solution(self.best), bound, proved=self.closed)
-
-    def follow(self, pmus: Floats, edges: Floats) -> None:
-        """Build a plan along a fractional one: a part is the cheaper the more of it that uses.
-
-        Along a valid whole plan, the result costs no more than that plan.
+        From a valid integer plan, the result costs no more than that plan.
         """
-        design, bus = self.design, self._state.bus
-        inside = np.zeros(self._size)
-        np.maximum.at(inside, design.graph.tail, np.repeat(edges, 2))
-        shares = (np.clip(1.0 - used, 0.0, 1.0) for used in (edges, pmus, inside))
-        prices = Prices(
-            *(price * share for price, share in zip(design.prices, shares, strict=True))
-        )
-        bus[:, UP] = ABSENT
-        bus[: self._size, PMU] = (pmus > 0.5) & design.needs.candidate
-        self._mend(prices, np.argsort(pmus, kind="stable"), unit=0.0)
-        self._settle()
+        reduced, switches = self.reduced, np.zeros(len(pmus))
+        np.maximum.at(switches, reduced.graph.tail, np.repeat(edges, 2))
+        shares = zip(reduced.costs, (edges, pmus, switches), strict=True)
+        costs = Costs(*(cost * np.clip(1.0 - used, 0.0, 1.0) for cost, used in shares))
+        self._state.bus["up"], self._state.bus["pmu"] = ABSENT, (pmus > 0.5) & self._pool.candidate
+        self._complete(costs, 0.0, np.argsort(pmus, kind="stable"))
+        self._repair()
 
-    def anneal(self, work: float, heat: float, deadline: Deadline) -> None:
-        """Cool the current plan from `heat`. Short of time, cool faster, so as to end cold.
-
-        What comes of it is then merged with the plan that was best before.
-        """
+    def anneal(self, work: float, hot: float, deadline: Deadline) -> None:
+        """Cool the current plan from `hot`, and cross the result with the earlier incumbent."""
         if self.closed or deadline.spent:
             return
-        design, before = self.design, self.best
-        # The relaxation learns forts too, and the moves need a count for every group.
-        if len(self._state.cover) != len(design.needs.rows):
-            self._mend(design.prices, self._dearest_first(), self._unit)
-        step = int(min(max(work / STEPS, SMALLEST_STEP), LARGEST_STEP))
-        done, began, allowed = 0.0, deadline.elapsed, deadline.remaining
-        while done < 1.0 and not deadline.spent:
-            done += step / work
-            done = max(done, 2.0 * (deadline.elapsed - began) / allowed - 0.8)
-            temperature = self._unit * heat * (COLD / heat) ** done if done < 0.95 else 0.0
-            groups = design.needs.groups
-            moves.anneal(
-                design.graph, design.prices, groups, self._state, self._unit, temperature, step
-            )
-            if design.needs.learn(self._pmus()):
-                self._mend(design.prices, self._dearest_first(), self._unit)
-            else:
-                self._record()
-                if self.closed:
-                    return
-        self._settle()
-        if not deadline.spent and self._latest is not before:
-            pmus, edges = merge(design, *sorted([before, self._latest], key=lambda p: p.cost))
-            self.follow(pmus.astype(np.float64), edges.astype(np.float64))
+        reduced, pool, before = self.reduced, self._pool, self.plan
+        step = int(np.clip(work / PARAMS.slices, *PARAMS.slice_work))
+        done = count(step / work, step / work)
+        # The last slice only descends, and the cooling leaves time for it.
+        cooling = cool(hot, PARAMS.cold, deadline.part(share=0.9), lambda: next(done) / 0.95)
+        for temperature, _ in chain(cooling, [(0.0, 1.0)]):
+            if self.closed or deadline.spent:
+                break
+            if len(self._state.load) != len(pool.rows):  # Forts were found since.
+                self._complete(reduced.costs, self._cost_per_pmu, self._dearest_first)
+            self._state.status["work"] = -step
+            problem = reduced.graph, reduced.costs, pool.incidence
+            moves.anneal(*problem, self._state, self._cost_per_pmu, temperature)
+            if not pool.separate(self._pmus()):
+                self._offer_current()
+        if not self.closed and (after := self._repair()) and before and not deadline.spent:
+            self.round(*cross(reduced, *sorted([before, after], key=lambda plan: plan.cost)))
 
-    def _settle(self) -> None:
-        """Mend the current plan until it is valid. Only the first plan may overrun the limit."""
+    def _repair(self) -> Plan | None:
+        """Make the current plan valid and offer it. Only the first plan may overrun the limit."""
         rounds = late = 0
-        while rounds == 0 or self.design.needs.learn(self._pmus()):
-            late += self._run.deadline.spent
-            if late and math.isfinite(self.best.cost):
-                return
+        while rounds == 0 or self._pool.separate(self._pmus()):
+            late += self.run.deadline.spent
+            if late and self.plan is not None:
+                return None
             if late > LATE_REPAIRS:
-                self._state.bus[: self._size, PMU] = self.design.needs.flood(self._pmus())
-            order = self._dearest_first() if rounds < DROPPING_ROUNDS else np.zeros(0, np.int64)
-            self._mend(self.design.prices, order, self._unit)
+                self._state.bus["pmu"] = self._pool.flood(self._pmus())
+            # Dropping PMUs can uncover new forts without end, so later rounds only add.
+            order = self._dearest_first[: None if rounds < 3 else 0]
+            self._complete(self.reduced.costs, self._cost_per_pmu, order)
             rounds += 1
-        self._record()
+        return self._offer_current()
 
-    def _mend(self, prices: Prices, order: Positions, unit: float) -> None:
-        groups = self.design.needs.groups
-        self._state = self._state._replace(cover=np.zeros(len(groups.start) - 1, dtype=np.int64))
-        moves.thin(groups, self._state, order[:0])
-        moves.mend(self.design.graph, prices, groups, self._state, unit, order)
+    def _complete(self, costs: Costs, unit: float, order: Positions) -> None:
+        self._state = self._state._replace(load=np.zeros(len(self._pool.rows), dtype=np.int64))
+        moves.complete(self.reduced.graph, costs, self._pool.incidence, self._state, unit, order)
 
     def _pmus(self) -> Flags:
-        return self._state.bus[: self._size, PMU] > 0
+        return np.asarray(self._state.bus["pmu"] > 0)
 
-    def _dearest_first(self) -> Positions:
-        return np.argsort(-self.design.prices.pmu, kind="stable")
-
-    def _record(self) -> None:
-        up, pmus = self._state.bus[: self._size, UP], self._pmus()
-        edges = up[up >= 0] >> 1
-        cost = self.design.cost(pmus, edges)
-        self._latest = Plan(pmus, edges, cost)
-        if cost < self.best.cost:
-            self.best = self._latest
-            self._unit = cost / max(1, int((pmus | self.design.needs.fixed).sum()))
-            self._run.offer(self.design.solution(self.best))
+    def _offer_current(self) -> Plan:
+        up = self._state.bus["up"]
+        plan = self.reduced.plan(self._pmus(), up[up >= 0] >> 1)
+        if self.offer(plan, plan.cost):
+            self._cost_per_pmu = plan.cost / max(1, int((plan.pmus | self._pool.fixed).sum()))
+        return plan

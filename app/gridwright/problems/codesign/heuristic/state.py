@@ -1,70 +1,62 @@
-"""A plan under search: a forest held as one arc into each bus, with a journal to undo a move."""
+"""A plan under local search: a forest held as one arc into each bus, with an undo log."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.grid.model import Flags, Positions
 from gridwright.kernels.jit import inner
-from gridwright.problems.codesign.presolve.graph import Graph, Groups
+from gridwright.problems.codesign.presolve.graph import Graph, Incidence
 
-# What `UP` holds in place of the arc from a bus's parent.
-ROOT = -1
-ABSENT = -2
-# Columns of `State.bus`.
-UP, PMU, PINNED, OLD_UP, OLD_PMU, TOUCHED, SEEN, SETTLED, VIA, JOURNAL, BALL = range(11)
-# Entries of `State.counters`.
-RANDOM, MOVE, SEARCH, JOURNAL_SIZE, HEAP_SIZE, ANCHOR, ORPHAN, WORK = range(8)
-LARGEST_RUIN = 10
+# What a bus has in place of the arc from its parent: it is a root, or it is not in the forest.
+ROOT, ABSENT = -1, -2
+
+
+def _record(integers: str, *floats: str) -> Any:
+    return np.dtype([(name, "i8") for name in integers.split()] + [(name, "f8") for name in floats])
+
+
+# `up` is the arc from the parent; `old_up` and `old_pmu` hold the bus as it was before the move
+# numbered `logged`. The rest is Dijkstra's, where `seen` and `settled` hold a search's number.
+BUS = _record("up pmu terminal old_up old_pmu logged seen settled via", "distance")
+# `main_root` is the root that stays (-1 in an empty forest), and `joining` the one being joined.
+STATUS = _record("random move search log_size heap_size main_root joining work")
 
 
 class State(NamedTuple):
     """A plan under search, with the scratch space of its moves."""
 
-    bus: Positions
-    cover: Positions
-    """The weight of the PMUs in each group."""
-    distance: Floats
+    bus: Any
+    load: Positions
+    """The weight of the PMUs in each covering row."""
+    log: Positions
+    """The buses that the current move has changed."""
     heap: Any
-    counters: Positions
+    status: Any
 
 
-def new_state(graph: Graph, pinned: Flags, seed: int) -> State:
-    """Return an empty plan; `pinned` buses stay in the tree with or without a PMU."""
-    size = len(pinned)
-    heap = np.zeros(len(graph.tail) + size + 1, dtype=[("key", np.float64), ("item", np.int64)])
-    bus = np.zeros((size + LARGEST_RUIN, BALL + 1), dtype=np.int64)
-    bus[:, UP], bus[:size, PINNED] = ABSENT, pinned
-    count = np.zeros(WORK + 1, dtype=np.int64)
-    count[RANDOM] = seed
-    no_groups = np.zeros(0, dtype=np.int64)
-    return State(bus, no_groups, np.zeros(size), heap, count)
+def new_state(graph: Graph, terminals: Flags, rng: np.random.Generator) -> State:
+    """Return an empty plan. The `terminals` stay in the tree with or without a PMU."""
+    bus, status = np.zeros(len(terminals), BUS), np.zeros(1, STATUS)
+    bus["up"], bus["terminal"], status["random"] = ABSENT, terminals, rng.integers(2**62)
+    heap = np.zeros(len(graph.tail) + len(bus) + 1, _record("item", "key"))
+    return State(bus, np.zeros(0, np.int64), np.zeros(len(bus), np.int64), heap, status)
 
 
 @inner
-def uniform(count: Positions) -> float:
-    count[RANDOM] = count[RANDOM] * 6364136223846793005 + 1442695040888963407
-    return float(((count[RANDOM] >> 33) & 0x7FFFFFFF) / 2147483648.0)
+def log_bus(state: State, v: int) -> None:
+    """Enter a bus in the undo log before the move first changes it."""
+    bus, status = state.bus[v], state.status[0]
+    if bus.logged != status.move:
+        bus.logged, bus.old_up, bus.old_pmu = status.move, bus.up, bus.pmu
+        state.log[status.log_size] = v
+        status.log_size += 1
 
 
 @inner
-def between(count: Positions, low: int, high: int) -> int:
-    return low + int(uniform(count) * (high - low))
-
-
-@inner
-def touch(bus: Positions, count: Positions, v: int) -> None:
-    """Enter a bus in the journal before the move first changes it."""
-    if bus[v, TOUCHED] != count[MOVE]:
-        bus[v, TOUCHED], bus[v, OLD_UP], bus[v, OLD_PMU] = count[MOVE], bus[v, UP], bus[v, PMU]
-        bus[count[JOURNAL_SIZE], JOURNAL] = v
-        count[JOURNAL_SIZE] += 1
-
-
-@inner
-def toggle_pmu(groups: Groups, state: State, v: int) -> None:
-    touch(state.bus, state.counters, v)
-    step = 1 - 2 * state.bus[v, PMU]
-    state.bus[v, PMU] += step
-    for slot in range(groups.bus_start[v], groups.bus_start[v + 1]):
-        state.cover[groups.of_bus[slot]] += step * groups.bus_weight[slot]
+def toggle_pmu(rows: Incidence, state: State, v: int) -> None:
+    log_bus(state, v)
+    step = 1 - 2 * state.bus[v].pmu
+    state.bus[v].pmu += step
+    for slot in range(rows.bus_start[v], rows.bus_start[v + 1]):
+        state.load[rows.of_bus[slot]] += step * rows.bus_weight[slot]

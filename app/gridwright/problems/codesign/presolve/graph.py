@@ -1,12 +1,12 @@
-"""The fibre graph and the observation groups, in the form that kernels take."""
+"""The fibre graph, its costs and the covering rows, in the form that kernels take."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from gridwright.domains.observability.covering import CoveringRows
-from gridwright.grid.model import Flags, Floats, Positions
+from gridwright.grid.model import Floats, Positions
 
 
 class Graph(NamedTuple):
@@ -23,23 +23,23 @@ class Graph(NamedTuple):
         return self.tail.reshape(-1, 2)[:, ::-1].ravel()
 
 
-class Prices(NamedTuple):
-    """What each part of a plan costs."""
+class Costs(NamedTuple):
+    """What fibre costs on each edge, and a PMU and a switch at each bus."""
 
     edge: Floats
     pmu: Floats
     switch: Floats
 
 
-class Groups(NamedTuple):
-    """Covering rows, by row and by bus. The weights of a group's PMUs must add up to `FULL`."""
+class Incidence(NamedTuple):
+    """Covering rows, by row and by bus. The weights of a row's PMUs must add up to `FULL`."""
 
     start: Positions
     member: Positions
     weight: Positions
     bus_start: Positions
     of_bus: Positions
-    """The groups that hold bus `v` are `of_bus[bus_start[v] : bus_start[v + 1]]`."""
+    """The rows that hold bus `v` are `of_bus[bus_start[v] : bus_start[v + 1]]`."""
     bus_weight: Positions
 
 
@@ -50,19 +50,7 @@ def build_graph(bus_count: int, ends: Positions) -> Graph:
     return Graph(start, np.argsort(head, kind="stable"), ends.ravel().copy())
 
 
-def build_groups(rows: CoveringRows) -> Groups:
+def build_incidence(rows: CoveringRows) -> Incidence:
     by_bus = csr_array((rows.weights, rows.columns, rows.starts), (len(rows), rows.width)).tocsc()
     parts = rows.starts, rows.columns, rows.weights, by_bus.indptr, by_bus.indices, by_bus.data
-    return Groups(*(np.ascontiguousarray(part, dtype=np.int64) for part in parts))
-
-
-def keep_entries(rows: CoveringRows, kept: Flags) -> CoveringRows:
-    """Return the same rows with only some of their entries."""
-    starts = np.concatenate([[0], np.cumsum(kept)])[rows.starts]
-    return CoveringRows(starts, rows.columns[kept], rows.weights[kept], rows.width)
-
-
-def ones_matrix(start: Positions, columns: Positions, width: int) -> Any:
-    """Return the 0/1 matrix whose row `i` holds `columns[start[i] : start[i + 1]]`."""
-    used = columns[: start[-1]]
-    return csr_array((np.ones(len(used)), used, start), shape=(len(start) - 1, width))
+    return Incidence(*(np.ascontiguousarray(part, dtype=np.int64) for part in parts))

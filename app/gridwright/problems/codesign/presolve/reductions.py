@@ -1,26 +1,31 @@
-"""Tests that shrink the fibre graph, and keep at least one optimal plan."""
+"""Reduction tests for the Steiner tree problem. Each keeps at least one optimal plan.
+
+References: Duin and Volgenant, "Reduction tests for the Steiner problem in graphs" (1989);
+Hopcroft and Tarjan, "Efficient algorithms for graph manipulation" (1973).
+"""
 
 import numpy as np
 
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.kernels.jit import kernel
-from gridwright.problems.codesign.presolve.graph import Graph, Groups
+from gridwright.problems.codesign.presolve.graph import Graph, Incidence
 
-DETOUR_SCANS = 40
+# The most buses, and arcs at each, that the search for one detour scans.
+SCANS = 40
 
 
 @kernel
 def useful_edges(graph: Graph, cost: Floats, switch: float, terminal: Flags) -> Flags:
-    """Return the edges that survive the bottleneck test of Duin and Volgenant.
+    """Return the edges that survive the bottleneck Steiner distance test, in O(m).
 
     An edge goes if another path joins its ends and no stretch of that path between two terminals
     costs more than the edge: some stretch can replace it in any tree. Edges go one at a time, so
-    ties are safe. The search for each edge scans a fixed number of buses: O(m) in all.
+    ties are safe.
     """
     kept = np.ones(len(cost), dtype=np.bool_)
     seen = np.full(len(terminal), -1)
     stretch = np.zeros(len(terminal))
-    queue = np.zeros(DETOUR_SCANS, dtype=np.int64)
+    queue = np.zeros(SCANS, dtype=np.int64)
     for edge in range(len(cost)):
         first, goal = graph.tail[2 * edge], graph.tail[2 * edge + 1]
         queue[0], seen[first], stretch[first] = first, edge, 0.0
@@ -28,17 +33,15 @@ def useful_edges(graph: Graph, cost: Floats, switch: float, terminal: Flags) -> 
         while done < size and kept[edge]:
             v = queue[done]
             done += 1
-            for slot in range(
-                graph.start[v], min(graph.start[v + 1], graph.start[v] + DETOUR_SCANS)
-            ):
-                other, w = graph.into[slot] >> 1, graph.tail[graph.into[slot]]
+            for arc in graph.into[graph.start[v] : graph.start[v + 1]][:SCANS]:
+                other, w = arc >> 1, graph.tail[arc]
                 length = stretch[v] + cost[other]
                 if other == edge or not kept[other] or length > cost[edge]:
                     continue
                 if w == goal:
                     kept[edge] = False
                 length = 0.0 if terminal[w] else length + switch
-                if size < DETOUR_SCANS and (seen[w] != edge or length < stretch[w]):
+                if size < SCANS and (seen[w] != edge or length < stretch[w]):
                     queue[size], seen[w], stretch[w] = w, edge, length
                     size += 1
     return kept
@@ -46,10 +49,9 @@ def useful_edges(graph: Graph, cost: Floats, switch: float, terminal: Flags) -> 
 
 @kernel
 def dominators(graph: Graph, root: int) -> tuple[Positions, Positions]:
-    """Return, for each bus, the last bus on every path to it from `root`, and its preorder rank.
+    """Return, each bus's immediate dominator and its depth-first rank, in O(n + m).
 
-    These are the cut vertices of Hopcroft and Tarjan's depth-first search: O(n + m). The root,
-    and a bus that it cannot reach, get `root`.
+    The dominator is the last cut vertex on every path from `root`, or else `root` itself.
     """
     size = len(graph.start) - 1
     rank, low = np.full(size, -1), np.full(size, -1)
@@ -74,19 +76,19 @@ def dominators(graph: Graph, root: int) -> tuple[Positions, Positions]:
 
 
 @kernel
-def unavoidable(above: Positions, rank: Positions, groups: Groups, terminal: Flags) -> Flags:
-    """Return the buses that stand between the root and a terminal or a whole group."""
+def unavoidable(above: Positions, rank: Positions, rows: Incidence, terminal: Flags) -> Flags:
+    """Return the buses of every tree: the dominators of a terminal or of all members of a row."""
     needed = terminal.copy()
-    for g in range(len(groups.start) - 1):
-        meeting = groups.member[groups.start[g]]
-        for v in groups.member[groups.start[g] : groups.start[g + 1]]:
-            while v != meeting:
-                if rank[v] > rank[meeting]:
+    for row in range(len(rows.start) - 1):
+        ancestor = rows.member[rows.start[row]]
+        for v in rows.member[rows.start[row] : rows.start[row + 1]]:
+            while v != ancestor:
+                if rank[v] > rank[ancestor]:
                     v = above[v]
                 else:
-                    meeting = above[meeting]
-        if meeting < len(needed):
-            needed[meeting] = True
+                    ancestor = above[ancestor]
+        if ancestor < len(needed):
+            needed[ancestor] = True
     for first in range(len(needed)):
         v = above[first]
         while needed[first] and v < len(needed) and not needed[v]:

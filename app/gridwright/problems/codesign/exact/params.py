@@ -1,0 +1,33 @@
+"""The parameters of the bounds and of the proof."""
+
+from typing import NamedTuple
+
+
+class Params(NamedTuple):
+    """Work is counted in steps, each about one arc scanned. Kernels can read a named tuple."""
+
+    ascent_work_per_column: int = 1_000
+    """The most work of the dual ascent. More gives a better first bound on a large grid."""
+    longest_ascent_cut: int = 150
+    """Longer cuts of the ascent stay out of the relaxation. More is stronger, and denser."""
+    steps_per_round: int = 150
+    """First-order steps between separations. More gives a better point, and fewer rounds."""
+    idle_slack: float = 0.05
+    """A row with more slack and no dual leaves the program. Less makes steps cheaper."""
+    stall_share: float = 2e-4
+    """First-order rounds end when two gain less than this share. Less gives a better bound."""
+    rounds_per_turn: int = 12
+    """First-order rounds between two annealings. More favours the bound over the plan."""
+    annealing_work_per_bus: tuple[int, int] = (1_000, 16_000)
+    """In the first turn, and at most. A better plan lets reduced costs fix more columns."""
+    violation: tuple[float, float, float] = (0.05, 0.01, 1e-4)
+    """The least violation of a cut: in the first turn, in late ones, and for the simplex method."""
+    nested_cuts: int = 3
+    """The most cuts for one target in a round. More takes fewer rounds, each of them slower."""
+    columns_in_a_second: int = 7_500
+    """The free columns at which the simplex method takes a second. More branches earlier."""
+    few_fractional: int = 100
+    """With this many fractional PMUs, branching takes about twice as long as the simplex method."""
+
+
+PARAMS = Params()
