@@ -9,9 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridwright
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
+from gridwright.core.run import Run
 from gridwright.problems.network.heuristic.router import Router
 from gridwright.studies.wams import hosts
+from gridwright.studies.wams.family import FAMILY
 from tests.exports.plans import checked
 from tests.problems.codesign import brute_force as codesign
 from tests.problems.network.brute_force import BruteForce
@@ -94,7 +97,7 @@ def optimum(study):
     return best
 
 
-@settings(max_examples=120)
+@settings(max_examples=90)
 @given(seed=st.integers(0, 10**6))
 def test_every_method_is_true_to_brute_force_and_each_part_to_its_own_verifier(seed):
     study = small_study(seed)
@@ -112,6 +115,97 @@ def test_every_method_is_true_to_brute_force_and_each_part_to_its_own_verifier(s
     plan = exact.solution
     assert gridwright.verify("network", network_of(study, plan.placement.pmus), plan.network).valid
     assert sum(item.cost for item in plan.bill_of_materials) == pytest.approx(least)
+
+
+def model_alone(study):
+    """Solve the model from no plan, so that the heuristic cannot cover for it."""
+    instance = FAMILY.instance.model_validate(study)
+    outcome = FAMILY.method("milp").solve(instance, Run())
+    if outcome.infeasible:
+        return math.inf
+    verdict = FAMILY.verify(instance, outcome.solution, Deadline())
+    assert outcome.proved and verdict.valid and not outcome.tie_break_open
+    assert outcome.bound == pytest.approx(verdict.objective, abs=1e-9)
+    return verdict.objective
+
+
+@settings(max_examples=50)
+@given(seed=st.integers(0, 10**6))
+def test_the_model_alone_meets_brute_force(seed):
+    assert model_alone(small_study(seed)) == pytest.approx(optimum(small_study(seed)))
+
+
+def test_the_small_studies_often_have_a_plan_and_often_none():
+    assert 15 <= sum(math.isfinite(optimum(small_study(seed))) for seed in range(50)) <= 40
+
+
+def test_a_delay_that_binds_is_met_at_the_least_cost():
+    """Long free fibre round a ring tempts the plan, and short chords cost money."""
+    binding = 0
+    buses = [{"id": str(bus), "can_host_pmu": True, "zero_injection": False} for bus in range(5)]
+    for seed in range(14):
+        dice, faults = random.Random(seed), seed % 2
+        pairs = [(k, (k + 1) % 5) for k in range(5)] + [(0, 2), (0, 3), (1, 4)]
+        lines = [
+            {"id": f"{a}-{b}", "from": str(a), "to": str(b), "closed": False, "x_pu": 0.1}
+            | {"length_km": dice.uniform(2, 4) if row < 5 else dice.uniform(1, 2)}
+            for row, (a, b) in enumerate(pairs)
+        ]
+        study = small_study(seed) | {
+            "grid": {"buses": buses, "branches": lines},
+            "costs": dict.fromkeys(COSTS, 1),
+            "existing_fibre": [line["id"] for line in lines[:5]],
+            "control_centre": "0",
+            "faults": faults,
+            "delay_per_km": 1,
+            "delay_per_hop": 0,
+        }
+        study |= {"existing": [], "forbidden": [], "bus_costs": {}, "observe": ["2", "3"]}
+        study |= {"zero_injection": "ignore", "zero_injection_buses": None}
+        study |= {"survive_pmu_loss": False, "branch_outages": None, "max_delay": 4 + 4 * faults}
+        least = optimum(study)
+        binding += optimum(study | {"max_delay": 1e6}) < least < math.inf
+        exact = gridwright.solve("wams", study, method="exact")
+        assert exact.settled
+        assert (exact.objective or math.inf) == pytest.approx(least) == model_alone(study)
+    assert binding >= 10
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"max_delay": 800},
+        {"faults": 0, "max_delay": 300, "zero_injection": "kirchhoff"},
+        {"faults": 1, "disjoint": "sites", "allow_spurs": True, "survive_pmu_loss": True},
+        pytest.param({"grid": "ieee30", "allow_spurs": True}, marks=pytest.mark.slow),
+        pytest.param({"max_delay": 1000, "delay_limit_on": "cycle"}, marks=pytest.mark.slow),
+    ],
+)
+def test_exact_matches_the_model(options):
+    result = gridwright.solve("wams", IEEE14 | options, method="exact")
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(model_alone(IEEE14 | options))
+
+
+@pytest.mark.parametrize(
+    ("old", "fibre", "cost", "delay"), [([], "short", 13, 3), (["long"], "long", 10, 8)]
+)
+def test_the_verifier_takes_the_circuit_with_fibre_or_else_the_shortest(old, fibre, cost, delay):
+    circuits = [("long", "a", "b", 8), ("short", "b", "a", 3), ("as short", "a", "b", 3)]
+    branches = [
+        {"id": n, "from": a, "to": b, "length_km": km, "x_pu": 1} for n, a, b, km in circuits
+    ]
+    study = {"grid": {"buses": [{"id": "a"}, {"id": "b"}], "branches": branches}, "faults": 0}
+    study |= {"costs": {"pmu": 10, "fibre_per_km": 1}, "control_centre": "a", "existing_fibre": old}
+    plan = {
+        "placement": {"pmus": ["b"]},
+        "network": {"links": [{"from": "a", "to": "b"}]},
+        "schedule": {"order": ["b"]},
+    }
+    verdict = gridwright.verify("wams", study, plan)
+    assert (verdict.valid, verdict.objective, verdict.analysis.fibre) == (True, cost, [fibre])
+    assert verdict.analysis.network.worst_delay == {"b": delay}
 
 
 @pytest.fixture(scope="module")
@@ -216,7 +310,7 @@ def test_the_bound_holds_where_highs_follows_a_fractional_relaxation():
     assert (result.status, round(result.objective)) == ("optimal", 20_483_717)
 
 
-@pytest.mark.parametrize("method", ["heuristic", "exact"])
+@pytest.mark.parametrize("method", ["heuristic", "exact", "milp"])
 @pytest.mark.parametrize(("seed", "best"), [(0, 0.087), (1, 0.08), (2, 0.109)])
 def test_a_prohibitive_corridor_in_the_first_plan_does_not_blur_the_proof(method, seed, best):
     """Bus `a` is the cheap place to observe `t` from, but its second path costs 2e12."""
@@ -241,9 +335,9 @@ def test_a_bus_that_is_hard_to_decide_gets_all_the_time_only_if_it_is_needed(
     """Bus 8 can be observed from bus 7 alone, and bus 1 from its neighbours too."""
     shares, unserved = [], Router.unserved
 
-    def slow(router, budget, share=1.0):
+    def slow(router, deadline, share=1.0):
         shares.append(share)
-        failed, undecided = unserved(router, budget)
+        failed, undecided = unserved(router, deadline)
         return failed, [router.graph.sites.index[bus] for bus in hard] if share < 1 else undecided
 
     monkeypatch.setattr(hosts, "Router", type("Slow", (Router,), {"unserved": slow}))

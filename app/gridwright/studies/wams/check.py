@@ -10,8 +10,7 @@ from gridwright.grid.lengths import branch_lengths
 from gridwright.problems.codesign.check import check_codesign
 from gridwright.problems.schedule.check import check as check_schedule
 from gridwright.problems.schedule.schema import ScheduleInstance
-from gridwright.studies.wams.parts import part_of
-from gridwright.studies.wams.schema import WamsInstance
+from gridwright.studies.wams.schema import WamsInstance, part_of
 
 
 def check(instance: WamsInstance) -> list[str]:

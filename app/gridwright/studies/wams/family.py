@@ -1,8 +1,9 @@
 """Binds the monitoring-system study's files into a `Family`."""
 
 from itertools import pairwise
+from typing import Any
 
-from gridwright.core.family import Family, Lazy, Method
+from gridwright.core.family import Family, Lazy, Method, milp_method
 from gridwright.problems.codesign.family import FAMILY as CODESIGN
 from gridwright.problems.network.family import FAMILY as NETWORK
 from gridwright.studies.wams.check import check
@@ -12,6 +13,12 @@ _HERE = "gridwright.studies.wams"
 _RING = ("4", "5", "6", "11", "10", "9", "7", "4")
 _STEPS = ("placement", "codesign", "network", "schedule")
 _LARGEST = NETWORK.method("heuristic").max_size
+
+
+def _method(module: str, kind: Any, summary: str) -> Method[WamsInstance, WamsSolution]:
+    name, solve = module.removesuffix(".method"), Lazy(f"{_HERE}.{module}:solve")
+    return Method(name, kind, summary, solve, max_size=_LARGEST, builds_on=lambda _: _STEPS)
+
 
 FAMILY: Family[WamsInstance, WamsSolution] = Family(
     name="wams",
@@ -26,29 +33,21 @@ FAMILY: Family[WamsInstance, WamsSolution] = Family(
         "schedule": {"order": ["4", "9", "6", "5", "7"]},
     },
     methods=(
-        Method(
+        _method(
             "heuristic",
             "heuristic",
             "PMUs and links in turns, from several starts, with a lower bound.",
-            Lazy(f"{_HERE}.heuristic:solve"),
-            max_size=_LARGEST,
-            builds_on=lambda _: _STEPS,
         ),
-        Method(
-            "exact",
+        _method(
+            "exact.method",
             "exact",
             "Cuts that join observability and connectivity, flows for late PMUs, and branching.",
-            Lazy(f"{_HERE}.exact.method:solve"),
-            max_size=_LARGEST,
-            builds_on=lambda _: _STEPS,
         ),
-        Method(
+        milp_method(_HERE, "The flow model, in HiGHS.", max_size=300, builds_on=lambda _: _STEPS),
+        _method(
             "sequential",
             "heuristic",
             "The cheapest PMUs, then their cheapest network: what the study saves against.",
-            Lazy(f"{_HERE}.sequential:solve"),
-            max_size=_LARGEST,
-            builds_on=lambda _: _STEPS,
         ),
     ),
     check=check,
@@ -56,4 +55,8 @@ FAMILY: Family[WamsInstance, WamsSolution] = Family(
     annotate=Lazy(f"{_HERE}.verify:annotate"),
     view=Lazy(f"{_HERE}.view:describe"),
     size=lambda instance: len(instance.grid.buses),
+    fast_options=f"""{CODESIGN.fast_options} faults max_delay delay_per_km delay_per_hop allow_spurs
+        delay_limit_on=path delay_limit_on=cycle disjoint=links disjoint=sites durations
+        precedence=chain precedence=neighbours precedence=none""",
+    verify_seconds=lambda instance: 1e-4 * len(instance.grid.buses),
 )

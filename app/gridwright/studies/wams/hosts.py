@@ -1,7 +1,5 @@
 """The buses from which data can reach the control centre as asked, or why too few can."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gridwright.core.deadline import Deadline
@@ -10,71 +8,55 @@ from gridwright.domains.observability.forts import Observability
 from gridwright.grid.model import Flags
 from gridwright.problems.network.graph import Graph, Sites
 from gridwright.problems.network.heuristic.router import Router, prove_infeasible
-from gridwright.studies.wams.parts import Corridors
-
-# One bus at the edge of the delay limit can take all the time there is, and few plans need it.
-FIRST_SHARE = 0.15
+from gridwright.studies.wams.corridors import Corridors
+from gridwright.studies.wams.params import PARAMS
 
 
-@dataclass(frozen=True)
 class Hosts:
     """Links have no capacity, so whether a bus can be served does not depend on the others."""
 
-    graph: Graph
-    """Every corridor, with each allowed bus as a terminal."""
-    possible: Flags
-    """Allowed, and not proved to lack paths."""
-    sure: Flags
-    """Allowed, and known to have paths."""
-
-    @classmethod
-    def find(cls, rules: Observability, corridors: Corridors, deadline: Deadline) -> "Hosts":
-        graph = _graph(rules, corridors, rules.allowed)
-        possible, sure = rules.allowed.copy(), rules.allowed.copy()
-        router = Router(graph)
-        for share in (FIRST_SHARE, 1.0) if len(graph.sites.terminals) else ():
+    def __init__(self, sight: Observability, corridors: Corridors, deadline: Deadline) -> None:
+        self._sight, self._corridors, self._grid = sight, corridors, sight.options.grid
+        self.graph = self._graph(sight.allowed)
+        self.possible, self.sure = sight.allowed.copy(), sight.allowed.copy()
+        """The allowed buses that are not proved to lack paths, and those known to have them."""
+        router = Router(self.graph)
+        # One bus at the edge of the delay limit can take all the time, and few plans need it.
+        for share in (PARAMS.first_hosts_share, 1.0) if len(self.graph.sites.terminals) else ():
             failed, undecided = router.unserved(deadline, share)
-            possible[failed] = False
-            sure = possible.copy()
-            sure[undecided] = False
-            matter = len(undecided) and _suffice(rules, possible) and not _suffice(rules, sure)
-            if deadline.spent or not matter:
+            self.possible[failed] = False
+            self.sure = self.possible.copy()
+            self.sure[undecided] = False
+            needed = len(undecided) and self._enough(self.possible) and not self._enough(self.sure)
+            if deadline.spent or not needed:
                 break
-        return cls(graph, possible, sure)
 
-
-def _suffice(rules: Observability, hosts: Flags) -> bool:
-    return not ((rules.existing & ~hosts).any() or _dark(rules, hosts).any())
-
-
-def _dark(rules: Observability, hosts: Flags) -> Flags:
-    return rules.needed & rules.forts(hosts, limit=1).insecure
-
-
-def obstacles(
-    rules: Observability, corridors: Corridors, hosts: Flags, deadline: Deadline
-) -> list[str]:
-    """Say why PMUs at all of `hosts` are no plan; empty if they are one."""
-    if reasons := rules.explain_infeasibility():
+    def explain_infeasibility(self, deadline: Deadline) -> list[str]:
+        """Say why PMUs at all `possible` buses are no plan; empty if they are one."""
+        sight, ids = self._sight, self._grid.bus_ids
+        if reasons := sight.explain_infeasibility():
+            return reasons
+        barred = sight.allowed & ~self.possible
+        if (blamed := sight.existing & barred).any():
+            reasons.append(f"These existing PMUs cannot be served: {name_some(ids(blamed))}.")
+        if (unobserved := self._unobserved(self.possible)).any():
+            helpful = np.zeros_like(unobserved)
+            helpful[sight.near[np.repeat(unobserved, np.diff(sight.starts))]] = True
+            blamed |= helpful & barred if (helpful & barred).any() else barred
+            reasons.append(
+                "These buses cannot be observed from buses whose data can reach the control centre "
+                f"as asked: {name_some(ids(unobserved), 100)}. Leave them out of `observe`, or see "
+                "why the buses that could observe them cannot be served."
+            )
+        if reasons and (proof := prove_infeasible(self._graph(blamed), deadline)):
+            reasons += proof.reasons
         return reasons
-    grid, barred = rules.options.grid, rules.allowed & ~hosts
-    blamed = rules.existing & barred
-    if blamed.any():
-        reasons.append(f"These existing PMUs cannot be served: {name_some(grid.bus_ids(blamed))}.")
-    dark = _dark(rules, hosts)
-    if dark.any():
-        helpful = np.zeros_like(dark)
-        helpful[rules.near[np.repeat(dark, np.diff(rules.starts))]] = True
-        blamed |= helpful & barred if (helpful & barred).any() else barred
-        reasons.append(
-            f"These buses cannot be observed from buses whose data can reach the control centre "
-            f"as asked: {name_some(grid.bus_ids(dark), 100)}. Leave them out of `observe`, or see "
-            "why the buses that could observe them cannot be served."
-        )
-    if reasons and (refuted := prove_infeasible(_graph(rules, corridors, blamed), deadline)):
-        reasons += refuted.reasons
-    return reasons
 
+    def _enough(self, pmus: Flags) -> bool:
+        return not ((self._sight.existing & ~pmus).any() or self._unobserved(pmus).any())
 
-def _graph(rules: Observability, corridors: Corridors, terminals: Flags) -> Graph:
-    return Graph.whole(Sites(corridors.network_instance(rules.options.grid.bus_ids(terminals))))
+    def _unobserved(self, pmus: Flags) -> Flags:
+        return self._sight.needed & self._sight.forts(pmus, limit=1).insecure
+
+    def _graph(self, pmus: Flags) -> Graph:
+        return Graph.whole(Sites(self._corridors.network(self._grid.bus_ids(pmus))))

@@ -1,14 +1,17 @@
 """The instance, solution and analysis of the monitoring-system study."""
 
-from typing import Literal
+from collections.abc import Collection, Iterable
+from typing import Any, Literal, TypeVar, cast
 
 from pydantic import Field
 
 from gridwright.core.schema import Label, NonNegative, Schema
 from gridwright.problems.codesign.schema import CodesignBreakdown, CodesignInstance
-from gridwright.problems.network.schema import NetworkSolution
+from gridwright.problems.network.schema import NetworkInstance, NetworkSolution
 from gridwright.problems.placement.schema import PlacementSolution
 from gridwright.problems.schedule.schema import Durations, ScheduleSolution
+
+Part = TypeVar("Part", bound=Schema)
 
 
 class WamsInstance(CodesignInstance):
@@ -82,3 +85,21 @@ class WamsSolution(Schema):
     """The parts of the objective. Derived."""
     bill_of_materials: list[WamsItem] | None = None
     """What to buy. Derived."""
+
+
+def part_of(instance: WamsInstance, model: type[Part], **changes: Any) -> Part:
+    """Return an instance of another problem, with the fields that it shares with the study."""
+    shared = model.model_fields.keys() & WamsInstance.model_fields.keys()
+    fields = {name: getattr(instance, name) for name in shared} | changes
+    return cast(Part, model.model_construct(**fields))
+
+
+def network_part(
+    instance: WamsInstance, pmus: Collection[str], links: Iterable[tuple[Any, float, float]]
+) -> NetworkInstance:
+    """Return the network design for some PMUs. Each link is given as its ends, km and cost."""
+    rate, has_pmu = instance.delay_per_km, set(pmus)
+    listed = [{"from": a, "to": b, "cost": cost, "delay": rate * km} for (a, b), km, cost in links]
+    sites = [{"id": bus, "pmu": bus in has_pmu} for bus in instance.grid.buses.id]
+    given = {"sites": sites, "links": listed, "control_centres": [instance.control_centre]}
+    return NetworkInstance.model_validate(dict(part_of(instance, NetworkInstance)) | given)

@@ -1,20 +1,20 @@
 """The steps one after another: what planning them together saves against."""
 
 from gridwright.core.run import Outcome, Run
-from gridwright.studies.wams.planner import Planner, study
+from gridwright.studies.wams.decomposition import Decomposition, solve_with
 from gridwright.studies.wams.schema import WamsInstance, WamsSolution
 
 
 def solve(instance: WamsInstance, run: Run[WamsSolution]) -> Outcome[WamsSolution]:
-    return study(instance, run, lambda p: in_turn(p, p.deadline.remaining, "exact"), "exact")
+    return solve_with(lambda s: in_turn(s, s.deadline.remaining, "exact"), instance, run, "exact")
 
 
-def in_turn(planner: Planner, seconds: float, method: str) -> None:
+def in_turn(study: Decomposition, seconds: float, method: str) -> None:
     """Take the cheapest PMUs that can be served, and then their cheapest network."""
-    planner.run.progress("one step after another", None)
-    pmus = planner.place(planner.pmu_cost, seconds / 4, method)
-    planner.route(pmus, planner.corridors.cost, 3 * seconds / 4, method)
-    while planner.best is None and not planner.deadline.spent:
+    study.run.progress("one step after another", None)
+    pmus = study.place(study.pmu_cost, seconds / 4, method)
+    study.route(pmus, study.corridors.cost, 3 * seconds / 4, method)
+    while study.plan is None and not study.deadline.spent:
         seconds = 4 * seconds + 0.1
-        pmus = planner.place(planner.pmu_cost, seconds) if pmus is None else pmus
-        planner.route(pmus, planner.corridors.cost, seconds)
+        pmus = study.place(study.pmu_cost, seconds) if pmus is None else pmus
+        study.route(pmus, study.corridors.cost, seconds)

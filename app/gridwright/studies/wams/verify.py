@@ -7,15 +7,15 @@ from typing import Any
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, name_some
 from gridwright.core.result import Verdict
-from gridwright.problems.codesign.schema import CodesignBreakdown
+from gridwright.grid.lengths import branch_lengths
 from gridwright.problems.codesign.verify import price
 from gridwright.problems.network.verify import plan as network_verifier
 from gridwright.problems.placement import verify as placement_verifier
 from gridwright.problems.placement.schema import PlacementInstance
 from gridwright.problems.schedule import verify as schedule_verifier
 from gridwright.problems.schedule.check import check as check_schedule
-from gridwright.problems.schedule.schema import ScheduleAnalysis, ScheduleSolution
-from gridwright.studies.wams.parts import Corridors, part_of, schedule_instance
+from gridwright.problems.schedule.schema import ScheduleAnalysis, ScheduleInstance, ScheduleSolution
+from gridwright.studies.wams import schema
 from gridwright.studies.wams.schema import WamsAnalysis, WamsInstance, WamsItem, WamsSolution
 
 
@@ -23,20 +23,19 @@ def verify(
     instance: WamsInstance, solution: WamsSolution, deadline: Deadline
 ) -> Verdict[WamsAnalysis]:
     """The objective is the cost; of two plans that cost the same, the better schedule wins."""
-    grid, pmus, corridors = instance.grid, solution.placement.pmus, Corridors(instance)
-    placing = part_of(instance, PlacementInstance)
+    grid, pmus, corridors = instance.grid, solution.placement.pmus, _corridors(instance)
+    placing = schema.part_of(instance, PlacementInstance)
     with _inside("placement"):
         placed = placement_verifier.verify(placing, solution.placement, deadline)
-    routing = corridors.network_instance(pmus)
+    routing = schema.network_part(instance, pmus, (link for _, link in corridors.values()))
     with _inside("network"):
         routed = network_verifier.verify(routing, solution.network, deadline)
     with _inside("schedule"):
         ordered = _judge_order(instance, pmus, solution.schedule.order, deadline)
 
-    ends = [(link.from_, link.to) for link in solution.network.links]
-    ends = [pair for pair in ends if pair in corridors.index]
-    fibre = grid.branch_ids(corridors.branch[[corridors.index[pair] for pair in ends]])
-    joined = {instance.control_centre, *pmus, *(bus for pair in ends for bus in pair)}
+    ends = [frozenset((link.from_, link.to)) for link in solution.network.links]
+    fibre = [corridors[pair][0] for pair in ends if pair in corridors]
+    joined = {instance.control_centre, *pmus}.union(*(corridors.keys() & ends))
     breakdown, _ = price(instance, pmus, fibre, len(joined))
     bill = _bill(instance, pmus, fibre, len(joined), breakdown)
     verdicts: list[Verdict[Any]] = [placed, routed, ordered]
@@ -64,6 +63,17 @@ def annotate(_: WamsInstance, plan: WamsSolution, verdict: Verdict[WamsAnalysis]
     return plan.model_copy(update=dict(verdict.analysis or {}))
 
 
+def _corridors(instance: WamsInstance) -> dict[frozenset[str], tuple[str, Any]]:
+    """Return each corridor's branch and link. A circuit with fibre wins, and then the shortest."""
+    grid, old, table = instance.grid, set(instance.existing_fibre), instance.grid.branches
+    lengths = branch_lengths(grid, instance.total_length_km)[0].tolist()
+    ends = zip(grid.bus_ids(table.from_bus), grid.bus_ids(table.to_bus), strict=True)
+    circuits = zip(table.id, ends, lengths, strict=True)
+    worst_first = sorted(circuits, key=lambda circuit: (circuit[0] not in old, circuit[2]))[::-1]
+    # `price` adds up the cost, so the links need none.
+    return {frozenset(pair): (branch, (pair, km, 0.0)) for branch, pair, km in worst_first}
+
+
 @contextmanager
 def _inside(part: str) -> Iterator[None]:
     try:
@@ -81,7 +91,7 @@ def _judge_order(
         return Verdict(valid=False, violations=[violation])
     if not pmus:
         return Verdict(valid=True, objective=0.0)
-    scheduling = schedule_instance(instance, pmus)
+    scheduling = schema.part_of(instance, ScheduleInstance, pmus=pmus)
     try:
         check_schedule(scheduling)
     except InvalidInput as error:
@@ -90,11 +100,7 @@ def _judge_order(
 
 
 def _bill(
-    instance: WamsInstance,
-    pmus: list[str],
-    fibre: list[str],
-    switches: int,
-    cost: CodesignBreakdown,
+    instance: WamsInstance, pmus: list[str], fibre: list[str], switches: int, cost: Any
 ) -> list[WamsItem]:
     bought = set(pmus) - set(instance.existing)
     laid = list(set(fibre) - set(instance.existing_fibre))

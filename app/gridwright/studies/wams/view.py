@@ -6,8 +6,9 @@ from gridwright.problems.codesign import view as codesign_view
 from gridwright.problems.codesign.schema import CodesignSolution
 from gridwright.problems.network import view as network_view
 from gridwright.problems.schedule import view as schedule_view
-from gridwright.studies.wams.parts import Corridors, schedule_instance
-from gridwright.studies.wams.schema import WamsInstance, WamsItem, WamsSolution
+from gridwright.problems.schedule.schema import ScheduleInstance
+from gridwright.studies.wams.corridors import Corridors
+from gridwright.studies.wams.schema import WamsInstance, WamsItem, WamsSolution, part_of
 
 SPUR = network_view.LINK_STYLES["spur"].model_copy(update={"size": codesign_view.NEW_FIBRE.size})
 
@@ -22,8 +23,9 @@ def describe(instance: WamsInstance, solution: WamsSolution) -> View:
         analysis=solution.placement.analysis,
     )
     built = codesign_view.describe(instance, equipment)
-    routed = network_view.describe(corridors.network_instance(pmus), solution.network)
-    ordered = schedule_view.describe(schedule_instance(instance, pmus), solution.schedule)
+    routed = network_view.describe(corridors.network(pmus), solution.network)
+    tasks = part_of(instance, ScheduleInstance, pmus=pmus)
+    ordered = schedule_view.describe(tasks, solution.schedule)
     assert built.map is not None
     _mark_spurs(built.map, solution, corridors)
     bill = solution.bill_of_materials or []

@@ -14,119 +14,124 @@ from scipy.sparse import csgraph
 
 from gridwright.core.deadline import Deadline
 from gridwright.domains.observability.covering import CoveringRows
-from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.optim.highs import Program
-from gridwright.problems.network.graph import TINY
+from gridwright.grid.model import Floats, Positions
+from gridwright.optim import row_generation
+from gridwright.optim.highs import Program, Solved
+from gridwright.optim.scaling import scale_for
 from gridwright.problems.network.heuristic.flow_model import FlowModel
 from gridwright.problems.network.heuristic.router import Router
-from gridwright.studies.wams.exact.cuts import Cuts
-from gridwright.studies.wams.planner import Planner
+from gridwright.studies.wams.decomposition import Decomposition
+from gridwright.studies.wams.exact.cuts import violated_cuts
+from gridwright.studies.wams.params import PARAMS
 
-# HiGHS's tolerances are absolute, so the first plan is scaled to this cost.
-SCALED_COST = 1e6
-# What they may then add to a bound. It hides too much of a plan that is far cheaper than the first.
-NOISE, RESCALE_BELOW = 1e-3, 0.1
-LATE_AT_ONCE = 3
+_ROUNDS = row_generation.Params(stall_rounds=5, stall_share=0.01)
 
 
-class Model:
-    """A relaxation of the study that `separate` and `add_delay` make exact."""
+class Relaxation:
+    """`separate` and `find_late` note what a point lacks, and `extend` adds that to `program`."""
 
-    def __init__(self, planner: Planner) -> None:
-        assert planner.best is not None
-        self._planner, self._graph = planner, planner.hosts.graph
-        graph, rules, size = self._graph, planner.rules, planner.rules.size
-        self._first_cost = planner.best.cost
-        self.scale = SCALED_COST / max(self._first_cost, TINY)
-        corridors = planner.corridors
-        self._link = graph.find(np.column_stack([corridors.one, corridors.other]))
-        link_cost = np.zeros(len(graph))
-        link_cost[self._link] = corridors.cost
-        self.program = Program()
-        switch_cost = np.full(size, planner.instance.costs.switch)
-        self._pmus = self._columns(planner.pmu_cost, rules.existing, planner.hosts.possible)
-        self._switches = self._columns(switch_cost, graph.sites.is_centre, True)
-        self._links = self._columns(link_cost, False, True)
-        self._cuts = Cuts(graph)
-        self._groups = CoveringRows.none(size)
-        self._flows: Counter[int] = Counter()
-        self._needs_switch(self._pmus, np.arange(size))
-        self._needs_switch(self._links, graph.tail)
-        self._needs_switch(self._links, graph.head)
-        self.program.add_rows(self._cuts.degree_rows(), 0.0)
-        self._observe(rules.initial_rows())
+    def __init__(self, study: Decomposition) -> None:
+        self._study, self._graph, self._scaled_for = study, study.hosts.graph, study.value
+        graph, sight, size = self._graph, study.observability, study.observability.size
+        self._link = graph.find(np.column_stack([study.corridors.one, study.corridors.other]))
+        cost = np.concatenate([study.pmu_cost, [study.instance.costs.switch] * size, graph.cost])
+        self.unit, self.program = scale_for(cost, study.value).unit, Program()
+        lower = np.concatenate([sight.existing, graph.sites.is_centre, np.zeros(len(graph))])
+        upper = np.append(study.hosts.possible, np.ones(size + len(graph)))
+        # No cheaper plan holds what alone costs more than this one, and HiGHS dislikes its size.
+        cost = np.minimum(cost, 2 * study.value) / self.unit
+        added = self.program.add_columns(cost, lower, upper)
+        self._pmus, switches, self._links = np.split(added, [size, 2 * size])
+        self._width, pick = len(added), self._pick
+        needed = switches[np.concatenate([self._pmus, graph.tail, graph.head])]
+        self.program.add_rows(pick(needed) - pick(np.r_[self._pmus, self._links, self._links]), 0.0)
+        paths, others = graph.sites.path_count, ~graph.sites.is_centre
+        self._capacity = sparse.diags_array(np.where(graph.spur, paths, 1.0)) @ pick(self._links)
+        degree = (pick(graph.tail) + pick(graph.head))[:, :size].T[others] @ self._capacity
+        for columns, need in [(switches, min(paths, 2)), (self._pmus, paths)][: 1 + (paths > 2)]:
+            self.program.add_rows(degree - need * pick(columns[others]), 0.0)
+        self._covering, self._flows = CoveringRows.none(size), Counter[int]()
+        self._pending: list[tuple[Any, Any]] = []
+        self._late: list[int] = []
+        self._cover(sight.initial_rows())
+        self.extend()
 
     @property
-    def outscaled(self) -> bool:
-        """Whether the best plan has become too cheap for this model to prove."""
-        best = self._planner.best
-        return best is not None and best.cost < RESCALE_BELOW * self._first_cost
+    def too_coarse(self) -> bool:
+        """Whether the incumbent has become too cheap to be proved at this scale."""
+        return self._study.value * _ROUNDS.rescale_ratio < self._scaled_for
 
-    def bound(self, objective: float) -> float:
-        """Return the bound on the cost that a bound on the program shows."""
-        return (objective - NOISE) / self.scale
+    def pmus_and_links(self, point: Floats) -> tuple[Floats, Floats]:
+        """Return a point's share of a PMU at each bus, and of fibre in each corridor."""
+        return point[self._pmus], point[self._links[self._link]]
 
-    def pmus(self, point: Floats) -> Floats:
-        return point[self._pmus]
+    def cut(self, deadline: Deadline) -> Floats | None:
+        """Raise the bound by rounds of cuts while they pay, and return the last point."""
+        study, points = self._study, list[Floats]()
 
-    def links(self, point: Floats) -> Floats:
-        """Return the share of fibre in each corridor."""
-        return point[self._links[self._link]]
+        def separate(solved: Solved) -> int:
+            assert solved.values is not None
+            points[:] = [solved.values]
+            study.tighten(row_generation.safe_bound(self.program, solved.bound) * self.unit)
+            if study.prunes(solved.bound * self.unit):
+                study.exhaust()
+            found = not study.closed and self.separate(solved.values, deadline)
+            self.extend()
+            return found
+
+        target = study.value / self.unit
+        row_generation.cut_relaxation(self.program, separate, deadline, lambda: target, _ROUNDS)
+        return points[0] if points else None
 
     def separate(self, point: Floats, deadline: Deadline) -> bool:
-        """Add the rows of observability and connectivity that a point violates, if any."""
-        known, rules, pmus = self.program.row_count, self._planner.rules, point[self._pmus]
-        if not rules.complete:
-            self._observe(rules.separate(pmus > 1e-6))
-        rows, lower = self._cuts.violated(self._groups, point[: self._cuts.width], deadline)
-        self.program.add_rows(rows, lower)
-        return self.program.row_count > known
+        """Note the covering rows and cuts that a point violates, and say whether there are any."""
+        sight, forts = self._study.observability, 0
+        if not sight.complete:
+            forts = self._cover(sight.separate(point[self._pmus] > 1e-6))
+        rows, lower = violated_cuts(self._graph, self._covering, point[: self._width], deadline)
+        self._pending.append((rows, lower))
+        self._late = []
+        return forts + len(lower) > 0
 
-    def add_delay(self, point: Floats, deadline: Deadline) -> bool:
-        """Give flows to some PMUs that a whole point leaves unserved, and say whether any got one.
-
-        A PMU first gets fractional flows, which are far cheaper and often enough.
-        """
+    def find_late(self, point: Floats, deadline: Deadline) -> bool:
+        """Note some PMUs that an integer point leaves unserved, and say whether there are any."""
         has_pmu = (point[self._pmus] > 0.5) & self._graph.sites.is_terminal
         router = Router(self._graph, point[self._links] > 0.5)
         failed = np.concatenate(router.unserved(deadline)).tolist() if has_pmu.any() else []
-        late = [bus for bus in failed if has_pmu[bus] and self._flows[bus] < 2][:LATE_AT_ONCE]
-        for bus in late:
-            self._add_flows(bus, whole=self._flows[bus] > 0)
-            self._flows[bus] += 1
-        return bool(late)
+        self._late = [bus for bus in failed if has_pmu[bus] and self._flows[bus] < 2]
+        return bool(self._late)
 
-    def _columns(self, cost: Floats, lower: Flags | bool, upper: Flags | bool) -> Positions:
-        # No cheaper plan holds what alone costs more than the first, and HiGHS dislikes its size.
-        return self.program.add_columns(
-            np.minimum(cost * self.scale, 2 * SCALED_COST), lower, upper
-        )
+    def extend(self) -> None:
+        """Add what was noted. A PMU first gets fractional flows: far cheaper, and often enough."""
+        while self._pending:
+            self.program.add_rows(*self._pending.pop(0))
+        for bus in self._late[: PARAMS.late_at_once]:
+            self._add_flows(bus, integer=self._flows[bus] > 0)
+            self._flows[bus] += 1
 
     def _pick(self, columns: Positions) -> Any:
         """Return the matrix whose row i is 1 at column `columns[i]`."""
         entries = np.ones(len(columns)), (np.arange(len(columns)), columns)
         return sparse.csr_array(entries, shape=(len(columns), self.program.column_count))
 
-    def _needs_switch(self, columns: Positions, buses: Positions) -> None:
-        self.program.add_rows(self._pick(self._switches[buses]) - self._pick(columns), 0.0)
-
-    def _observe(self, rows: CoveringRows) -> None:
+    def _cover(self, rows: CoveringRows) -> int:
         rows = rows.tightened()
-        self._groups = self._groups.join(rows)
-        self.program.add_rows(rows.matrix, rows.rhs)
+        self._covering = self._covering.join(rows)
+        self._pending.append((rows.matrix, rows.rhs))
+        return len(rows)
 
-    def _add_flows(self, bus: int, *, whole: bool) -> None:
+    def _add_flows(self, bus: int, *, integer: bool) -> None:
         """Add the network problem's flows for one bus, with each limit times its PMU's column."""
         graph, paths = self._graph, self._graph.sites.path_count
         flows = FlowModel(graph, np.array([bus]), graph.cost, graph.sites.limit)
         since = csgraph.dijkstra(graph.matrix(graph.delay), directed=False, indices=bus)
         soonest = since[flows.start] + graph.delay[flows.link] + graph.least_delay[flows.end]
         in_time = np.tile(soonest <= graph.sites.limit * (1 + 1e-9), paths)
-        columns = self.program.add_columns(np.zeros(len(in_time)), 0.0, in_time, integer=whole)
+        columns = self.program.add_columns(np.zeros(len(in_time)), 0.0, in_time, integer=integer)
         block, lower, upper = flows.rows_of(bus)
         limits = sparse.csr_array(upper[:, None]) @ self._pick(self._pmus[[bus]])
         rows = block @ self._pick(columns) - limits
         self.program.add_rows(rows, np.where(lower == upper, 0.0, -math.inf), 0.0)
         carried = self._pick(self._links[np.tile(flows.link, paths)]).T @ self._pick(columns)
-        room = sparse.diags_array(self._cuts.capacity) @ self._pick(self._links)
-        self.program.add_rows(room - sparse.csr_array(carried)[self._links], 0.0)
+        self._capacity.resize(len(graph), self.program.column_count)
+        self.program.add_rows(self._capacity - sparse.csr_array(carried)[self._links], 0.0)
