@@ -42,11 +42,25 @@ def test_an_inline_grid_is_read_alone_or_within_an_instance(data):
         ([("a.json", "[" * 100_000)], "nested too deeply"),
         ([("a.json", '{"buses": [{"id": 1, "load_mw": NaN}]}')], "a.json, buses.0.load_mw"),
         ([sample("feeder.m"), sample("station.raw")], "one grid at a time"),
+        ([("a.uct", "##N")], "a.uct: this is UCTE-DEF, which is not read; convert it with"),
+        (
+            [("a.xml", '<iidm:network xmlns:iidm="http://www.powsybl.org/schema/iidm/1_0"/>')],
+            "IIDM",
+        ),
+        ([("a.json", '{"network": {"caseid": {}}}')], "this is PSS/E RAWX"),
+        ([("a", "clock {}\nmodule powerflow {\n}")], "this is GridLAB-D"),
+        ([("a.glm", "object node {}"), ("player.csv", "1,2\n3,4")], "--from gridlabd"),
+        ([("a.json", '{"ext_grid": {}, "load": {"p_kw": {}}}')], "this is pandapower 1"),
+        ([("a.sav", b"FuP_pHyS\0")], "save the case as RAW"),
         ([sample("buses.csv")], "give the table of branches too"),
     ],
 )
 def test_what_is_no_grid_is_refused_with_the_reason(files, message):
     assert message in refusal(*files)
+
+
+def test_a_file_that_is_not_read_does_not_hide_one_that_is():
+    assert "not read: a.sav" in Reading(sample("station.raw"), ("a.sav", b"\0")).warnings
 
 
 def test_a_missing_path_is_invalid_input(tmp_path):

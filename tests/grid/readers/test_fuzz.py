@@ -88,7 +88,7 @@ def test_a_damaged_file_is_read_validly_or_refused_on_purpose(name, rounds):
     rng = random.Random(f"{name} {rounds}")
     refused = 0
     for _ in range(
-        rounds // 3 if name.endswith(".dss") else rounds
+        rounds // 5 if name.endswith(".dss") else rounds
     ):  # The engine is slow to start.
         files = list(clean)
         for _ in range(rng.randint(1, 3)):

@@ -1,8 +1,12 @@
+import io
+
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from gridwright.grid.readers import read_grid
 from gridwright.grid.summary import summarise
+from tests.grid.readers.random_cases import as_matpower, random_network
 from tests.grid.readers.support import Reading, has, refusal, sample
 from tests.support.data import matpower_case
 
@@ -31,6 +35,61 @@ def test_a_shunt_or_a_stopped_generator_is_no_injection_and_a_dc_terminal_is():
     assert Reading(sample("feeder.m")).buses_with("zero_injection") == {"30", "40"}
     link_out = Reading(sample("feeder.m", "[50  20  1", "[50  20  0"))
     assert link_out.buses_with("zero_injection") == {"30", "40", "50"}
+
+
+def test_a_generator_that_can_only_draw_is_a_load_and_a_stopped_one_is_idle():
+    rows = (
+        "mpc.gen = [10 1 0 9 -9 1 100 1 8 0; 10 -1 0 0 0 0.5 100 1 0 -1; 20 -4 -1 0 0 1 100 1 0 -6"
+    )
+    rows += "; 30 -2 0 0 0 1 100 0 0 -2; 40 2 1 0 0 1 100 0 5 0; 50 2 0.5 0 0 1 100 1 5 -5];"
+    case = Reading(followed_by(rows))
+    has(case.buses["10"], load_mw=1, capacity_mw=8, voltage_pu=1)
+    has(case.buses["20"], load_mw=4.5, load_mvar=1.1, generation_mw=0)
+    has(case.buses["30"], load_mw=0, zero_injection=True)
+    has(case.buses["50"], generation_mw=2, generation_mvar=0.5)
+    assert case.buses_with("idle_generator") == {"40"}
+
+
+def test_a_ratio_or_a_change_of_voltage_makes_a_transformer():
+    def transformers(statement):
+        branches = Reading(followed_by(statement)).branches
+        return [name for name, branch in branches.items() if branch["transformer"]]
+
+    assert transformers("mpc.bus(:, BASE_KV) = 20;") == ["1"]
+    level = "mpc.bus(:, BASE_KV) = 20; mpc.branch(:, TAP) = 0; mpc.bus(1, BASE_KV) = {};"
+    assert "0" in transformers(level.format(110))
+    assert transformers(level.format(0)) == []
+
+
+def saved(variables, **options):
+    stream = io.BytesIO()
+    savemat(stream, variables, **options)
+    return "a.mat", stream.getvalue()
+
+
+def test_a_mat_file_reads_as_the_same_case_in_text():
+    case = as_matpower(random_network(0))
+    tables = {name: "; ".join(map(str, case[name].tolist())) for name in ("bus", "gen", "branch")}
+    text = "".join(
+        f"mpc.{n} = [{t.replace('[', '').replace(']', '')}];\n" for n, t in tables.items()
+    )
+    expected = Reading(("a.m", f"mpc.baseMVA = 100;\n{text}")).json
+    packed = saved({"mpc": case, "results": case}, do_compression=True)
+    for file in (packed, saved({"other": case}), saved(case), ("a", packed[1])):
+        assert Reading(file).json == expected
+    names = np.array([f"Süd {n}" for n in range(len(case["bus"]))], dtype=object)
+    has(Reading(saved({"mpc": case | {"bus_name": names}})).buses["2"], name="Süd 1")
+
+
+def test_a_mat_file_that_holds_no_sound_case_is_refused_with_the_reason():
+    case = as_matpower(random_network(0))
+    assert "holds 2 cases" in refusal(saved({"one": case, "two": case}))
+    assert "without `mpc.baseMVA`" in refusal(saved({"x": 1}))
+    assert "a.mat, gen: this must be a matrix" in refusal(saved({"mpc": case | {"gen": "none"}}))
+    assert "'-v7'" in refusal(("a.mat", saved(case)[1][:300]))
+    assert "7.3 is not read" in refusal(("a.mat", b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM"))
+    case["branch"][1, 0] = 99
+    assert "a.mat, branch row 2: unknown bus `99`" in refusal(saved(case))
 
 
 def test_status_0_is_open_and_a_branch_to_an_isolated_bus_is_absent():

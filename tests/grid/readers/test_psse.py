@@ -1,5 +1,6 @@
 import pytest
 
+from tests.grid.readers.random_cases import as_raw, random_network
 from tests.grid.readers.support import Reading, has, refusal, sample
 
 OLD = """0, 100.0, {revision}
@@ -105,6 +106,51 @@ def test_a_running_converter_is_an_injection():
     has(Reading(sample("station.raw", "'LINK',0", "'LINK',1")).buses["4"], zero_injection=False)
 
 
+def test_substations_names_and_switching_devices_are_kept():
+    raw = Reading(
+        sample("station.raw", "0,0,0,1\n0 / END OF SYSTEM SW", "0,0,0,1,1,1,3,'TIE'\n0 /")
+    )
+    has(raw.buses["2"], substation="MID")
+    has(raw.branches["2-3-2"], name="T2", transformer=True)
+    has(raw.branches["1-2-1"], transformer=False)
+    (breaker,) = raw.json["switches"]
+    has(breaker, id="substation1:2-3-1", name="LINE BREAKER", branch="2-5-1", kind="breaker")
+    couplers = {item["name"]: item["kind"] for item in raw.json["couplers"]["switches"]}
+    assert couplers == {"COUPLER": "breaker", "TIE": "disconnector"}
+
+
+def test_revision_36_has_its_own_sections_and_switching_devices():
+    changes = {
+        "100.0, 35": "100.0, 36",
+        "0 / END OF FIXED SHUNT DATA": "0\n0 / END OF VOLTAGE DROOP CONTROL DATA",
+        "0 / END OF GENERATOR DATA": "0\n'SET','',90\n0",
+        "1,1,40.0": "1,0,1,40.0",  # The other lines have no flag for a bypass.
+        "0.0001,0,0,0,0,0,0,0,0,0,0,0,0,1": "0.0001,'SET',0,1,1,2,'TIE'",
+        "0 / END OF INDUCTION MACHINE DATA": "0\n0\n0\n0",
+    }
+    raw = Reading(sample("station.raw", *(text for pair in changes.items() for text in pair)))
+    has(raw.branches["5-6-@1"], closed=False, name="TIE")
+    has(raw.buses["2"], substation="MID")
+    assert [raw.branches[name]["length_km"] for name in ("1-2-1", "2-5-1")] == [40, 60]
+
+
+@pytest.mark.parametrize(("revision", "record"), [(30, "1,3,'&1',2"), (33, "1,3,'&1',1,2")])
+def test_a_dummy_bus_of_a_multi_section_line_cannot_host_a_pmu(revision, record):
+    rows = as_raw(random_network(1), revision).split("\n")
+    # From there to the end: four sections, and after revision 30 the shunts and two more.
+    shunts = len(random_network(1)[0]) + 3 if revision > 30 else 0
+    rows.insert(-7 - shunts, record)
+    raw = Reading(("a.raw", "\n".join(rows)))
+    assert raw.buses.keys() - raw.buses_with("can_host_pmu") == {"2"}
+
+
+def test_revision_30_is_told_by_its_bus_records_when_nothing_states_it():
+    text = as_raw(random_network(1), 30)
+    bare = text.replace(" / PSS/E-30.0", "")
+    assert Reading(("a.raw", bare)).json == Reading(("a", text)).json
+    assert "has no revision" in refusal(("a.raw", OLD.format(revision="")))
+
+
 @pytest.mark.parametrize("revision", [32, 33])
 def test_older_revisions_have_their_own_columns(revision):
     raw = Reading(("old.raw", OLD.format(revision=revision)))
@@ -117,7 +163,7 @@ def test_older_revisions_have_their_own_columns(revision):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("100.0, 35", "100.0, 30", "line 2: RAW revisions 32 to 35 are read"),
+        ("100.0, 35", "100.0, 28", "line 2: RAW revisions 29 to 36 are read"),
         ("0, 100.0, 35", "1, 100.0, 35", "line 2: this is a change case"),
         ("6,'1',1,1,1,7.0", "8,'1',1,1,1,7.0", "line 18: unknown bus `8`"),
         ("6,'1',1,1,1,7.0", "6,'1',1,1,1,7.o", "line 18: field 6 must be a number"),

@@ -29,6 +29,9 @@ def read(pattern):
         ("psse/case7_tplgy.raw", 7, 8, 2, 250),
         ("psse/three_winding_test.raw", 3 + 5, 15, 9, 10),
         ("psse/240busWECC_2018_PSS_fixedshunt.raw", 243, 451, 447, 136577.356),
+        ("pitfalls/psse/rev30.raw", 3, 2, 2, 18),
+        ("pitfalls/m_dispatchable.m", 2, 1, 1, 5),
+        ("matpower/case24_ieee_rts.mat", 24, 38, 38, 2850),
         ("tables/rts-gmlc", 73, 120, 120, 8550),
         ("tables/scigrid-de", 585, 948, 948, 51754.08),
         ("pandapower/example_multivoltage.json", 27 + 1, 28 + 3, 30, 216.61),
@@ -91,6 +94,11 @@ def test_a_pitfall_gives_its_known_answer(letter, buses, closed, mw, zero_inject
     assert grid.buses.load_mw.sum() == pytest.approx(mw)
     assert grid.bus_ids(grid.buses.zero_injection) == zero_injection
     assert [fewest_pmus(grid, used) for used in (False, True)] == pmus
+
+
+def test_a_multi_section_line_has_no_site_for_a_pmu_along_it():
+    grid = read("pitfalls/psse/multi_section.raw")
+    assert grid.bus_ids(~grid.buses.can_host_pmu) == ["9"]
 
 
 def test_names_and_lengths_come_through():

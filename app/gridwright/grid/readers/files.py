@@ -50,6 +50,10 @@ class File:
     def is_zip(self) -> bool:
         return self.content.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
+    @property
+    def is_mat(self) -> bool:
+        return self.content.startswith((b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file"))
+
     def at(self, line: int) -> str:
         return f"{self.name}, line {line}"
 

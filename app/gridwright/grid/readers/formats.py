@@ -9,22 +9,24 @@ from gridwright.core.errors import InvalidInput, name_some
 from gridwright.grid.model import Grid
 from gridwright.grid.readers.checks import listed
 from gridwright.grid.readers.files import Fetch, File, fault
+from gridwright.grid.readers.foreign import foreign_format, refuse_foreign
 
 _SIGNS = {
     "JSON": r"\A\s*+\{",
     "CGMES": r"\A\s*+<(?s:.*?)rdf-syntax-ns",
     "MATPOWER": r"^[ \t]*+(function\b.*=|\w++\.(baseMVA|bus)[ \t]*+=)",
-    "PSS/E": r"\A(?>\s*+@!.*+)*+\s*+[01][ \t,]++\d++\.\d*+[ \t,]++[23]\d\b",
+    "PSS/E": r"\A(?>\s*+@!.*+)*+\s*+[01][ \t,]++\d++\.\d*+[ \t,]++([23]\d\b|/ *+PSS)",
     "OpenDSS": r"(?i)^[ \t]*+(new[ \t]++\"?(object[ \t]*=[ \t]*)?[a-z]++\.\S|redirect \S)",
 }
 _SUFFIXES = {
     ".json": "JSON",
     ".m": "MATPOWER",
+    ".mat": "MATPOWER",
     ".raw": "PSS/E",
     ".dss": "OpenDSS",
     **dict.fromkeys((".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods"), "tables"),
 }
-_KNOWN = "MATPOWER .m, PSS/E .raw, pandapower JSON, CGMES, OpenDSS, CSV or Excel"
+_KNOWN = "MATPOWER .m or .mat, PSS/E .raw, pandapower JSON, CGMES, OpenDSS, CSV or Excel"
 # PyPSA writes these beside its tables.
 _SIDE_FILES = ("meta.json", "crs.json")
 
@@ -34,6 +36,10 @@ def format_of(file: File) -> str | None:
         return "tables"
     if file.path.name in _SIDE_FILES or file.suffix in (".md", ".pdf", ".html"):
         return None
+    if foreign_format(file):
+        return None
+    if file.is_mat:
+        return "MATPOWER"
     by_name = _SUFFIXES.get(file.suffix)
     for name, sign in _SIGNS.items():
         # A table's cells may hold any text.
@@ -55,6 +61,7 @@ def read_files(files: Sequence[File], fetch: Fetch | None, master: str | None) -
     # Tables beside a file of another format are its coordinates or its time series.
     kinds = [kind for kind in known if kind != "tables"] or known
     if not kinds:
+        refuse_foreign(files)
         reason = "this is none of the formats that are read" if files[0].content else "it is empty"
         raise fault(files[0].at(1), f"{reason}; give {_KNOWN}")
     kind, chosen = kinds[0], found[kinds[0]]
@@ -67,7 +74,12 @@ def read_files(files: Sequence[File], fetch: Fetch | None, master: str | None) -
         return reader.read(chosen, files, fetch, master or "")
     if master:
         raise InvalidInput(f"names an OpenDSS script, and these files are {kind}", ("master",))
-    grid = _read(kind, chosen)
+    try:
+        grid = _read(kind, chosen)
+    except InvalidInput:
+        if kind == "tables":  # They may be the time series of a grid in another format.
+            refuse_foreign(found[None])
+        raise
     used = set(chosen)
     ignored = listed("Files that were not read", (file.name for file in files if file not in used))
     return replace(grid, warnings=(*grid.warnings, *ignored))
@@ -75,11 +87,11 @@ def read_files(files: Sequence[File], fetch: Fetch | None, master: str | None) -
 
 def _read(kind: str, files: list[File]) -> Grid:
     if kind == "MATPOWER":
-        from gridwright.grid.readers import matpower
+        from gridwright.grid.readers.matpower import reader as matpower
 
         return matpower.read(files[0])
     if kind == "PSS/E":
-        from gridwright.grid.readers import psse
+        from gridwright.grid.readers.psse import reader as psse
 
         return psse.read(files[0])
     if kind == "CGMES":

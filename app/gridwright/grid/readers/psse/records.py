@@ -1,4 +1,4 @@
-"""Splits a PSS/E RAW file, revisions 32 to 35, into its sections and records."""
+"""Splits a PSS/E RAW file, revisions 29 to 36, into its sections and records."""
 
 import math
 import re
@@ -7,14 +7,20 @@ from dataclasses import dataclass, field
 
 from gridwright.grid.readers.files import File, fault, quote
 
-REVISIONS = range(32, 36)
+REVISIONS = range(29, 37)
 # A comma with its blanks is one separator, and so are blanks alone. A slash starts a comment.
 _FIELD = re.compile(r"""\s*+(?:('[^']*+'|"[^"]*+"|[^\s,/]++|/.*)\s*+,?|,)""")
+# The sections in their order, each with the first and the last revision that has it there.
 _SECTIONS = (
-    *("bus", "load", "fixed shunt", "generator", "branch", "switching device", "transformer"),
-    *("area", "two-terminal DC", "VSC DC", "impedance correction", "multi-terminal DC"),
-    *("multi-section line", "zone", "inter-area transfer", "owner", "FACTS", "switched shunt"),
-    *("GNE", "induction machine"),
+    *(("bus", 29, 36), ("load", 29, 36), ("fixed shunt", 31, 36), ("voltage droop", 36, 36)),
+    *(("generator", 29, 36), ("switching device rating", 36, 36), ("branch", 29, 36)),
+    *(("switching device", 34, 36), ("transformer", 29, 36), ("area", 29, 36)),
+    *(("two-terminal DC", 29, 36), ("VSC DC", 29, 36), ("switched shunt", 29, 30)),
+    *(("impedance correction", 29, 36), ("multi-terminal DC", 29, 36)),
+    *(("multi-section line", 29, 36), ("zone", 29, 36), ("inter-area transfer", 29, 36)),
+    *(("owner", 29, 36), ("FACTS", 29, 36), ("switched shunt", 31, 36), ("GNE", 32, 36)),
+    *(("induction machine", 33, 36), ("load type", 36, 36), ("interface", 36, 36)),
+    ("interface element", 36, 36),
 )
 
 
@@ -35,6 +41,9 @@ class Record:
             return default
         text = self.fields[index]
         return (text[1:-1].strip() if text.startswith(("'", '"')) else text) or default
+
+    def is_quoted(self, index: int) -> bool:
+        return "".join(self.fields[index : index + 1]).startswith(("'", '"'))
 
     def number(self, index: int, default: float | None = None) -> float:
         text = self.fields[index] if index < len(self.fields) else ""
@@ -88,8 +97,11 @@ class Raw:
     substations: list[Substation] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    def entries(self, section: str) -> list[list[Record]]:
+        return self.sections.get(section, [])
+
     def records(self, section: str) -> list[Record]:
-        return [entry[0] for entry in self.sections.get(section, ())]
+        return [entry[0] for entry in self.entries(section)]
 
 
 def split(file: File) -> Raw:
@@ -104,14 +116,22 @@ def split(file: File) -> Raw:
     heading = Record(file, lines[start][0], _fields(lines[start][1]))
     if heading.whole(0, 0) != 0:
         raise fault(heading.place, "this is a change case (IC = 1), which is not a whole grid")
-    revision = heading.whole(2, 0)
+    body = [Record(file, n, fields) for n, line in lines[start + 3 :] if (fields := _fields(line))]
+    revision = heading.whole(2, 0) or _unstated_revision(lines[start][1], body)
     if revision not in REVISIONS:
         found = f"revision {revision}" if revision else "no revision"
-        raise fault(heading.place, f"RAW revisions 32 to 35 are read, and this file has {found}")
-    body = [Record(file, n, fields) for n, line in lines[start + 3 :] if (fields := _fields(line))]
+        raise fault(heading.place, f"RAW revisions 29 to 36 are read, and this file has {found}")
     raw = Raw(heading, revision)
     _Splitter(raw, body).run()
     return raw
+
+
+def _unstated_revision(heading: str, body: list[Record]) -> int:
+    """Up to revision 30 the number is only in a comment, and a bus's shunt is in its record."""
+    if comment := re.search(r"/\s*+PSS\S{0,5}E[- ](\d\d)\b", heading):
+        return int(comment[1])
+    first = body[0].fields if body else []
+    return 30 if len(first) == 11 and all("." in first[n] for n in (4, 5, 8)) else 0
 
 
 def _fields(line: str) -> list[str]:
@@ -132,8 +152,8 @@ class _Splitter:
         self._quit = False
 
     def run(self) -> None:
-        for name in _SECTIONS:
-            if name != "switching device" or self._raw.revision >= 34:
+        for name, since, until in _SECTIONS:
+            if since <= self._raw.revision <= until:
                 self._raw.sections[name] = [self._entry(name, first) for first in self._until(name)]
         if self._raw.revision >= 34:
             for heading in self._until("substation"):
@@ -158,9 +178,10 @@ class _Splitter:
                 yield record
 
     def _end_without_quit(self, section: str, begun: bool) -> None:
-        if begun or section in (*_SECTIONS[:7], "node", "node switch", "terminal"):
+        read = self._raw.sections
+        if begun or "transformer" not in read or section in ("node", "node switch", "terminal"):
             raise fault(self._last.place, f"the file is cut short in its {section} data")
-        if section in _SECTIONS[:-2]:
+        if not {"FACTS", "switched shunt"} <= read.keys():
             self._raw.warnings.append(f"The file ends before its {section} data, without a `Q`")
         self._quit = True
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from gridwright.grid.model import Floats
 from gridwright.grid.readers.files import File, fault, quote
-from gridwright.grid.readers.matlab_expressions import NotUnderstood, Workspace, scalar
+from gridwright.grid.readers.matpower.expressions import NotUnderstood, Workspace, scalar
 
 FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")
 
@@ -72,6 +72,7 @@ class Case:
 
     def __init__(self, file: File) -> None:
         self.file = file
+        self.end = file.at(file.text.rstrip().count("\n") + 1)
         self.bus_names: list[str] = []
         self._prefix = "mpc."
         self._workspace = Workspace({name: scalar(value) for name, value in _CONSTANTS.items()})

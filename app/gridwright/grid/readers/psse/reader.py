@@ -1,4 +1,4 @@
-"""PSS/E RAW power flow data, revisions 32 to 35."""
+"""PSS/E RAW power flow data, revisions 29 to 36."""
 
 import math
 from collections import Counter, defaultdict
@@ -15,13 +15,14 @@ from gridwright.grid.readers.draft import (
     transformer,
 )
 from gridwright.grid.readers.files import File, fault
-from gridwright.grid.readers.psse_records import Record, Substation, split
+from gridwright.grid.readers.psse.records import Record, Substation, split
 from gridwright.grid.readers.units import KM_PER, other_leg
 
 SLACK, ISOLATED = 3, 4
 LIGHT_KM_PER_S = 299_792.0
 # The winding that each status of a three-winding transformer takes out.
 _WINDING_OUT = {2: 1, 3: 2, 4: 0}
+_SWITCH_KINDS = {2: "breaker", 3: "disconnector"}
 
 
 def read(file: File) -> Grid:
@@ -44,14 +45,18 @@ class _Reader:
             draft.warn(warning)
         for record in raw.records("bus"):
             self._bus(record)
+        names = Counter(substation.heading.text(1) for substation in raw.substations)
         for substation in raw.substations:
-            self._substation(substation)
+            number, name = substation.heading.bus(0), substation.heading.text(1)
+            unique = name and names[name] == 1
+            self._substation(substation, name if unique else f"{name} {number}".strip())
         for section, add in (
             ("load", self._load),
             ("fixed shunt", self._fixed_shunt),
             ("generator", self._generator),
             ("branch", self._line),
             ("switching device", self._switch),
+            ("multi-section line", self._multi_section_line),
             ("FACTS", self._facts),
             ("switched shunt", self._switched_shunt),
             ("induction machine", self._induction_machine),
@@ -59,10 +64,10 @@ class _Reader:
             for record in raw.records(section):
                 add(record)
         self._convert_lengths()
-        for entry in raw.sections["transformer"]:
+        for entry in raw.entries("transformer"):
             self._transformer(entry)
         self._terminals()
-        if raw.sections["impedance correction"]:
+        if raw.entries("impedance correction"):
             draft.warn("Transformer impedance correction tables are not applied")
         for node, voltage in self._slacks.values():
             draft.make_slack(node, draft.place, voltage)
@@ -77,10 +82,13 @@ class _Reader:
             base_kv=record.number(2, 0) or math.nan,
             in_service=kind != ISOLATED,
         )
+        has_shunt = self._raw.revision <= 30
+        if has_shunt and (power := record.complex(4)):
+            self._draft.add_shunt(bus, record.place, power.real, power.imag)
         if kind == SLACK:
-            self._slacks[bus] = (bus, record.number(7, 1))
+            self._slacks[bus] = (bus, record.number(7 + has_shunt, 1))
 
-    def _substation(self, substation: Substation) -> None:
+    def _substation(self, substation: Substation, label: str) -> None:
         """Add the nodes. Of those of one bus, the part with the most equipment keeps its number."""
         draft, heading = self._draft, substation.heading
         bus_of = {node.bus(0): node.bus(2) for node in substation.nodes}
@@ -95,19 +103,24 @@ class _Reader:
         part_of = group(bus_of, (ends for _, ends, closed in switches if closed))
         sizes = Counter(part_of[record.bus(1)] for record in substation.terminals)
         by_size = sorted(bus_of, key=lambda node: (node in live, sizes[part_of[node]]))
-        main = {bus_of[node]: node for node in by_size}
+        largest = {bus_of[node]: part_of[node] for node in by_size}
+        # Within that part the bus is the node with the most switches, a busbar, and not a bay.
+        degree = Counter(node for _, ends, _ in switches for node in ends)
+        by_degree = sorted(bus_of, key=lambda node: -degree[node])[::-1]
+        main = {bus_of[n]: n for n in by_degree if part_of[n] == largest[bus_of[n]]}
         names = {n: bus if main[bus] == n else f"{bus}:node{n}" for n, bus in bus_of.items()}
         lat, lon = heading.number(2, 0), heading.number(3, 0)
         for record in substation.nodes:
             bus = draft.bus(record.bus(2), record.place)
-            bus.update({"lat": lat, "lon": lon} if lat or lon else {})
+            bus.update({"lat": lat, "lon": lon} if lat or lon else {}, substation=label)
             if (name := names[record.bus(0)]) != bus["id"]:
                 in_service = bus["in_service"] and record.on(3)
                 draft.add_bus(name, record.place, minor=True, in_service=in_service)
                 draft.buses[name] = bus | draft.buses[name]
         for record, (start, end), closed in switches:
             name = f"substation{heading.bus(0)}:{start}-{end}-{record.text(2, '1')}"
-            draft.add_switch(name, names[start], names[end], record.place, closed)
+            fields = _device(record, name_at=3, kind_at=4)
+            draft.add_switch(name, names[start], names[end], record.place, closed, **fields)
         for record in substation.terminals:
             kind = record.text(2).upper()
             others = {"B": 1, "2": 1, "3": 2}.get(kind, 0)
@@ -147,12 +160,14 @@ class _Reader:
             self._draft.warn("Constant-current and constant-admittance loads are taken at 1 p.u.")
         total = record.complex(5) + varying
         embedded = self._raw.revision >= 34 and record.whole(16, 0)
+        made = record.complex(14) if embedded else 0j
         self._draft.add_injection(
             node,
             record.place,
             load_mw=total.real,
             load_mvar=total.imag,
-            generation_mw=record.number(14, 0) if embedded else 0.0,
+            generation_mw=made.real,
+            generation_mvar=made.imag,
         )
 
     def _fixed_shunt(self, record: Record) -> None:
@@ -161,6 +176,10 @@ class _Reader:
             self._draft.add_shunt(node, record.place, power.real, power.imag)
 
     def _switched_shunt(self, record: Record) -> None:
+        if self._raw.revision <= 31:  # There is no status, and some writers leave out RMPCT.
+            at = 6 if record.is_quoted(5) else 7
+            self._draft.add_shunt(record.bus(0), record.place, 0.0, record.number(at, 0))
+            return
         shift = int(self._raw.revision >= 35)  # Revision 35 adds an id, and then NREG.
         node = self._node(record.bus(0), "S", record.text(1, "1") if shift else "1")
         if record.on(3 + shift):
@@ -170,7 +189,8 @@ class _Reader:
         shift = int(self._raw.revision >= 35)  # Revision 35 adds NREG.
         node, running = self._node_of(record, "M"), record.on(14 + shift)
         limit = record.number(16 + shift, math.nan)
-        self._draft.add_generator(node, record.place, record.number(2, 0), limit, running)
+        power = record.complex(2)
+        self._draft.add_generator(node, record.place, power.real, limit, running, power.imag)
         if running and (bus := record.bus(0)) in self._slacks:
             holds_own_bus = record.whole(7, 0) in (0, int(bus))
             voltage = record.number(6, 1) if holds_own_bus else self._slacks[bus][1]
@@ -179,22 +199,30 @@ class _Reader:
     def _induction_machine(self, record: Record) -> None:
         node = self._node_of(record, "I")
         if record.on(2):
-            power = record.number(13, 0)
+            power = record.number(13 + record.is_quoted(8), 0)  # Revision 36 adds a name.
             amount = {"load_mw": power} if power >= 0 else {"generation_mw": -power}
             self._draft.add_injection(node, record.place, **amount)
             self._draft.warn("Induction machines count at their scheduled power, at buses", node)
 
     def _line(self, record: Record) -> None:
-        rating, shunts = (7, 19) if self._raw.revision >= 34 else (6, 9)
+        revision = self._raw.revision
+        rating, shunts = (7, 19) if revision >= 34 else (6, 9)
         buses, circuit = [record.bus(0), record.bus(1)], record.text(2, "1")
         start, end = self._ends(buses, circuit)
         at_start, at_end = record.complex(shunts), record.complex(shunts + 2)
-        closed, length = record.on(shunts + 4), record.number(shunts + 6, 0)
+        # Before the length, revision 31 adds the metered end, and 36 a flag for a bypass.
+        has_bypass = revision >= 36 and "." not in record.text(shunts + 6)
+        closed = record.on(shunts + 4)
+        length = record.number(shunts + 5 + (revision >= 31) + has_bypass, 0)
+        name = "-".join([*buses, circuit])
+        if has_bypass and record.whole(shunts + 5, 0):
+            self._draft.warn("Branches that are marked as bypassed keep their impedance", name)
         self._draft.add_branch(
-            "-".join([*buses, circuit]),
+            name,
             start,
             end,
             record.place,
+            name=(record.text(6) or None) if revision >= 34 else None,
             closed=closed,
             rating_mva=record.number(rating, 0),
             **series(complex(record.number(3, 0), record.number(4)), 1j * record.number(5, 0)),
@@ -210,8 +238,18 @@ class _Reader:
     def _switch(self, record: Record) -> None:
         buses, circuit = [record.bus(0), record.bus(1)], record.text(2, "1")
         start, end = self._ends(buses, circuit)
-        closed = record.whole(16, 1) != 0
-        self._draft.add_switch("-".join([*buses, circuit]), start, end, record.place, closed)
+        status = 5 if self._raw.revision >= 36 else 16  # A rating set's name replaces 12 ratings.
+        name, closed = "-".join([*buses, circuit]), record.whole(status, 1) != 0
+        fields = _device(record, name_at=status + 4, kind_at=status + 3)
+        self._draft.add_switch(name, start, end, record.place, closed, **fields)
+
+    def _multi_section_line(self, record: Record) -> None:
+        """The dummy buses between a line's sections are points along it, with no substation."""
+        for index in range(3 if self._raw.revision <= 30 else 4, len(record.fields)):
+            if record.whole(index, 0):
+                self._draft.bus(record.bus(index), record.place)["can_host_pmu"] = False
+                message = "The dummy buses of multi-section lines cannot host a PMU"
+                self._draft.warn(message, record.bus(index))
 
     def _convert_lengths(self) -> None:
         """The format gives lengths no unit. An overhead line's x and b tell its true length."""
@@ -245,14 +283,14 @@ class _Reader:
         if len(windings) == 2:
             impedance = self._impedance(first, impedances, 0)
             fields = transformer(impedance, magnetising * turns[0] * turns[0], *turns)
-            fields |= _winding(windings[0], first.on(11))
+            fields |= _winding(first, windings[0], first.on(11))
             self._draft.add_branch(name, nodes[0], nodes[1], first.place, **fields)
             return
         status = first.whole(11, 1, range(5))
         legs = star_impedances(*(self._impedance(first, impedances, at) for at in (0, 3, 6)))
         parts = [
             transformer(legs[n], 0j if n else magnetising * turns[0] * turns[0], turns[n], 1.0)
-            | _winding(windings[n], status != 0 and _WINDING_OUT.get(status) != n)
+            | _winding(first, windings[n], status != 0 and _WINDING_OUT.get(status) != n)
             for n in range(3)
         ]
         self._draft.add_star(name, first.place, list(zip(nodes, parts, strict=True)))
@@ -295,18 +333,18 @@ class _Reader:
                 self._terminal("FACTS devices", record, index)
 
     def _terminals(self) -> None:
-        sections = self._raw.sections
-        for first, *converters in sections["two-terminal DC"]:
+        entries = self._raw.entries
+        for first, *converters in entries("two-terminal DC"):
             for converter in converters if first.whole(1, 0) else ():
                 self._terminal("DC lines", converter, 0)
-        for first, *converters in sections["VSC DC"]:
+        for first, *converters in entries("VSC DC"):
             for converter in converters if first.whole(1, 1) else ():
                 if converter.whole(1, 1):
                     self._terminal("DC lines", converter, 0)
-        for first, *rest in sections["multi-terminal DC"]:
+        for first, *rest in entries("multi-terminal DC"):
             for converter in rest[: first.whole(1, 0)] if first.whole(4, 0) else ():
                 self._terminal("DC lines", converter, 0)
-        for first, state, *_ in sections["GNE"]:
+        for first, state, *_ in entries("GNE"):
             for index in range(first.whole(2, 1) if state.whole(0, 1) else 0):
                 self._terminal("GNE devices", first, 3 + index)
 
@@ -316,5 +354,11 @@ class _Reader:
         self._draft.warn(f"{kind} are not branches, and count as injections at", record.bus(index))
 
 
-def _winding(record: Record, closed: bool) -> Fields:
-    return {"shift_deg": record.number(2, 0), "rating_mva": record.number(3, 0), "closed": closed}
+def _winding(first: Record, record: Record, closed: bool) -> Fields:
+    fields = {"shift_deg": record.number(2, 0), "rating_mva": record.number(3, 0)}
+    return fields | {"name": first.text(10) or None, "closed": closed}
+
+
+def _device(record: Record, name_at: int, kind_at: int) -> Fields:
+    kind = _SWITCH_KINDS.get(record.whole(kind_at, 1), "load_break")
+    return {"name": record.text(name_at) or None, "kind": kind}

@@ -1,24 +1,35 @@
 """MATPOWER case files, versions 1 and 2 (Zimmerman et al., MATPOWER User's Manual, appendix B)."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from gridwright.grid.model import Flags, Floats, Grid, Positions
 from gridwright.grid.readers.checks import CUT_OFF, NO_SOURCE, checked_base, checked_grid, listed
 from gridwright.grid.readers.files import File, fault
-from gridwright.grid.readers.matlab import Case
+from gridwright.grid.readers.matpower import statements
 
 SLACK, ISOLATED = 3, 4
 # The columns that are read, from 0, in each table.
 BUS_NUMBER, BUS_TYPE, PD, QD, GS, BS, VM, BASE_KV = 0, 1, 2, 3, 4, 5, 7, 9
-GEN_BUS, PG, VG, GEN_STATUS, PMAX = 0, 1, 5, 7, 8
+GEN_BUS, PG, QG, VG, GEN_STATUS, PMAX, PMIN = 0, 1, 2, 5, 7, 8, 9
 FROM, TO, R, X, B, RATE_A, TAP, SHIFT, STATUS = 0, 1, 2, 3, 4, 5, 8, 9, 10
 DC_STATUS = 2
 
 
+class Case(Protocol):
+    """A case's tables, and the places in its file of their rows and of its end."""
+
+    end: str
+    bus_names: list[str]
+
+    def table(self, field: str) -> Floats | None: ...
+
+    def place(self, field: str, row: int | None = None) -> str: ...
+
+
 def read(file: File) -> Grid:
-    case = Case(file)
+    case = _open(file)
     base = _table(case, "baseMVA", 0)
     if base.size != 1:
         raise fault(case.place("baseMVA"), "`baseMVA` must be one number")
@@ -44,11 +55,18 @@ def read(file: File) -> Grid:
     )
 
 
+def _open(file: File) -> Case:
+    if not file.is_mat and file.suffix != ".mat":
+        return statements.Case(file)
+    from gridwright.grid.readers.matpower.mat_file import SavedCase  # SciPy is slow to import.
+
+    return SavedCase(file)
+
+
 def _table(case: Case, field: str, last_column: int, required: bool = True) -> Floats:
     table = case.table(field)
     if table is None and required:
-        end = case.file.at(case.file.text.rstrip().count("\n") + 1)
-        raise fault(end, f"the file ends without `mpc.{field}`")
+        raise fault(case.end, f"the file ends without `mpc.{field}`")
     if table is None or not table.size:
         return np.empty((0, last_column + 1))
     if table.shape[1] <= last_column:
@@ -85,8 +103,6 @@ def _buses(case: Case, bus: Floats, warnings: list[str]) -> dict[str, Any]:
     return columns | {
         "id": list(map(str, numbers.tolist())),
         "in_service": live,
-        "load_mw": bus[:, PD],
-        "load_mvar": bus[:, QD],
         "shunt_mw": bus[:, GS],
         "shunt_mvar": bus[:, BS],
         "base_kv": np.where(bus[:, BASE_KV] == 0, np.nan, bus[:, BASE_KV]),
@@ -95,18 +111,21 @@ def _buses(case: Case, bus: Floats, warnings: list[str]) -> dict[str, Any]:
 
 
 def _generation(case: Case, bus: Floats, warnings: list[str]) -> tuple[dict[str, Any], Flags]:
-    """Return the bus columns that come from generators, and the buses where one is running."""
+    """Return the bus columns that come from the `gen` table, and where a row of it is running."""
     gen = _table(case, "gen", PMAX)
-    known = np.isfinite(gen[:, [PG, VG, GEN_STATUS]]).all(axis=1) & ~np.isnan(gen[:, PMAX])
+    known = np.isfinite(gen[:, [PG, QG, VG, GEN_STATUS]]).all(axis=1) & ~np.isnan(gen[:, PMAX])
     _require(case, "gen", known, "a generator's output, voltage, status and limit must be numbers")
     numbers, count = bus[:, BUS_NUMBER], len(bus)
     at = _positions(case, "gen", gen[:, GEN_BUS], numbers)
     running = gen[:, GEN_STATUS] > 0
-    has_any = np.bincount(at, minlength=count) > 0
-    gen, at = gen[running], at[running]
-    generating = np.bincount(at, minlength=count) > 0
+    # MATPOWER's own test for a dispatchable load. A short table has no `Pmin`.
+    is_load = (gen[:, PMAX] == 0) & (gen[:, PMIN : PMIN + 1] < 0).any(axis=1)
+    loads, loads_at = gen[running & is_load], at[running & is_load]
+    idle = np.bincount(at[~running & ~is_load], minlength=count) > 0
+    gen, at = gen[running & ~is_load], at[running & ~is_load]
+    generating, drawing = (np.bincount(rows, minlength=count) > 0 for rows in (at, loads_at))
     slack = bus[:, BUS_TYPE] == SLACK
-    source = slack & (generating | ~has_any)
+    source = slack & (generating | ~idle)
     capacity = np.bincount(at, gen[:, PMAX], count)
     limited = source & (capacity > 0) & (capacity < 1e12)
     voltage = bus[:, VM].copy()
@@ -114,6 +133,7 @@ def _generation(case: Case, bus: Floats, warnings: list[str]) -> tuple[dict[str,
     for message, chosen in (
         ("Slack buses whose generators are all out are not sources", slack & ~source),
         ("Slack buses with no power limit are unlimited sources", source & ~limited),
+        ("Dispatchable loads count as load, at their `Pg`, at buses", drawing),
     ):
         warnings += listed(message, numbers[chosen].astype(np.int64))
     if not source.any():
@@ -123,7 +143,11 @@ def _generation(case: Case, bus: Floats, warnings: list[str]) -> tuple[dict[str,
         "capacity_mw": np.where(limited, capacity, np.nan),
         "voltage_pu": np.where(source & (voltage != 0), voltage, 1.0),
         "generation_mw": np.where(source, 0.0, np.bincount(at, gen[:, PG], count)),
-    }, generating
+        "generation_mvar": np.where(source, 0.0, np.bincount(at, gen[:, QG], count)),
+        "idle_generator": idle,
+        "load_mw": bus[:, PD] - np.bincount(loads_at, loads[:, PG], count),
+        "load_mvar": bus[:, QD] - np.bincount(loads_at, loads[:, QG], count),
+    }, generating | drawing
 
 
 def _dc_terminals(case: Case, numbers: Floats, warnings: list[str]) -> Positions:
@@ -149,12 +173,13 @@ def _branches(
     warnings += listed("Branches with status 0 are read as open", np.flatnonzero(live & ~closed))
     warnings += listed(CUT_OFF, np.flatnonzero(~live))
     ids = np.array(buses["id"], dtype=object)
-    rating = branch[:, RATE_A]
+    rating, kv = branch[:, RATE_A], buses["base_kv"]
     return {
         "from": ids[start].tolist(),
         "to": ids[end].tolist(),
         "in_service": live,
         "closed": closed,
+        "transformer": (branch[:, TAP] != 0) | (np.abs(kv[start] - kv[end]) > 0),
         "r_pu": branch[:, R],
         "x_pu": branch[:, X],
         "b_pu": branch[:, B],

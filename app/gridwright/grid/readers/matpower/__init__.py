@@ -1,0 +1,1 @@
+"""MATPOWER cases, as MATLAB text or as a saved workspace."""

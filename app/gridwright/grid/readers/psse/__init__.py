@@ -1,0 +1,1 @@
+"""PSS/E RAW power flow data."""
