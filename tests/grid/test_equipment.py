@@ -15,6 +15,7 @@ from gridwright.core.notices import important
 from gridwright.core.result import Result
 from gridwright.grid.build import grid_from_json, grid_to_json
 from gridwright.grid.field import GridField
+from gridwright.grid.nodes import split_buses
 from gridwright.grid.packing import pack_grid, unpack_grid
 
 STATION = {
@@ -177,3 +178,26 @@ def test_format_1_opens_whole_and_only_switching_plans_on_an_upload_warn():
 def test_important_warnings_come_first():
     result = Result(status="unknown", warnings=["a", important("b"), "c"])
     assert result.warnings == ["IMPORTANT: b", "a", "c"]
+
+
+def test_split_buses_makes_each_coupler_a_branch_between_its_nodes():
+    grid = split_buses(grid_from_json(STATION).live())
+    branches = grid.branches
+    ends = zip(grid.bus_ids(branches.from_bus), grid.bus_ids(branches.to_bus), strict=True)
+    assert dict(zip(branches.id, ends, strict=True)) == {
+        "t": ("hv", "bar"),
+        "l": ("east", "far"),
+        "loop": ("bar", "east"),
+        "c": ("bar", "east"),
+    }
+    assert grid.branch_ids(grid.switches.branch) == ["l", "l", "loop", "c"]
+    assert grid.buses.load_mw.tolist() == [0, 1, 1, 2]
+
+
+def test_the_nodes_share_what_a_user_has_made_of_their_bus():
+    data = edited(("buses", 2), load_mw=6, capacity_mw=9)
+    data["couplers"]["nodes"][1]["source"] = True
+    grid = split_buses(grid_from_json(data).live())
+    assert grid.buses.load_mw[2:].tolist() == [2, 4]
+    assert grid.buses.customers[2:].tolist() == [15, 15]
+    assert (grid.bus_ids(grid.buses.source), grid.buses.capacity_mw[3]) == (["hv", "east"], 9)

@@ -11,12 +11,20 @@ from gridwright.grid.model import Positions, Table
 
 Columns = Mapping[str, Any]
 
+LOAD_SHARES = {
+    "constant_z_p": "load_mw",
+    "constant_z_q": "load_mvar",
+    "constant_i_p": "load_mw",
+    "constant_i_q": "load_mvar",
+}
+"""The parts of a load that depend on the voltage, each with the column that it is a share of."""
 BUS_DEFAULTS: dict[str, Any] = {
     "name": None,
     "substation": None,
     "in_service": True,
     "load_mw": 0.0,
     "load_mvar": 0.0,
+    **dict.fromkeys(LOAD_SHARES, math.nan),
     "generation_mw": 0.0,
     "generation_mvar": 0.0,
     "idle_generator": False,

@@ -34,6 +34,13 @@ class Bus(TypedDict, total=False):
     """False leaves the bus and its branches out for every purpose. Default true."""
     load_mw: Number
     load_mvar: Number
+    constant_z_p: Number | None
+    """The share of `load_mw` that is constant impedance. Default 0: it is all constant power."""
+    constant_z_q: Number | None
+    """The same share of `load_mvar`."""
+    constant_i_p: Number | None
+    """The share of `load_mw` that is constant current."""
+    constant_i_q: Number | None
     generation_mw: Number
     """Generation that is not a source."""
     generation_mvar: Number

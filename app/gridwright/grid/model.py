@@ -45,6 +45,10 @@ class Buses(Table):
     in_service: Flags
     load_mw: Floats
     load_mvar: Floats
+    constant_z_p: Floats
+    constant_z_q: Floats
+    constant_i_p: Floats
+    constant_i_q: Floats
     generation_mw: Floats
     generation_mvar: Floats
     idle_generator: Flags
@@ -214,19 +218,19 @@ class Grid:
 
         def with_switches(kept: Flags) -> tuple[Branches, Switches]:
             return (
-                _select(branches, kept, from_bus=bus_kept, to_bus=bus_kept, **ends),
-                _select(self.switches, kept[self.switches.branch], branch=kept),
+                select(branches, kept, from_bus=bus_kept, to_bus=bus_kept, **ends),
+                select(self.switches, kept[self.switches.branch], branch=kept),
             )
 
         live_branches, live_switches = with_switches(present & ~loops)
         bypassing = loops & (branches.from_node != branches.to_node)
         return replace(
             self,
-            buses=_select(self.buses, bus_kept),
+            buses=select(self.buses, bus_kept),
             branches=live_branches,
             switches=live_switches,
-            nodes=_select(self.nodes, node_kept, bus=bus_kept),
-            couplers=_select(self.couplers, node_kept[self.couplers.from_node], **ends),
+            nodes=select(self.nodes, node_kept, bus=bus_kept),
+            couplers=select(self.couplers, node_kept[self.couplers.from_node], **ends),
             bypasses=with_switches(bypassing) if bypassing.any() else None,
             warnings=tuple(dict.fromkeys(warnings)),
         )
@@ -257,7 +261,7 @@ def concatenate(first: AnyTable, second: AnyTable) -> AnyTable:
     return replace(first, **joined)
 
 
-def _select(table: AnyTable, kept: Flags, **targets: Flags) -> AnyTable:
+def select(table: AnyTable, kept: Positions | Flags, **targets: Flags) -> AnyTable:
     """Keep some rows. `targets` names the columns of positions, each with what is kept there."""
     chosen: dict[str, Any] = {
         name: _pick(values, kept) if isinstance(values, list) else values[kept]

@@ -38,9 +38,10 @@ def radial_power_flow(
 ) -> Flow | None:
     """Solve the balanced flow over the `feeding` branches, or return None if it does not converge.
 
-    Those branches form one tree for each source. Loads draw constant power, and a source holds
-    its `voltage_pu`. A missing impedance is zero. Phase shifts are left out, since in a tree they
-    change neither a voltage's magnitude nor a loss.
+    Those branches form one tree for each source. Loads draw constant power, but for their shares
+    of constant impedance and current, and a source holds its `voltage_pu`. A missing impedance is
+    zero. Phase shifts are left out, since in a tree they change neither a voltage's magnitude nor
+    a loss.
     """
     buses, branches = grid.buses, grid.branches
     start, end, tap = branches.from_bus[feeding], branches.to_bus[feeding], branches.tap[feeding]
@@ -62,7 +63,14 @@ def radial_power_flow(
     def gathered(column: Floats) -> Floats:
         return np.asarray(np.bincount(node[live], 1e6 * column[live], count), dtype=np.float64)
 
+    def by_kind(load: Floats, impedance: Floats, current: Floats) -> Floats:
+        z, i = np.nan_to_num(impedance), np.nan_to_num(current)
+        return np.concatenate([gathered(load * share) for share in (1 - z - i, z, i)])
+
     nodes = np.arange(count)
+    p = by_kind(load_mw, buses.constant_z_p, buses.constant_i_p)
+    q = by_kind(load_mvar, buses.constant_z_q, buses.constant_i_q)
+    loads = np.flatnonzero((p != 0) | (q != 0))
     tables = {
         ComponentType.node: {"u_rated": np.full(count, RATED_VOLTS)},
         ComponentType.generic_branch: {
@@ -84,11 +92,11 @@ def radial_power_flow(
             "sk": STIFF_SOURCE * watts,
         },
         ComponentType.sym_load: {
-            "node": nodes,
+            "node": loads % count,
             "status": 1,
-            "type": 0,
-            "p_specified": gathered(load_mw),
-            "q_specified": gathered(load_mvar),
+            "type": loads // count,  # Constant power, impedance and current are types 0, 1 and 2.
+            "p_specified": p[loads],
+            "q_specified": q[loads],
         },
         ComponentType.shunt: {
             "node": nodes,

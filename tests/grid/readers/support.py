@@ -36,6 +36,7 @@ class Reading:
         assert grid_to_json(grid_from_json(self.json)) == self.json
         self.buses = {bus["id"]: bus for bus in self.json["buses"]}
         self.branches = {branch["id"]: branch for branch in self.json["branches"]}
+        self.switches = {switch["id"]: switch for switch in self.json.get("switches", ())}
         self.warnings = "\n".join(self.grid.warnings)
 
     def buses_with(self, flag):

@@ -27,6 +27,16 @@ PYPSA = [
     ("loads.csv", b"name,bus\ntown,c"),
     ("loads-p_set.csv", b",town\n0,55.5"),
 ]
+SWITCHED = [
+    ("lines.csv", b"id,from,to,phases,transformer,repair_h\na,1,2,abc,1,2\nb,2,3,a,0,4"),
+    ("switches.csv", b"id,branch,at,kind,closed,locked\nq,a,1,fuse,1,0\nr,b,,breaker,0,1"),
+]
+PANDAPOWER = [
+    ("bus.csv", b",name,vn_kv,in_service\n0,a,20,True\n1,b,20,True\n2,c,20,True"),
+    ("impedance.csv", b",from_bus,to_bus,rft_pu,xft_pu,sn_mva\n0,0,1,0.1,0.2,10"),
+    ("switch.csv", b",bus,element,et,closed\n0,1,2,b,True\n1,0,2,b,False"),
+    ("load.csv", b",bus,p_mw,const_z_p_percent,customers\n0,2,3,50,4\n1,1,1,0,2"),
+]
 INLINE = (
     b'{"grid": {"buses": [{"id": 1, "load_mw": 2}, {"id": 2}], "branches": [{"from": 1, "to": 2}]}}'
 )
@@ -60,6 +70,8 @@ CASES = {
     "cgmes": (check_grid, [sample("valley_EQ.xml"), sample("valley_SSH.xml")]),
     "tables": (check_grid, TABLES),
     "pypsa": (check_grid, PYPSA),
+    "switched": (check_grid, SWITCHED),
+    "pandapower": (check_grid, PANDAPOWER),
     "inline": (check_grid, [("grid.json", INLINE)]),
     "zip": (check_grid, [("grid.zip", archive(*TABLES))]),
     "xlsx": (check_grid, [("grid.xlsx", workbook(Lines=[["from", "to"], [1, 2]]))]),

@@ -1,6 +1,8 @@
 import math
 import sys
 
+import pytest
+
 from tests.grid.readers.support import Reading, has, refusal, sample
 
 
@@ -58,3 +60,45 @@ def test_the_modules_that_a_file_names_are_not_imported():
 def test_a_fault_names_its_table_and_row():
     assert "town.json, line 0: unknown bus `6`" in refusal(sample("town.json", "[2, 5,", "[2, 6,"))
     assert "town.json, bus 0: `vn_kv`" in refusal(sample("town.json", " 110, true", " null, true"))
+
+
+def test_switches_keep_their_end_and_couplers_their_nodes():
+    net = Reading(sample("town.json"))
+    has(net.switches["switch:1"], branch="line:1", at="7", closed=False)
+    has(net.switches["switch:2"], branch="switch:2", at=None, closed=False)
+    couplers = net.json["couplers"]
+    has(couplers["switches"][0], id="switch:0", start="1", end="2")
+    assert [(node["id"], node["load_mw"]) for node in couplers["nodes"]] == [("1", 3), ("2", 1)]
+    assert "line:0" in couplers["nodes"][1]["branches_from"]
+    assert net.branches["trafo:0"]["transformer"] and not net.branches["line:0"]["transformer"]
+
+
+TABLES = [
+    ("bus.csv", ",name,vn_kv,in_service\n4,North,20,True\n7,007,20,True\n"),
+    (
+        "line.csv",
+        ",name,from_bus,to_bus,length_km,r_ohm_per_km,x_ohm_per_km,max_i_ka,df,parallel\n"
+        "2,Ridge,4,7,2,0.2,0.1,0.3,1,1\n",
+    ),
+    ("switch.csv", ",bus,element,et,type,closed,name,remote\n5,7,2,l,CB,False,Q 5,yes\n"),
+    ("load.csv", ",bus,p_mw,scaling,const_z_percent,customers\n0,7,2,0.5,40,12\n1,7,3,1,0,8\n"),
+    ("sgen.csv", ",bus,p_mw,in_service\n0,4,2,False\n"),
+    ("res_bus.csv", ",vm_pu\n4,1\n"),
+]
+
+
+@pytest.mark.parametrize("prefix", ["", "my_net_"])
+def test_tables_saved_as_csv_keep_pandapowers_meaning(prefix):
+    net = Reading(*((prefix + name, text) for name, text in TABLES))
+    has(net.branches["line:2"], name="Ridge", start="4", closed=False, length_km=2)
+    has(net.switches["switch:5"], name="Q 5", at="7", kind="breaker", remote=True, closed=False)
+    has(net.buses["7"], name="007", load_mw=4, customers=20, constant_z_p=0.1)
+    has(net.buses["4"], idle_generator=True, zero_injection=True)
+
+
+def test_csv_tables_need_their_buses_and_switches_their_own_end():
+    assert "give the one named `bus`" in refusal(*TABLES[1:])
+    elsewhere = ("switch.csv", ",bus,element,et\n5,9,2,l\n")
+    assert "switch.csv, line 2: branch `line:2` has no end at bus `9`" in refusal(
+        *TABLES[:2], elsewhere
+    )

@@ -1,6 +1,9 @@
 """Public grid files, and files that each show a known fault of other readers."""
 
+import csv
+import io
 import itertools
+import zipfile
 
 import numpy as np
 import pytest
@@ -9,6 +12,7 @@ from gridwright.grid.admittance import admittance_matrix
 from gridwright.grid.build import grid_from_json, grid_to_json
 from gridwright.grid.readers import read_grid, read_sites
 from gridwright.grid.summary import summarise
+from tests.grid.readers.flows import after_moving, voltages
 from tests.support.data import matpower_case, shared_instance, shared_path
 
 
@@ -137,3 +141,61 @@ def test_public_site_files():
         "a.csv", shared_path("files/sites/arizona-substations.csv").read_bytes()
     )
     assert (len(arizona["sites"]), arizona["sites"][0]["id"]) == (603, "201823")
+
+
+@pytest.mark.parametrize(
+    ("name", "buses", "mw", "km"),
+    [
+        ("pandapower/ring.xlsx", 6, 2.5, 6),
+        ("cim/si_units.xml", 2, 0.25, 0.6),
+        ("pypsa/metres", 4, 0, 75),
+        ("pypsa/single_quotes", 4, 0, 75),
+        ("pypsa/carriers", 4, 50, 60),
+        ("pypsa/link_series", 3, 4, 0),
+    ],
+)
+def test_a_table_or_cim_pitfall_has_its_size_load_and_length(name, buses, mw, km):
+    grid = read(f"pitfalls/{name}")
+    found = (len(grid.buses), grid.buses.load_mw.sum(), np.nansum(grid.branches.length_km))
+    assert found == pytest.approx((buses, mw, km))
+
+
+@pytest.mark.parametrize(
+    ("name", "lowest"),
+    [("pandapower/tap_no_neutral.json", 0.972), ("pypsa/v_set", 1.001), ("pypsa/std_line", 0.962)],
+)
+def test_a_table_pitfall_has_its_lowest_voltage(name, lowest):
+    assert min(voltages(read(f"pitfalls/{name}")).values()) == pytest.approx(lowest, abs=5e-4)
+
+
+def test_the_other_table_and_cim_pitfalls():
+    assert read("pitfalls/cim/per_length.xml").branches.r_pu * 20**2 / 100 == pytest.approx([4])
+    assert read("pitfalls/pandapower/geo_gis.json").buses.lat.tolist() == [48.4, 48.45]
+    assert fewest_pmus(read("pitfalls/pypsa/carriers"), False) == 2
+    nodes, lit = after_moving(read("pitfalls/cim/sectionaliser.xml"), "sect")
+    assert nodes.buses.load_mw[lit].sum() == 1
+
+
+def test_pandapowers_workbook_reads_as_its_json():
+    book, text = (grid_to_json(read(f"pandapower/mv_oberrhein.{s}")) for s in ("xlsx", "json"))
+    for table in ("buses", "branches", "switches"):
+        assert book[table] == [pytest.approx(row) for row in text[table]]
+
+
+@pytest.mark.slow
+def test_pypsa_eurs_map_of_europe():
+    """The counts are those of the tables' rows, read with Python's `csv` alone."""
+    with zipfile.ZipFile(shared_path("files/tables/entsoegridkit.zip")) as zipped:
+        buses, lines = (
+            list(csv.DictReader(io.TextIOWrapper(zipped.open(name), "utf-8"), quotechar="'"))
+            for name in ("buses.csv", "lines.csv")
+        )
+    ac = {bus["bus_id"] for bus in buses if bus["dc"] == "f"}
+    built = [
+        float(line["length"]) / 1000
+        for line in lines
+        if line["under_construction"] == "False" and {line["bus0"], line["bus1"]} <= ac
+    ]
+    grid = read("tables/entsoegridkit.zip")
+    assert set(grid.buses.id) == ac
+    assert grid.branches.length_km[grid.branches.in_service].sum() == pytest.approx(sum(built))

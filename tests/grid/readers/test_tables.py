@@ -241,3 +241,84 @@ def test_resistance_and_reactance_in_different_units_are_refused():
 def test_a_branch_that_goes_out_with_its_bus_is_named():
     grid = Reading(("buses.csv", "id,in_service\n1,yes\n2,no\n"), LINK)
     assert "are out too: 0" in grid.warnings
+
+
+STATION = [
+    ("buses.csv", "id,kv,Station,Customers\n1,110,Mill,\n2,20,,5\n3,20,,40\n4,20,,\n"),
+    (
+        "lines.csv",
+        "id,name,from,to,Phases,Failures per year,Repair (h),status\n"
+        "t,T 1,1,2,3,,,1\na,Ridge,2,3,CA,0.1,4,1\nb,Vale,3,4,L2,,,1\n",
+    ),
+]
+
+
+def test_equipment_columns():
+    grid = Reading(*STATION)
+    has(grid.buses["2"], substation="Mill", customers=5)
+    has(grid.branches["t"], name="T 1", transformer=True, phases="abc", switchable=True)
+    has(grid.branches["a"], transformer=False, phases="ac", failures_per_year=0.1, repair_h=4)
+    has(grid.branches["b"], phases="b")
+
+
+@pytest.mark.parametrize("name", ["switches.csv", "table3.csv"])
+def test_a_table_of_switches_puts_them_on_branches(name):
+    text = "ID,Name,Branch,At,Type,State,Remote\nQ1,Head,a,2,CB,closed,yes\nQ2,,a,to,,open,\n"
+    grid = Reading(*STATION, (name, text + "Q3,,b,,fuse,,\n"))
+    has(grid.switches["Q1"], name="Head", branch="a", at="2", kind="breaker", remote=True)
+    has(grid.switches["Q2"], at="3", kind="load_break", closed=False, remote=False)
+    has(grid.switches["Q3"], at=None, kind="fuse", closed=True)
+    has(grid.branches["a"], closed=False, switchable=True)
+    has(grid.branches["t"], closed=True, switchable=False)
+
+
+def test_a_branchs_own_columns_win_over_its_switches():
+    lines = ("lines.csv", "id,from,to,closed,switchable\na,1,2,yes,no\nb,1,2,,\nc,1,2,,yes\n")
+    grid = Reading(lines, ("switches.csv", "branch,closed\na,no\nb,no\n"))
+    has(grid.switches["switch:0"], closed=True, locked=True)
+    has(grid.branches["b"], closed=False, switchable=True)
+    has(grid.branches["c"], switchable=True)
+
+
+def test_a_switch_between_two_buses_is_a_branch_of_its_own():
+    grid = Reading(*STATION, ("switches.csv", "id,from,to,kind,closed\ntie,2,4,recloser,no\n"))
+    has(grid.branches["tie"], closed=False, switchable=True)
+    has(grid.switches["tie"], branch="tie", at=None, kind="recloser")
+    has(grid.branches["a"], switchable=True)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("Q,z,2", "line 2: `branch` names the unknown branch `z`"),
+        ("Q,a,4", "line 2: branch `a` has no end at bus `4`"),
+        ("Q,a,2\nQ,a,3", "line 3: `id` repeats `Q`"),
+    ],
+)
+def test_a_fault_in_a_switch_names_its_line(rows, message):
+    assert message in refusal(*STATION, ("switches.csv", f"id,branch,at\n{rows}\n"))
+
+
+def test_pypsa_eurs_tables_have_apostrophes_metres_and_lines_being_built():
+    grid = Reading(
+        (
+            "buses.csv",
+            "bus_id,station_id,voltage,dc,under_construction,tags,x,y\n"
+            "1,7,380,f,f,'a, b',7,50\n2,8,380,f,t,,7,50.2\n"
+            "3,9,380,f,t,,7,50.4\n4,7,500,t,f,,7,50\n",
+        ),
+        (
+            "lines.csv",
+            "line_id,bus0,bus1,length,under_construction,geometry\n"
+            "a,1,2,25000,False,'LINESTRING(7 50,7 50.2)'\nb,2,3,25000,True,\n",
+        ),
+        ("converters.csv", "converter_id,bus0,bus1\nc,1,4\n"),
+    )
+    assert (list(grid.buses), grid.grid.live().buses.id) == (["1", "2", "3"], ["1", "2"])
+    has(grid.buses["1"], substation="7", base_kv=380, lat=50)
+    has(grid.branches["a"], length_km=25, in_service=True)
+    assert list(grid.branches) == ["a", "b"]
+
+
+def test_an_hdf5_file_that_is_not_pypsas_netcdf_is_refused_with_the_way_to_convert_it():
+    assert "export_to_csv_folder" in refusal(("net.h5", b"\x89HDF\r\n\x1a\n" + bytes(99)))

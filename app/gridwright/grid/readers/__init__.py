@@ -23,6 +23,7 @@ from gridwright.grid.readers.files import (
     quote,
 )
 from gridwright.grid.readers.formats import read_files
+from gridwright.grid.readers.plausibility import reviewed
 
 
 def read_grid(*paths: str | Path, master: str | None = None) -> Grid:
@@ -35,7 +36,7 @@ def read_grid(*paths: str | Path, master: str | None = None) -> Grid:
         files = disk.load(paths)
         expanded = Unpacker(MAX_EXPANDED_BYTES).expand(files)
         archived = not set(files).issuperset(expanded)
-        return read_files(expanded, None if archived else disk.fetch, master)
+        return reviewed(read_files(expanded, None if archived else disk.fetch, master))
 
 
 def read_grid_files(
@@ -50,7 +51,7 @@ def read_grid_files(
     """
     with _reading([name for name, _ in files]):
         given = (File(printable(name), content) for name, content in files)
-        return read_files(Unpacker(max_expanded_bytes).expand(given), None, master)
+        return reviewed(read_files(Unpacker(max_expanded_bytes).expand(given), None, master))
 
 
 def read_sites(

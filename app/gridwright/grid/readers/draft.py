@@ -8,7 +8,7 @@ from typing import Any
 
 from gridwright.core.errors import name_some
 from gridwright.core.schema import LARGEST
-from gridwright.grid.columns import AMOUNTS, BRANCH_DEFAULTS, BUS_DEFAULTS, to_columns
+from gridwright.grid.columns import AMOUNTS, BRANCH_DEFAULTS, BUS_DEFAULTS, LOAD_SHARES, to_columns
 from gridwright.grid.model import Grid
 from gridwright.grid.readers.checks import CUT_OFF, NO_SOURCE, checked_base, checked_grid
 from gridwright.grid.readers.files import fault, quote
@@ -53,6 +53,12 @@ def transformer(impedance: complex, admittance: complex, first: float, second: f
     square = second * second
     scaled = series(impedance * square, ratio(1, square) * admittance)
     return scaled | {"tap": ratio(first, second), "local": True, "transformer": True}
+
+
+def tee(impedance: complex, admittance: complex) -> tuple[complex, complex]:
+    """Return the pi model that equals a T model, whose shunt lies between two halves."""
+    factor = 1 + impedance * admittance / 4
+    return impedance * factor, admittance / (factor or 1)
 
 
 def star_impedances(z12: complex, z23: complex, z31: complex) -> list[complex]:
@@ -161,7 +167,8 @@ class Draft:
     def add_injection(self, bus: str, place: str, **amounts: float) -> None:
         """Add a load, a store, a DC terminal or an equivalent that is in service.
 
-        `amounts` are any of `AMOUNTS`, such as `load_mw` and `customers`.
+        `amounts` are any of `AMOUNTS`, such as `load_mw` and `customers`. They may be any of
+        `LOAD_SHARES` too, which are given here as that part of the load in MW or Mvar.
         """
         self._add(bus, place, amounts)
         self._injecting.add(bus)
@@ -290,7 +297,8 @@ class Draft:
 
     def _merge(self, node: str, bus: str) -> None:
         merged, kept = self.buses.pop(node), self.buses[bus]
-        self._add(bus, merged["place"], {name: merged[name] for name in AMOUNTS if name in merged})
+        summed = merged.keys() & {*AMOUNTS, *LOAD_SHARES}
+        self._add(bus, merged["place"], {name: merged[name] for name in sorted(summed)})
         self.buses[bus] = merged | kept
         if node in self._injecting:
             self._injecting.add(bus)
@@ -316,6 +324,9 @@ class Draft:
                 self._make_source(bus, supply)
             if name in self._supply and self._supply[name].stopped:
                 bus["idle_generator"] = True
+            for share in bus.keys() & LOAD_SHARES:
+                whole = bus.get(LOAD_SHARES[share], 0)
+                bus[share] = bus[share] / whole if whole else math.nan
             injects = name in self._injecting or bus.get("source")
             bus.setdefault("zero_injection", not injects)
         if not any(bus.get("source") and bus["in_service"] for bus in self.buses.values()):

@@ -10,6 +10,7 @@ from gridwright.grid.model import Grid
 from gridwright.grid.readers.checks import listed
 from gridwright.grid.readers.files import Fetch, File, fault
 from gridwright.grid.readers.foreign import foreign_format, refuse_foreign
+from gridwright.grid.readers.sheets import Sheet, read_sheets
 
 _SIGNS = {
     "JSON": r"\A\s*+\{",
@@ -26,13 +27,14 @@ _SUFFIXES = {
     ".dss": "OpenDSS",
     **dict.fromkeys((".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods"), "tables"),
 }
-_KNOWN = "MATPOWER .m or .mat, PSS/E .raw, pandapower JSON, CGMES, OpenDSS, CSV or Excel"
+_KNOWN = "MATPOWER .m or .mat, PSS/E .raw, pandapower, PyPSA, CGMES, OpenDSS, CSV or Excel"
 # PyPSA writes these beside its tables.
 _SIDE_FILES = ("meta.json", "crs.json")
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def format_of(file: File) -> str | None:
-    if file.is_zip:
+    if file.is_zip or file.content.startswith(_HDF5):
         return "tables"
     if file.path.name in _SIDE_FILES or file.suffix in (".md", ".pdf", ".html"):
         return None
@@ -95,15 +97,36 @@ def _read(kind: str, files: list[File]) -> Grid:
 
         return psse.read(files[0])
     if kind == "CGMES":
-        from gridwright.grid.readers import cgmes
+        from gridwright.grid.readers.cgmes import reader
 
-        return cgmes.read(files)
-    if kind == "tables":
-        from gridwright.grid.readers import tables
+        return reader.read(files)
+    return _read_tables(files) if kind == "tables" else _read_json(files[0])
 
-        return tables.read(files)
-    from gridwright.grid.readers import json_text, pandapower
 
-    data = json_text.load(files[0])
-    read = pandapower.read if pandapower.is_network(data) else json_text.read_inline
-    return read(files[0], data)
+def _read_tables(files: list[File]) -> Grid:
+    from gridwright.grid.readers.pandapower import frames
+    from gridwright.grid.readers.pandapower import reader as pandapower
+    from gridwright.grid.readers.tables import reader
+
+    sheets = [sheet for file in files for sheet in _sheets(file)]
+    if frames.are_tables(sheets):
+        return pandapower.read(frames.from_sheets(files[0], sheets))
+    return reader.read(files[0], sheets)
+
+
+def _sheets(file: File) -> list[Sheet]:
+    if file.content.startswith(_HDF5):
+        from gridwright.grid.readers.tables import netcdf
+
+        return netcdf.read_sheets(file)
+    return read_sheets(file)
+
+
+def _read_json(file: File) -> Grid:
+    from gridwright.grid.readers import json_text
+    from gridwright.grid.readers.pandapower import frames, reader
+
+    data = json_text.load(file)
+    if frames.is_network(data):
+        return reader.read(frames.from_json(file, data))
+    return json_text.read_inline(file, data)

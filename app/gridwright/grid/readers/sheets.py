@@ -60,11 +60,14 @@ def _delimited(file: File) -> Sheet:
     if declared := re.match(r'"?sep=(.)"?[ ,;\t]*(?=\n)', text, re.IGNORECASE):
         separator, text = declared[1], text[declared.end() :]
     else:
-        separator = max(_SEPARATORS, key=lambda mark: _regularity(text[:100_000], mark))
+        separator = max(_SEPARATORS, key=lambda mark: _regularity(text[:100_000], mark, '"'))
+    # PyPSA-Eur quotes with apostrophes.
+    marks = "\"'" if f"{separator}'" in text else '"'
+    quoting = max(marks, key=lambda mark: _regularity(text[:100_000], separator, mark))
     rows: list[Cells] = []
     line = 1
     try:
-        reader = _reader(text, separator)
+        reader = _reader(text, separator, quoting)
         for cells in reader:
             if reader.line_num > line and _runs_away(cells, separator):
                 raise csv.Error("a quotation mark is never closed")
@@ -76,8 +79,9 @@ def _delimited(file: File) -> Sheet:
     return Sheet(file.path.stem, file.name, rows, separator)
 
 
-def _reader(text: str, separator: str) -> Any:
-    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+def _reader(text: str, separator: str, quoting: str) -> Any:
+    stream = io.StringIO(text)
+    return csv.reader(stream, delimiter=separator, quotechar=quoting, skipinitialspace=True)
 
 
 def _runs_away(cells: list[str], separator: str) -> bool:
@@ -86,10 +90,11 @@ def _runs_away(cells: list[str], separator: str) -> bool:
     return any(part.count(separator) >= max(len(cells) - 1, 1) for part in swallowed)
 
 
-def _regularity(sample: str, separator: str) -> tuple[int, int]:
+def _regularity(sample: str, separator: str, quoting: str) -> tuple[int, int]:
     """Return how many of the first rows a separator splits into as many cells, and how many."""
     try:
-        widths = Counter(len(row) for row in islice(_reader(sample, separator), 60) if len(row) > 1)
+        rows = islice(_reader(sample, separator, quoting), 60)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
     except csv.Error:
         return 0, 0
     return max(((count, width) for width, count in widths.items()), default=(0, 0))

@@ -9,7 +9,7 @@ from gridwright.grid.readers.checks import LONGEST_ID, is_label, listed
 from gridwright.grid.readers.files import File, fault, printable, quote
 from gridwright.grid.readers.sheets import Exact, Sheet, read_sheets
 from gridwright.grid.readers.table import Layout, Row, Table, names, simplify
-from gridwright.grid.readers.table_layouts import POSITION
+from gridwright.grid.readers.tables.layouts import POSITION
 
 SITES: Layout = {
     "id": names("id siteid subid substationid stationid busid nodeid site substation station bus")

@@ -7,6 +7,20 @@ from typing import Any
 
 from gridwright.grid.groups import group
 
+_KINDS = {
+    "breaker": "breaker cb circuitbreaker",
+    "recloser": "recloser autorecloser",
+    "fuse": "fuse",
+    "load_break": "loadbreak loadbreakswitch lbs ls loadswitch switch sectionaliser sectionalizer",
+    "disconnector": "disconnector ds disconnect isolator",
+}
+_KIND_OF = {word: kind for kind, words in _KINDS.items() for word in words.split()}
+
+
+def switch_kind(text: str) -> str | None:
+    """Return the `kind` that a usual word or abbreviation stands for."""
+    return _KIND_OF.get("".join(filter(str.isalpha, text.lower())))
+
 
 @dataclass(frozen=True, eq=False)
 class Switch:

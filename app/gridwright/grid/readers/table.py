@@ -23,7 +23,9 @@ Names = Mapping[str, float]
 Layout = Mapping[str, Names]
 
 TITLE_ROWS = 50
-_TEXT_COLUMNS = frozenset(("id", "name", "bus", "from", "to", "after", "before"))
+_TEXT_COLUMNS = frozenset(
+    ("id", "name", "bus", "from", "to", "after", "before", "branch", "at", "substation")
+)
 _UNITS = re.compile(
     r"[kmg]?(w|va|var|v)|k?a|pu|pct|k?m|mi(les)?|k?ft|deg(rees)?|ohms?(km)?|m?s|min|h|"
 )
@@ -227,6 +229,9 @@ class Row:
             return self.table.parse(text, position) * factor
         except ValueError as error:
             raise self.fault(name, str(error)) from None
+
+    def pair(self, real: str, imaginary: str) -> complex:
+        return complex(self.number(real, 0), self.number(imaginary, 0))
 
     def degrees(self, name: str) -> float:
         """Read a latitude or longitude: -32.5, 32.5° S or 32°30'0"S."""

@@ -9,6 +9,17 @@ from xml.parsers import expat
 from gridwright.grid.readers.files import File, fault, quote
 
 _RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns# "
+# No grid runs at so many kV, so a base voltage from here up is in volts.
+_VOLTS_FROM = 1500
+_PER_SI_UNIT = {
+    1e-3: "nominalVoltage ratedU v voltageMagnitude targetValue length",
+    1e-6: "p q pfixed qfixed activePower reactivePower ratedS maxP maxOperatingP",
+}
+_PER_SI_UNIT_IN = {
+    "PerLengthSequenceImpedance": (1e3, "r x gch bch"),
+    "PhaseImpedanceData": (1e3, "r x g b"),
+    "ApparentPowerLimit": (1e-6, "value normalValue"),
+}
 
 
 @dataclass(slots=True, eq=False)
@@ -42,6 +53,17 @@ class Thing:
     def flag(self, name: str, default: bool) -> bool:
         return self.text(name).lower() in ("true", "1") if self.text(name) else default
 
+    def pair(self, real: str, imaginary: str) -> complex:
+        return complex(self.number(real, 0), self.number(imaginary, 0))
+
+    @property
+    def in_service(self) -> bool:
+        return self.flag("inService", self.flag("normallyInService", True))
+
+    @property
+    def connected(self) -> bool:
+        return self.flag("connected", True)
+
 
 class Model:
     def __init__(self, files: Iterable[File]) -> None:
@@ -69,6 +91,24 @@ class Model:
             for thing in self.all(kind):
                 index[thing.text(name)].append(thing)
         return self._referrers[kind, name].get(target.id, [])
+
+    def terminals(self, equipment: Thing) -> list[Thing]:
+        found = self.referring("Terminal", "ConductingEquipment", equipment)
+        return sorted(found, key=lambda terminal: terminal.number("sequenceNumber", 0))
+
+    def kind_at(self, terminal: Thing) -> str:
+        equipment = self.follow(terminal, "ConductingEquipment")
+        return equipment.kind if equipment else "missing equipment"
+
+    def convert_si_units(self) -> bool:
+        """Turn a model in volts, watts and metres into CGMES's kV, MW and km; say if it was one."""
+        if all(base.number("nominalVoltage", 0) < _VOLTS_FROM for base in self.all("BaseVoltage")):
+            return False
+        for thing in self.things.values():
+            for factor, names in (*_PER_SI_UNIT.items(), _PER_SI_UNIT_IN.get(thing.kind, (1, ""))):
+                for name in filter(thing.text, names.split()):
+                    thing.values[name] = repr(thing.number(name) * factor)
+        return True
 
 
 def _identity(reference: str) -> str:

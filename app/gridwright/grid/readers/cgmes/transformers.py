@@ -2,10 +2,10 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from gridwright.grid.readers.cim import Model, Thing
-from gridwright.grid.readers.draft import Draft
+from gridwright.grid.readers.cgmes.cim import Model, Thing
+from gridwright.grid.readers.draft import Draft, star_impedances
 from gridwright.grid.readers.files import fault, quote
 
 _PHASE_CHANGERS = tuple(
@@ -21,12 +21,36 @@ class Winding:
     admittance: complex
 
 
-def read_winding(model: Model, draft: Draft, end: Thing, bus: str) -> Winding:
-    base_kv = draft.base_kv(bus, end.place)
-    rated_kv = end.number("ratedU", base_kv)
+def read_windings(model: Model, draft: Draft, ends: list[Thing], buses: list[str]) -> list[Winding]:
+    """Return the windings of one transformer. Plain CIM may give impedances between pairs."""
+    windings = [_winding(model, draft, end, bus) for end, bus in zip(ends, buses, strict=True)]
+    between = {
+        frozenset((end, model.follow(mesh, "ToTransformerEnd"))): mesh.pair("r", "x")
+        / _base_ohms(draft, end, bus)
+        for end, bus in zip(ends, buses, strict=True)
+        for mesh in model.referring("TransformerMeshImpedance", "FromTransformerEnd", end)
+    }
+    if not between or len(ends) > 3 or any(winding.impedance for winding in windings):
+        return windings
+    pairs = zip(ends, [*ends[1:], ends[0]], strict=True)
+    mesh = [between.get(frozenset(pair), 0j) for pair in pairs]
+    legs = star_impedances(*mesh) if len(ends) == 3 else [mesh[0], 0j]
+    return [replace(winding, impedance=z) for winding, z in zip(windings, legs, strict=True)]
+
+
+def _rated_kv(draft: Draft, end: Thing, bus: str) -> float:
+    rated_kv = end.number("ratedU", draft.base_kv(bus, end.place))
     if not rated_kv > 1e-6:
         raise fault(end.place, f"`ratedU` of {quote(end.id)} must be above 0")
-    turns = complex(rated_kv / base_kv)
+    return rated_kv
+
+
+def _base_ohms(draft: Draft, end: Thing, bus: str) -> float:
+    return _rated_kv(draft, end, bus) ** 2 / draft.base_mva
+
+
+def _winding(model: Model, draft: Draft, end: Thing, bus: str) -> Winding:
+    turns = complex(_rated_kv(draft, end, bus) / draft.base_kv(bus, end.place))
     parts = {name: end.number(name, 0) for name in "rxgb"}
     for kind in ("RatioTapChanger", *_PHASE_CHANGERS):
         for changer in model.referring(kind, "TransformerEnd", end):
@@ -37,7 +61,7 @@ def read_winding(model: Model, draft: Draft, end: Thing, bus: str) -> Winding:
                 parts = {n: value * (1 + point.number(n, 0) / 100) for n, value in parts.items()}
             else:
                 turns *= _regular_tap(changer, step - changer.number("neutralStep", step))
-    ohms = rated_kv * rated_kv / draft.base_mva
+    ohms = _base_ohms(draft, end, bus)
     return Winding(
         turns, complex(parts["r"], parts["x"]) / ohms, complex(parts["g"], parts["b"]) * ohms
     )

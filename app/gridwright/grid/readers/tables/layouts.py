@@ -1,5 +1,6 @@
 """The usual names of grid tables and of their columns: ours, MATPOWER's, RTS-GMLC's and PyPSA's."""
 
+from gridwright.grid.columns import LOAD_SHARES
 from gridwright.grid.readers.table import Layout, Names, names
 from gridwright.grid.readers.units import KM_PER
 
@@ -20,6 +21,7 @@ _PLANE = {"": 1.0, "km": 1.0, "m": 1e-3}
 _BUS = "busid bus busi busnumber busnum busno nodeid node"
 _LOAD = "pd demand pload loadp peakload activeload activepower"
 _REACTIVE_LOAD = "qd qload loadq reactiveload reactivepower q"
+_CUSTOMERS = "customers customercount numberofcustomers ncustomers"
 _STATUS = "inservice active status enabled"
 
 
@@ -42,11 +44,17 @@ POSITION: Layout = {
 BUSES: Layout = {
     "id": names(f"{_BUS} id number no name busname"),
     "name": names("name busname nodename label"),
+    "substation": names("substation substationid subid stationid station substationname"),
     "type": names("bustype control type"),
     "in_service": names(_STATUS),
     "load_mw": names("pd", _MW) | _power(f"load {_LOAD}", _MW, with_unit="p"),
     "load_mvar": names("qd", _MVAR) | _power(_REACTIVE_LOAD, _MVAR, with_unit="load demand"),
     "generation_mw": names("generation gen pg pgen", _MW),
+    "generation_mvar": names("generation gen", {"mvar": 1.0, "kvar": 1e-3})
+    | names("qg qgen", _MVAR),
+    "idle_generator": names("idlegenerator"),
+    "customers": names(_CUSTOMERS),
+    **{share: names(share.replace("_", "")) for share in LOAD_SHARES},
     "capacity_mw": names("capacity sourcecapacity", _MW),
     "source": names("source slack issource"),
     "voltage_pu": names("vmag vm vset", _PU) | names("voltagepu vpu vmagpuset"),
@@ -65,10 +73,19 @@ BRANCHES: Layout = {
     "to": names("to tobus tbus tonode busto toid tobusid tonumber lvbus tobusnumber tobusno")
     | names("target end receiving receivingbus bus1 bus2 node2"),
     "id": names("id uid branchid lineid branch line name branchname linename"),
+    "name": names("name branchname linename label"),
     "in_service": names("inservice active enabled"),
     "closed": names("closed status brstatus state normallyclosed"),
     "open": names("open normallyopen"),
     "switchable": names("switchable switch hasswitch"),
+    "kind": names("kind switchtype"),
+    "remote": names("remote remotecontrol remotecontrolled scada"),
+    "locked": names("locked"),
+    "transformer": names("transformer istransformer"),
+    "phases": names("phases phase phasing"),
+    "failures_per_year": names("failuresperyear failuresyear failuresyr permoutrate"),
+    "repair_h": names("repair repairtime mttr", {"h": 1.0, "hr": 1.0, "hours": 1.0})
+    | names("duration"),
     "r_pu": names("rpu resistancepu"),
     "x_pu": names("xpu reactancepu"),
     "b_pu": names("bpu chargingpu susceptancepu"),
@@ -95,6 +112,7 @@ GENERATORS: Layout = {
     "bus": names(f"{_BUS} genbus"),
     "id": names("name genuid id"),
     "mw": _power("pg inj pset p pgen output generation", _MW),
+    "mvar": _power("qg qset q qgen", _MVAR, with_unit="inj output generation"),
     "limit": names("pmax pnom maxp capacity rating", _MW),
     "voltage": names("vsetpoint vg vset vm", _PU),
     "type": names("control"),
@@ -106,6 +124,7 @@ LOADS: Layout = {
     "mw": _power(f"{_LOAD} pset p load", _MW),
     "mvar": _power(f"qset {_REACTIVE_LOAD}", _MVAR, with_unit="load demand"),
     "id": names("name id loadid load"),
+    "customers": names(_CUSTOMERS),
     "in_service": names(_STATUS),
 }
 SHUNTS: Layout = {
@@ -116,33 +135,11 @@ SHUNTS: Layout = {
     "mvar": names("shuntmvar bs"),
     "in_service": names(_STATUS),
 }
-LINE_TYPES: Layout = {
-    "id": names("name"),
-    "r": names("rperlength"),
-    "x": names("xperlength"),
-    "c": names("cperlength"),
-}
-
-# The words in a file's or sheet's name that tell what it lists.
-TITLES = {
-    "line types": "linetypes",
-    "load series": "loadspset",
-    "reactive series": "loadsqset",
-    "links": "links link dcbranch dcline dclines hvdc",
-    "transformers": "transformers transformer trafo trafos",
-    "branches": "branches branch lines line edges switches",
-    "generators": "generators generator gens gen generation",
-    "sources": "sources extgrid",
-    "stores": "storageunits stores storage batteries",
-    "shunts": "shuntimpedances shunts shunt",
-    "buses": "buses bus busses nodes node busbars",
-    "loads": "loads load demand demands",
-}
-
-# Ohms, ohms and nanofarads per km of the types that PyPSA's transmission models use, from Oeding
-# and Oswald, Elektrische Kraftwerke und Netze.
-STANDARD_LINES = {
-    "Al/St 240/40 2-bundle 220.0": (0.06, 0.301, 12.5),
-    "Al/St 240/40 3-bundle 300.0": (0.04, 0.265, 13.2),
-    "Al/St 240/40 4-bundle 380.0": (0.03, 0.246, 13.8),
+SWITCHES: Layout = {
+    "branch": names("branch branchid line lineid element"),
+    "at": names(f"at atbus {_BUS} end side"),
+    "id": names("id switchid switch name switchname"),
+    "name": names("name switchname label"),
+    "kind": names("kind type switchtype"),
+    **{name: BRANCHES[name] for name in ("closed", "open", "remote", "locked")},
 }
