@@ -58,6 +58,8 @@ def write_report() -> None:
         parts.append(table(["", "measured", "beside"], service))
     if soak := results.load("soak"):
         parts.append(f"The soak test, `.venv/bin/python -m benchmarks.soak`: {soak}")
+    if feeders := results.load("feeders"):
+        parts += ["## Reading feeders", feeders]
     for problem, rows in measured.items():
         parts += [f"## {problem}", *_section(rows)]
     (DOCS / "benchmarks.md").write_text("\n\n".join(filter(None, parts)) + "\n")
