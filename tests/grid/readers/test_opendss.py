@@ -4,6 +4,7 @@ from gridwright.core.errors import InvalidInput, TooLarge
 from gridwright.core.notices import IMPORTANT
 from gridwright.grid.packing import pack_grid, unpack_grid
 from gridwright.grid.readers import read_grid, read_grid_files
+from gridwright.grid.readers.opendss import scripts
 from gridwright.grid.readers.opendss.engine import load
 from tests.grid.readers.support import Reading, archive, encoded, has, refusal, sample
 
@@ -98,7 +99,8 @@ def test_a_local_script_follows_redirects_on_disk_and_an_upload_does_not(tmp_pat
         assert "not among the files given" in refusal((str(master), master.read_bytes()))
 
 
-def test_a_script_that_includes_itself_or_multiplies_ends():
+def test_a_script_that_includes_itself_or_multiplies_ends(monkeypatch):
+    monkeypatch.setattr(scripts, "MAX_REPEATED_CHARACTERS", 200_000)
     assert "includes itself" in refusal(ending_with("Redirect village.dss"))
     levels = [(f"{n}.dss", f"Redirect {n + 1}.dss\n" * 10 + "!" * 20_000) for n in range(20)]
     with pytest.raises(TooLarge):
@@ -107,9 +109,9 @@ def test_a_script_that_includes_itself_or_multiplies_ends():
 
 def test_the_master_is_chosen_by_rule_and_the_other_candidates_stand_out():
     def chosen(*names, **options):
-        scripts = {name: f"New Circuit.{name[:-4]}\nRedirect common.dss" for name in names}
-        scripts |= {"common.dss": "New Line.L bus1=sourcebus bus2=a", "top.dss": "Compile (a.dss)"}
-        grid = read_grid_files([("all.zip", archive(*scripts.items()))], **options)
+        texts = {name: f"New Circuit.{name[:-4]}\nRedirect common.dss" for name in names}
+        texts |= {"common.dss": "New Line.L bus1=sourcebus bus2=a", "top.dss": "Compile (a.dss)"}
+        grid = read_grid_files([("all.zip", archive(*texts.items()))], **options)
         marked = [text.split(": ")[-1] for text in grid.warnings if text.startswith(IMPORTANT)]
         return grid.name, "".join(marked).replace("all.zip/", "")
 

@@ -174,7 +174,7 @@ def random_feeder(rng):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(12), pytest.param(range(12, 100), marks=pytest.mark.slow)], ids=["few", "many"]
+    "seeds", [range(4), pytest.param(range(4, 100), marks=pytest.mark.slow)], ids=["few", "many"]
 )
 def test_a_random_balanced_feeder_has_the_engines_voltages(solved, tmp_path, seeds):
     for seed in seeds:

@@ -92,6 +92,7 @@ def test_neither_an_upload_nor_its_kept_script_touches_a_file(commands, tmp_path
     assert os.getcwd() == str(tmp_path)  # noqa: PTH109
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("commands", [*READS, *WRITES, *LOADS])
 def test_the_same_scripts_do_touch_files_when_they_are_not_cleaned(commands, tmp_path, touched):
     engine = Engine([])
