@@ -102,3 +102,12 @@ def test_csv_tables_need_their_buses_and_switches_their_own_end():
     assert "switch.csv, line 2: branch `line:2` has no end at bus `9`" in refusal(
         *TABLES[:2], elsewhere
     )
+
+
+def test_the_index_is_found_in_any_column_and_its_absence_stands_out():
+    moved = ("bus.csv", "vn_kv,,in_service\n20,4,True\n20,7,True\n")
+    assert list(Reading(moved, *TABLES[1:]).buses) == ["4", "7"]
+    line = TABLES[1][1].replace("2,Ridge,4,7", "Ridge,0,1").removeprefix(",")
+    net = Reading(("bus.csv", "name,vn_kv\na,20\nb,20\n"), ("line.csv", line))
+    has(net.branches["line:0"], start="0", end="1")
+    assert net.warnings.startswith("IMPORTANT: Tables without pandapower's index")

@@ -322,3 +322,22 @@ def test_pypsa_eurs_tables_have_apostrophes_metres_and_lines_being_built():
 
 def test_an_hdf5_file_that_is_not_pypsas_netcdf_is_refused_with_the_way_to_convert_it():
     assert "export_to_csv_folder" in refusal(("net.h5", b"\x89HDF\r\n\x1a\n" + bytes(99)))
+
+
+PYPSA = [
+    ("buses.csv", "name,v_nom,carrier\na,20,AC\nb,20,\nc,20,heat\n"),
+    ("lines.csv", "name,bus0,bus1,x\n1,a,b,2\n"),
+    ("loads.csv", "name,bus,p_set\ntown,b,1\n"),
+]
+
+
+def test_a_time_series_is_found_below_a_title_and_a_column_of_no_element_stands_out():
+    grid = Reading(*PYPSA, ("loads-p_set.csv", "Winter peak\n,TOWN,mill\n0,5.5,2\n"))
+    has(grid.buses["b"], load_mw=5.5)
+    assert grid.warnings.startswith("IMPORTANT: loads-p_set.csv: columns that name no element")
+
+
+def test_a_line_to_a_bus_that_is_not_ac_stands_out():
+    grid = Reading(PYPSA[0], ("lines.csv", "name,bus0,bus1,x\n1,a,b,2\n2,b,c,2\n"))
+    assert list(grid.branches) == ["1"]
+    assert grid.warnings.startswith("IMPORTANT: Branches from an AC bus")

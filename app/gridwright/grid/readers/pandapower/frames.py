@@ -13,7 +13,7 @@ from gridwright.core.notices import important
 from gridwright.grid.readers.files import File, fault, quote
 from gridwright.grid.readers.numerals import BLANKS, parse_flag
 from gridwright.grid.readers.sheets import Sheet
-from gridwright.grid.readers.table import Table, label, names, simplify
+from gridwright.grid.readers.table import Table, label, names
 
 # A table is pandapower's if it has all of one of these sets of columns.
 _SIGNS = (
@@ -28,6 +28,7 @@ _TITLE = re.compile(
     r"|x?ward|dcline|vsc_stacked|vsc_bipolar|vsc|svc|ssc|parameters)(?:e?s)?$"
 )
 _NO_EQUIPMENT = re.compile(r"(?:^|[^a-z])res_|(?:std_types|dtypes|geodata|cost|options)$")
+_INDEX = ("", "index", "unnamed0")
 _TEXT_COLUMNS = ("name", "substation", "type")
 
 
@@ -156,7 +157,8 @@ def from_sheets(file: File, sheets: Sequence[Sheet]) -> Network:
         warnings.append(f"Tables that were not read: {name_some(unread)}")
     if "parameters" not in tables:
         warnings.append("No table `parameters` gives `f_hz`, so line charging is at 50 Hz")
-    if any(name in tables and not _has_index(tables[name]) for name in ("bus", "line", "trafo")):
+    indexes = {name: _index_column(table) for name, table in tables.items()}
+    if any(indexes.get(name, 0) is None for name in ("bus", "line", "trafo")):
         warnings.append(important("Tables without pandapower's index were numbered from 0"))
 
     def rows(name: str) -> Iterator[Row]:
@@ -165,14 +167,20 @@ def from_sheets(file: File, sheets: Sequence[Sheet]) -> Network:
             for number, row in enumerate(table):
                 pairs = enumerate(zip(columns, row.cells, strict=False))
                 values = {column: _value(table, at, text) for at, (column, text) in pairs}
-                index = label(row.cells[0]) if _has_index(table) else str(number)
+                at = indexes[name]
+                index = str(number) if at is None else label("".join(row.cells[at : at + 1]))
                 yield Row(row.place, index, values)
 
     return Network(file, next(rows("parameters"), Row(file.name, "", {})), rows, warnings)
 
 
-def _has_index(table: Table) -> bool:
-    return simplify(table.headings[0]) in ("", "index", "idx", "id", "unnamed0")
+def _index_column(table: Table) -> int | None:
+    """Return where the index is, which pandas writes first and without a heading."""
+    if table.simple[0] in ("", "id", "idx"):
+        return 0
+    first = next(iter(table), None)
+    filled = zip(table.simple, first.cells if first else (), strict=False)
+    return next((at for at, (name, cell) in enumerate(filled) if cell and name in _INDEX), None)
 
 
 def _value(table: Table, position: int, text: str) -> object:

@@ -37,6 +37,8 @@ def _power(row: Row) -> complex:
 def _loads(draft: Draft, network: Network) -> None:
     for bus, row in _running(network, "load", "asymmetric_load"):
         power = _power(row)
+        if "p_mw" in row.values and not row.given("p_mw"):
+            draft.warn("Loads with no MW count as 0", row.place)
         amounts = {"load_mw": power.real, "load_mvar": power.imag} | row.numbers("customers")
         for kind in "zi":
             # pandapower 2 has one share for both powers.

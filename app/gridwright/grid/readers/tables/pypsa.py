@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 
+from gridwright.core.notices import important
 from gridwright.grid.readers.draft import Draft, Fields, ratio, series, tee, transformer
 from gridwright.grid.readers.files import File, fault, quote
 from gridwright.grid.readers.numerals import BLANKS
 from gridwright.grid.readers.sheets import Sheet, read_sheets
-from gridwright.grid.readers.table import Layout, Row, Table, label, names
+from gridwright.grid.readers.table import Layout, Row, Table, find_header, label, names, simplify
 from gridwright.grid.readers.tables import layouts
 from gridwright.grid.readers.units import other_leg, susceptance
 
@@ -34,6 +36,7 @@ BRANCHES: Layout = {
 GENERATORS: Layout = {**layouts.GENERATORS, **_columns("sign", "p_nom_opt", "p_nom_extendable")}
 LOADS: Layout = {**layouts.LOADS, **_columns("sign")}
 LINKS: Layout = {**BRANCHES, **_columns("p_set", "efficiency", "bus2", "bus3", "bus4")}
+_NAMED: Layout = {"id": names("name id loadid load genuid busid bus")}
 _TYPES: Layout = {
     **_columns("name", "f_nom", "r_per_length", "x_per_length", "c_per_length", "s_nom", "vsc"),
     **_columns("vscr", "pfe", "i0", "phase_shift", "tap_side", "tap_neutral", "tap_step"),
@@ -60,7 +63,7 @@ def settle_planned_buses(draft: Draft) -> None:
 def other_carriers(draft: Draft, tables: Iterable[Table]) -> set[str]:
     """Return the buses that are not of the AC grid, such as those of heat, hydrogen or DC."""
     carriers = {
-        row.label("id"): "dc" if row.flag("dc", False) else row.text("carrier").lower() or "ac"
+        row.label("id"): "dc" if row.flag("dc", False) else _carrier(row)
         for table in tables
         if "id" in table and ("carrier" in table or "dc" in table)
         for row in table
@@ -72,6 +75,11 @@ def other_carriers(draft: Draft, tables: Iterable[Table]) -> set[str]:
     if others:
         draft.warn("Buses that are not AC were left out, with what is at them", *others)
     return set(others)
+
+
+def _carrier(row: Row) -> str:
+    text = row.text("carrier")
+    return "ac" if not row.given("carrier") else simplify(text) or text
 
 
 def settle_positions(draft: Draft) -> None:
@@ -98,13 +106,29 @@ class Snapshot:
 
     def __init__(self, draft: Draft, sheets: Mapping[str, list[Sheet]]) -> None:
         self._cells: dict[tuple[str, str], tuple[Row, int]] = {}
-        for title, sheet in ((t, s) for t, found in sheets.items() if "-" in t for s in found):
-            table = Table(sheet, {})
-            for row in list(table)[:1]:
-                for at, text in enumerate(row.cells[1 : len(table.headings)], 1):
-                    if text.lower() not in BLANKS:
-                        self._cells[title, label(table.headings[at])] = (row, at)
-                draft.warn(f"{sheet.place}: only the first snapshot was read")
+        for title in [title for title in sheets if "-" in title]:
+            role = title.partition("-")[0].replace("storage_units", "stores")
+            tables = (Table(sheet, _NAMED) for sheet in sheets.get(role, ()))
+            elements = {label(row.text("id")) for table in tables for row in table}
+            for sheet in sheets[title]:
+                self._take(draft, title, sheet, elements)
+
+    def _take(self, draft: Draft, title: str, sheet: Sheet, elements: set[str]) -> None:
+        folded = {name.casefold(): name for name in elements}
+        start = find_header(sheet, {"elements": dict.fromkeys(map(simplify, elements), 1.0)})
+        table = Table(replace(sheet, rows=sheet.rows[start:]), {})
+        for row in list(table)[:1]:
+            for at, (heading, text) in enumerate(zip(table.headings, row.cells, strict=False)):
+                name = label(heading)
+                name = name if name in elements else folded.get(name.casefold(), "")
+                if not at or text.lower() in BLANKS:
+                    continue
+                if name:
+                    self._cells[title, name] = (row, at)
+                elif table.simple[at] not in ("snapshot", "timestep"):
+                    message = f"{sheet.place}: columns that name no element were not read"
+                    draft.warn(important(message), quote(heading))
+            draft.warn(f"{sheet.place}: only the first snapshot was read")
 
     def number(self, title: str, row: Row, column: str, default: float) -> float:
         """Return the value of the element `row` in the series `title`, or else in its `column`."""

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from gridwright.core.notices import important
 from gridwright.grid.columns import LOAD_SHARES
 from gridwright.grid.model import Grid
 from gridwright.grid.readers.draft import Draft, Fields
@@ -74,7 +75,13 @@ class _Reader:
 
     def _on_ac(self, table: Table, *columns: str) -> Iterator[Row]:
         """Return the rows whose buses, in these columns, are all of the AC grid."""
-        return (r for r in table if self._not_ac.isdisjoint(r.label(name) for name in columns))
+        for row in table:
+            outside = {row.label(name) in self._not_ac for name in columns}
+            if outside == {False}:
+                yield row
+            elif len(outside) == 2:
+                message = "Branches from an AC bus to one of another carrier were left out"
+                self._draft.warn(important(message), row.place)
 
     def _running(self, role: str, layout: Layout) -> Iterator[tuple[str, Row]]:
         for table in self._tables(role, layout):
