@@ -66,7 +66,7 @@ class Settings(BaseSettings):
 
     @property
     def least_sharers(self) -> int:
-        """Where there are several keys, one may take at most half of any room that they share."""
+        """What a limit is divided by for one key: where there are several, one gets half."""
         return min(2, self.key_count)
 
     @field_validator("api_keys", mode="before")

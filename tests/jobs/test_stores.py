@@ -1,12 +1,13 @@
 """Both stores, and the job lifecycle on top of them, behave alike."""
 
 import random
+import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from gridwright.core.errors import GridwrightError
+from gridwright.core.errors import GridwrightError, Unavailable
 from gridwright.grid.examples import load_example
 from gridwright.grid.summary import summarise
 from gridwright.jobs import transitions
@@ -132,6 +133,17 @@ def test_a_grid_is_stored_once_while_anything_needs_it(store, server, tmp_path):
         assert store.payload(str(number)).grid == packed
         store.remove(str(number))
     assert megabytes() < 0.5
+
+
+def test_a_store_without_room_for_a_small_job_says_that_it_is_full(store, server, monkeypatch):
+    store.check()
+    if server:
+        server.client.config_set("maxmemory", server.client.info()["used_memory"] + 10_000)
+    else:
+        full = shutil.disk_usage(".")._replace(free=10_000)
+        monkeypatch.setattr(shutil, "disk_usage", lambda _: full)
+    with pytest.raises(Unavailable, match="is full"):
+        store.check()
 
 
 def test_a_store_of_a_later_format_is_refused(store, server, tmp_path):

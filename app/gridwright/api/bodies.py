@@ -69,12 +69,12 @@ def _check_size(size: int, settings: Settings) -> None:
 
 
 async def _arriving(request: Request, settings: Settings) -> AsyncIterator[bytes]:
-    """Yield the body as it arrives. Waiting uses up the client's patience, and data restores it."""
-    stream, patience, size = request.stream(), settings.max_stall_s, 0
+    """Yield the body as it arrives. Waiting uses up the time allowed, and data adds to it."""
+    stream, allowed_s, size = request.stream(), settings.max_stall_s, 0
     while True:
         began = time.monotonic()
         try:
-            async with asyncio.timeout(patience):
+            async with asyncio.timeout(allowed_s):
                 chunk = await anext(stream, None)
         except TimeoutError:
             detail = "The body stopped arriving, or came too slowly (GRIDWRIGHT_MAX_STALL_S)"
@@ -82,7 +82,7 @@ async def _arriving(request: Request, settings: Settings) -> AsyncIterator[bytes
         if chunk is None:
             return
         earned = len(chunk) / SLOWEST_BYTES_PER_SECOND - (time.monotonic() - began)
-        patience = min(patience + earned, settings.max_stall_s)
+        allowed_s = min(allowed_s + earned, settings.max_stall_s)
         _check_size(size := size + len(chunk), settings)
         yield chunk
 

@@ -74,13 +74,15 @@ class Following:
         except Exception as error:  # Each follower's request reports it.
             jobs, failure = {}, error
         now, stopping = time.monotonic(), self._service.stopping.is_set()
-        rested = now - len(followers) / PROGRESS_UPDATES_PER_SECOND
+        told_before = now - len(followers) / PROGRESS_UPDATES_PER_SECOND
         for follower in followers:
             job, known = jobs.get(follower.job.id), follower.job
             if job is None:
                 follower.error = failure
             elif (
-                stopping or job.state != known.state or (follower.told_at < rested and job != known)
+                stopping
+                or job.state != known.state
+                or (follower.told_at < told_before and job != known)
             ):
                 follower.job, follower.told_at = job, now
             else:

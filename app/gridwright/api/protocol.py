@@ -1,4 +1,4 @@
-"""uvicorn's HTTP protocol, with a limit on silence where no route is there to enforce one."""
+"""uvicorn's HTTP protocol, with a timeout for the stalls that no route sees."""
 
 import asyncio
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 
-def impatient_protocol(stall_seconds: float) -> type[asyncio.Protocol]:
+def protocol_with_timeout(stall_seconds: float) -> type[asyncio.Protocol]:
     class Protocol(HttpToolsProtocol):
         """Closes a connection that stalls before its headers end, or within a refused body."""
 

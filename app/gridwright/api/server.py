@@ -26,7 +26,7 @@ def serve(settings: Settings, host: str, port: int) -> None:
     import uvicorn
 
     from gridwright.api.app import create_app
-    from gridwright.api.protocol import impatient_protocol
+    from gridwright.api.protocol import protocol_with_timeout
     from gridwright.jobs.service import JobService
 
     service = JobService(settings, pool)
@@ -53,7 +53,7 @@ def serve(settings: Settings, host: str, port: int) -> None:
         log_config=None,
         access_log=False,
         lifespan="off",
-        http=impatient_protocol(settings.max_stall_s),
+        http=protocol_with_timeout(settings.max_stall_s),
         ws="none",
         timeout_keep_alive=75,
         timeout_graceful_shutdown=SHUTDOWN_SECONDS,

@@ -71,12 +71,13 @@ class Calls:
                 )
 
         with self._pool.borrow(None, check) as child:
-            slow_at = time.monotonic() + QUICK_SECONDS
-            slow_cpu = child.cpu_seconds() + QUICK_CPU_SECONDS
+            slow_at, slow_cpu = time.monotonic() + QUICK_SECONDS, 0.0
             child.begin(function, *arguments)
             try:
                 while (message := child.receive(TICK_SECONDS)) is None:
                     check()
+                    # Read only now, as most calls end within their first tick.
+                    slow_cpu = slow_cpu or child.cpu_seconds() + QUICK_CPU_SECONDS
                     if when_slow and (time.monotonic() > slow_at or child.cpu_seconds() > slow_cpu):
                         when_slow()
                         when_slow = None

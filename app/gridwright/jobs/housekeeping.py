@@ -24,10 +24,10 @@ def start_housekeeping(
 
 
 def _keep_house(runner: Runner, executor: Executor, each_sweep: Callable[[], object]) -> None:
-    away, patient_until = False, 0.0
+    away, no_recovery_until = False, 0.0
     while not runner.stopping():
         try:
-            if not away and time.monotonic() > patient_until:
+            if not away and time.monotonic() > no_recovery_until:
                 _recover(runner, executor)
             _expire(runner)
             runner.store.maintain()
@@ -35,7 +35,7 @@ def _keep_house(runner: Runner, executor: Executor, each_sweep: Callable[[], obj
             each_sweep()
             if away:
                 # Live runners could not renew their leases either, and need a moment to.
-                away, patient_until = False, time.monotonic() + runner.settings.lease_s / 2
+                away, no_recovery_until = False, time.monotonic() + runner.settings.lease_s / 2
                 _log.info("the store is back")
         except Unavailable as error:
             if not away:

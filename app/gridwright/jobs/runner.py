@@ -120,13 +120,13 @@ class _Attempt:
         elif job.opened:
             method = "exact"
         if job.lapses and solution is None:
-            seconds = job.time_limit_s  # The lost attempts left nothing to go on from.
+            seconds = job.time_limit_s  # The lost attempts left no plan, so start afresh.
         bound = job.result.bound if job.result else None
         cores = self._runner.settings.solver_cores
         return tasks.Stage(job.problem, method, seconds, cores, payload, solution, bound)
 
     def _wait_for_child(self) -> None:
-        self._keep_in_touch()
+        self._heartbeat()
         if self._cancelled_at:
             raise _Interrupted("cancelled")
 
@@ -141,13 +141,13 @@ class _Attempt:
                 if message[0] == RETURNED:
                     return
             checking = self._step.stage == VERIFYING and not self._has_verified
-            # A message that is on its way may be the answer, but reports may also never stop.
+            # A child that is still reporting gets a moment more, as its answer may be next.
             if watchdog.overrun(checking=checking) > (4 * TICK_SECONDS if message else 0):
                 self._note_kill()
                 return
             if time.monotonic() > touched + TICK_SECONDS:
                 touched = time.monotonic()
-                self._keep_in_touch()
+                self._heartbeat()
                 if self._cancelled_at:
                     child.cancel()
                     watchdog.cancel(self._cancelled_at)
@@ -179,7 +179,7 @@ class _Attempt:
         progress = Progress(stage=self._step.stage, fraction=min(1.0, max(0.0, fraction)))
         return {"result": self._result, "progress": progress, "spent_s": self._spent}
 
-    def _keep_in_touch(self) -> None:
+    def _heartbeat(self) -> None:
         """Save what is new, and learn of a cancel. The solve goes on while the store is away."""
         runner, now = self._runner, time.monotonic()
         if runner.stopping():
@@ -200,7 +200,7 @@ class _Attempt:
             self._store_back_at = time.monotonic() + RETRY_SECONDS
             return
         if job is None or job.lease != self._job.lease:
-            raise _Interrupted("queued")  # Without the lease, the release changes nothing.
+            raise _Interrupted("queued")  # Removed or taken back; `_release` then changes nothing.
         if job.cancel_requested and not self._cancelled_at:
             self._cancelled_at = now
 

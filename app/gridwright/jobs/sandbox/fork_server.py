@@ -98,7 +98,7 @@ class ForkServer:
         except Exception as error:
             _log.exception("the %s examples failed", problem)
             fault = _explain(problem, error)
-        gc.freeze()  # A collection in a child would copy every page that it touched.
+        gc.freeze()  # Else a child's garbage collection would copy the pages that it shares.
         self._warm.add(problem)
         _log.debug("loaded %s in %.2f s", problem, time.monotonic() - began)
         self._control.sendall(json.dumps([problem, fault]).encode() + b"\n")
@@ -112,7 +112,7 @@ class ForkServer:
                 self._load(self._compilers.pop(pid), may_compile=True)
             elif (pipe := self._status_pipes.pop(pid, None)) is not None:
                 with suppress(OSError):
-                    os.killpg(pid, signal.SIGKILL)  # Whatever the child had forked.
+                    os.killpg(pid, signal.SIGKILL)  # Kills any process that the child forked.
                 with suppress(BrokenPipeError):
                     os.write(pipe, str(os.waitstatus_to_exitcode(status)).encode())
                 os.close(pipe)

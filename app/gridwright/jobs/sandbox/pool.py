@@ -25,7 +25,7 @@ _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM
 def _problems() -> list[str]:
     from gridwright.registry import (
         FAMILIES,
-    )  # Only now, so that the fork server need not wait for it.
+    )  # Imported late, so the fork server starts sooner.
 
     return list(FAMILIES)
 
