@@ -7,8 +7,12 @@ from itertools import combinations, combinations_with_replacement, pairwise
 import networkx as nx
 
 from gridwright.core.deadline import Deadline
+from gridwright.core.incumbent import Incumbent
+from gridwright.core.run import Run
 from gridwright.core.solving import solve
+from gridwright.problems.network.exact.tree import Tree
 from gridwright.problems.network.family import FAMILY
+from gridwright.problems.network.graph import Graph, Sites
 
 
 def solved(data, method="exact", seconds=60.0, **options):
@@ -19,6 +23,16 @@ def verified(data, solution, seconds=60.0):
     instance = FAMILY.instance.model_validate(data)
     FAMILY.check(instance)
     return FAMILY.verify(instance, FAMILY.solution.model_validate(solution), Deadline(seconds))
+
+
+def closed_tree_cost(data, seed=0, on_bound=lambda _: None):
+    """Return the optimum by a tree that starts from every link, so that no heuristic helps it."""
+    graph = Graph.whole(Sites(FAMILY.instance.model_validate(data)))
+    best = Incumbent(Run(Deadline(300), seed, bound=on_bound), lambda plan: plan)
+    best.offer(graph.sites.plan([*zip(graph.tail, graph.head, strict=True)], {}), graph.cost.sum())
+    Tree(graph, best).grow(Deadline(300))
+    assert best.closed
+    return best.value
 
 
 def listed(links, pmus, centres="c", **fields):

@@ -11,11 +11,16 @@ from hypothesis import strategies as st
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Run
 from gridwright.problems.network import model
-from gridwright.problems.network.exact.tree import Tree
 from gridwright.problems.network.family import FAMILY
 from gridwright.problems.network.graph import Graph, Sites
 from gridwright.problems.network.heuristic.router import Router
-from tests.problems.network.brute_force import BruteForce, small_instance, solved, verified
+from tests.problems.network.brute_force import (
+    BruteForce,
+    closed_tree_cost,
+    small_instance,
+    solved,
+    verified,
+)
 
 
 def batches(size, fast, slow):
@@ -64,14 +69,9 @@ def test_branch_and_cut_finds_the_optimum_without_the_heuristic(seeds, prohibiti
         best = BruteForce(data).optimum()
         if not best:
             continue
-        graph = Graph.whole(Sites(FAMILY.instance.model_validate(data)))
-        everything = graph.sites.plan(list(zip(graph.tail, graph.head, strict=True)), {})
         bounds = []
-        tree = Tree(graph, everything, seed, lambda tree, seen=bounds: seen.append(tree.bound))
-        tree.grow(Deadline(60), Deadline(60))
-        assert tree.closed, seed
-        assert tree.cost == pytest.approx(best), seed
-        assert max(bounds, default=0) <= best * (1 + (1e-7 if prohibitive else 1e-9)), seed
+        assert closed_tree_cost(data, seed, bounds.append) == pytest.approx(best), seed
+        assert max(bounds, default=0) <= best * (1 + 1e-9), seed
 
 
 @batches(100, 1, 5)

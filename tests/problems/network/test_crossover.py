@@ -1,28 +1,21 @@
 """Putting the cheapest parts of two plans together."""
 
+import numpy as np
+
 import gridwright
 from gridwright.core.deadline import Deadline
 from gridwright.problems.network.graph import Graph, Sites
-from gridwright.problems.network.heuristic.crossover import Blend
-from gridwright.problems.network.heuristic.router import Router
+from gridwright.problems.network.heuristic.crossover import crossover
 from gridwright.problems.network.schema import NetworkInstance
 
 
 def blend(instance, *plans):
-    """Return the cost and the verdict of the blend of plans, each given as `ab cd ...`."""
+    """Return the cost and the verdict of each child of two plans, given as `ab cd ...`."""
     sites = Sites(NetworkInstance.model_validate(instance))
     graph = Graph.whole(sites)
-
-    def with_paths(plan):
-        links = sites.plan([[sites.index[end] for end in link] for link in plan.split()], {})
-        router = Router(graph, graph.built_by(links))
-        assert not any(map(len, router.unserved(Deadline())))
-        return router.design.plan("witness")
-
-    first, second = map(with_paths, plans)
-    blended = Blend(graph, first)
-    blended.take(second, Deadline())
-    return blended.cost, gridwright.verify("network", instance, blended.plan)
+    pairs = ([[sites.index[end] for end in link] for link in plan.split()] for plan in plans)
+    children = crossover(graph, *map(graph.built_with, map(np.array, pairs)), Deadline())
+    return [(cost, gridwright.verify("network", instance, r.design.plan())) for cost, r in children]
 
 
 def tree(links, **fields):
@@ -44,10 +37,9 @@ CHEAP_B, CHEAP_E = "oa ab bc cd ce", "oa ob bc cd de"
 
 
 def test_each_plan_gives_the_part_in_which_it_is_cheaper():
-    cost, verdict = blend(tree(LINKS), CHEAP_E, CHEAP_B)
+    [(cost, verdict)] = blend(tree(LINKS), CHEAP_E, CHEAP_B)
     assert (cost, verdict.valid, verdict.objective) == (5, True, 5)
 
 
 def test_two_savings_that_are_late_together_are_not_both_taken():
-    cost, verdict = blend(tree(LINKS, max_delay=4), CHEAP_E, CHEAP_B)
-    assert (cost, verdict.valid, verdict.objective) == (8, True, 8)
+    assert blend(tree(LINKS, max_delay=4), CHEAP_E, CHEAP_B) == []

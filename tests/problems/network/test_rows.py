@@ -5,23 +5,9 @@ from itertools import combinations
 
 import pytest
 
-from gridwright.core.deadline import Deadline
-from gridwright.problems.network.exact.parity import ParityRows
-from gridwright.problems.network.exact.relays import RelayRows
-from gridwright.problems.network.exact.tree import Tree
-from gridwright.problems.network.family import FAMILY
-from gridwright.problems.network.graph import Graph, Sites
-from tests.problems.network.brute_force import scattered, solved
-
-
-def closed_tree_cost(data):
-    """Return the optimum by a tree that starts from every link, so that no heuristic helps it."""
-    graph = Graph.whole(Sites(FAMILY.instance.model_validate(data)))
-    everything = graph.sites.plan(list(zip(graph.tail, graph.head, strict=True)), {})
-    tree = Tree(graph, everything, 0, lambda _: None)
-    tree.grow(Deadline(300), Deadline(300))
-    assert tree.closed
-    return tree.cost
+from gridwright.problems.network.exact.relays import RelayCuts
+from gridwright.problems.network.exact.zero_half import ZeroHalfCuts
+from tests.problems.network.brute_force import closed_tree_cost, scattered, solved
 
 
 def varied(seed):
@@ -45,8 +31,8 @@ def test_parity_and_relay_rows_leave_the_optimum_as_it_is(seeds, monkeypatch):
         data = varied(seed)
         cost = closed_tree_cost(data)
         with monkeypatch.context() as plain:
-            plain.setattr(ParityRows, "violated", lambda _: [])
-            plain.setattr(RelayRows, "violated", lambda _: [])
+            plain.setattr(ZeroHalfCuts, "violated", lambda _: [])
+            plain.setattr(RelayCuts, "violated", lambda _: [])
             assert cost == pytest.approx(closed_tree_cost(data)), seed
 
 

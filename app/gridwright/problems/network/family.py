@@ -44,6 +44,13 @@ def _too_many_flows(most: int, instance: NetworkInstance) -> str | None:
     return f"its model would have {flows} flow variables" if flows > most else None
 
 
+def _verify_seconds(instance: NetworkInstance) -> float:
+    """A plan lists every path: n² stops for one ring of n sites, and fewer under a delay limit."""
+    pmus = sum(site.pmu for site in instance.sites)
+    is_ring = instance.faults and instance.max_delay is None and instance.links is None
+    return 5e-7 * min(pmus**2 if is_ring else 6 * (instance.faults + 1) * pmus**1.5, 8e6)
+
+
 FAMILY: Family[NetworkInstance, NetworkSolution] = Family(
     name="network",
     summary="The cheapest links that carry PMU data to a control centre in time, after any cut.",
@@ -62,7 +69,7 @@ FAMILY: Family[NetworkInstance, NetworkSolution] = Family(
         Method(
             "heuristic",
             "heuristic",
-            "Annealed ruin and repair of rings and ears, with link exchanges and relays.",
+            "Ruin and recreate with link exchanges, under simulated annealing.",
             Lazy(f"{_HERE}.heuristic.method:solve"),
             max_size=50_000,
         ),
@@ -125,4 +132,5 @@ FAMILY: Family[NetworkInstance, NetworkSolution] = Family(
     size_unit="sites",
     read_table=Lazy("gridwright.grid.readers:read_sites"),
     fast_options=_FAST_OPTIONS,
+    verify_seconds=_verify_seconds,
 )

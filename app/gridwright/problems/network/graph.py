@@ -23,7 +23,7 @@ Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 # Just inside the verifier's tolerance, so that another order of summation cannot fail a plan.
-LENIENCE = 1 + 0.99 * DELAY_TOLERANCE
+_TOLERATED = 1 + 0.99 * DELAY_TOLERANCE
 # A smaller cost or delay loses its digits, and scaling by it overflows.
 TINY = 1e-290
 
@@ -39,11 +39,12 @@ class Sites:
         self.is_centre: Flags = np.zeros(len(self.ids), dtype=np.bool_)
         self.is_centre[self.centres] = True
         self.is_terminal: Flags = np.array([site.pmu for site in instance.sites]) & ~self.is_centre
+        self.is_relay = ~(self.is_terminal | self.is_centre)
         self.terminals: Ints = np.flatnonzero(self.is_terminal)
         self.path_count = instance.faults + 1
         self.node_disjoint = instance.disjoint == "sites" and instance.faults > 0
         self.limit_on_total = instance.delay_limit_on == "cycle" and instance.faults > 0
-        self.limit = math.inf if instance.max_delay is None else instance.max_delay * LENIENCE
+        self.limit = math.inf if instance.max_delay is None else instance.max_delay * _TOLERATED
         self.geographic = any(site.lat is not None for site in instance.sites)
         places = [(s.lon, s.lat) if self.geographic else (s.x, s.y) for s in instance.sites]
         self.x, self.y = np.array(places, dtype=np.float64).T
@@ -122,7 +123,7 @@ class Graph:
     delay: Floats
     spur: Flags
     """The bridges that paths may share."""
-    gate: Ints
+    first_spur: Ints
     """For each site, the spur that its paths cross first, or -1."""
 
     def __len__(self) -> int:
@@ -159,7 +160,7 @@ class Graph:
         kept = kept | self.spur
         position = np.append(np.cumsum(kept) - 1, -1)
         fields = {n: getattr(self, n)[kept] for n in ("tail", "head", "cost", "delay", "spur")}
-        return replace(self, gate=position[self.gate], **fields)
+        return replace(self, first_spur=position[self.first_spur], **fields)
 
     def find(self, pairs: Ints) -> Ints:
         """Return the positions of those rows of two sites that are links of the graph."""
@@ -190,8 +191,8 @@ class Graph:
         """Return the spurs that the paths of some sites must cross."""
         crossed: dict[int, None] = {}
         for site in origins:
-            while (gate := int(self.gate[site])) >= 0 and gate not in crossed:
-                crossed[gate], site = None, self.beyond[site]
+            while (first_spur := int(self.first_spur[site])) >= 0 and first_spur not in crossed:
+                crossed[first_spur], site = None, self.past_spur[site]
         return list(crossed)
 
     def shareable(self, site: int) -> Flags:
@@ -201,13 +202,13 @@ class Graph:
         return shared
 
     @cached_property
-    def beyond(self) -> Ints:
+    def past_spur(self) -> Ints:
         """For each site behind a spur, that spur's end on the side of the centres."""
-        beyond, behind = np.full(len(self.sites), -1), np.flatnonzero(self.gate >= 0)
-        gates = self.gate[behind]
-        tail, head = self.tail[gates], self.head[gates]
-        beyond[behind] = np.where(self.gate[tail] == gates, head, tail)
-        return beyond
+        past_spur, behind = np.full(len(self.sites), -1), np.flatnonzero(self.first_spur >= 0)
+        spurs = self.first_spur[behind]
+        tail, head = self.tail[spurs], self.head[spurs]
+        past_spur[behind] = np.where(self.first_spur[tail] == spurs, head, tail)
+        return past_spur
 
     @cached_property
     def least_degree(self) -> Ints:
@@ -215,7 +216,7 @@ class Graph:
         need = np.where(self.sites.is_terminal, self.sites.path_count, 0)
         spurs = np.flatnonzero(self.spur)
         for ends in (self.tail[spurs], self.head[spurs]):
-            outer = ends[self.gate[ends] == spurs]
+            outer = ends[self.first_spur[ends] == spurs]
             need[outer] = np.minimum(need[outer], 1)
         return need
 
@@ -273,9 +274,9 @@ def _spurs(sites: Sites, tail: Ints, head: Ints, *, possible: bool = True) -> tu
     are then the links between strong components (Robbins' theorem).
     """
     size, root = len(sites), sites.centres[0]
-    spur, gate = np.zeros(len(tail), dtype=np.bool_), np.full(size, -1)
+    spur, first_spur = np.zeros(len(tail), dtype=np.bool_), np.full(size, -1)
     if not (possible and sites.instance.allow_spurs and sites.path_count > 1):
-        return spur, gate
+        return spur, first_spur
     merged = np.where(sites.is_centre, root, np.arange(size))
     ones, others, unit = merged[tail], merged[head], np.ones(len(tail))
     joined = csr_array((unit, (ones, others)), shape=(size, size))
@@ -290,5 +291,5 @@ def _spurs(sites: Sites, tail: Ints, head: Ints, *, possible: bool = True) -> tu
     pointed = csr_array((unit, (start, end)), shape=(size, size))
     _, block = csgraph.connected_components(pointed, connection="strong")
     spur = (block[upper] != block[lower]) & (rank[lower] >= 0)
-    gate[block[lower[spur]]] = np.flatnonzero(spur)
-    return spur, gate[block]
+    first_spur[block[lower[spur]]] = np.flatnonzero(spur)
+    return spur, first_spur[block]

@@ -65,6 +65,22 @@ def add_routes(
         if deadline and deadline.spent:
             return
         _add_route(route, instance, links, built, site, has_pmu[site])
+    if not instance.faults:
+        _orient_links(model, list(links), built)
+
+
+def _orient_links(model: Any, links: list[Ends], built: Any) -> None:
+    """Let each link carry data one way only, which gives a far better bound (Wong, 1984).
+
+    No plan is lost, since with one path for each site the fastest paths form a forest.
+    """
+    model.forward = pyo.Var(links, domain=pyo.UnitInterval)
+    model.link_is_one_way = pyo.ConstraintList()
+    room = {ends: model.forward[ends] for ends in links}
+    room |= {ends[::-1]: built[ends] - model.forward[ends] for ends in links}
+    for route in model.route.values():
+        for arc in route.delay:
+            model.link_is_one_way.add(route.takes[0, arc] <= room[arc])
 
 
 def _add_route(
@@ -73,15 +89,8 @@ def _add_route(
     centres, paths = set(instance.control_centres), range(instance.faults + 1)
     others = [other.id for other in instance.sites if other.id not in centres]
     spurs = _spurs(instance, links, site)
-    # An arc is a link in one direction. A path ends at the first control centre that it meets.
-    route.delay = {
-        (start, end): link.delay
-        for ends, link in links.items()
-        for start, end in (ends, ends[::-1])
-        if start not in centres and end != site
-    }
-    arcs = nx.DiGraph(list(route.delay))
-    arcs.add_nodes_from(others)
+    arcs = _usable_arcs(instance, links, site)
+    route.delay = nx.get_edge_attributes(arcs, "weight")
     route.takes = pyo.Var(paths, list(route.delay), domain=pyo.Binary)
 
     def flow(over: Any, on_paths: Any = paths) -> Any:
@@ -95,19 +104,23 @@ def _add_route(
     def link_is_built_and_unshared(_: Any, one: str, other: str) -> Any:
         """Eqs. (7) and (9) to (15), with both directions counted together."""
         room = len(paths) if (one, other) in spurs else 1
-        return flow([(one, other), (other, one)]) <= room * built[one, other]
+        return _row(flow([(one, other), (other, one)]) <= room * built[one, other])
 
     def relay_is_unshared(_: Any, relay: str) -> Any:
         return _row(flow(arcs.out_edges(relay)) <= pmu)
 
+    def delay(path: int) -> Any:
+        """As a share of the limit, since the solver's tolerance is absolute."""
+        unit = instance.max_delay or 1.0
+        return sum(time / unit * route.takes[path, arc] for arc, time in route.delay.items())
+
     def delay_is_within_limit(_: Any, *counted: int) -> Any:
-        """Eq. (16), divided by the limit, since the solver's tolerance is absolute."""
-        limit = instance.max_delay
-        shares = {
-            arc: min(d / limit, 2) if limit else 2 * (d > 0) for arc, d in route.delay.items()
-        }
-        share = sum(shares[arc] * route.takes[p, arc] for p in counted for arc in shares)
-        return _row(share <= (1 + DELAY_TOLERANCE) * pmu)
+        """Eq. (16)."""
+        return _row(sum(map(delay, counted)) <= (1 + DELAY_TOLERANCE) * pmu)
+
+    def paths_are_ordered(_: Any, path: int) -> Any:
+        """Symmetry breaking: a site's faster path comes first."""
+        return _row(delay(path - 1) <= delay(path))
 
     route.flow_is_conserved = pyo.Constraint(paths, others, rule=flow_is_conserved)
     route.link_is_built_and_unshared = pyo.Constraint(list(links), rule=link_is_built_and_unshared)
@@ -118,6 +131,25 @@ def _add_route(
     if instance.max_delay is not None:
         groups = [tuple(paths)] if instance.delay_limit_on == "cycle" else list(paths)
         route.delay_is_within_limit = pyo.Constraint(groups, rule=delay_is_within_limit)
+        route.paths_are_ordered = pyo.Constraint(paths[1:], rule=paths_are_ordered)
+
+
+def _usable_arcs(instance: NetworkInstance, links: dict[Ends, Link], site: str) -> Any:
+    """Return the directed links that a site's path can take in time, up to its first centre."""
+    centres, arcs = set(instance.control_centres), nx.DiGraph()
+    arcs.add_nodes_from(other.id for other in instance.sites)
+    for ends, link in links.items():
+        for start, end in (ends, ends[::-1]):
+            if start not in centres and end != site:
+                arcs.add_edge(start, end, weight=link.delay)
+    if instance.max_delay is not None:
+        since = nx.single_source_dijkstra_path_length(arcs, site)
+        until = nx.multi_source_dijkstra_path_length(arcs.reverse(copy=False), centres)
+        for start, end, delay in list(arcs.edges(data="weight")):
+            fastest = since.get(start, math.inf) + delay + until.get(end, math.inf)
+            if fastest > instance.max_delay * (1 + 2 * DELAY_TOLERANCE):
+                arcs.remove_edge(start, end)
+    return arcs
 
 
 def _row(relation: Any) -> Any:

@@ -1,4 +1,8 @@
-"""The variables of the cut model, and the pool of its rows."""
+"""The columns of the cut formulation, and the pool of its rows.
+
+A row is stored as two labels on each site (see `kernels.labels`), not as a list of columns, so it
+also has a coefficient on each column that is priced in later.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -7,14 +11,14 @@ from typing import Any, Self
 import numpy as np
 
 from gridwright.problems.network.exact.kernels.labels import (
-    Ends,
+    ColumnArrays,
     Labels,
     fill_block,
     subtract_duals,
 )
 from gridwright.problems.network.graph import Flags, Floats, Graph, Ints
 
-BLOCK_ENTRIES = 2_000_000
+BLOCK_ENTRIES = 2_000_000  # The most coefficients that are held in dense form at once.
 
 
 class Columns:
@@ -32,7 +36,9 @@ class Columns:
         first = np.append(0, np.cumsum(np.bincount(start, minlength=len(graph.sites))))
         column = (order % max(len(link), 1)).astype(np.int32)
         arcs = end[order].astype(np.int32), column, self.delay[column]
-        self.ends = Ends(self.directed, tail, head, self.delay, self.capacity, first, *arcs)
+        self.arrays = ColumnArrays(
+            self.directed, tail, head, self.delay, self.capacity, first, *arcs
+        )
 
     def __len__(self) -> int:
         return len(self.link)
@@ -57,34 +63,30 @@ class Columns:
         return boundary(side, side, self.graph.sites.path_count, is_cut=True)
 
 
-def _no_columns() -> Ints:
-    return np.zeros(0, dtype=np.int64)
-
-
 @dataclass(frozen=True)
 class Row:
-    """The columns that the labels count (see `cuts.labels`) sum to at least `need`."""
+    """An inequality `≥ rhs`, whose coefficients follow from the labels `leave` and `enter`."""
 
     leave: Floats
     enter: Floats
-    need: float
+    rhs: float
     slope: float = math.inf
-    excused: Ints = field(default_factory=_no_columns)
-    """Columns whose coefficient is `instead`, whatever the labels say."""
-    instead: float | Floats = 0.0
-    precious: bool = False
-    """It took a search to find, so it is kept after it leaves the LP."""
+    overridden: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """Columns whose coefficient is `override`, whatever the labels say."""
+    override: float | Floats = 0.0
+    pooled: bool = False
+    """It took a search to find, so it stays in the pool after it leaves the LP."""
     is_cut: bool = False
-    """It says just that all paths of a site cross one boundary."""
+    """It is a plain connectivity cut, x(δ(S)) ≥ k."""
 
 
-def boundary(leaving: Flags, entering: Flags, need: float, **more: Any) -> Row:
+def boundary(leaving: Flags, entering: Flags, rhs: float, **more: Any) -> Row:
     """Return the row on the arcs from the sites `leaving` to the sites outside `entering`."""
     leave, enter = (np.where(side, -math.inf, math.inf) for side in (leaving, entering))
-    return Row(leave, enter, need, **more)
+    return Row(leave, enter, rhs, **more)
 
 
-class Pool:
+class CutPool:
     """Rows by slot. Their coefficients are worked out for whichever columns are asked for."""
 
     def __init__(self, columns: Columns) -> None:
@@ -92,12 +94,12 @@ class Pool:
         size = len(columns.graph.sites)
         slots = min(20_000 + 4 * size, 40_000_000 // size)
         self._labels = Labels(np.empty((slots, size)), np.empty((slots, size)), np.empty(slots))
-        self.need = np.zeros(slots)
+        self.rhs = np.zeros(slots)
         self.taken = np.zeros(slots, dtype=np.bool_)
-        self.precious = np.zeros(slots, dtype=np.bool_)
+        self.pooled = np.zeros(slots, dtype=np.bool_)
         self._is_cut = np.zeros(slots, dtype=np.bool_)
-        self._pin_slot = self._pin_column = _no_columns()
-        self._pin_change = np.zeros(0)
+        self._patch_slot = self._patch_column = np.zeros(0, np.int64)
+        self._patch_change = np.zeros(0)
 
     def store(self, rows: list[Row]) -> Ints:
         """Store as many of the rows as there are free slots for, and return those."""
@@ -105,36 +107,36 @@ class Pool:
         rows = rows[: len(slots)]
         for slot, row in zip(slots.tolist(), rows, strict=True):
             self._labels.leave[slot], self._labels.enter[slot] = row.leave, row.enter
-            self._labels.slope[slot], self.need[slot] = row.slope, row.need
-            self.precious[slot], self._is_cut[slot] = row.precious, row.is_cut
+            self._labels.slope[slot], self.rhs[slot] = row.slope, row.rhs
+            self.pooled[slot], self._is_cut[slot] = row.pooled, row.is_cut
         self.taken[slots] = True
         placed = zip(slots, rows, strict=True)
-        pins = [self._pins(slot, row) for slot, row in placed if len(row.excused)]
-        if pins:
-            stored = self._pin_slot, self._pin_column, self._pin_change
-            joined = map(np.concatenate, zip(stored, *pins, strict=True))
-            self._pin_slot, self._pin_column, self._pin_change = joined
+        patches = [self._patches(slot, row) for slot, row in placed if len(row.overridden)]
+        if patches:
+            stored = self._patch_slot, self._patch_column, self._patch_change
+            joined = map(np.concatenate, zip(stored, *patches, strict=True))
+            self._patch_slot, self._patch_column, self._patch_change = joined
         return slots
 
     def free(self, slots: Ints) -> None:
-        self.taken[slots] = self.precious[slots] = False
-        self._keep_pins(self.taken[self._pin_slot])
+        self.taken[slots] = self.pooled[slots] = False
+        self._keep_patches(self.taken[self._patch_slot])
 
     def narrow(self, kept: Flags) -> None:
         """Forget the columns that are not `kept`."""
         self.columns = self.columns.only(kept)
-        self._keep_pins(kept[self._pin_column])
-        self._pin_column = (np.cumsum(kept) - 1)[self._pin_column]
+        self._keep_patches(kept[self._patch_column])
+        self._patch_column = (np.cumsum(kept) - 1)[self._patch_column]
 
     def dense(self, slots: Ints, columns: Ints) -> Floats:
         block = np.zeros((len(slots), len(columns)))
-        fill_block(self._labels, self.columns.ends, slots, columns, block)
-        if len(self._pin_slot):
-            row, column = np.full(len(self.need), -1), np.full(len(self.columns), -1, np.int32)
+        fill_block(self._labels, self.columns.arrays, slots, columns, block)
+        if len(self._patch_slot):
+            row, column = np.full(len(self.rhs), -1), np.full(len(self.columns), -1, np.int32)
             row[slots], column[columns] = np.arange(len(slots)), np.arange(len(columns))
-            row, column = row[self._pin_slot], column[self._pin_column]
+            row, column = row[self._patch_slot], column[self._patch_column]
             inside = (row >= 0) & (column >= 0)
-            block[row[inside], column[inside]] += self._pin_change[inside]
+            block[row[inside], column[inside]] += self._patch_change[inside]
         return block
 
     def sides(self, slots: Ints) -> Flags:
@@ -154,19 +156,21 @@ class Pool:
 
     def reduced_costs(self, cost: Floats, slots: Ints, duals: Floats) -> Floats:
         reduced, binding = cost.copy(), duals > 0
-        subtract_duals(self._labels, self.columns.ends, slots[binding], duals[binding], reduced)
-        if len(self._pin_slot):
-            dual_of = np.zeros(len(self.need))
+        subtract_duals(self._labels, self.columns.arrays, slots[binding], duals[binding], reduced)
+        if len(self._patch_slot):
+            dual_of = np.zeros(len(self.rhs))
             dual_of[slots] = duals
-            np.subtract.at(reduced, self._pin_column, dual_of[self._pin_slot] * self._pin_change)
+            np.subtract.at(
+                reduced, self._patch_column, dual_of[self._patch_slot] * self._patch_change
+            )
         return reduced
 
-    def _pins(self, slot: int, row: Row) -> tuple[Ints, Ints, Floats]:
-        """Return the corrections that the excused columns of a row need."""
-        labelled = np.zeros((1, len(row.excused)))
-        fill_block(self._labels, self.columns.ends, np.array([slot]), row.excused, labelled)
-        return np.full(len(row.excused), slot), row.excused, row.instead - labelled[0]
+    def _patches(self, slot: int, row: Row) -> tuple[Ints, Ints, Floats]:
+        """Return what must be added to the labels' coefficients on the overridden columns."""
+        labelled = np.zeros((1, len(row.overridden)))
+        fill_block(self._labels, self.columns.arrays, np.array([slot]), row.overridden, labelled)
+        return np.full(len(row.overridden), slot), row.overridden, row.override - labelled[0]
 
-    def _keep_pins(self, kept: Flags) -> None:
-        self._pin_slot, self._pin_column = self._pin_slot[kept], self._pin_column[kept]
-        self._pin_change = self._pin_change[kept]
+    def _keep_patches(self, kept: Flags) -> None:
+        self._patch_slot, self._patch_column = self._patch_slot[kept], self._patch_column[kept]
+        self._patch_change = self._patch_change[kept]

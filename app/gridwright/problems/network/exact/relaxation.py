@@ -1,21 +1,23 @@
-"""The LP of the cut model on some rows and columns, with a bound that holds for all columns."""
+"""The restricted LP of the cut formulation: the rows and columns that have been generated so far.
+
+For any duals y ≥ 0, y·rhs + Σ min over each column's range of (reduced cost times x) is a
+Lagrangian bound. It is taken over all columns, so neither a missing one nor a tolerance spoils it.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from gridwright.core.deadline import Deadline
-from gridwright.problems.network.exact.columns import Columns, Pool, Row
+from gridwright.optim.scaling import SCALED_TOTAL
+from gridwright.problems.network.exact.columns import Columns, CutPool, Row
+from gridwright.problems.network.exact.params import PARAMS
 from gridwright.problems.network.exact.simplex import Simplex
 from gridwright.problems.network.graph import Flags, Floats, Ints
 
-# Costs are scaled to make the first plan cost this much, far above HiGHS's tolerances.
-PLAN_COST = 1e5
-PENALTY = 1e3 * PLAN_COST
+PENALTY = 1e3 * SCALED_TOTAL
 PRICING_TOLERANCE = 1e-6
-IDLE_SOLVES = 8
-ROWS_RECALLED = 20
-VIOLATION = 0.015
+ZERO = 1e-9
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Point:
 
 
 class Relaxation:
-    """The first variable meets every row at a prohibitive cost, so the LP is always feasible."""
+    """An artificial first column meets every row at a penalty, so the LP is always feasible."""
 
     lower: Flags
     upper: Flags
@@ -40,9 +42,8 @@ class Relaxation:
     _idle: Ints
     """For each row, the solves since it last had a dual."""
 
-    def __init__(self, columns: Columns, scale: float, active: Flags) -> None:
-        self.pool = Pool(columns)
-        self.scale = scale
+    def __init__(self, columns: Columns, unit: float, active: Flags) -> None:
+        self.pool, self.unit = CutPool(columns), unit
         self._rows = np.zeros(0, dtype=np.int64)
         self._load(active)
 
@@ -66,17 +67,14 @@ class Relaxation:
         return self.pool.sides(self._rows)
 
     def price(self, point: Point) -> tuple[float, Floats]:
-        """Return the Lagrangian bound of the duals over all columns, and their reduced costs.
-
-        It holds for any non-negative duals, so neither a missing column nor a tolerance spoils it.
-        """
+        """Return the Lagrangian bound of the point's duals, and every column's reduced cost."""
         rows = self._rows[: len(point.duals)]
-        reduced, need = self.pool.reduced_costs(self.cost, rows, point.duals), self.pool.need[rows]
+        reduced, rhs = self.pool.reduced_costs(self.cost, rows, point.duals), self.pool.rhs[rows]
         chosen = np.where(reduced < 0, self.upper, self.lower)
-        return float(point.duals @ need + reduced[chosen].sum()), reduced
+        return float(point.duals @ rhs + reduced[chosen].sum()), reduced
 
     def activate(self, reduced: Floats) -> bool:
-        """Add the columns that gain most, and say whether there were any."""
+        """Add the columns of most negative reduced cost, and say whether there were any."""
         gaining = np.flatnonzero((reduced < -PRICING_TOLERANCE) & self.upper & (self._place < 0))
         most = 30 + len(self.columns.graph.sites) // 2
         if len(gaining) > most:
@@ -93,30 +91,30 @@ class Relaxation:
             self.pool.free(np.setdiff1d(np.flatnonzero(self.pool.taken), self._rows))
         slots = self.pool.store(rows)
         if violated_by:
-            met = self._slack(slots, violated_by) > -VIOLATION
+            met = self._slack(slots, violated_by) > -PARAMS.violation
             self.pool.free(slots[met])
             slots = slots[~met]
         return self._add_rows(slots)
 
-    def recall(self, point: Point) -> bool:
+    def add_pooled(self, point: Point) -> bool:
         """Bring back the most violated rows of the pool, and say whether there were any."""
-        resting = self.pool.precious.copy()
-        resting[self._rows] = False
-        if not len(slots := np.flatnonzero(resting)):
+        outside = self.pool.pooled.copy()
+        outside[self._rows] = False
+        if not len(slots := np.flatnonzero(outside)):
             return False
         slack = self._slack(slots, point)
-        worst = np.argsort(slack)[:ROWS_RECALLED]
-        return self._add_rows(slots[worst[slack[worst] < -VIOLATION]])
+        worst = np.argsort(slack)[: PARAMS.cuts_per_round]
+        return self._add_rows(slots[worst[slack[worst] < -PARAMS.violation]])
 
-    def retire(self, point: Point, idle_solves: int = IDLE_SOLVES) -> None:
-        """Remove the rows that have long been slack. The point may be priced no more."""
+    def drop_slack_rows(self, point: Point, idle_solves: int = PARAMS.idle_solves) -> None:
+        """Remove the rows that have long been slack. The point cannot be priced after this."""
         known = len(point.duals)
         self._idle[:known] = np.where(point.duals > 0, 0, self._idle[:known] + 1)
         stale = self._idle > idle_solves
         if stale.sum() > 10 + len(stale) // 10 or not idle_solves:
             self._program.delete_rows(np.flatnonzero(stale))
             leaving = self._rows[stale]
-            self.pool.free(leaving[~self.pool.precious[leaving]])
+            self.pool.free(leaving[~self.pool.pooled[leaving]])
             self._rows, self._idle = self._rows[~stale], self._idle[~stale]
 
     def restrict(self, lower: Flags, upper: Flags) -> None:
@@ -128,18 +126,18 @@ class Relaxation:
         self._program.set_bounds(self._place[columns], lower[columns], upper[columns])
         self.lower, self.upper = lower, upper
 
-    def probe(self, column: int, value: int) -> float:
+    def strong_branch(self, column: int, value: int) -> float:
         """Return about the LP's objective with one more column fixed."""
-        return min(self._program.probe(int(self._place[column]), value), PENALTY)
+        return min(self._program.strong_branch(int(self._place[column]), value), PENALTY)
 
     def _slack(self, slots: Ints, point: Point) -> Floats:
         used = point.values > 0
         activity: Floats = self.pool.dense(slots, point.columns[used]) @ point.values[used]
-        return activity - self.pool.need[slots]
+        return activity - self.pool.rhs[slots]
 
     def _load(self, active: Flags) -> None:
         self._program = Simplex(PENALTY)
-        self.cost = self.columns.cost * self.scale
+        self.cost = self.columns.cost / self.unit
         self.lower, self.upper = self.cost == 0, np.ones(len(self.cost), dtype=np.bool_)
         self._place = np.full(len(self.cost), -1)
         rows = self._rows
@@ -157,10 +155,10 @@ class Relaxation:
     def _add_rows(self, slots: Ints) -> bool:
         if not len(slots):
             return False
-        need, (row, column, value) = self.pool.need[slots], self.pool.entries(slots, self._active)
+        rhs, (row, column, value) = self.pool.rhs[slots], self.pool.entries(slots, self._active)
         row, column = np.append(np.arange(len(slots)), row), np.append(0 * slots, column + 1)
         reach = np.bincount(row[len(slots) :], np.maximum(-value, 0), len(slots))
-        self._program.add_rows(need, row, column, np.append(np.maximum(need + reach, 1), value))
+        self._program.add_rows(rhs, row, column, np.append(np.maximum(rhs + reach, 1), value))
         self._rows = np.append(self._rows, slots)
         self._idle = np.append(self._idle, np.zeros_like(slots))
         return True

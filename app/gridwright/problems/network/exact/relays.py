@@ -1,19 +1,18 @@
-"""Rows on relays. They cut off plans, but never all of the optimal ones."""
+"""Optimality cuts on relays (Steiner nodes): they cut off plans, but never all optimal ones."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from gridwright.problems.network.exact.columns import Columns, Row, boundary
-from gridwright.problems.network.exact.kernels.flows import EMPTY
-from gridwright.problems.network.exact.relaxation import Point
+from gridwright.problems.network.exact.relaxation import ZERO, Point
 from gridwright.problems.network.graph import Flags, Ints, Sites
 
 VIOLATION = 0.02
 
 
-def relays_must_branch(sites: Sites) -> bool:
-    """Say whether, but for `max_delay`, some optimal plan has three links at each of its relays.
+def relays_have_degree_three(sites: Sites) -> bool:
+    """Say whether, without `max_delay`, some optimal plan has three links at each of its relays.
 
     With distances for costs, a plan that survives a cut can be made 2-connected on the same sites
     at no cost (Frederickson and JáJá, 1982), so a relay with two links can always be left out.
@@ -22,26 +21,23 @@ def relays_must_branch(sites: Sites) -> bool:
     return is_metric and sites.path_count == 2 and len(sites.centres) == 1 < len(sites.terminals)
 
 
-class RelayRows:
+class RelayCuts:
     """Separates the rows on the relays that a point uses."""
 
     def __init__(self, columns: Columns, point: Point) -> None:
         self._columns, self._sites = columns, columns.graph.sites
-        is_used = point.values > EMPTY
+        is_used = point.values > ZERO
         self._used, self._values = point.columns[is_used], point.values[is_used]
         self._tail, self._head = columns.tail[self._used], columns.head[self._used]
-        self._is_relay = ~(self._sites.is_terminal | self._sites.is_centre)
 
     def violated(self) -> list[Row]:
-        sites = self._sites
-        if sites.instance.links is not None or self._columns.directed:
-            return list(self._dead_ends())
-        if relays_must_branch(sites) and np.isinf(sites.limit):
-            return [*self._dead_ends(), *self._forks()]
-        return [*self._dead_ends(), *self._detours()]
+        rows = list(self._dead_ends())
+        if relays_have_degree_three(self._sites) and np.isinf(self._sites.limit):
+            rows += self._degree_three()
+        return rows
 
     def _dead_ends(self) -> Iterator[Row]:
-        """Yield rows that give a relay's link another to carry its data on."""
+        """Yield rows x(δ(r) without e) ≥ x(e): a relay r is no dead end of a link e."""
         columns, used, values = self._columns, self._used, self._values
         onward = np.bincount(self._tail, values, len(self._sites))
         if not columns.directed:
@@ -49,12 +45,12 @@ class RelayRows:
         counted = 1 if columns.directed else 2
         paid = (columns.cost[used] > 0) & (columns.capacity[used] == 1)
         for ends in [self._head] if columns.directed else [self._head, self._tail]:
-            loose = self._is_relay[ends] & (counted * values > onward[ends] + VIOLATION)
+            loose = self._sites.is_relay[ends] & (counted * values > onward[ends] + VIOLATION)
             for slot in np.flatnonzero(loose & paid):
                 alone = self._flags([ends[slot]])
-                yield boundary(alone, alone, 0, excused=used[[slot]], instead=-1.0)
+                yield boundary(alone, alone, 0, overridden=used[[slot]], override=-1.0)
 
-    def _forks(self) -> Iterator[Row]:
+    def _degree_three(self) -> Iterator[Row]:
         """Yield rows x(δ(R)) ≥ 3 x(u : R), for a set R of relays and a site u outside it.
 
         In a minimally 2-connected graph the sites with three links form a forest, and no other
@@ -78,26 +74,7 @@ class RelayRows:
             heaviest = max(outside, key=outside.__getitem__, default=-1)
             if 3 * outside.get(heaviest, 0.0) > sum(outside.values()) + VIOLATION:
                 side, links = self._flags(list(members)), self._between(heaviest, list(members))
-                yield boundary(side, side, 0, excused=links, instead=-2.0)
-
-    def _detours(self) -> Iterator[Row]:
-        """Yield rows that let a relay r lie just between u and v only where u-v is built too.
-
-        Otherwise u-v would be cheaper and faster. So 2 x(ru) ≤ Σ x(rv) + min(x(rv), x(uv)) over v,
-        and a row takes one side of each minimum.
-        """
-        around = self._neighbours()
-        for relay in self._paid_relays(around):
-            for site, value in around[relay].items():
-                others = {other: share for other, share in around[relay].items() if other != site}
-                short = {v: x for v in others if (x := around[site].get(v, 0.0)) < others[v]}
-                total = sum(share + short.get(other, share) for other, share in others.items())
-                if short and 2 * value > total + VIOLATION:
-                    own = self._between(relay, [site])
-                    halved = [self._between(end, list(short)) for end in (relay, site)]
-                    links, alone = np.concatenate([own, *halved]), self._flags([relay])
-                    weights = np.append(-1.0, np.full(len(links) - 1, 0.5))
-                    yield boundary(alone, alone, 0, excused=links, instead=weights)
+                yield boundary(side, side, 0, overridden=links, override=-2.0)
 
     def _neighbours(self) -> dict[int, dict[int, float]]:
         around: dict[int, dict[int, float]] = {}
@@ -110,10 +87,10 @@ class RelayRows:
         """Return the relays in use that have no free link, which every plan is taken to build."""
         free = self._columns.cost[self._used] == 0
         exempt = {*self._tail[free].tolist(), *self._head[free].tolist()}
-        return {site for site in around if self._is_relay[site]} - exempt
+        return {site for site in around if self._sites.is_relay[site]} - exempt
 
     def _between(self, site: int, others: list[int]) -> Ints:
-        ends = self._columns.ends
+        ends = self._columns.arrays
         arcs = slice(ends.first[site], ends.first[site + 1])
         found: Ints = ends.arc_column[arcs][self._flags(others)[ends.arc_head[arcs]]]
         return found.astype(np.int64)

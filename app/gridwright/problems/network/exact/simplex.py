@@ -11,15 +11,15 @@ import numpy as np
 
 from gridwright.core.deadline import Deadline
 from gridwright.optim.highs import Program
+from gridwright.problems.network.exact.params import PARAMS
 from gridwright.problems.network.graph import Flags, Floats, Ints
 
-PROBE_ITERATIONS = 30
-ITERATIONS_BETWEEN_LOOKS = 1_000
+ITERATIONS_PER_CALL = 1_000
 _Status = highspy.HighsModelStatus
 
 
 class Simplex:
-    """Minimises over rows `≥ need`. It starts with one column in [0, 1], of cost `penalty`."""
+    """Minimises over rows `≥ rhs`. It starts with one column in [0, 1], of cost `penalty`."""
 
     def __init__(self, penalty: float) -> None:
         devex = 1
@@ -35,9 +35,9 @@ class Simplex:
         entries = _packed(len(cost), column, row, value)
         self._highs.addCols(len(cost), cost, lower.astype(float), upper.astype(float), *entries)
 
-    def add_rows(self, need: Floats, row: Ints, column: Ints, value: Floats) -> None:
-        entries = _packed(len(need), row, column, value)
-        self._highs.addRows(len(need), need, np.full(len(need), math.inf), *entries)
+    def add_rows(self, rhs: Floats, row: Ints, column: Ints, value: Floats) -> None:
+        entries = _packed(len(rhs), row, column, value)
+        self._highs.addRows(len(rhs), rhs, np.full(len(rhs), math.inf), *entries)
 
     def set_bounds(self, columns: Ints, lower: Flags, upper: Flags) -> None:
         limits = lower.astype(float), upper.astype(float)
@@ -46,7 +46,7 @@ class Simplex:
     def solve(self, deadline: Deadline) -> tuple[float, Floats, Floats, Floats] | None:
         """Return the objective, values, reduced costs and duals, or None if time ran out."""
         restarted = False
-        while (status := self._run(ITERATIONS_BETWEEN_LOOKS)) != _Status.kOptimal:
+        while (status := self._run(ITERATIONS_PER_CALL)) != _Status.kOptimal:
             if deadline.spent or (restarted and status != _Status.kIterationLimit):
                 return None
             if status != _Status.kIterationLimit:  # Numerical trouble: take a fresh basis.
@@ -56,10 +56,10 @@ class Simplex:
         values, reduced, duals = map(np.array, (found.col_value, found.col_dual, found.row_dual))
         return self._highs.getObjectiveValue(), values, reduced, duals
 
-    def probe(self, column: int, value: int) -> float:
+    def strong_branch(self, column: int, value: int) -> float:
         """Return the objective after a few iterations with a free column fixed."""
         self._highs.changeColBounds(column, value, value)
-        self._run(PROBE_ITERATIONS)
+        self._run(PARAMS.strong_iterations)
         objective = float(self._highs.getObjectiveValue())
         self._highs.changeColBounds(column, 0.0, 1.0)
         return objective

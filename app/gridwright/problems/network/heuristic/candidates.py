@@ -1,4 +1,4 @@
-"""The links that the heuristic chooses from, when every pair of sites is a candidate."""
+"""The heuristic's sparse candidate graph: nearest neighbours and Delaunay triangulations."""
 
 from collections.abc import Iterator
 
@@ -7,11 +7,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from gridwright.problems.network.graph import Graph, Ints, Sites, direct_delay
-
-ALL_PAIRS_UP_TO = 30
-NEIGHBOURS = 10
-HUB = 20
-TERMINALS_NEAR_A_RELAY = 6
+from gridwright.problems.network.heuristic.params import PARAMS
 
 
 def promising_links(sites: Sites, kept: Ints) -> Graph:
@@ -20,19 +16,19 @@ def promising_links(sites: Sites, kept: Ints) -> Graph:
     A site that any links can serve can be served by these, and one that cannot has its fastest
     paths among them.
     """
-    if sites.instance.links is not None or len(sites) <= ALL_PAIRS_UP_TO:
+    if sites.instance.links is not None or len(sites) <= PARAMS.all_pairs_up_to:
         return Graph.whole(sites)
     everyone, count = np.arange(len(sites)), sites.path_count
     needed = np.concatenate([sites.terminals, sites.centres])
-    near = _nearest(sites, everyone, everyone, NEIGHBOURS + count)
+    near = _nearest(sites, everyone, everyone, PARAMS.neighbours + count)
     centres = _nearest(sites, everyone, sites.centres, count)
-    among = len(needed) if len(needed) <= ALL_PAIRS_UP_TO else NEIGHBOURS + 2 * count
+    among = len(needed) if len(needed) <= PARAMS.all_pairs_up_to else PARAMS.neighbours + 2 * count
     pairs = [
         kept,
-        _rows(everyone, near),
-        _rows(everyone, centres),
-        _rows(needed, _nearest(sites, needed, needed, among)),
-        _rows(everyone, _nearest(sites, everyone, needed, TERMINALS_NEAR_A_RELAY)),
+        _pairs(everyone, near),
+        _pairs(everyone, centres),
+        _pairs(needed, _nearest(sites, needed, needed, among)),
+        _pairs(everyone, _nearest(sites, everyone, needed, 6)),
         *_triangulations(sites, needed),
         *_fastest_first_hops(sites, near),
     ]
@@ -45,12 +41,12 @@ def _nearest(sites: Sites, origins: Ints, among: Ints, count: int) -> Ints:
     return found
 
 
-def _rows(origins: Ints, targets: Ints) -> Ints:
+def _pairs(origins: Ints, targets: Ints) -> Ints:
     return np.column_stack([np.repeat(origins, targets.shape[1]), targets.ravel()])
 
 
 def _triangulations(sites: Sites, chosen: Ints) -> Iterator[Ints]:
-    """Yield links between clusters, and from ever thinner samples the long ones that save delay."""
+    """Yield Delaunay edges, which join clusters; those of smaller samples save delay."""
     chosen = np.random.default_rng(0).permutation(chosen)
     whole = len(chosen)
     while len(chosen) > 4:
@@ -64,10 +60,10 @@ def _triangulations(sites: Sites, chosen: Ints) -> Iterator[Ints]:
 
 
 def _within_two_steps(edges: Ints, size: int) -> Ints:
-    """Return the edges, and the pairs that two of them join at a site that is no great hub."""
+    """Return the edges, and the pairs that two of them join at a site of low degree."""
     joined = csr_array((np.ones(len(edges)), tuple(edges.T)), shape=(size, size))
     joined = joined + joined.T
-    through = joined[np.flatnonzero(np.diff(joined.indptr) <= HUB)]
+    through = joined[np.flatnonzero(np.diff(joined.indptr) <= 20)]
     return np.column_stack((joined + through.T @ through).nonzero()).astype(np.int64)
 
 
@@ -90,4 +86,4 @@ def _fastest_first_hops(sites: Sites, near: Ints) -> Iterator[Ints]:
     for site in terminals[late]:
         through = sites.delay(site, everyone) + onward
         through[site] = np.inf
-        yield _rows(np.array([site]), np.argpartition(through, count - 1)[None, :count])
+        yield _pairs(np.array([site]), np.argpartition(through, count - 1)[None, :count])

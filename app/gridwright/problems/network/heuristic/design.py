@@ -1,38 +1,33 @@
 """A plan on a graph, held in the arrays of the compiled search."""
 
 import math
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from gridwright.problems.network.graph import Flags, Graph, Ints
 from gridwright.problems.network.heuristic.kernels import entry, state
 from gridwright.problems.network.heuristic.kernels.witness import HEADER, ORIGIN
+from gridwright.problems.network.heuristic.params import PARAMS
 from gridwright.problems.network.schema import NetworkSolution
 
 # Paths are kept short enough for all of them to be listed in about this many stops.
 MOST_STOPS = 8_000_000
+# A kernel returns after this much work, so that the deadline is heeded.
+WORK_PER_CALL = 2_000_000
 
 
 class Design:
     """Built links, and for each served terminal the paths that witness it."""
 
-    def __init__(self, graph: Graph, built: Flags, *, seed: int = 0, memory: int = 1) -> None:
-        """`memory` is how many refused link sets to remember, a power of two."""
-        self.graph = graph
-        self.net = _net(graph, built, np.random.default_rng(seed % 2**64))
+    def __init__(
+        self, graph: Graph, built: Flags, random: np.random.Generator, hash_size: int = 1
+    ) -> None:
+        """`hash_size` is how many infeasible link sets to remember, a power of two."""
+        self.graph, self.net = graph, _net(graph, built, random, hash_size)
         self.status = self.net.status[0]
-        size = len(graph.sites)
-        self.work = state.Work(
-            frame=np.zeros(state.DEEPEST_EXCHANGE, state.FRAME),
-            move=np.empty(len(graph), np.int64),
-            log=np.empty(len(graph), np.int64),
-            waiting=np.empty(size, np.int64),
-            lowered=np.empty(size, np.int64),
-            ruined=np.zeros(state.LARGEST_RUIN, np.int64),
-            tree=np.empty(size, np.int64),
-            basis=np.empty(len(graph) + 1, np.int64),
-            refused=np.zeros(memory, np.int64),
-        )
         self.set_limit(graph.sites.limit)
 
     def set_limit(self, limit: float) -> None:
@@ -40,71 +35,90 @@ class Design:
         self.status["path_limit"] = limit
         self.status["total_limit"] = limit if sites.limit_on_total else limit * sites.path_count
 
+    def examine(self, sites: Ints, first: int) -> int:
+        """Give some `sites`, from `first` on, their `verdict`; return the next to do."""
+        return self._perform(entry.EXAMINE, sites, first)
+
+    def construct(self, sites: Ints, first: int, *, improve: bool) -> int:
+        """Serve some `sites`, from `first` on; return the next, or the complement of a failure."""
+        self.status["depth"], self.status["breadth"] = PARAMS.exchanges[0] if improve else (0, 0)
+        return self._perform(entry.CONSTRUCT, sites, first)
+
+    def anneal(self, rounds: int, work: float) -> None:
+        self._perform(entry.ANNEAL, self.net.order, self.status["rounds"] + rounds, work)
+
     def adopt(self, site: int, paths: list[list[int]]) -> bool:
         """Build a site's paths, and keep them as its witness if there is room."""
-        for lane, path in enumerate(paths):
+        for number, path in enumerate(paths):
             links = self.graph.along(path)
-            steps = self.net.step[lane * (len(self.graph.sites) + 1) :][: len(path)]
+            steps = self.net.step[number * (len(self.graph.sites) + 1) :][: len(path)]
             steps["site"], steps["link"][1:] = path, links
             steps["time"] = np.cumsum([0.0, *self.graph.delay[links]])
-            self.net.length[lane] = len(links)
-        return entry.adopt(self.net, self.work, site)
+            self.net.length[number] = len(links)
+        return bool(self._perform(entry.ADOPT, self.net.order, site))
 
-    def plan(self, field: str) -> NetworkSolution:
+    def plan(self, field: str = "witness") -> NetworkSolution:
         """Return the plan of the witnesses in a field of the sites: `witness` or `best`."""
-        graph, ids = self.graph, self.graph.sites.ids
-        members: dict[int, list[str]] = {}
-        terminals = graph.sites.terminals
-        for site, bundle in zip(terminals, self.net.site[field][terminals].tolist(), strict=True):
-            members.setdefault(bundle, []).append(ids[site])
-        used = np.zeros(len(graph), dtype=np.bool_)
-        paths: dict[str, list[list[str]]] = {}
-        for bundle, names in members.items():
-            links = self.links_of(bundle)
-            lanes = [[ids[stop] for stop in self.stops(bundle, lane)] for lane in links]
-            own, starts = _paths_from(lanes, names)
-            paths |= own
-            for lane, start in zip(links, starts, strict=True):
-                used[lane[start:]] = True
-        return graph.sites.plan(np.column_stack([graph.tail[used], graph.head[used]]), paths)
+        return self.snapshot(field)()
 
-    def links_of(self, bundle: int) -> list[Ints]:
-        """Return the links of each path of a bundle."""
-        pool, place, lanes = self.net.pool, bundle + HEADER, []
-        for _ in range(self.graph.sites.path_count):
-            lanes.append(pool[place + 1 : place + 1 + pool[place]])
-            place += 1 + pool[place]
-        return lanes
+    def snapshot(self, field: str = "witness") -> Callable[[], NetworkSolution]:
+        """Return a function that gives the present `plan`, whatever the search does meanwhile."""
+        pool, terminals = self.net.pool[: self.status["pool_top"]], self.graph.sites.terminals
+        return cache(partial(_plan, self.graph, pool.copy(), self.net.site[field][terminals]))
 
-    def stops(self, bundle: int, links: Ints) -> list[int]:
-        origin = int(self.net.pool[bundle + ORIGIN])
-        turns = np.bitwise_xor.accumulate(self.graph.tail[links] ^ self.graph.head[links])
-        return [origin, *(turns ^ origin).tolist()]
+    def _perform(self, task: int, sites: Ints, number: int, work: float = WORK_PER_CALL) -> int:
+        return entry.perform(self.net, task, sites, int(number), int(self.status["work"] + work))
+
+
+def read_witness(graph: Graph, pool: Any, witness: int) -> tuple[list[Ints], list[list[int]]]:
+    """Return the links of each path of a witness, and its sites."""
+    origin, place, links, stops = int(pool[witness + ORIGIN]), witness + HEADER, [], []
+    for _ in range(graph.sites.path_count):
+        links.append(own := pool[place + 1 : place + 1 + pool[place]])
+        # The XOR of a link's ends turns either of them into the other.
+        onward = np.bitwise_xor.accumulate(graph.tail[own] ^ graph.head[own]) ^ origin
+        stops.append([origin, *onward.tolist()])
+        place += 1 + pool[place]
+    return links, stops
+
+
+def _plan(graph: Graph, pool: Any, witnesses: Ints) -> NetworkSolution:
+    ids, members = graph.sites.ids, dict[int, list[str]]()
+    for site, witness in zip(graph.sites.terminals, witnesses.tolist(), strict=True):
+        members.setdefault(witness, []).append(ids[site])
+    used, paths = np.zeros(len(graph), dtype=np.bool_), {}
+    for witness, names in members.items():
+        links, stops = read_witness(graph, pool, witness)
+        own, starts = _paths_from([[ids[stop] for stop in path] for path in stops], names)
+        paths.update(own)
+        for path, start in zip(links, starts, strict=True):
+            used[path[start:]] = True
+    return graph.sites.plan(np.column_stack([graph.tail[used], graph.head[used]]), paths)
 
 
 def _paths_from(
-    lanes: list[list[str]], names: list[str]
+    paths: list[list[str]], names: list[str]
 ) -> tuple[dict[str, list[list[str]]], list[int]]:
-    """Return the paths that a bundle gives some sites, and where each lane comes into use."""
-    if names == [lanes[0][0]]:
-        return {names[0]: lanes}, [0] * len(lanes)
-    places = [{name: place for place, name in enumerate(lane)} for lane in lanes]
-    if len(lanes) == 1:
+    """Return the paths that a witness gives some sites, and how much of its own they leave out."""
+    if names == [paths[0][0]]:
+        return {names[0]: paths}, [0] * len(paths)
+    places = [{name: place for place, name in enumerate(path)} for path in paths]
+    if len(paths) == 1:
         starts = [min(places[0][name] for name in names)]
-        return {name: [lanes[0][places[0][name] :]] for name in names}, starts
-    paths, wanted, starts = {}, set(names), [len(lane) for lane in lanes]
+        return {name: [paths[0][places[0][name] :]] for name in names}, starts
+    found, wanted, starts = {}, set(names), [len(path) for path in paths]
     for one, other in ((0, 1), (1, 0)):
-        lane, met, met_other = lanes[one], 0, 0
-        for place, name in enumerate(lane):
+        path, met, met_other = paths[one], 0, 0
+        for place, name in enumerate(path):
             if name in places[other]:
                 met, met_other = place, places[other][name]
-            if name in wanted and name not in paths:
-                paths[name] = [lane[place:], lane[place:met:-1] + lanes[other][met_other:]]
+            if name in wanted and name not in found:
+                found[name] = [path[place:], path[place:met:-1] + paths[other][met_other:]]
                 starts[one], starts[other] = min(starts[one], met), min(starts[other], met_other)
-    return paths, starts
+    return found, starts
 
 
-def _net(graph: Graph, built: Flags, random: np.random.Generator) -> state.Net:
+def _net(graph: Graph, built: Flags, random: np.random.Generator, hash_size: int) -> state.Net:
     sites, count = graph.sites, graph.sites.path_count
     size, terminals = len(sites), sites.terminals
     link = np.zeros(len(graph), state.LINK)
@@ -112,20 +126,21 @@ def _net(graph: Graph, built: Flags, random: np.random.Generator) -> state.Net:
     for name in ("tail", "head", "cost", "delay"):
         link[name] = getattr(graph, name)
     link["capacity"], link["built"] = np.where(graph.spur, count, 1), built
-    link["fixed"], link["culprit"] = graph.spur | (graph.cost == 0), -1
+    link["fixed"], link["last_failed"] = graph.spur | (graph.cost == 0), -1
 
-    site, arc, live = _adjacency(graph, built)
-    site["centre"], site["least"], site["gate"] = sites.is_centre, graph.least_delay, graph.gate
-    site["guide"] = np.where(sites.is_centre, 0.0, math.inf)
-    for name in ("witness", "saved", "best"):
-        site[name] = -1
-    site["full_need"], site["beyond"] = graph.least_degree, graph.beyond
+    site, arc, built_arc = _adjacency(graph, built)
+    site["centre"], site["full_need"] = sites.is_centre, graph.least_degree
+    site["estimate"] = np.where(sites.is_centre, 0.0, math.inf)
+    for name in ("least_delay", "first_spur", "past_spur"):
+        site[name] = getattr(graph, name)
+    site["witness"] = site["saved"] = site["best"] = -1
 
     status = np.zeros(1, state.STATUS)
-    status["paths"], status["apart"] = count, sites.node_disjoint
-    status["longest"], status["patience"] = MOST_STOPS // max(len(terminals), 1), 1
-    status["random"], status["fingerprint"] = random.integers(1, 2**63 - 1, 2)
-    status["round_id"] = status["freeze_id"] = 1
+    status["paths"], status["node_disjoint"] = count, sites.node_disjoint
+    status["most_steps"] = MOST_STOPS // max(len(terminals), 1)
+    status["node_limit"], status["metric"] = PARAMS.node_limit, sites.instance.links is None
+    status["random"], status["hash"] = random.integers(1, 2**63 - 1, 2)
+    status["round_id"] = status["tabu_id"] = 1
     status["best_cost"], status["cost"] = math.inf, graph.cost[built].sum()
     stops = min(len(terminals) * (count * size + HEADER), MOST_STOPS)
     return state.Net(
@@ -133,7 +148,7 @@ def _net(graph: Graph, built: Flags, random: np.random.Generator) -> state.Net:
         site=site,
         link=link,
         arc=arc,
-        live=live,
+        built_arc=built_arc,
         label=np.zeros(2 * size, state.LABEL),
         heap=np.empty(6 * len(graph) + 4 * size, state.QUEUED),
         step=np.zeros(count * (size + 1), state.STEP),
@@ -142,7 +157,11 @@ def _net(graph: Graph, built: Flags, random: np.random.Generator) -> state.Net:
         conflict=np.zeros(state.DEEPEST_CONFLICT, state.CONFLICT),
         pool=np.empty(6 * stops + 50_000, np.int32),
         order=terminals[np.argsort(-graph.least_delay[terminals], kind="stable")],
-        centres=sites.centres,
+        frame=np.zeros(max(PARAMS.exchanges)[0] + 2, state.FRAME),
+        ruined=np.zeros(PARAMS.largest_ruin, np.int64),
+        infeasible=np.zeros(hash_size, np.int64),
+        **{name: np.empty(len(graph), np.int64) for name in ("move", "log")},
+        **{name: np.empty(size, np.int64) for name in ("waiting", "lowered")},
     )
 
 
@@ -158,5 +177,5 @@ def _adjacency(graph: Graph, built: Flags) -> tuple[np.ndarray, np.ndarray, np.n
     site["last"] = np.cumsum(np.bincount(owner, minlength=size))
     site["first"][1:] = site["last"][:-1]
     site["degree"] = np.bincount(owner[built[links]], minlength=size)
-    live = arc[np.append(np.argsort(2 * owner + ~built[links], kind="stable"), len(links))]
-    return site, arc, live
+    built_arc = arc[np.append(np.argsort(2 * owner + ~built[links], kind="stable"), len(links))]
+    return site, arc, built_arc

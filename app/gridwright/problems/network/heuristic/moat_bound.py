@@ -1,4 +1,11 @@
-"""A lower bound that needs no linear program."""
+"""The moat bound: a feasible dual solution of the cut relaxation, found without a linear program.
+
+Moats grow at one rate around the terminals and the merged centres, and k links must cross each.
+Their widths sum to half of the terminals' minimum spanning tree, plus half of its longest edge.
+
+Reference: Goemans and Williamson, "A general approximation technique for constrained forest
+problems" (1995).
+"""
 
 import math
 
@@ -11,13 +18,8 @@ from gridwright.problems.network.graph import Floats, Graph, Sites
 EXACT_TREE_UP_TO = 3_000
 
 
-def quick_bound(graph: Graph) -> float:
-    """Return the value of moats grown around the terminals and the merged centres.
-
-    Every moat must be crossed by all the paths of a site. Grown at one pace, their widths sum to
-    half of the terminals' spanning tree and half of its longest edge again (Goemans and
-    Williamson, 1995). Where every pair is a candidate, `graph` may be any part of them.
-    """
+def moat_bound(graph: Graph) -> float:
+    """Return the bound. Where every pair is a candidate, `graph` may be any part of them."""
     sites = graph.sites
     if sites.instance.links is None and len(sites) > 2:
         forced, edges = 0.0, sites.instance.cost_per_km * _tree_of_points(sites)

@@ -1,4 +1,4 @@
-"""Decides which sites a set of links can serve, and explains an instance that has no plan."""
+"""Finds each site's paths on a given set of links, and explains an instance that has no plan."""
 
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
@@ -9,27 +9,29 @@ from gridwright.core.deadline import Deadline
 from gridwright.core.errors import name_some
 from gridwright.core.run import Outcome
 from gridwright.problems.network.graph import Flags, Graph, Ints, Sites
-from gridwright.problems.network.heuristic.design import Design
+from gridwright.problems.network.heuristic.design import WORK_PER_CALL, Design, read_witness
 from gridwright.problems.network.heuristic.flow_model import FlowModel
 from gridwright.problems.network.heuristic.kernels import entry
 from gridwright.problems.network.heuristic.kernels.state import FOUND, NONE, UNDECIDED
 from gridwright.problems.network.schema import NetworkSolution
 
-SLICE = 2_000_000
 SITES_DETAILED = 10
 Paths = list[list[int]]
 
 
 class Router:
-    """Answers for the links `built` of a graph, by default all of them."""
+    """Routes on the links `built` of a graph, by default all of them."""
 
     def __init__(self, graph: Graph, built: Flags | None = None) -> None:
         self.graph = graph if built is None else graph.only(built)
-        self.design = Design(self.graph, np.ones(len(self.graph), dtype=np.bool_))
+        everything = np.ones(len(self.graph), dtype=np.bool_)
+        self.design = Design(self.graph, everything, np.random.default_rng(0))
         self._any_pair = built is None and graph.sites.instance.links is None
-        patience = max(50, SLICE // (4 * len(graph.sites)))
-        self.design.status["patience"] = 1 if self._any_pair else patience
-        self.design.status["longest"] = np.iinfo(np.int64).max
+        nodes = 1 if self._any_pair else max(50, WORK_PER_CALL // (4 * len(graph.sites)))
+        self.design.status["node_limit"], self.design.status["most_steps"] = nodes, 2**62
+
+    def serves_all(self, deadline: Deadline, share: float = 1.0) -> bool:
+        return not any(map(len, self.unserved(deadline, share)))
 
     def unserved(self, deadline: Deadline, share: float = 1.0) -> tuple[Ints, Ints]:
         """Return the terminals proved to have no paths, and those left undecided.
@@ -41,8 +43,7 @@ class Router:
         order, verdicts = design.net.order, design.net.site["verdict"]
         verdicts[order] = UNDECIDED
         while done < len(order) and not (done and deadline.spent):
-            until = design.status["work"] + SLICE
-            done = entry.examine(design.net, design.work, order, done, until)
+            done = design.examine(order, done)
         deadline = deadline.part(share=share)
         for site in order[:done][verdicts[order[:done]] == UNDECIDED].tolist():
             verdict, paths = self._decide(site, self.graph.sites.limit, deadline)
@@ -52,20 +53,19 @@ class Router:
         return order[verdicts[order] == NONE], order[verdicts[order] == UNDECIDED]
 
     def paths(self, site: int, limit: float, deadline: Deadline) -> tuple[int, Paths]:
-        """Return the verdict on one site under a limit, and its paths. Witnesses are lost."""
+        """Return the verdict on one site under a limit, and its paths. It clears witnesses."""
         design = self.design
         design.set_limit(limit)
         design.status["pool_top"] = 0
         record = design.net.site[site]
         record["witness"] = -1
         alone = np.array([site])
-        entry.examine(design.net._replace(order=alone), design.work, alone, 0, 2**62)
+        entry.perform(design.net._replace(order=alone), entry.EXAMINE, alone, 0, 2**62)
         if record["verdict"] == UNDECIDED:
             return self._decide(site, limit, deadline)
         if record["verdict"] == NONE:
             return NONE, []
-        bundle = record["witness"]
-        return FOUND, [design.stops(bundle, links) for links in design.links_of(bundle)]
+        return FOUND, read_witness(self.graph, design.net.pool, record["witness"])[1]
 
     def delay_of(self, paths: Paths) -> float:
         """Return the figure that `max_delay` limits."""
@@ -85,7 +85,7 @@ class Router:
         return None if verdict == UNDECIDED else best
 
     def _decide(self, site: int, limit: float, deadline: Deadline) -> tuple[int, Paths]:
-        """Settle a site that the compiled search left open."""
+        """Decide a site that the compiled search left undecided."""
         if not self._any_pair or len(self.graph.sites) == 2:
             return self._by_milp(site, limit, deadline)
         paths = self._fastest_of_any_pair(site)

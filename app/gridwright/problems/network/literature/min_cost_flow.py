@@ -10,7 +10,7 @@ from gridwright.problems.network.graph import Graph, Sites
 from gridwright.problems.network.heuristic.candidates import promising_links
 from gridwright.problems.network.heuristic.kernels.state import FOUND
 from gridwright.problems.network.heuristic.router import Router, prove_infeasible
-from gridwright.problems.network.literature.rings import judged
+from gridwright.problems.network.literature.rings import outcome_of
 from gridwright.problems.network.schema import NetworkInstance, NetworkSolution
 
 
@@ -42,4 +42,4 @@ def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[Netwo
                 or Outcome()
             )
         delays[site] = np.array([true_delay[graph.along(path)].sum() for path in paths[site]])
-    return judged(sites, sites.plan_of_paths(paths), delays, run)
+    return outcome_of(sites, sites.plan_of_paths(paths), delays, run)

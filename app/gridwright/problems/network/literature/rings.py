@@ -1,4 +1,4 @@
-"""What the paper's heuristics share: turning rings into a plan, and owning up to a late one."""
+"""What the paper's heuristics share: turning rings into a plan, and reporting a late one."""
 
 from decimal import ROUND_CEILING
 
@@ -8,7 +8,7 @@ from gridwright.core.errors import name_some
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.network.graph import Floats, Sites
 from gridwright.problems.network.heuristic.candidates import promising_links
-from gridwright.problems.network.heuristic.moat_bound import quick_bound
+from gridwright.problems.network.heuristic.moat_bound import moat_bound
 from gridwright.problems.network.heuristic.router import prove_infeasible, rounded
 from gridwright.problems.network.schema import NetworkSolution
 
@@ -23,7 +23,7 @@ def ring_outcome(
     if len(sites) == 2 and rings:
         site, centre = rings[0][0], int(sites.centres[0])
         delays = {site: np.repeat(sites.delay(site, centre), 2)}
-        return judged(sites, sites.plan_of_paths({site: [[site, centre]] * 2}), delays, run)
+        return outcome_of(sites, sites.plan_of_paths({site: [[site, centre]] * 2}), delays, run)
     centre, delays, paths = int(sites.centres[0]), {}, {}
     links: set[tuple[int, int]] = set()
     for ring in rings:
@@ -35,7 +35,7 @@ def ring_outcome(
             if site not in delays:
                 paths[names[place]] = [names[place::-1], names[place:]]
                 delays[site] = np.array([along[place - 1], along[-1] - along[place - 1]])
-    return judged(sites, sites.plan(sorted(links), paths), delays, run)
+    return outcome_of(sites, sites.plan(sorted(links), paths), delays, run)
 
 
 def best_relay(sites: Sites, site: int) -> int:
@@ -46,7 +46,7 @@ def best_relay(sites: Sites, site: int) -> int:
     return int(detour.argmin())
 
 
-def judged(
+def outcome_of(
     sites: Sites, plan: NetworkSolution, delays: dict[int, Floats], run: Run[NetworkSolution]
 ) -> Outcome[NetworkSolution]:
     """Return a plan with the quick bound if its paths' delays are in time, and else why not."""
@@ -60,7 +60,7 @@ def judged(
     if (late or len(sites) == 2) and (refusal := prove_infeasible(graph, run.deadline)):
         return refusal
     if not late:
-        return Outcome(plan, quick_bound(graph))
+        return Outcome(plan, moat_bound(graph))
     needed = rounded(max(figures.values()), ROUND_CEILING)
     reason = (
         f"This method's plan is late for sites {name_some(sites.ids[site] for site in late)}: it "

@@ -1,9 +1,9 @@
 """The verifier's own reading of a plan's links: their cost, their delay, and which are spurs."""
 
 import math
-from collections import defaultdict
 from functools import cached_property
 
+import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,7 +16,6 @@ from gridwright.problems.network.schema import (
 )
 
 Pair = tuple[int, int]
-ANY_CENTRE = -1
 
 
 def pair_of(one: int, other: int) -> Pair:
@@ -72,12 +71,9 @@ class PlanLinks:
             return set()
         if self._instance.links is None:
             return {(0, 1)} if len(self.ids) == 2 else set()
-        node = np.where(self.is_centre, ANY_CENTRE, np.arange(len(self.ids))).tolist()
-        around: dict[int, list[tuple[int, Pair]]] = defaultdict(list)
-        for pair in self._candidates:
-            around[node[pair[0]]].append((node[pair[1]], pair))
-            around[node[pair[1]]].append((node[pair[0]], pair))
-        return _bridges(around)
+        node = np.where(self.is_centre, -1, np.arange(len(self.ids))).tolist()
+        graph = nx.MultiGraph([(node[a], node[b], (a, b), {}) for a, b in self._candidates])
+        return {pair for a, b in nx.bridges(graph) for pair in graph[a][b]}
 
     def _is_candidate(self, pair: Pair) -> bool:
         return pair[0] != pair[1] and (self._instance.links is None or pair in self._candidates)
@@ -90,26 +86,3 @@ class PlanLinks:
             cost = 0.0 if link.existing else cost if link.cost is None else link.cost
             delay = delay if link.delay is None else link.delay
         return cost, delay + instance.delay_per_hop
-
-
-def _bridges(around: dict[int, list[tuple[int, Pair]]]) -> set[Pair]:
-    """Return the bridges that the centres reach, by Tarjan's low points."""
-    depth, low, bridges = {ANY_CENTRE: 0}, {ANY_CENTRE: 0}, set()
-    stack = [(ANY_CENTRE, (ANY_CENTRE, ANY_CENTRE), iter(around[ANY_CENTRE]))]
-    while stack:
-        node, entry, onward = stack[-1]
-        for neighbour, pair in onward:
-            if neighbour not in depth:
-                depth[neighbour] = low[neighbour] = len(stack)
-                stack.append((neighbour, pair, iter(around[neighbour])))
-                break
-            if pair != entry:
-                low[node] = min(low[node], depth[neighbour])
-        else:
-            stack.pop()
-            if stack:
-                parent = stack[-1][0]
-                low[parent] = min(low[parent], low[node])
-                if low[node] == depth[node]:
-                    bridges.add(entry)
-    return bridges

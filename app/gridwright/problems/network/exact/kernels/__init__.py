@@ -1,1 +1,1 @@
-"""Compiled separation and pricing for the cut model."""
+"""The compiled parts of separation and pricing."""

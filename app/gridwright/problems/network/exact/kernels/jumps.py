@@ -1,7 +1,11 @@
-"""Finds a light set of links that meets every timely path of a site.
+"""Separation of jump inequalities, by branch and bound.
 
-Disjoint timely paths cross such a set once each, so an LP solution that puts less weight on it is
-cut off. These are the jump inequalities of Dahl (1999), with delays in place of hops.
+A jump is a set J of links that meets every timely path of a terminal, that is, every path within
+the delay limit. Each of k disjoint paths crosses it, so x(J) ≥ k. The lightest jump is a minimum
+length-bounded cut, which is NP-hard to find, so the search has a node limit.
+
+Reference: Dahl, "Notes on polyhedra associated with hop-constrained paths" (1999), with delays in
+place of hops.
 """
 
 import math
@@ -12,13 +16,13 @@ import numpy as np
 from gridwright.kernels.bare_reference import by_reference
 from gridwright.kernels.jit import bare_kernel, inner
 
-EMPTY = 1e-9
+ZERO = 1e-9
 VIOLATION = 0.02
-DEEPEST = 40
+MOST_DEPTH = 40
 
-# room: what a packing of paths leaves of the value. kept: the depth at which it was ruled in.
+# residual: the value less the paths packed. kept: the depth at which it was barred from the jump.
 COLUMN = np.dtype(
-    [(name, np.float64) for name in ("value", "room", "delay")]
+    [(name, np.float64) for name in ("value", "residual", "delay")]
     + [(name, np.int64) for name in ("tail", "head", "cut", "kept")]
 )
 # ways: bit 0 if data may go out along the arc, and bit 1 if it may come in.
@@ -38,6 +42,7 @@ class Support(NamedTuple):
     arc: Any
     is_centre: Any
     least: Any
+    """Each site's least delay to a centre."""
     via: Any
     queue: Any
     queued: Any
@@ -50,7 +55,9 @@ class Support(NamedTuple):
 
 
 @inner
-def _spread(graph: Support, time: Any, start: int, way: int, limit: float, packing: bool) -> int:
+def _relax_labels(
+    graph: Support, time: Any, start: int, way: int, limit: float, packing: bool
+) -> int:
     """Lower `time` outward from a site, over the uncut links; return the nearest centre or -1."""
     graph.queue[0], done, size, end = start, 0, 1, -1
     mask = len(graph.queue) - 1
@@ -64,7 +71,7 @@ def _spread(graph: Support, time: Any, start: int, way: int, limit: float, packi
             arrival = time[site] + column.delay
             if column.cut or not arc.ways & way or arrival >= time[arc.site]:
                 continue
-            if packing and (column.room <= EMPTY or arrival + graph.least[arc.site] > limit):
+            if packing and (column.residual <= ZERO or arrival + graph.least[arc.site] > limit):
                 continue
             time[arc.site], graph.via[arc.site] = arrival, arc.column
             if packing and graph.is_centre[arc.site]:
@@ -82,25 +89,25 @@ def _pack(graph: Support, source: int, limit: float, enough: float, depth: int) 
     The cuttable links of the path that has fewest become the options at this depth.
     """
     for column in graph.column[: graph.used]:
-        column.room = math.inf if column.kept else column.value
+        column.residual = math.inf if column.kept else column.value
     packed, graph.left[depth] = 0.0, len(graph.since)
     while packed < enough:
         graph.since[:] = math.inf
         graph.since[source] = 0.0
-        end = _spread(graph, graph.since, source, OUTWARD, limit, True)
+        end = _relax_labels(graph, graph.since, source, OUTWARD, limit, True)
         if end < 0:
             break
         site, most, count = end, math.inf, 0
         while site != source:
             column = graph.column[graph.via[site]]
-            most, count = min(most, column.room), count + (not column.kept)
+            most, count = min(most, column.residual), count + (not column.kept)
             site = column.tail + column.head - site
         packed += most
         fewer = count < graph.left[depth]
         graph.left[depth] = 0 if fewer else graph.left[depth]
         while end != source and most < math.inf:
             column = graph.column[graph.via[end]]
-            column.room -= most
+            column.residual -= most
             if fewer and not column.kept:
                 graph.options[depth, graph.left[depth]] = graph.via[end]
                 graph.left[depth] += 1
@@ -114,26 +121,26 @@ def _order_options(graph: Support, depth: int) -> None:
     options = graph.options[depth]
     for done in range(1, graph.left[depth]):
         index, slot = options[done], done
-        while slot and graph.column[options[slot - 1]].room < graph.column[index].room:
+        while slot and graph.column[options[slot - 1]].residual < graph.column[index].residual:
             options[slot] = options[slot - 1]
             slot -= 1
         options[slot] = index
 
 
 @inner
-def _lightest(graph: Support, source: int, limit: float, need: float, patience: int) -> bool:
+def _find_lightest(graph: Support, source: int, limit: float, need: float, node_limit: int) -> bool:
     """Branch on which link of a timely path to cut, and mark the best set in `best`."""
     record, found = need - VIOLATION, False
     depth, weight, entering = 0, 0.0, True
-    while depth >= 0 and patience:
+    while depth >= 0 and node_limit:
         if entering:
-            patience -= 1
+            node_limit -= 1
             packed = _pack(graph, source, limit, record - weight, depth)
             if not packed and weight < record:
                 record, found = weight - VIOLATION, True
                 for index in range(graph.used):
                     graph.best[index] = graph.column[index].cut
-            if weight + packed >= record or depth == DEEPEST - 1:
+            if weight + packed >= record or depth == MOST_DEPTH - 1:
                 graph.left[depth] = 0
             _order_options(graph, depth)
         else:
@@ -154,48 +161,48 @@ def _lightest(graph: Support, source: int, limit: float, need: float, patience: 
 
 
 @inner
-def _admit(graph: Support, one: int, other: int, delay: float) -> None:
+def _uncut(graph: Support, one: int, other: int, delay: float) -> None:
     if graph.since[one] + delay < graph.since[other]:
         graph.since[other] = graph.since[one] + delay
-        _spread(graph, graph.since, other, OUTWARD, math.inf, False)
+        _relax_labels(graph, graph.since, other, OUTWARD, math.inf, False)
     if graph.until[other] + delay < graph.until[one]:
         graph.until[one] = graph.until[other] + delay
-        _spread(graph, graph.until, one, INWARD, math.inf, False)
+        _relax_labels(graph, graph.until, one, INWARD, math.inf, False)
 
 
 @inner
-def _shrink(graph: Support, source: int, limit: float) -> None:
-    """Take out of the set every link that opens no timely path, the cheapest first."""
+def _make_minimal(graph: Support, source: int, limit: float) -> None:
+    """Take out of the jump every link that opens no timely path, the cheapest first."""
     graph.since[:] = limit
     graph.until[:] = limit
     for index in range(len(graph.column)):
         graph.column[index].cut = index >= graph.used or graph.best[index]
     graph.since[source] = 0.0
-    _spread(graph, graph.since, source, OUTWARD, math.inf, False)
+    _relax_labels(graph, graph.since, source, OUTWARD, math.inf, False)
     for site in range(len(graph.until)):
         if graph.is_centre[site]:
             graph.until[site] = 0.0
-            _spread(graph, graph.until, site, INWARD, math.inf, False)
+            _relax_labels(graph, graph.until, site, INWARD, math.inf, False)
     for column in graph.column:
         through = graph.since[column.tail] + graph.until[column.head]
         if not graph.directed:
             through = min(through, graph.since[column.head] + graph.until[column.tail])
         if column.cut and through + column.delay >= limit:
             column.cut = 0
-            _admit(graph, column.tail, column.head, column.delay)
+            _uncut(graph, column.tail, column.head, column.delay)
             if not graph.directed:
-                _admit(graph, column.head, column.tail, column.delay)
+                _uncut(graph, column.head, column.tail, column.delay)
 
 
 @bare_kernel
-def find_jump(graph: Support, source: int, limit: float, need: float, patience: int) -> bool:
-    """Look for a violated set. If there is one, `since` and `until` hold, up to `limit`, the delay
+def find_jump(graph: Support, source: int, limit: float, need: float, node_limit: int) -> bool:
+    """Look for a violated jump. If there is one, `since` and `until` hold, up to `limit`, the delay
     from the source and to a centre without it.
     """
     graph = by_reference(graph)
     for column in graph.column[: graph.used]:
         column.cut, column.kept = 0, 0
-    found = _lightest(graph, source, limit, need, patience)
+    found = _find_lightest(graph, source, limit, need, node_limit)
     if found:
-        _shrink(graph, source, limit)
+        _make_minimal(graph, source, limit)
     return found

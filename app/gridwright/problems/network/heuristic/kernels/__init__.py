@@ -1,1 +1,1 @@
-"""The compiled search for links and paths. Nothing in it allocates."""
+"""The compiled search."""

@@ -1,13 +1,16 @@
-"""The arrays that the compiled search works on. "Built" links are the plan being improved."""
+"""The arrays that the compiled search works on. The "built" links are the plan being improved.
+
+A field named `*_at` is a time stamp: the field beside it is valid only while the stamp equals one
+of the counters `*_id` of `STATUS`. Raising a counter thus clears a field of all records at once.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+# What a search for a site's paths ends with. `NONE` is a proof that there are none.
 FOUND, NONE, UNDECIDED = 1, 0, -1
-DEEPEST_EXCHANGE = 12
 DEEPEST_CONFLICT = 256
-LARGEST_RUIN = 12
 
 
 def _record(integers: str, reals: str = "", small: str = "") -> np.dtype[Any]:
@@ -16,38 +19,37 @@ def _record(integers: str, reals: str = "", small: str = "") -> np.dtype[Any]:
     return np.dtype(fields, align=True)
 
 
-# A field named `*_at` is a stamp: its neighbour is valid while it equals a counter of `STATUS`.
 SITE = _record(
-    "load_at shared_at fresh_at lowered_at reach_at tree_at cycles",
-    # least: the delay to a centre over all candidates. guide: at most that over built links.
-    "least guide guide_before guide_saved",
+    "load_at shared_at fresh_at lowered_at marked_at",
+    # least_delay: to a centre, over all candidates. estimate: a lower bound on it over built links.
+    "least_delay estimate estimate_before estimate_saved",
     # first, last: its arcs. need: the fewest links that serve it, or 0 while it may go unserved.
-    # gate, beyond: its first spur, and that spur's end on the side of the centres.
-    # witness: where the pool has the paths that serve it. reach: its link to a site in hand.
-    # up: its link in the spanning tree. number, span: the interval of its subtree.
-    "first last degree centre need full_need gate beyond load place reach queued "
-    "witness fresh saved best verdict up number span",
+    # load: the paths through it. place: its position on a path. marked: its link to a marked site.
+    # witness: where the pool has its paths; also in a trial (fresh), and the saved and best plans.
+    "first last degree centre need full_need first_spur past_spur load place marked queued "
+    "witness fresh saved best verdict",
 )
-# key: random bits, for hashing a set of links. flow: positive from tail to head.
-# below: its lower end in the spanning tree, or -1. culprit: the site that last failed without it.
+# key: random bits, whose XOR over the built links is the plan's Zobrist hash. flow: from the tail.
+# last_failed: the site that was last left unserved by a move that flipped this link.
 LINK = _record(
-    "key flow_at frozen_at logged_at seen_at cycles",
+    "key flow_at tabu_at logged_at seen_at",
     "cost delay",
-    "tail head capacity flow built was_built fixed moved seen_in below culprit",
+    "tail head capacity flow built was_built fixed moved seen_in last_failed",
 )
 ARC = _record("", "cost delay", "site link")
-LABEL = _record("opened_at settled_at raised_at", "spent ahead", "before link")
+LABEL = _record("opened_at settled_at raised_at", "distance potential", "before link")
 QUEUED = _record("item", "key")
 STEP = _record("", "time", "site link")
-CONFLICT = _record("", "", "item lane other")
+CONFLICT = _record("", "", "item path other")
 FRAME = _record("", "cost", "site cursor moves tried")
+# noise, salt: the size and the seed of a random perturbation of costs in path searches.
 STATUS = _record(
-    "paths apart metric longest patience random work "
-    "search_id flow_id trial_id round_id freeze_id reach_id tree_id "
-    "wide guided use_relays salt fingerprint saved_fingerprint moves logged waiting lowered "
-    "pool_top collect_at refreshed_at labelled culprit depth breadth paces rounds",
-    "path_limit total_limit price pace noise usual_pace cost saved_cost best_cost slack "
-    "temperature",
+    "paths node_disjoint metric most_steps node_limit random work "
+    "search_id flow_id trial_id round_id tabu_id mark_id "
+    "all_links estimated use_relays salt hash saved_hash moves logged waiting lowered "
+    "pool_top collect_at refreshed_at last_failed depth breadth weight_trials rounds",
+    "path_limit total_limit cost_weight delay_weight noise usual_weight cost saved_cost best_cost "
+    "site_cost temperature",
 )
 
 
@@ -58,38 +60,27 @@ class Net(NamedTuple):
     site: Any
     link: Any
     arc: Any
-    """Each site's candidate links, cheapest first."""
-    live: Any
-    """In the same slots, its built links."""
-    label: Any
-    """Two for each site: leaving it, and entering it where relays must be apart."""
-    heap: Any
-    step: Any
-    """The paths in hand, one after another in lanes of one more than the number of sites."""
-    length: Any
-    """The number of links of each path in hand."""
-    ban: Any
-    """For each path in hand, the links and then the sites that it must avoid."""
-    conflict: Any
-    pool: Any
+    """Each site's candidate links, cheapest first; `built_arc` has its built ones there."""
+    built_arc: Any
     order: Any
     """The terminals, farthest first."""
-    centres: Any
-
-
-class Work(NamedTuple):
-    """What changing the plan needs besides."""
-
+    label: Any
+    """Two for each site: leaving it, and entering it where paths may share no relay."""
+    heap: Any
+    step: Any
+    """The current site's paths, each in a slot of one more than the number of sites."""
+    length: Any
+    ban: Any
+    """For each current path, the links and then the sites that it must avoid."""
+    conflict: Any
+    pool: Any
     frame: Any
     move: Any
-    """The links flipped by the move on trial."""
+    """The links flipped by the move on trial; `log` has those flipped since the plan was saved."""
     log: Any
-    """The links touched since the plan was last saved."""
     waiting: Any
-    """Sites around which the plan may improve."""
+    """The queue of sites around which the plan may improve."""
     lowered: Any
     ruined: Any
-    tree: Any
-    basis: Any
-    refused: Any
-    """Fingerprints of link sets that failed some site."""
+    infeasible: Any
+    """Hashes of link sets that failed some site."""

@@ -1,7 +1,9 @@
-"""Halves a sum of cut rows whose need is odd, and rounds it up.
+"""{0, ½}-Chvátal-Gomory cuts: half of a sum of rows with an odd right-hand side, rounded up.
 
-These {0, ½}-cuts (Caprara and Fischetti, 1996) include the blossom and odd partition inequalities.
-They are found by elimination modulo 2, of the most fractional columns first.
+They include the blossom and odd partition inequalities, and are found by Gaussian elimination
+modulo 2, of the most fractional columns first.
+
+Reference: Caprara and Fischetti, "{0, ½}-Chvátal-Gomory cuts" (1996).
 """
 
 from collections.abc import Iterator
@@ -9,26 +11,26 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridwright.problems.network.exact.columns import Columns, Row
-from gridwright.problems.network.exact.kernels.flows import EMPTY
-from gridwright.problems.network.exact.kernels.labels import HALVED
-from gridwright.problems.network.exact.relaxation import Point
+from gridwright.problems.network.exact.kernels.labels import ZERO_HALF
+from gridwright.problems.network.exact.params import PARAMS
+from gridwright.problems.network.exact.relaxation import ZERO, Point
 from gridwright.problems.network.graph import Flags, Floats, Ints
 
 # A sum is violated when its rows and the rounding of its odd columns have less than 1 of slack.
 MOST_SLACK = 0.8
-MOST_ROWS = 20
 # A site's label is a float with one bit for each set of several sites.
 MOST_SETS = 52
+# Elimination looks for cuts each time that the columns left are less fractional than this.
 CHECKED_BELOW = (0.45, 0.3, 0.15, 0.0)
 
 
-class ParityRows:
-    """Combines the rows of each site alone, and those of the `sides` that are in the LP."""
+class ZeroHalfCuts:
+    """Combines the sites' degree rows and the cuts of the site sets `sides`."""
 
     def __init__(
         self, columns: Columns, point: Point, sides: Flags, random: np.random.Generator
     ) -> None:
-        sites, is_used = columns.graph.sites, point.values > EMPTY
+        sites, is_used = columns.graph.sites, point.values > ZERO
         self._used, self._values = used, values = point.columns[is_used], point.values[is_used]
         tail, head = columns.tail[used], columns.head[used]
         touched = np.union1d(tail, head)
@@ -36,34 +38,34 @@ class ParityRows:
         sides = sides[(sides.sum(axis=1) > 1) | sides[:, sites.centres].any(axis=1)]
         sides = np.vstack([alone[:, None] == np.arange(len(sites)), random.permutation(sides)])
         weights = (sides[:, tail] ^ sides[:, head]) * columns.capacity[used]
-        need = np.full(len(sides), float(sites.path_count))
+        rhs = np.full(len(sides), float(sites.path_count))
         self._plain = weights.copy()
-        # A relay needs as much again as its heaviest paid link.
+        # A relay's row says that its other links sum to at least its heaviest paid link.
         paid = values * ((columns.cost[used] > 0) & (columns.capacity[used] == 1))
         for row in np.flatnonzero(~sites.is_terminal[alone]):
-            need[row], heaviest = 0.0, (weights[row] * paid).argmax()
+            rhs[row], heaviest = 0.0, (weights[row] * paid).argmax()
             if weights[row, heaviest] * paid[heaviest]:
                 weights[row, heaviest] = -1.0
-        slack = np.maximum(weights @ values - need, 0.0)
+        slack = np.maximum(weights @ values - rhs, 0.0)
         order = np.argsort(slack.round(6), kind="stable")[: (slack < MOST_SLACK).sum()]
         self._sides, self._weights, self._plain = sides[order], weights[order], self._plain[order]
-        self._need, self._slack, self._is_alone = need[order], slack[order], order < len(alone)
+        self._rhs, self._slack, self._is_alone = rhs[order], slack[order], order < len(alone)
         self._is_spur = columns.capacity[used] > 1
 
     def violated(self) -> list[Row]:
         found = {chosen.tobytes(): (slack, chosen) for slack, chosen in self._odd_sums()}
         ranked = sorted(found.values(), key=lambda entry: entry[0] + 0.005 * len(entry[1]))
         fitting = [rows for _, rows in ranked if (~self._is_alone[rows]).sum() <= MOST_SETS]
-        return [self._halved(rows) for rows in fitting[:MOST_ROWS]]
+        return [self._halved(rows) for rows in fitting[: PARAMS.cuts_per_round]]
 
     def _odd_sums(self) -> Iterator[tuple[float, Ints]]:
         """Yield the slack and the rows of each violated sum that elimination meets."""
-        doubt = np.minimum(self._values, 1 - self._values)
-        order = np.argsort(-doubt, kind="stable")[: (doubt > 1e-6).sum()]
-        odd, count, width = self._weights % 2 == 1, len(self._need), len(order)
-        parity = (self._need + odd[:, self._values > 0.5].sum(axis=1)) % 2 == 1
+        fractionality = np.minimum(self._values, 1 - self._values)
+        order = np.argsort(-fractionality, kind="stable")[: (fractionality > 1e-6).sum()]
+        odd, count, width = self._weights % 2 == 1, len(self._rhs), len(order)
+        parity = (self._rhs + odd[:, self._values > 0.5].sum(axis=1)) % 2 == 1
         table = np.column_stack([odd[:, order], np.eye(count, dtype=np.bool_), parity])
-        slacks: Floats = np.append(doubt[order], self._slack)
+        slacks: Floats = np.append(fractionality[order], self._slack)
         unused, done = np.ones(count, dtype=np.bool_), 0
         for least in CHECKED_BELOW:
             while done < width and slacks[done] > least:
@@ -81,9 +83,9 @@ class ParityRows:
         total = self._weights[rows].sum(axis=0)
         capped = (total % 2 == 1) & (self._values > 0.5)  # Rounded down, by adding -x ≥ -1.
         weights = np.ceil((total - capped) / 2)
-        need = (self._need[rows].sum() - capped.sum() + 1) / 2
+        rhs = (self._rhs[rows].sum() - capped.sum() + 1) / 2
         differs = (weights != np.ceil(self._plain[rows].sum(axis=0) / 2)) | self._is_spur
         sets, alone = (self._sides[rows[self._is_alone[rows] == kind]] for kind in (False, True))
         bits = 2.0 ** np.arange(len(sets)) @ sets
-        excused, instead = self._used[differs], weights[differs]
-        return Row(bits, alone.sum(axis=0), need, HALVED, excused, instead, precious=True)
+        overridden, override = self._used[differs], weights[differs]
+        return Row(bits, alone.sum(axis=0), rhs, ZERO_HALF, overridden, override, pooled=True)

@@ -1,37 +1,36 @@
-"""Improves a plan around the sites that wait: link exchanges, and forks at relays."""
+"""Local search around the queued sites: link exchanges, and insertion of Steiner points."""
 
 from gridwright.kernels.jit import inner
-from gridwright.problems.network.heuristic.kernels.cycles import label_cycles
-from gridwright.problems.network.heuristic.kernels.plan import (
-    attempt,
+from gridwright.problems.network.heuristic.kernels.moves import (
     is_free,
     move,
     remove_chain,
+    try_move,
     unmove,
 )
-from gridwright.problems.network.heuristic.kernels.state import Net, Work
+from gridwright.problems.network.heuristic.kernels.state import Net
+from gridwright.problems.network.heuristic.params import PARAMS
 
-LEAST_GAIN = 1e-10
-RELAYS_TRIED = 5
+LEAST_GAIN = 1e-10  # A share of the plan's cost, so that rounding cannot make moves cycle.
 
 
 @inner
-def _mark_reach(net: Net, origin: int) -> None:
+def _mark(net: Net, origin: int) -> None:
     """Note at each neighbour of a site its link to that site."""
     status, site = net.status[0], net.site[origin]
-    status.reach_id += 1
+    status.mark_id += 1
     status.work += (site.last - site.first) >> 2
     for slot in range(site.first, site.last):
         other = net.site[net.arc[slot].site]
-        other.reach_at, other.reach = status.reach_id, net.arc[slot].link
+        other.marked_at, other.marked = status.mark_id, net.arc[slot].link
 
 
 @inner
-def _reach(net: Net, index: int) -> int:
+def _link_to_mark(net: Net, index: int) -> int:
     """Return the link that can be built from a site to the one marked, or -1."""
     site = net.site[index]
-    known = site.reach_at == net.status[0].reach_id
-    link: int = site.reach
+    known = site.marked_at == net.status[0].mark_id
+    link: int = site.marked
     return link if known and not net.link[link].built and is_free(net, link) else -1
 
 
@@ -40,7 +39,7 @@ def _next_built(net: Net, index: int, after: int) -> int:
     """Return a site's next removable link by number, since flips reorder its slots; or -1."""
     site, found = net.site[index], -1
     for slot in range(site.first, site.first + site.degree):
-        link = net.live[slot].link
+        link = net.built_arc[slot].link
         if link > after and (found < 0 or link < found) and is_free(net, link):
             found = link
     return found
@@ -52,8 +51,8 @@ def _has_enough(net: Net, index: int) -> bool:
 
 
 @inner
-def _exchange(net: Net, work: Work, origin: int) -> bool:
-    """Walk from a site, in turn removing and adding a link while the walk is in profit.
+def _exchange(net: Net, origin: int) -> bool:
+    """Walk from a site, in turn removing and adding a link while the total gain is positive.
 
     This is the sequential exchange of Lin and Kernighan (1973) on a graph rather than a tour, so
     the walk may also stop without closing. It covers dropping a link, moving the end of an ear,
@@ -61,17 +60,17 @@ def _exchange(net: Net, work: Work, origin: int) -> bool:
     """
     status = net.status[0]
     target = status.cost * (1 - LEAST_GAIN)
-    _mark_reach(net, origin)
-    depth, frame = 0, work.frame[0]
+    _mark(net, origin)
+    depth, frame = 0, net.frame[0]
     frame.site, frame.cursor, frame.moves, frame.cost = origin, -1, 0, status.cost
     while depth >= 0:
-        frame = work.frame[depth]
-        unmove(net, work, frame.moves, frame.cost)
+        frame = net.frame[depth]
+        unmove(net, frame.moves, frame.cost)
         status.work += 2
         if depth & 1:
             arc, here = net.arc[frame.cursor], frame.site
-            spent = frame.cursor == net.site[here].last or frame.tried > status.breadth - depth
-            if spent or status.cost + arc.cost >= target:
+            exhausted = frame.cursor == net.site[here].last or frame.tried > status.breadth - depth
+            if exhausted or status.cost + arc.cost >= target:
                 depth -= 1
                 continue
             frame.cursor += 1
@@ -80,48 +79,53 @@ def _exchange(net: Net, work: Work, origin: int) -> bool:
             if idle or end == origin or net.link[arc.link].built or not is_free(net, arc.link):
                 continue
             frame.tried += 1
-            move(net, work, arc.link)
+            move(net, arc.link)
         else:
             frame.cursor = _next_built(net, frame.site, frame.cursor)
             if frame.cursor < 0:
                 depth -= 1
                 continue
-            here = end = remove_chain(net, work, frame.site, frame.cursor)
-        stands = _has_enough(net, origin) and _has_enough(net, here)
-        if stands and status.cost < target and attempt(net, work):
+            here = end = remove_chain(net, frame.site, frame.cursor)
+        degrees_hold = _has_enough(net, origin) and _has_enough(net, here)
+        if degrees_hold and status.cost < target and try_move(net):
             return True
         moves, cost = status.moves, status.cost
         # One more link can end the walk only if the origin can spare the link that it lost.
         deeper = depth < status.depth - 1 + _has_enough(net, origin)
-        closing = -1 if depth & 1 else _reach(net, end)
+        closing = -1 if depth & 1 else _link_to_mark(net, end)
         if closing >= 0 and cost + net.link[closing].cost < target:
-            move(net, work, closing)
-            if attempt(net, work):
+            move(net, closing)
+            if try_move(net):
                 return True
         if deeper:
             depth += 1
-            frame = work.frame[depth]
+            frame = net.frame[depth]
             frame.site, frame.moves, frame.cost, frame.tried = end, moves, cost, 0
             frame.cursor = net.site[end].first if depth & 1 else -1
     return False
 
 
 @inner
-def _fork_at(net: Net, work: Work, origin: int, one: int, other: int) -> bool:
+def _branch_at_mark(net: Net, origin: int, one: int, other: int) -> bool:
     """Let two of a site's links meet at the marked relay instead, which joins the site.
 
     If the site is itself a relay left with one link, the marked relay takes its place.
     """
     status, site = net.status[0], net.site[origin]
     base, cost = status.cost, status.cost
-    third, stem = -1, _reach(net, origin)
+    third, stem = -1, _link_to_mark(net, origin)
     if site.degree == 3 and not (site.need or site.centre):
         for slot in range(site.first, site.first + 3):
-            link, end = net.live[slot].link, net.live[slot].site
-            if link != one and link != other and is_free(net, link) and _reach(net, end) >= 0:
-                third, stem = link, _reach(net, end)
-    first = _reach(net, net.link[one].tail + net.link[one].head - origin)
-    second = _reach(net, net.link[other].tail + net.link[other].head - origin)
+            link, end = net.built_arc[slot].link, net.built_arc[slot].site
+            if (
+                link != one
+                and link != other
+                and is_free(net, link)
+                and _link_to_mark(net, end) >= 0
+            ):
+                third, stem = link, _link_to_mark(net, end)
+    first = _link_to_mark(net, net.link[one].tail + net.link[one].head - origin)
+    second = _link_to_mark(net, net.link[other].tail + net.link[other].head - origin)
     if min(stem, first, second) < 0:
         return False
     links = (one, other, third, stem, first, second)
@@ -132,16 +136,16 @@ def _fork_at(net: Net, work: Work, origin: int, one: int, other: int) -> bool:
         return False
     for link in links:
         if link >= 0:
-            move(net, work, link)
-    if attempt(net, work):
+            move(net, link)
+    if try_move(net):
         return True
-    unmove(net, work, status.moves - (6 if third >= 0 else 5), base)
+    unmove(net, status.moves - (6 if third >= 0 else 5), base)
     return False
 
 
 @inner
-def _fork(net: Net, work: Work, origin: int) -> bool:
-    """Try the idle relays near a site that has a link to spare as the place where it branches."""
+def _add_steiner_point(net: Net, origin: int) -> bool:
+    """Try to move the branching at a site with a spare link to an unused relay nearby."""
     status, site = net.status[0], net.site[origin]
     if site.degree <= max(site.need, min(status.paths, 2)) or site.degree > 2 * status.paths + 3:
         return False
@@ -150,17 +154,17 @@ def _fork(net: Net, work: Work, origin: int) -> bool:
         relay = net.site[net.arc[slot].site]
         if relay.degree or relay.centre or relay.full_need:
             continue
-        _mark_reach(net, net.arc[slot].site)
+        _mark(net, net.arc[slot].site)
         one = _next_built(net, origin, start)
         while one >= 0:
             other = _next_built(net, origin, one)
             while other >= 0:
-                if _fork_at(net, work, origin, one, other):
+                if _branch_at_mark(net, origin, one, other):
                     return True
                 other = _next_built(net, origin, other)
             one = _next_built(net, origin, one)
         tried += 1
-        if tried == RELAYS_TRIED:
+        if tried == PARAMS.relays_tried:
             break
     return False
 
@@ -174,25 +178,24 @@ def _end_of_chain(net: Net, start: int, link: int) -> int:
         site = net.site[here]
         if site.need or site.centre or site.degree != 2 or here == start:
             break
-        link = net.live[site.first].link + net.live[site.first + 1].link - link
+        link = net.built_arc[site.first].link + net.built_arc[site.first + 1].link - link
     return here
 
 
 @inner
-def descend(net: Net, work: Work, until: int) -> None:
-    """Improve until no site waits, the saved plan is back, or the work done reaches `until`."""
+def descend(net: Net, until: int) -> None:
+    """Improve until the queue is empty, the saved plan is back, or the work reaches `until`."""
     status = net.status[0]
     while status.waiting:
         status.waiting -= 1
-        index = work.waiting[status.waiting]
+        index = net.waiting[status.waiting]
         site = net.site[index]
         site.queued = 0
-        if status.fingerprint == status.saved_fingerprint or status.work >= until:
+        if status.hash == status.saved_hash or status.work >= until:
             continue
         if site.degree == 2 and not (site.need or site.centre):
-            index = _end_of_chain(net, index, net.live[site.first].link)
+            index = _end_of_chain(net, index, net.built_arc[site.first].link)
             if net.site[index].queued:
                 continue
-        label_cycles(net, work)
-        if site.degree and not _exchange(net, work, index):
-            _fork(net, work, index)
+        if site.degree and not _exchange(net, index):
+            _add_steiner_point(net, index)

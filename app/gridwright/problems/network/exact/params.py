@@ -1,0 +1,47 @@
+"""The parameters of branch and cut."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Params:
+    """None of them changes what is proved, only how soon."""
+
+    most_sites: tuple[int, int] = (2_500, 6_000)
+    """Without and with `links`. More gives larger instances a good bound, for more memory."""
+    tree_effort: float = 6.0
+    """Seconds in the tree for each in the heuristic. More favours the bound over the plan."""
+    wide_gap: float = 0.03
+    """Past this gap the heuristic gets more time, since the gap is unlikely to close."""
+    rescale_below: float = 0.1
+    """A plan this much cheaper than the first restarts the tree, whose tolerances then shrink."""
+    nearest_columns: int = 4
+    """Links at each terminal in the first LP. More saves pricing rounds, and slows each solve."""
+    tailing_off: tuple[tuple[int, float], ...] = ((40, 0.01), (3, 0.01), (3, 0.1))
+    """Cutting stops when so many rounds close less than this share of the gap: at the root before
+    and after reduced-cost fixing, and at other nodes. Longer cutting gives a smaller tree."""
+    cheap_rounds: int = 15
+    """The first rounds separate no delay or {0, ½}-cuts, which are stronger but slow to find."""
+    violation: float = 0.015
+    """The least violation of a pooled, delay or {0, ½}-cut. Less adds more and weaker rows."""
+    idle_solves: int = 8
+    """A row that is slack for longer leaves the LP. More keeps the LP larger and steadier."""
+    cuts_per_round: int = 20
+    """Of {0, ½}-cuts and of pooled cuts. More gives fewer rounds of a larger LP."""
+    delay_cuts_per_round: int = 30
+    """The same for delay cuts."""
+    jump_nodes: int = 100
+    """The nodes of one search for a jump cut. More finds more cuts, more slowly."""
+    longest_backoff: int = 16
+    """The most rounds for which a site that gave no delay cut is skipped."""
+    no_good_trials: int = 40
+    """Path searches spent on making one no-good cut stronger."""
+    strong_branchings: int = 6
+    """Columns tried in the LP at each node. More gives a smaller tree of slower nodes."""
+    strong_iterations: int = 30
+    """Simplex iterations for each of those trials."""
+    reliable_after: int = 3
+    """The trials after which a column's pseudo-costs are trusted."""
+
+
+PARAMS = Params()
