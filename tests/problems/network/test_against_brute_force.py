@@ -17,6 +17,7 @@ from gridwright.problems.network.heuristic.router import Router
 from tests.problems.network.brute_force import (
     BruteForce,
     closed_tree_cost,
+    scattered,
     small_instance,
     solved,
     verified,
@@ -62,6 +63,7 @@ def test_exact_on_a_lattice_where_sites_coincide_and_line_up(places, faults, sla
 @batches(150, 1, 10)
 def test_branch_and_cut_finds_the_optimum_without_the_heuristic(seeds, prohibitive):
     """From the plan that builds everything, a row that cuts off the optimum cannot go unseen."""
+    grown = 0
     for seed in seeds:
         data = small_instance(seed + 10_000)
         if prohibitive and data.get("links"):
@@ -72,8 +74,11 @@ def test_branch_and_cut_finds_the_optimum_without_the_heuristic(seeds, prohibiti
         bounds = []
         assert closed_tree_cost(data, seed, bounds.append) == pytest.approx(best), seed
         assert max(bounds, default=0) <= best * (1 + 1e-9), seed
+        grown += 1
+    assert grown > len(seeds) / 4
 
 
+@pytest.mark.kernels
 @batches(100, 1, 5)
 def test_heuristic_finds_small_optima_and_a_true_bound(seeds):
     misses = 0
@@ -101,6 +106,20 @@ def test_the_model_alone_proves_the_optimum_or_that_there_is_no_plan(seed):
         assert (verdict.objective, outcome.bound) == pytest.approx((best, best))
 
 
+@pytest.mark.kernels
+@batches(6, 1, 6)
+def test_exact_agrees_with_the_model_on_instances_too_large_for_brute_force(seeds):
+    for seed in seeds:
+        data = scattered(9 + seed % 3, seed, 0.6, faults=[1, 1, 0][seed % 3])
+        data["sites"][0] |= {"x": 50, "y": 50}
+        data["disjoint"] = ["links", "sites"][seed // 3 % 2]
+        data["delay_limit_on"] = ["path", "cycle", "path"][seed % 3]
+        data["max_delay"] = [130, 210, 75][seed % 3]
+        exact, oracle = solved(data), solved(data, "milp")
+        assert (exact.status, oracle.status) == ("optimal", "optimal"), seed
+        assert exact.objective == pytest.approx(oracle.objective), seed
+
+
 @batches(25, 1, 6)
 def test_flow_ilp_proves_the_optimum(seeds):
     for seed in seeds:
@@ -112,6 +131,7 @@ def test_flow_ilp_proves_the_optimum(seeds):
 
 @batches(150, 1, 3)
 def test_paper_heuristics_give_a_valid_plan_or_a_true_reason(seeds):
+    planned = set()
     for seed in seeds:
         data = small_instance(seed + 40_000)
         best, instance = BruteForce(data).optimum(), FAMILY.instance.model_validate(data)
@@ -123,6 +143,8 @@ def test_paper_heuristics_give_a_valid_plan_or_a_true_reason(seeds):
                     assert "is late" in result.reasons[0], (seed, method)
                 elif best is not None:
                     assert result.objective >= best * (1 - 1e-9), (seed, method)
+                    planned.add(method)
+    assert len(planned) == 3
 
 
 @batches(200, 1, 10)
@@ -152,6 +174,7 @@ def test_verifier_and_solver_each_know_whom_a_set_of_links_serves(seeds):
 
 @batches(100, 1, 3)
 def test_the_smallest_limit_named_is_the_smallest_that_serves(seeds):
+    checked = 0
     for seed in seeds:
         data = small_instance(seed + 60_000)
         least = BruteForce(data).least_limit()
@@ -160,3 +183,5 @@ def test_the_smallest_limit_named_is_the_smallest_that_serves(seeds):
             named = float(re.search(r"serves them is ([\d.]+)\.$", result.reasons[1])[1])
             assert named == pytest.approx(least), seed
             assert BruteForce(data | {"max_delay": named}).optimum() is not None, seed
+            checked += 1
+    assert checked > len(seeds) / 4

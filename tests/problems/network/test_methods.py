@@ -7,11 +7,14 @@ import pytest
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
+from gridwright.core.run import Run
 from gridwright.core.solving import solve
+from gridwright.problems.network import model
 from gridwright.problems.network.family import FAMILY
 from gridwright.problems.network.graph import Graph, Sites
+from gridwright.problems.network.heuristic.method import search
 from gridwright.problems.network.heuristic.router import Router
-from tests.problems.network.brute_force import listed, scattered, solved
+from tests.problems.network.brute_force import listed, scattered, solved, verified
 
 METHODS = [method.name for method in FAMILY.methods]
 SPUR = [("sa", 1, 1), ("ab", 1, 1), ("ac", 1, 1), ("bc", 1, 1)]
@@ -137,7 +140,7 @@ def test_where_every_pair_is_a_candidate_the_smallest_limit_needs_no_search(cent
     assert not any(map(len, Router(graph).unserved(Deadline())))
 
 
-@pytest.mark.parametrize("method", ["exact", "flow_ilp"])
+@pytest.mark.parametrize("method", ["exact", "milp", "flow_ilp"])
 @pytest.mark.parametrize("unit", [1, 1e-9])
 def test_a_prohibitive_link_in_the_start_does_not_blur_the_proof(method, unit):
     prices = {"ac": 4.5, "bc": 7.9, "ad": 5.5, "de": 3.9, "ab": 3.4, "ec": 0, "ef": 4.4, "bf": 5.5}
@@ -149,12 +152,30 @@ def test_a_prohibitive_link_in_the_start_does_not_blur_the_proof(method, unit):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("method", ["exact", "flow_ilp"])
+@pytest.mark.parametrize("method", ["exact", "milp", "flow_ilp"])
 def test_the_least_floats_do_not_overflow_a_scale(method):
     links = [(pair, 1e-320, 1e-320) for pair, *_ in SPUR[1:]]
     assert solved(listed(links, "a", max_delay=2e-320), method).objective == 3e-320
 
 
+@pytest.mark.parametrize("limit_on", ["path", "cycle"])
+def test_the_model_rejects_a_path_that_is_late_by_less_than_the_solvers_tolerance(limit_on):
+    """Each link lies on a timely path, so only the delay row can exclude s-m-c."""
+    slow = [("sm", 1, 0.5 + 2e-9), ("mc", 1, 0.5 + 2e-9)]
+    fast = [(pair, 5, 0) for pair in ("sa", "am", "mb", "bc")]
+    data = listed(slow + fast, "s", faults=0, max_delay=1, delay_limit_on=limit_on)
+    outcome = model.solve(FAMILY.instance.model_validate(data), Run(Deadline(60)))
+    assert (outcome.proved, verified(data, outcome.solution).objective) == (True, 11)
+
+
+@pytest.mark.kernels
+def test_one_seed_gives_one_plan():
+    sites = Sites(FAMILY.instance.model_validate(scattered(60, 2, 0.6, max_delay=260)))
+    one, other = (search(sites, Run(seed=7), 0.5).solution for _ in range(2))
+    assert one == other
+
+
+@pytest.mark.kernels
 def test_the_bound_covers_links_that_the_heuristic_never_tries():
     """The tree prices every pair, so it agrees with one that is given them all as `links`."""
     data = scattered(34, 3, 0.6, faults=0, max_delay=130)

@@ -24,6 +24,15 @@ def test_exact_proves_the_optimum(name):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in PROVED if name.startswith("tucson")])
+def test_milp_proves_the_small_optima(name):
+    data, known = reference(name)
+    result = solved(data, "milp", 300.0)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(known["optimum"], abs=ROUNDING)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*PROVED, "phoenix-18-100", "phoenix-18-50"])
 def test_heuristic_is_near_the_optimum_and_no_worse_than_the_best_known(name):
     data, known = reference(name)

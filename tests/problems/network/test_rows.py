@@ -24,9 +24,12 @@ def varied(seed):
 
 @pytest.mark.parametrize(
     "seeds",
-    [range(6), *(pytest.param(range(k, k + 25), marks=pytest.mark.slow) for k in (25, 50, 75))],
+    [
+        pytest.param(range(6), marks=pytest.mark.kernels),
+        *(pytest.param(range(k, k + 25), marks=pytest.mark.slow) for k in (25, 50, 75)),
+    ],
 )
-def test_parity_and_relay_rows_leave_the_optimum_as_it_is(seeds, monkeypatch):
+def test_zero_half_and_relay_cuts_leave_the_optimum_as_it_is(seeds, monkeypatch):
     for seed in seeds:
         data = varied(seed)
         cost = closed_tree_cost(data)

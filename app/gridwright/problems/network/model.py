@@ -122,6 +122,9 @@ def _add_route(
         """Symmetry breaking: a site's faster path comes first."""
         return _row(delay(path - 1) <= delay(path))
 
+    if not spurs:  # The flows imply this, but HiGHS derives parity cuts only from explicit rows.
+        degree = sum(built[ends] for ends in links if site in ends)
+        route.has_enough_links = pyo.Constraint(expr=_row(degree >= len(paths) * pmu))
     route.flow_is_conserved = pyo.Constraint(paths, others, rule=flow_is_conserved)
     route.link_is_built_and_unshared = pyo.Constraint(list(links), rule=link_is_built_and_unshared)
     if instance.disjoint == "sites":

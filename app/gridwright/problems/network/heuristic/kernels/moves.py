@@ -178,11 +178,8 @@ def try_move(net: Net) -> bool:
     top = status.pool_top
     for turn in range(-1 - 3 * status.moves, len(net.order)):
         site = site_to_check(net, turn)
-        if (
-            net.site[site].need
-            and not witness.is_served(net, site)
-            and witness.serve(net, site) != FOUND
-        ):
+        is_broken = net.site[site].need > 0 and not witness.is_served(net, site)
+        if is_broken and witness.serve(net, site) != FOUND:
             for index in net.lowered[: status.lowered]:
                 net.site[index].estimate = net.site[index].estimate_before
             net.infeasible[slot], status.pool_top = status.hash, top

@@ -111,18 +111,18 @@ def _add_random(net: Net, index: int, reach: int) -> int:
 @inner
 def _release(net: Net, index: int) -> int:
     """Let some terminals around a site go unserved for now, and return how many."""
-    count = 0
-    along = uniform(net.status[0]) < 0.5
-    for _ in range(2 + below(net.status[0], 2 * PARAMS.largest_ruin * uniform(net.status[0]))):
+    status, count = net.status[0], 0
+    along = uniform(status) < 0.5
+    for _ in range(2 + below(status, 2 * PARAMS.largest_ruin * uniform(status))):
         site = net.site[index]
         if site.need and count < PARAMS.largest_ruin:
             moves.require(net, index, 0)
             moves.enqueue(net, index)
-            slot = below(net.status[0], count + 1)
+            slot = below(status, count + 1)
             net.ruined[count], net.ruined[slot] = net.ruined[slot], index
             count += 1
         if along and site.degree:
-            index = net.built_arc[site.first + below(net.status[0], site.degree)].site
+            index = net.built_arc[site.first + below(status, site.degree)].site
         else:
             index = _random_neighbour(net, index)
     return count
@@ -130,7 +130,7 @@ def _release(net: Net, index: int) -> int:
 
 @inner
 def kick(net: Net) -> int:
-    """Disturb the plan around a random site. Return how many terminals were released."""
+    """Perturb the plan around a random site. Return how many terminals were released."""
     status = net.status[0]
     index = net.order[below(status, len(net.order))]
     if uniform(status) < 0.5:
