@@ -156,7 +156,7 @@ class Program:
         deadline: Deadline,
         *,
         start: ArrayLike | None = None,
-        on_solution: Callable[[Floats], None] | None = None,
+        on_solution: Callable[[Floats], object] | None = None,
         on_bound: Callable[[float], None] | None = None,
     ) -> Solved:
         """Solve with integrality. To stop early from a callback, pass a deadline that it ends."""
