@@ -4,7 +4,7 @@ PYTEST := $(BIN)/pytest -n 2 --dist loadgroup
 locked := $(if $(shell command -v flock),flock Makefile)
 sync = $(BIN)/uv sync --frozen --inexact --no-default-groups
 
-.PHONY: run worker test test-all lint openapi benchmark
+.PHONY: run worker test test-all test-bounds lint openapi benchmark
 
 run: .venv/has-run  ## Serve on http://127.0.0.1:8000; ARGS="--port 9000" changes that.
 	$(BIN)/gridwright serve $(ARGS)
@@ -19,6 +19,9 @@ test: .venv/has-test
 test-all: .venv/has-test  ## With the slow tests: faults, fuzzing, large grids and installation.
 	$(BIN)/gridwright compile
 	$(PYTEST)
+
+test-bounds: .venv/has-test  ## The kernels' tests, with every array index checked.
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m kernels
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

@@ -34,20 +34,19 @@ import sys
 from gridwright.dispatch import accept
 from gridwright.warming import warm_for
 warm_for("schedule", "lagrangian", accept("schedule", {"instance": {"grid": "ieee14"}}).instance)
-assert "gridwright.problems.schedule.lagrangian" in sys.modules
+assert "gridwright.problems.schedule.literature.lagrangian" in sys.modules
 assert "gridwright.problems.placement.exact" in sys.modules
 """
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
-def test_a_start_leaves_out_the_slow_modules_that_no_solver_uses():
+def test_the_fast_methods_do_not_pay_for_loading_pyomo():
     code = """
 import sys
+from gridwright.registry import FAMILIES
 from gridwright.warming import warm
-warm("placement")
-assert "pyomo.environ" in sys.modules
-assert not {"scipy.stats", "scipy.integrate"} & sys.modules.keys()
-import scipy.stats
-assert scipy.stats.norm.cdf(0) == 0.5
+for problem in FAMILIES:
+    warm(problem)
+assert "pyomo.environ" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", code], check=True)

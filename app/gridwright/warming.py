@@ -54,6 +54,13 @@ def warm_for(problem: str, method: str, instance: Any) -> None:
             warm(other)
 
 
+def import_methods(problem: str) -> None:
+    """Import every method. Pyomo takes over a second, which no job's time limit should pay for."""
+    for method in find_family(problem).methods:
+        if isinstance(method.solve, Lazy):
+            method.solve.load()
+
+
 def warm_from_cache(problem: str) -> bool:
     """Warm a problem if that needs no compiling, and say whether it did."""
 

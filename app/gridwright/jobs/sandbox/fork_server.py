@@ -26,7 +26,7 @@ import gridwright.jobs.tasks  # noqa: F401 - loaded once here, not in each child
 from gridwright.jobs.sandbox import child
 from gridwright.logs import configure_logging
 from gridwright.registry import FAMILIES
-from gridwright.warming import warm, warm_from_cache
+from gridwright.warming import import_methods, warm, warm_from_cache
 
 PROBLEMS = list(FAMILIES)
 _log = logging.getLogger("gridwright.jobs.sandbox.fork_server")
@@ -95,6 +95,7 @@ class ForkServer:
                 warm(problem)
             elif not warm_from_cache(problem):
                 return False
+            import_methods(problem)
         except Exception as error:
             _log.exception("the %s examples failed", problem)
             fault = _explain(problem, error)
