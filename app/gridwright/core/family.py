@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any, Generic, Literal, TypeVar
 
+from gridwright.core.claims import Goals
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, TooLarge
 from gridwright.core.fields import is_used, option_paths
@@ -92,6 +93,8 @@ class Family(Generic[I, S]):
     size: Callable[[I], int]
     size_unit: str = "buses"
     maximises: Callable[[I], bool] = lambda _: False
+    goals: Callable[[I], Goals] = lambda _: Goals()
+    """Names the objective, and the tie-break if `settled` proves one, for a result's claims."""
     read_table: Callable[[str, bytes], tuple[dict[str, Any], list[str]]] | None = None
     """Turns a file's name and content into an instance and warnings, if there is such a file."""
     fast_options: str | None = None

@@ -3,6 +3,7 @@
 import math
 from typing import Any, Generic
 
+from gridwright.core.claims import make_claims
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import SolverFault
 from gridwright.core.family import Family, I, S
@@ -78,10 +79,18 @@ class Ledger(Generic[I, S]):
         reasons = outcome.reasons if self.solution is None else []
         if final and status == "unknown" and not reasons:
             reasons = ["No plan was found, and none is ruled out. Try `exact`, or more time."]
-        warnings = list(dict.fromkeys([*self.warnings, *outcome.warnings]))
+        warnings = [*self.warnings, *outcome.warnings, *(verdict.warnings if verdict else ())]
         if verdict and verdict.pending:
             left = f"Cases not studied: {verdict.pending}. The objective covers only the others"
             warnings = [*warnings, f"{left}; give more time, or continue from this `start`"]
+        claims = make_claims(
+            self._family.goals(self._instance),
+            status,
+            bound,
+            settled=final and settled,
+            checked=verdict.checked if verdict else (),
+            not_checked=verdict.not_checked if verdict else (),
+        )
         return Result(
             status=status,
             objective=objective,
@@ -92,6 +101,7 @@ class Ledger(Generic[I, S]):
             reasons=reasons,
             warnings=warnings,
             settled=final and settled,
+            claims=claims,
         )
 
     def _meets(self, objective: float, bound: float) -> bool:

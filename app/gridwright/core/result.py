@@ -1,9 +1,10 @@
 """The answers that users get: a result from a solve, a verdict from a verifier."""
 
-from typing import Annotated, Generic, Literal, TypeVar
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import AfterValidator, Field
 
+from gridwright.core.claims import Claims, Goals, make_claims
 from gridwright.core.notices import important_first
 from gridwright.core.schema import Schema, template
 
@@ -11,6 +12,14 @@ S = TypeVar("S")
 A = TypeVar("A")
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+def _claims_by_status(fields: dict[str, Any]) -> Claims:
+    """Return what the other fields show, for a result that was saved without its claims."""
+    status, settled = fields.get("status", "unknown"), fields.get("settled", False)
+    goals = Goals(tie_break="the tie-break" if status == "optimal" and not settled else None)
+    checked = ["the problem's rules, as they were when the plan was made"]
+    return make_claims(goals, status, fields.get("bound"), settled=settled, checked=checked)
 
 
 @template
@@ -34,6 +43,8 @@ class Result(Schema, Generic[S]):
     """Those that start with `IMPORTANT:` come first."""
     settled: bool = False
     """Nothing is left to prove, the tie-break included."""
+    claims: Claims = Field(default_factory=_claims_by_status)
+    """What is proved, what was checked, and what could not be."""
 
 
 @template
@@ -45,6 +56,12 @@ class Verdict(Schema, Generic[A]):
     objective: float | None = None
     violations: list[str] = Field(default_factory=list)
     analysis: A | None = None
+    checked: list[str] = Field(default_factory=list)
+    """What was looked at, in short phrases. It all holds if the plan is valid."""
+    not_checked: list[str] = Field(default_factory=list)
+    """What could not be, each with its reason after a colon."""
+    warnings: list[str] = Field(default_factory=list)
+    """What breaks no rule, but a user of the plan must know."""
     tie_break: float = Field(default=0.0, exclude=True)
     """Of two plans with one objective, the one with the lower value is better."""
     pending: int = Field(default=0, exclude=True)

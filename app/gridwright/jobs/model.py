@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 
 from gridwright.core.errors import GridwrightError
 from gridwright.core.result import Result
 from gridwright.core.schema import Schema
 from gridwright.grid.summary import GridSummary
+from gridwright.jobs.earlier_claims import with_earlier_gaps
 
 State = Literal["queued", "running", "finished", "cancelled", "failed"]
 ACTIVE: tuple[State, ...] = ("queued", "running")
@@ -58,6 +59,14 @@ class Job(BaseModel):
     """A token that only the process running the job holds."""
     lease_until: float = 0.0
     cancel_requested: bool = False
+
+    @field_validator("result")
+    @classmethod
+    def _with_claims(cls, result: ResultHead | None, info: ValidationInfo) -> ResultHead | None:
+        if result is None or "claims" in result.model_fields_set:
+            return result
+        claims = with_earlier_gaps(result.claims, info.data.get("problem", ""))
+        return result.model_copy(update={"claims": claims})
 
     @property
     def ended(self) -> bool:

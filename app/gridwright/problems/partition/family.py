@@ -1,6 +1,7 @@
 """Binds the partition's files into a `Family`."""
 
 from gridwright.core.family import Family, Lazy
+from gridwright.domains.radial.claims import goals
 from gridwright.domains.radial.family import AWKWARD, FAST_OPTIONS, methods, verify_seconds
 from gridwright.problems.partition.check import check
 from gridwright.problems.partition.schema import (
@@ -33,4 +34,5 @@ FAMILY: Family[PartitionInstance, PartitionSolution] = Family(
     view=Lazy(f"{HERE}.view:describe"),
     size=lambda instance: len(instance.grid.buses),
     maximises=lambda _: True,
+    goals=goals,
 )

@@ -1,6 +1,7 @@
 """Binds the restoration's files into a `Family`."""
 
 from gridwright.core.family import Family, Lazy
+from gridwright.domains.radial.claims import goals
 from gridwright.domains.radial.family import AWKWARD, FAST_OPTIONS, methods, verify_seconds
 from gridwright.problems.restoration.check import check
 from gridwright.problems.restoration.schema import (
@@ -38,4 +39,5 @@ FAMILY: Family[RestorationInstance, RestorationSolution] = Family(
     view=Lazy(f"{HERE}.view:describe"),
     size=lambda instance: len(instance.grid.buses),
     maximises=lambda _: True,
+    goals=goals,
 )

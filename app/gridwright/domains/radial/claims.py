@@ -1,0 +1,35 @@
+"""What a switching plan seeks, and the warning about voltages that no limit held back."""
+
+from collections.abc import Iterable
+
+from gridwright.core.claims import Goals
+from gridwright.core.notices import important
+from gridwright.domains.radial.schema import PartitionInstance, PowerFlowSummary
+
+USUAL_LIMITS_PU = (0.9, 1.1)
+
+
+def goals(instance: PartitionInstance) -> Goals:
+    weighted = (instance.grid.buses.priority != 1).any()
+    return Goals(
+        "the most load by priority" if weighted else "the most load",
+        "the lowest losses" if instance.prefer == "losses" else "the fewest operations",
+    )
+
+
+def voltage_warnings(
+    instance: PartitionInstance, flows: Iterable[PowerFlowSummary | None]
+) -> list[str]:
+    """Warn if no limits are set, and one of a plan's flows leaves the usual ones or collapses."""
+    if instance.voltage_limits_pu:
+        return []
+    known, (low, high), found = [flow for flow in flows if flow], USUAL_LIMITS_PU, []
+    lowest = min(known, key=lambda flow: flow.min_voltage_pu or low, default=None)
+    if lowest and (lowest.min_voltage_pu or low) < low:
+        found.append(f"sags to {lowest.min_voltage_pu:.4g} p.u. at bus {lowest.min_voltage_bus}")
+    if (highest := max((flow.max_voltage_pu or high for flow in known), default=high)) > high:
+        found.append(f"rises to {highest:.4g} p.u.")
+    if not all(flow.converged for flow in known):
+        found.append("may collapse, as a power flow does not converge")
+    advice = f"No limits were set: give `voltage_limits_pu`, such as [{low}, {high}]"
+    return [important(f"The voltage {' and '.join(found).rstrip('.')}. {advice}")] if found else []
