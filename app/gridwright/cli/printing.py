@@ -37,6 +37,7 @@ def headline(result: Result[Any]) -> str:
 
 def result_lines(result: Result[Any]) -> list[str]:
     lines = [f"{headline(result)} ({result.seconds:.2f} s)", *result.reasons]
+    lines += [f"{name.lower()}: {'; '.join(phrases)}" for name, phrases in result.claims.listed()]
     lines += field_lines(result.solution) if result.solution is not None else []
     return lines + [f"warning: {warning}" for warning in result.warnings]
 

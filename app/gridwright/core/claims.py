@@ -18,6 +18,12 @@ class Claims(Schema):
     not_checked: list[str] = Field(default_factory=list)
     """What a reader might take for proved or checked, and is neither."""
 
+    def listed(self) -> list[tuple[str, list[str]]]:
+        """Return the lists that have entries, each under its heading for readers."""
+        headings = ("Proved", "Checked", "Not proved or checked")
+        lists = zip(headings, (self.proved, self.checked, self.not_checked), strict=True)
+        return [(heading, phrases) for heading, phrases in lists if phrases]
+
 
 @dataclass(frozen=True)
 class Goals:

@@ -9,12 +9,13 @@ from typing import Any
 from jinja2 import Environment, StrictUndefined
 from pydantic import BaseModel
 
+from gridwright.core.notices import IMPORTANT
 from gridwright.core.schema import Schema
 from gridwright.core.view import Column, heading
 from gridwright.exports.picture import draw
 from gridwright.exports.positions import place
 from gridwright.exports.subject import Subject
-from gridwright.exports.wording import STATUS_NAMES, percent, proof, show
+from gridwright.exports.wording import headline, percent, proof, show
 from gridwright.grid.model import Grid
 from gridwright.grid.summary import summarise
 
@@ -37,8 +38,9 @@ def write_html(subject: Subject) -> str:
         summary=subject.family.summary,
         method=subject.method,
         result=result,
-        status=STATUS_NAMES[result.status],
+        status=headline(result),
         proof=proof(result),
+        important=[text for text in result.warnings if text.startswith(IMPORTANT)],
         view=view,
         picture=draw(view) if view and (view.map or view.gantt) else None,
         inputs=list(_inputs(subject.instance)),

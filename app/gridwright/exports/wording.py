@@ -5,7 +5,7 @@ from typing import Any
 from gridwright.core.result import Result
 from gridwright.core.view import Cell
 
-STATUS_NAMES = {
+_STATUS_NAMES = {
     "optimal": "Proved optimal",
     "feasible": "Valid plan",
     "infeasible": "No plan exists",
@@ -26,6 +26,14 @@ def show(value: Cell) -> str:
 
 def percent(fraction: float) -> str:
     return f"{100 * fraction:.3g}%" if fraction < 1 else f"{100 * fraction:,.0f}%"
+
+
+def headline(result: Result[Any]) -> str:
+    """Name the status. "Proved optimal" is kept for a result that leaves nothing open."""
+    claims = result.claims
+    if result.status == "optimal" and claims.not_checked and claims.proved:
+        return f"Proved: {claims.proved[0]}"
+    return _STATUS_NAMES[result.status]
 
 
 def proof(result: Result[Any]) -> str:

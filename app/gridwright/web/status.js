@@ -1,8 +1,10 @@
 // A job's state, its objective and bound, and what they prove.
 
 import { convergenceChart } from "./chart.js";
-import { bullets, byId, el, figure, setChildren, warningsNotice } from "./dom.js";
+import { bullets, byId, el, figure, prose, setChildren, warningsNotice } from "./dom.js";
 import { hasEnded, heading, percent, proof, show, standing } from "./wording.js";
+
+const CLAIM_NAMES = { proved: "Proved", checked: "Checked", not_checked: "Not proved or checked" };
 
 export class StatusPanel {
   #job;
@@ -76,6 +78,8 @@ export class StatusPanel {
 
   #showRemarks() {
     const { result, error } = this.#job;
+    // Events bring only figures, so a running job's claims would be those of an earlier plan.
+    setChildren(byId("claims"), hasEnded(this.#job) && result?.claims && claimLines(result.claims));
     const notice = (title, lines) => el("div", { class: "notice bad" }, el("strong", {}, title), bullets(lines));
     setChildren(
       byId("remarks"),
@@ -84,6 +88,12 @@ export class StatusPanel {
       warningsNotice(result?.warnings),
     );
   }
+}
+
+function claimLines(claims) {
+  return Object.entries(CLAIM_NAMES)
+    .filter(([key]) => claims[key].length > 0)
+    .map(([key, name]) => el("div", { class: key }, el("dt", {}, name), el("dd", {}, prose(claims[key].join(" · ")))));
 }
 
 function sentence(job) {

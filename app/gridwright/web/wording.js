@@ -34,7 +34,9 @@ export const hasEnded = (job) => !["queued", "running"].includes(job.state);
 /** The one word that sums a job up, and its name for readers. */
 export function standing(job) {
   const key = hasEnded(job) && job.state !== "failed" ? (job.result?.status ?? "unknown") : job.state;
-  const name = STATUS_NAMES[key];
+  const { proved = [], not_checked: open = [] } = job.result?.claims ?? {};
+  // "Proved optimal" is kept for a result that leaves nothing open.
+  const name = key === "optimal" && open.length && proved.length ? `Proved: ${proved[0]}` : STATUS_NAMES[key];
   return { key, name: job.state === "cancelled" ? `Cancelled · ${name}` : name };
 }
 

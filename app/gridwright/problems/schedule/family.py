@@ -2,6 +2,7 @@
 
 from typing import Any, Literal
 
+from gridwright.core.claims import Goals
 from gridwright.core.family import Family, Lazy, Method, milp_method
 from gridwright.problems.schedule.check import check, task_count
 from gridwright.problems.schedule.schema import ScheduleAnalysis, ScheduleInstance, ScheduleSolution
@@ -25,6 +26,11 @@ def _method(
 
 def _placement_if_needed(instance: ScheduleInstance) -> tuple[str, ...]:
     return ("placement",) if instance.grid is not None and not instance.pmus else ()
+
+
+def _goals(instance: ScheduleInstance) -> Goals:
+    scope = " for these PMUs" if _placement_if_needed(instance) else ""
+    return Goals(f"the least weighted completion time{scope}")
 
 
 # Three feeds, each needed by two of three reports: the smallest shape whose relaxation is
@@ -74,6 +80,7 @@ FAMILY = Family(
     verify=Lazy(f"{_HERE}.verify:verify"),
     annotate=Lazy(f"{_HERE}.verify:annotate"),
     view=Lazy(f"{_HERE}.view:describe"),
+    goals=_goals,
     size=task_count,
     size_unit="tasks",
     read_table=Lazy("gridwright.grid.readers:read_tasks"),

@@ -66,8 +66,15 @@ def verify(
         derived=tasks.derived,
     )
     objective = None if missing else math.fsum(np.multiply(worths, times[1:]).tolist())
+    checked = ["each task comes once", *(["every precedence"] if tasks.precedences else [])]
+    if grid is not None and instance.pmus is None:
+        checked.append("the PMUs observe every bus, with none to spare")
     return Verdict(
-        valid=not violations, objective=objective, violations=violations, analysis=analysis
+        valid=not violations,
+        objective=objective,
+        violations=violations,
+        analysis=analysis,
+        checked=checked,
     )
 
 
