@@ -182,3 +182,14 @@ def test_a_service_with_keys_asks_for_one_and_sends_it_with_everything(tab, tmp_
         with tab.expect_download() as saved:
             tab.get_by_role("button", name="Report").click()
         assert "Proved optimal" in saved.value.path().read_text()
+
+
+def test_an_important_warning_is_in_view_and_the_others_are_folded(page):
+    buses = [{"id": "a", "capacity_mw": 1}, {"id": "b", "load_mw": 2}]
+    branches = [{"id": "l", "from": "a", "to": "b", "closed": True}]
+    switches = [{"id": "s", "branch": "l", "closed": False}]
+    load_file(page, "short.json", {"buses": buses, "branches": branches, "switches": switches})
+    notices = page.locator("#data-warnings")
+    expect(notices.get_by_text("IMPORTANT: The present load is above")).to_be_visible()
+    expect(notices.locator("details li")).to_have_count(1)
+    expect(notices.locator("details li")).to_be_hidden()

@@ -3,7 +3,7 @@
 import { upload } from "./api.js";
 import { Refusal } from "./errors.js";
 
-const GRID_FORMATS = "MATPOWER, PSS/E RAW, pandapower, CGMES, OpenDSS, CSV or Excel";
+const GRID_FORMATS = "MATPOWER, PSS/E RAW, pandapower, PyPSA, CGMES, OpenDSS, CSV or Excel";
 const LARGEST_PARSED = 50e6;
 
 export const takesGrid = (problem) => "grid" in problem.instance_schema.properties;
