@@ -107,7 +107,9 @@ def solve(line: Line, stage: Stage) -> Plan:
     allowed = Deadline(stage.seconds, line.cancelled.is_set)
     family = find_family(stage.problem)
     request = _reopen(stage.problem, stage.payload)
-    start = family.solution.model_validate_json(stage.solution) if stage.solution else request.start
+    start = request.start
+    if stage.solution:
+        start = family.solution.model_validate_json(stage.solution, context={"stored": True})
     last_solution: object = None
     last_step, last_step_at = "", 0.0
 

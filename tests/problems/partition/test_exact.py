@@ -9,8 +9,7 @@ import pytest
 from gridwright.core.deadline import Deadline
 from gridwright.core.family import Method
 from gridwright.core.solving import solve
-from gridwright.domains.radial import flow_bound
-from gridwright.domains.radial.bounds import knapsack_bound
+from gridwright.domains.radial import bounds
 from gridwright.domains.radial.exact import program_proofs
 from gridwright.domains.radial.exact.assignment_proofs import OperationsProof, ValueProof
 from gridwright.domains.radial.exact.enumeration import enumerate_forests
@@ -48,7 +47,7 @@ def by_tree(best, deadline):
 
 
 def by_flow(best, deadline):
-    best.tighten(flow_bound.flow_bound(best.graph, deadline))
+    best.tighten(bounds.flow_bound(best.graph, deadline))
 
 
 def alone(family, search):
@@ -60,7 +59,7 @@ def alone(family, search):
         if outcome := task.forced_outcome():
             return outcome
         best = BestForest(task, run)
-        best.tighten(knapsack_bound(task.graph))
+        best.tighten(bounds.knapsack_bound(task.graph))
         search(best, run.deadline)
         return best.outcome()
 
@@ -150,9 +149,9 @@ def test_dynamic_program_alone_settles_graphs_without_loops(chosen):
 
 
 @seeds(300, 3000)
-@pytest.mark.parametrize("levels", [flow_bound.MOST_LEVELS, 2])
+@pytest.mark.parametrize("levels", [bounds.MOST_LEVELS, 2])
 def test_no_plan_passes_the_flow_bound(chosen, levels, monkeypatch):
-    monkeypatch.setattr(flow_bound, "MOST_LEVELS", levels)
+    monkeypatch.setattr(bounds, "MOST_LEVELS", levels)
     for seed in chosen:
         compare(seed, search=by_flow)
 
@@ -168,7 +167,7 @@ def test_no_plan_passes_the_flow_bound(chosen, levels, monkeypatch):
 )
 def test_the_flow_bound_sees_bottlenecks(grid, bound):
     task = partition_task.prepare(PARTITION.instance.model_validate({"grid": grid}))
-    assert flow_bound.flow_bound(task.graph, Deadline()) == bound
+    assert bounds.flow_bound(task.graph, Deadline()) == bound
 
 
 def test_the_program_accepts_the_best_forest_as_its_start():

@@ -15,6 +15,8 @@ FAST_OPTIONS = "grid sources prefer=operations prefer=losses voltage_limits_pu"
 LITERATURE = "gridwright.domains.radial.literature"
 # Pyomo and HiGHS together take a few kB for each variable and its row.
 MOST_VARIABLES = 500_000
+# Pyomo builds the model of this many buses in a few seconds, and cannot be interrupted.
+MOST_MODELLED = 5000
 
 HEURISTICS = {
     "bfs": ("growth", "breadth-first growth of all trees at once"),
@@ -51,8 +53,9 @@ def verify_seconds(instance: PartitionInstance) -> float:
     return 6e-6 * len(instance.grid.buses) * (2 if instance.has_impedances() else 1)
 
 
-def methods(package: str, heuristic: str, *, from_state: bool) -> tuple[Method[Any, Any], ...]:
+def methods(package: str, *, from_state: bool) -> tuple[Method[Any, Any], ...]:
     """`from_state` says that the thesis's methods start from the grid as it is switched."""
+    heuristic = "Simulated annealing over branch exchanges, with short exact searches and a bound."
     exact = "Proves the most load and then the tie-break, by the search that suits the grid."
     model = "The whole problem as a flow model in Pyomo, solved by HiGHS from the heuristic's plan."
 
@@ -69,7 +72,7 @@ def methods(package: str, heuristic: str, *, from_state: bool) -> tuple[Method[A
     return (
         Method("heuristic", "heuristic", heuristic, Lazy(f"{package}.heuristic:solve")),
         Method("exact", "exact", exact, Lazy(f"{package}.exact:solve")),
-        milp_method(package, model, max_size=5000),
+        milp_method(package, model, max_size=MOST_MODELLED),
         *(from_thesis(name, *entry) for name, entry in thesis.items()),
     )
 

@@ -11,7 +11,6 @@ from gridwright.problems.partition.schema import (
 
 HERE = "gridwright.problems.partition"
 
-
 FAMILY: Family[PartitionInstance, PartitionSolution] = Family(
     name="partition",
     summary="Close branches so that limited sources feed the most load, each through one tree.",
@@ -20,11 +19,7 @@ FAMILY: Family[PartitionInstance, PartitionSolution] = Family(
     analysis=PartitionAnalysis,
     examples=({"grid": "feeder33", "sources": {"1": 2.5, "18": 1.5}}, AWKWARD),
     example_plan={"closed": [str(branch) for branch in (*range(7), *range(8, 28), 29, 30, 31, 35)]},
-    methods=methods(
-        HERE,
-        "Simulated annealing over branch exchanges, with a bound on the load.",
-        from_state=False,
-    ),
+    methods=methods(HERE, from_state=False),
     fast_options=FAST_OPTIONS,
     verify_seconds=verify_seconds,
     check=check,

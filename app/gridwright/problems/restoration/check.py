@@ -29,6 +29,9 @@ def check_options(options: RestorationOptions) -> list[str]:
 
 def check_faults(grid: Grid, faults: Faults, loc: Location) -> None:
     """Raise `InvalidInput` under `loc` for an id that is unknown or repeated."""
+    known = len(grid.branch_index.keys() & faults.branches)
+    if known + len(grid.bus_index.keys() & faults.buses) == len(faults.branches + faults.buses):
+        return  # Far quicker than finding out what is wrong, for a study of many cases.
     grid.find_branches(faults.branches, (*loc, "branches"))
     grid.find_buses(faults.buses, (*loc, "buses"))
     raise_faults(

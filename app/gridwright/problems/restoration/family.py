@@ -25,11 +25,7 @@ FAMILY: Family[RestorationInstance, RestorationSolution] = Family(
         "closed": [str(branch) for branch in range(33) if branch != 6],
         "steps": [{"action": "open", "branch": "6"}, {"action": "close", "branch": "32"}],
     },
-    methods=methods(
-        HERE,
-        "Anneals over branch exchanges from the isolated state, with short exact searches.",
-        from_state=True,
-    ),
+    methods=methods(HERE, from_state=True),
     fast_options=f"{FAST_OPTIONS} shed_healthy faults.branches faults.buses",
     verify_seconds=verify_seconds,
     check=check,

@@ -7,7 +7,7 @@ section is opened only just before its close (break before make), wherever the l
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,8 +40,7 @@ def with_steps(
     return RestorationSolution.model_construct(closed=instance.grid.branch_ids(final), steps=steps)
 
 
-@dataclass(frozen=True)
-class Supply:
+class Supply(NamedTuple):
     """The sections that have power in some state, and those of them that are fed unsafely."""
 
     live: set[int]

@@ -3,9 +3,7 @@
 import math
 
 from gridwright.core.errors import InvalidInput
-from gridwright.grid.model import Grid
 from gridwright.problems.restoration.check import check_faults, check_options
-from gridwright.problems.restoration.schema import Faults
 from gridwright.studies.resilience.schema import MOST_CASES, ResilienceInstance
 
 MOST_FAULTS = 1_000_000
@@ -16,8 +14,7 @@ def check(instance: ResilienceInstance) -> list[str]:
     warnings = check_options(instance)
     if isinstance(instance.contingencies, list):
         for position, faults in enumerate(instance.contingencies):
-            if not _plainly_sound(instance.grid, faults):
-                check_faults(instance.grid, faults, ("contingencies", position))
+            check_faults(instance.grid, faults, ("contingencies", position))
     count, k, samples = len(instance.single_events()), instance.k, instance.samples
     if not count:
         raise InvalidInput("the grid has no branch in service", ("contingencies",))
@@ -35,10 +32,3 @@ def check(instance: ResilienceInstance) -> list[str]:
     if samples is not None and samples > possible:
         warnings.append(f"There are only {possible} different cases, and each is studied once")
     return warnings
-
-
-def _plainly_sound(grid: Grid, faults: Faults) -> bool:
-    """Whether every id is known and listed once: far quicker than finding out what is wrong."""
-    known = len(grid.branch_index.keys() & faults.branches)
-    known += len(grid.bus_index.keys() & faults.buses)
-    return known == len(faults.branches) + len(faults.buses)

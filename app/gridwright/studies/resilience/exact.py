@@ -22,10 +22,8 @@ def solve(
     for stage, load_only in (("proving loads", True), ("proving tie-breaks", False)):
         while not study.deadline.spent:
             waiting = study.unsettled(load_only=load_only)
-            share = study.fair_share(len(waiting))
-            waiting = [
-                index for index in waiting if share > PARAMS.retry_factor * study.given[index]
-            ]
+            too_short = study.fair_share(len(waiting)) / PARAMS.retry_factor
+            waiting = [index for index in waiting if study.given[index] < too_short]
             if not waiting:
                 break
             study.attempt(method, waiting, study.fair_share, stage)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from gridwright.core.family import Family, Lazy, Method, milp_method
-from gridwright.domains.radial.family import AWKWARD
+from gridwright.domains.radial.family import AWKWARD, MOST_MODELLED
 from gridwright.problems.restoration.family import FAMILY as RESTORATION
 from gridwright.studies.resilience.check import check
 from gridwright.studies.resilience.schema import (
@@ -44,16 +44,12 @@ FAMILY: Family[ResilienceInstance, ResilienceSolution] = Family(
             "Proves the load of each case and then its tie-break, sharing the time among them.",
             Lazy(f"{HERE}.exact:solve"),
         ),
-        milp_method(
-            HERE,
-            "As `exact`, by the restoration's Pyomo model.",
-            max_size=RESTORATION.method("milp").max_size,
-        ),
+        milp_method(HERE, "As `exact`, by the restoration's model.", max_size=MOST_MODELLED),
     ),
     verify_seconds=lambda _: 0.02,
     check=check,
     verify=Lazy(f"{HERE}.verify:verify"),
-    annotate=Lazy(f"{HERE}.annotate:annotate"),
+    annotate=Lazy(f"{HERE}.verify:annotate"),
     view=Lazy(f"{HERE}.view:describe"),
     size=lambda instance: len(instance.grid.buses),
     maximises=lambda _: True,

@@ -3,7 +3,7 @@
 import math
 import random
 from itertools import chain, combinations
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Discriminator, Field, PrivateAttr, Tag
@@ -154,3 +154,7 @@ class ResilienceSolution(ResilienceAnalysis):
 
     # Private, so that a claim in a study that someone sends is never taken for a proof.
     _from_solver: bool = PrivateAttr(default=False)
+
+    def model_post_init(self, context: Any, /) -> None:
+        """A job that resumes reads its own stored study, whose proofs are a solver's."""
+        self._from_solver = bool(context and context.get("stored"))

@@ -26,6 +26,7 @@ from gridwright.studies.resilience.schema import (
 
 LISTED = 20
 FIGURES = ("steps", "served_mw", "restored_mw", "shed", "operations", "power_flow")
+PROOFS = ("status", "bound", "operations_optimal", "reasons")
 
 Plan = tuple[Event, tuple[tuple[str, str], ...] | None]
 """All that a case's verdict depends on, given the instance: its faults and its steps."""
@@ -63,24 +64,16 @@ def plan_of(case: ResilienceCase) -> Plan:
 
 
 def verify_case(
-    instance: ResilienceInstance,
-    case: RestorationInstance,
-    plan: RestorationSolution,
-    deadline: Deadline,
+    study: ResilienceInstance, case: RestorationInstance, plan: RestorationSolution, limit: Deadline
 ) -> Verdict[RestorationAnalysis]:
     """Judge one case's plan by the restoration's verifier, and remember it if it passes."""
-    verdict = verify_restoration(instance.after(case.faults), plan, deadline)
+    verdict = verify_restoration(study.after(case.faults), plan, limit)
     if verdict.valid and (found := verdict.analysis) and found.steps is not None:
         figures = {name: getattr(found, name) for name in FIGURES}
-        lost_mw = float(instance.loads()[instance.grid.find_buses(found.unserved, ())].sum())
-        judged = ResilienceCase(
-            faults=case.faults,
-            lost_mw=lost_mw,
-            objective=verdict.objective,
-            status="feasible",
-            **figures,
-        )
-        _record(instance).passed[plan_of(judged)] = judged
+        judged = ResilienceCase(faults=case.faults, status="feasible", **figures)
+        lost_mw = study.loads()[study.grid.find_buses(found.unserved, ())].sum()
+        judged.lost_mw, judged.objective = float(lost_mw), verdict.objective
+        _record(study).passed[plan_of(judged)] = judged
     return verdict
 
 
@@ -146,3 +139,18 @@ def _tie_break(instance: ResilienceInstance, case: ResilienceCase) -> float:
         return case.operations or 0
     flow = case.power_flow
     return 0.0 if flow is None else UNKNOWN_LOSSES if flow.losses_kw is None else flow.losses_kw
+
+
+def annotate(
+    _: ResilienceInstance, solution: ResilienceSolution, verdict: Verdict[ResilienceAnalysis]
+) -> ResilienceSolution:
+    """Take every figure from the verdict. What is proved of a case is kept only from a solver."""
+    analysis = verdict.analysis or ResilienceAnalysis()
+    annotated = ResilienceSolution.model_construct(**dict(analysis))
+    if solution._from_solver:
+        annotated._from_solver, claims = True, {plan_of(case): case for case in solution.cases}
+        annotated.cases = [
+            case.model_copy(update={name: getattr(claims[plan_of(case)], name) for name in PROOFS})
+            for case in analysis.cases
+        ]
+    return annotated

@@ -20,6 +20,7 @@ ABSENT, FREE, FORCED = 0, 1, 2
 FOUND, EXHAUSTED, PAUSED = 0, 1, 2
 DECAY = PARAMS.failure_decay
 
+# `seen` to `owned` serve the depth-first search; `surplus` is nodes less edges, in a dark part.
 NODE = record(
     "first by_density seen low parent arc owned surplus has_dark",
     "load value fixed_cost distance tries failures",

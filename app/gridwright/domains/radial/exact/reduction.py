@@ -1,5 +1,6 @@
 """Presolve: contracts leaves and series nodes, and keeps at least one of the best forests."""
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 from gridwright.domains.radial.graph import SwitchGraph
 from gridwright.domains.radial.incumbent import BestForest
 from gridwright.grid.model import Flags, Positions
+
+NODE_COLUMNS = ("load", "reactive", "value", "required", "fixed_cost")
 
 
 @dataclass(frozen=True)
@@ -55,11 +58,8 @@ def reduce(best: BestForest[Any], *, count_operations: bool) -> Reduced:
 
 class _Contraction:
     def __init__(self, graph: SwitchGraph, count_operations: bool) -> None:
-        self._graph, self._count_operations = graph, count_operations
-        self._load, self._reactive = graph.load.copy(), graph.reactive.copy()
-        self._value, self._fixed_cost = graph.value.copy(), graph.fixed_cost.copy()
-        self._required, self._rating = graph.required.copy(), graph.rating.copy()
-        self._tail, self._head = graph.tail.copy(), graph.head.copy()
+        self._graph, self._count_operations = deepcopy(graph), count_operations
+        """Changed in place, so that a host's row holds the sums of all that it has absorbed."""
         self._gone = np.zeros(graph.node_count, dtype=np.bool_)
         self._merged = np.zeros(graph.edge_count, dtype=np.bool_)
         first, _, edge = (column.tolist() for column in graph.adjacency)
@@ -67,35 +67,32 @@ class _Contraction:
 
     def absorb(self, node: int) -> int:
         """Merge the node into a neighbour if a rule allows, and return that neighbour, or -1."""
-        edges = sorted(self._around[node])
-        if len(edges) == 1 and self._required[node]:
-            carried = np.hypot(self._load[node], self._reactive[node])
-            return self._merge(node, edges[0]) if carried <= self._rating[edges[0]] else -1
-        if len(edges) > 2 or self._load[node] or self._reactive[node] or self._fixed_cost[node]:
+        graph, edges = self._graph, sorted(self._around[node])
+        hosts = [int(graph.tail[edge] + graph.head[edge]) - node for edge in edges]
+        if len(edges) == 1 and graph.required[node]:
+            fits = np.hypot(graph.load[node], graph.reactive[node]) <= graph.rating[edges[0]]
+            return self._merge(node, edges[0], hosts[0]) if fits else -1
+        if len(edges) > 2 or graph.load[node] or graph.reactive[node] or graph.fixed_cost[node]:
             return -1
-        hosts = [self._across(edge, node) for edge in edges]
-        if len(edges) == 2 and (hosts[0] == hosts[1] or max(hosts) < self._graph.source_count):
+        if len(edges) == 2 and (hosts[0] == hosts[1] or max(hosts) < graph.source_count):
             return -1
         for edge, host in zip(edges, hosts, strict=True):
-            free = self._graph.closed[edge] or not self._count_operations
-            others_open = not any(self._graph.fixed[other] for other in edges if other != edge)
-            if free and others_open and self._required[host] >= self._required[node]:
-                self._rating[edges] = self._rating[edges].min()
-                return self._merge(node, edge)
+            free = graph.closed[edge] or not self._count_operations
+            others_open = not any(graph.fixed[other] for other in edges if other != edge)
+            if free and others_open and graph.required[host] >= graph.required[node]:
+                graph.rating[edges] = graph.rating[edges].min()
+                return self._merge(node, edge, host)
         return -1
 
-    def _across(self, edge: int, node: int) -> int:
-        return int(self._tail[edge] + self._head[edge]) - node
-
-    def _merge(self, node: int, edge: int) -> int:
-        host = self._across(edge, node)
-        for column in (self._load, self._reactive, self._value, self._fixed_cost):
+    def _merge(self, node: int, edge: int, host: int) -> int:
+        graph = self._graph
+        for column in (graph.load, graph.reactive, graph.value, graph.fixed_cost):
             column[host] += column[node]
-        self._fixed_cost[host] += self._count_operations and not self._graph.closed[edge]
-        self._required[host] |= self._required[node]
+        graph.fixed_cost[host] += self._count_operations and not graph.closed[edge]
+        graph.required[host] |= graph.required[node]
         self._gone[node] = self._merged[edge] = True
         for other in self._around[node] - {edge}:
-            (self._tail if self._tail[other] == node else self._head)[other] = host
+            (graph.tail if graph.tail[other] == node else graph.head)[other] = host
         self._around[host] ^= self._around[node]
         self._around[node] = set()
         return host
@@ -103,17 +100,7 @@ class _Contraction:
     def result(self) -> Reduced:
         graph, stays, kept = self._graph, ~self._gone, np.flatnonzero(~self._merged)
         number = np.cumsum(stays) - 1
-        smaller = SwitchGraph(
-            capacity=graph.capacity,
-            load=self._load[stays],
-            reactive=self._reactive[stays],
-            value=self._value[stays],
-            required=self._required[stays],
-            fixed_cost=self._fixed_cost[stays],
-            tail=number[self._tail[kept]],
-            head=number[self._head[kept]],
-            rating=self._rating[kept],
-            closed=graph.closed[kept],
-            fixed=graph.fixed[kept],
-        )
-        return Reduced(smaller, kept, self._merged, stays)
+        columns = {name: getattr(graph, name)[stays] for name in NODE_COLUMNS}
+        columns |= {name: getattr(graph, name)[kept] for name in ("rating", "closed", "fixed")}
+        columns |= {"tail": number[graph.tail[kept]], "head": number[graph.head[kept]]}
+        return Reduced(SwitchGraph(graph.capacity, **columns), kept, self._merged, stays)

@@ -16,7 +16,7 @@ from gridwright.domains.radial.kernels.tables import Records, Tables
 from gridwright.kernels.jit import bare_kernel, inner
 from gridwright.kernels.random import below, uniform
 
-NEAREST_SHARE, RATED_NEAREST_SHARE = PARAMS.nearest_shares
+NEAREST_SHARES = PARAMS.nearest_shares
 
 
 @inner
@@ -110,9 +110,7 @@ def anneal(tables: Tables, until: int) -> None:
                 most_relief += state.penalty * _path_limits(tree, edges, node, top)[1]
             if receiver != dark:
                 bottleneck = min(_path_limits(tree, edges, onto, top)[0], edges[via].rating)
-        nearest = state.flows and uniform(state) < (
-            RATED_NEAREST_SHARE if state.rated else NEAREST_SHARE
-        )
+        nearest = state.flows and uniform(state) < NEAREST_SHARES[int(state.rated)]
         at, cut, cost, choices = node, -1, 0.0, 0
         while at != last:
             place = tree[at]

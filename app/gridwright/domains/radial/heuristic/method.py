@@ -17,12 +17,11 @@ import numpy as np
 from gridwright.core.deadline import Deadline
 from gridwright.core.gap import ROUNDING
 from gridwright.core.run import Outcome, Run
-from gridwright.domains.radial.bounds import knapsack_bound
+from gridwright.domains.radial.bounds import flow_bound, knapsack_bound
 from gridwright.domains.radial.exact.assignment_proofs import OperationsProof, ValueProof
 from gridwright.domains.radial.exact.enumeration import enumerate_forests
 from gridwright.domains.radial.exact.params import PARAMS as EXACT
 from gridwright.domains.radial.exact.tree_knapsack import solve_tree
-from gridwright.domains.radial.flow_bound import flow_bound
 from gridwright.domains.radial.heuristic.annealer import Annealer
 from gridwright.domains.radial.heuristic.neighbourhoods import neighbourhoods
 from gridwright.domains.radial.heuristic.params import PARAMS, Cooling
