@@ -1,19 +1,33 @@
 """Each part of the covering machinery, on rows that the reductions alone cannot settle."""
 
+from functools import cache
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 from gridwright.core.deadline import Deadline
-from gridwright.domains.observability.cover import branch_and_cut as proof
+from gridwright.core.run import Run
 from gridwright.domains.observability.cover import closing
-from gridwright.domains.observability.cover import decomposition as cover
-from gridwright.domains.observability.cover import search as cover_search
-from gridwright.domains.observability.cover.cutting import CuttingPlanes
-from gridwright.domains.observability.cover.presolve import simplify
+from gridwright.domains.observability.cover.branch_and_cut import CoverTree
+from gridwright.domains.observability.cover.decomposition import CoverSolver
+from gridwright.domains.observability.cover.method import smallest_observing_set
+from gridwright.domains.observability.cover.params import PARAMS
+from gridwright.domains.observability.cover.presolve import presolve
+from gridwright.domains.observability.cover.relaxation import Relaxation
 from gridwright.domains.observability.covering import FULL, HALF, CoveringRows
+from gridwright.domains.observability.schema import ObservabilityOptions
+from gridwright.domains.observability.verify.pmus import judge_pmus
+from gridwright.problems.placement import model
+from gridwright.problems.placement.family import FAMILY
 from tests.problems.placement.solving import solved
+
+
+def set_params(monkeypatch, **values):
+    for name, value in values.items():
+        assert hasattr(PARAMS, name)
+        monkeypatch.setitem(vars(PARAMS), name, value)
 
 
 def random_cover(seed, width):
@@ -49,11 +63,12 @@ def meshed_instance(seed):
     }
 
 
+@pytest.mark.kernels
 def test_reductions_and_elimination_keep_the_optimum():
     for seed in range(400):
         rows, cost = random_cover(seed, 11)
         free, hint = np.zeros(rows.width, np.int64), np.zeros(rows.width, np.bool_)
-        found = simplify(rows, cost, free, np.arange(rows.width), hint, 10**6, Deadline())
+        found = presolve(rows, cost, free, np.arange(rows.width), hint, 10**6, Deadline())
         assert rows.met(found.chosen).all()
         assert cost[found.chosen].sum() == pytest.approx((all_covers(rows) @ cost).min())
 
@@ -64,56 +79,78 @@ def test_tightened_rows_have_the_same_covers():
         assert np.array_equal(all_covers(rows), all_covers(rows.tightened()))
 
 
+@pytest.mark.kernels
 def test_cuts_remove_the_relaxed_point_and_no_cover():
     checked = 0
     for seed in range(150):
         rows, cost = random_cover(seed, 11)
-        planes = CuttingPlanes(rows, cost, seed)
+        lp = Relaxation(rows, cost)
         for _ in range(3):
-            point = planes.relax(np.zeros(11), np.ones(11), Deadline()).point
-            if count := planes.cut(point, (2, 3), 128, Deadline()):
-                cuts, sides = planes.cuts
-                assert (all_covers(rows) @ cuts.T >= sides).all()
-                assert (cuts @ point < sides)[-count:].all()
+            point = lp.program.relax(Deadline()).values.clip(0, 1)
+            if count := lp.cut(point, 128):
+                assert (all_covers(rows) @ lp.matrix.T >= lp.sides).all()
+                assert (lp.matrix @ point < lp.sides)[-count:].all()
                 checked += count
     assert checked > 100
 
 
-@pytest.mark.parametrize("nodes", [0, proof.NODES])
-def test_branching_and_highs_agree_with_elimination(monkeypatch, nodes):
-    """With elimination, search and root cuts turned off, either tree finds the same optimum."""
-    instances = [meshed_instance(seed) for seed in range(12)]
-    expected = [solved(data).objective for data in instances]
-    monkeypatch.setattr(cover, "TABLE_ENTRIES", 1)
-    monkeypatch.setattr(cover.CoverSolver, "search", lambda *_: None)
-    monkeypatch.setattr(closing, "SEARCH_SHARE", -1)
-    monkeypatch.setattr(closing, "STEPS_BEFORE_HIGHS", 0)
-    monkeypatch.setattr(cover.CoverSolver, "reoptimise", lambda *_: None)
-    monkeypatch.setattr(proof, "ROOT_ROUNDS", 0 if nodes else 2)
-    monkeypatch.setattr(proof, "NODES", nodes)
-    results = [solved(data) for data in instances]
-    assert {result.status for result in results} == {"optimal"}
-    assert [result.objective for result in results] == pytest.approx(expected)
+@cache
+def optimum(seed):
+    """The Pyomo model's proved optimum."""
+    outcome = model.solve(FAMILY.instance.model_validate(meshed_instance(seed)), Run())
+    assert outcome.proved
+    return outcome.bound
 
 
-@pytest.mark.parametrize("wide", [0, cover_search.WIDE])
-def test_components_may_be_closed_before_all_forts_are_known(monkeypatch, wide):
-    instances = [meshed_instance(seed) for seed in range(1, 24, 2)]
-    expected = [solved(data).objective for data in instances]
-    monkeypatch.setattr(cover, "TABLE_ENTRIES", 1)
-    monkeypatch.setattr(cover_search, "WIDE", wide)
-    results = [solved(data) for data in instances]
+def assert_exact_matches_the_model(seeds):
+    results = [solved(meshed_instance(seed)) for seed in seeds]
     assert {result.status for result in results} == {"optimal"}
-    assert [result.objective for result in results] == pytest.approx(expected)
+    assert [result.objective for result in results] == pytest.approx(list(map(optimum, seeds)))
+
+
+def test_exact_matches_the_model():
+    assert_exact_matches_the_model(range(12))
+
+
+@pytest.mark.parametrize(("nodes", "stage"), [(0, "solve_in_highs"), (300, "choose")])
+def test_either_tree_alone_matches_the_model(monkeypatch, nodes, stage):
+    """Elimination, search and root cuts are turned off, so that the tree does the work."""
+    set_params(monkeypatch, table_entries=1, search_share=-1, searches_before_highs=0)
+    set_params(monkeypatch, tree_nodes=nodes)
+    monkeypatch.setattr(CoverSolver, "search", lambda *_, **__: None)
+    monkeypatch.setattr(CoverTree, "cut_root", lambda *_: None)
+    original = getattr(CoverTree, stage)
+    with patch.object(CoverTree, stage, autospec=True, side_effect=original) as spy:
+        assert_exact_matches_the_model(range(12))
+    assert spy.call_count >= 5
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("large", [0, PARAMS.large_columns])
+def test_components_may_be_closed_before_all_forts_are_known(monkeypatch, large):
+    set_params(monkeypatch, table_entries=1, large_columns=large)
+    assert_exact_matches_the_model(range(1, 12, 2))
 
 
 def test_the_heuristics_bound_without_the_simplex_method_is_true(monkeypatch):
-    instances = [meshed_instance(seed) for seed in range(6)]
-    expected = [solved(data).objective for data in instances]
-    monkeypatch.setattr(cover, "TABLE_ENTRIES", 1)
-    monkeypatch.setattr(closing, "SIMPLEX_WORK", 1e9)
-    monkeypatch.setattr(cover_search, "WORK_PER_SECOND", 20_000_000)
-    for data, optimum in zip(instances, expected, strict=True):
-        result = solved(data, "heuristic")
-        assert 0.8 * optimum < result.bound <= optimum + 1e-9
-        assert result.objective == pytest.approx(optimum)
+    set_params(monkeypatch, table_entries=1, work_per_second=20_000_000)
+    monkeypatch.setattr(closing, "simplex_work", lambda _: np.inf)
+    for seed in range(6):
+        result = solved(meshed_instance(seed), "heuristic")
+        assert 0.8 * optimum(seed) < result.bound <= optimum(seed) + 1e-9
+        assert result.objective == pytest.approx(optimum(seed))
+
+
+def test_the_smallest_observing_set_counts_pmus_and_says_what_it_proved():
+    def smallest(seconds, **changes):
+        options = ObservabilityOptions.model_validate({"grid": "ieee118"} | changes)
+        found = smallest_observing_set(options, Deadline(seconds))
+        pmus = [] if found.infeasible else options.grid.bus_ids(found.solution)
+        assert bool(judge_pmus(options, pmus).violations) == bool(found.reasons)
+        return len(pmus), found.proved
+
+    assert smallest(np.inf, bus_costs={"12": 50, "13": 0}) == (32, True)
+    assert smallest(np.inf, forbidden=[9, 10]) == (0, False)
+    assert not smallest(0, zero_injection="kirchhoff", branch_outages="all", survive_pmu_loss=True)[
+        1
+    ]

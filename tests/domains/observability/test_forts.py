@@ -2,12 +2,14 @@ import random
 from itertools import product
 
 import numpy as np
+import pytest
 
 from gridwright.domains.observability.forts import Observability
 from gridwright.problems.placement.schema import PlacementInstance
 from tests.problems.placement import brute_force
 
 
+@pytest.mark.kernels
 def test_separation_agrees_with_the_definition():
     """The insecure buses are the true ones, and rows come exactly when a needed one is."""
     for seed in range(1500):

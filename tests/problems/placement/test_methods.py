@@ -6,11 +6,18 @@ from gridwright.core.deadline import Deadline
 from gridwright.core.run import Run
 from gridwright.problems.placement import model
 from gridwright.problems.placement.family import FAMILY
+from gridwright.problems.placement.heuristic.pricing import PricingSearch
 from gridwright.problems.placement.schema import PlacementSolution
 from tests.problems.placement import brute_force
 from tests.problems.placement.solving import solved
 
 SEEDS = st.integers(0, 10**9)
+
+
+def test_the_random_instances_are_mostly_feasible_but_not_all():
+    """So the tests below take both of their paths."""
+    optima = [brute_force.optimum(brute_force.random_instance(seed, 6)) for seed in range(60)]
+    assert 5 <= optima.count(None) <= 25
 
 
 @settings(max_examples=300)
@@ -49,6 +56,17 @@ def test_the_model_matches_brute_force(seed, budget):
         assert verdict.objective == pytest.approx(best) == outcome.bound
 
 
+@pytest.mark.kernels
+@pytest.mark.parametrize("options", [{"zero_injection": "kirchhoff"}, {"branch_outages": "all"}])
+def test_the_budgets_program_alone_matches_the_model(monkeypatch, options):
+    data = {"grid": "ieee30", "budget": 5} | options
+    expected = solved(data, "milp")
+    monkeypatch.setattr(PricingSearch, "improve", lambda *_: None)
+    result = solved(data)
+    assert (result.status, expected.status) == ("optimal", "optimal")
+    assert result.objective == expected.objective
+
+
 @settings(max_examples=60)
 @given(SEEDS, st.sampled_from(["heuristic", "vns"]))
 def test_heuristics_bracket_the_optimum(seed, method):
@@ -61,7 +79,7 @@ def test_heuristics_bracket_the_optimum(seed, method):
         assert (result.bound is None) == (method == "vns" and result.objective > 0)
 
 
-@pytest.mark.parametrize("method", ["heuristic", "exact", "vns"])
+@pytest.mark.parametrize("method", ["heuristic", "exact", "milp", "vns"])
 def test_a_seed_gives_one_plan(method):
     data = {"grid": "ieee30", "zero_injection": "kirchhoff", "survive_pmu_loss": True}
     first, second = (solved(data, method, seed=5) for _ in range(2))
@@ -76,7 +94,7 @@ def test_a_returned_plan_serves_as_a_start(method):
     assert (result.objective, result.warnings) == (12, [])
 
 
-@pytest.mark.parametrize("method", ["heuristic", "exact", "vns"])
+@pytest.mark.parametrize("method", ["heuristic", "exact", "milp", "vns"])
 def test_a_plan_comes_even_without_time(method):
     data = {"grid": "ieee118", "zero_injection": "kirchhoff", "branch_outages": "all"}
     assert solved(data, method, 0).status in ("feasible", "optimal")
@@ -98,20 +116,24 @@ def test_infeasibility_names_the_buses_and_the_cause(options, cause):
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1 / 3, 1e11])
-def test_the_size_of_costs_does_not_change_the_plan(scale):
+@pytest.mark.parametrize("method", ["exact", "milp"])
+def test_the_size_of_costs_does_not_change_the_plan(scale, method):
     costs = {str(bus): 1 + bus % 7 for bus in range(1, 119)}
     whole = solved({"grid": "ieee118", "bus_costs": costs})
-    scaled = solved({"grid": "ieee118", "bus_costs": {b: c * scale for b, c in costs.items()}})
+    scaled = solved(
+        {"grid": "ieee118", "bus_costs": {b: c * scale for b, c in costs.items()}}, method
+    )
     assert (scaled.status, scaled.objective / scale) == ("optimal", pytest.approx(whole.objective))
 
 
-def test_a_budget_is_not_passed_by_a_solver_tolerance():
+@pytest.mark.parametrize("method", ["exact", "milp"])
+def test_a_budget_is_not_passed_by_a_solver_tolerance(method):
     costs = dict.fromkeys(map(str, range(1, 15)), 1 + 1e-10)
-    result = solved({"grid": "ieee14", "bus_costs": costs, "budget": 2})
+    result = solved({"grid": "ieee14", "bus_costs": costs, "budget": 2}, method)
     assert (result.status, result.objective) == ("optimal", 6)
 
 
-@pytest.mark.parametrize("method", ["heuristic", "exact"])
+@pytest.mark.parametrize("method", ["heuristic", "exact", "milp"])
 @pytest.mark.parametrize(
     ("options", "observed", "pmus"),
     [

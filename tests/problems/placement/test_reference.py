@@ -22,6 +22,14 @@ def test_exact_proves_the_known_optima_and_the_heuristic_is_within_a_percent(cas
             assert quick.bound <= optimum <= quick.objective <= 1.01 * optimum, options
 
 
+@pytest.mark.parametrize("case", list(OPTIMA)[:6])
+def test_milp_proves_the_known_optima(case):
+    grid = read_grid(matpower_case(case))
+    for options, optimum in zip(VARIANTS.values(), OPTIMA[case], strict=True):
+        result = solved({"grid": grid} | options, "milp")
+        assert (result.status, result.objective) == ("optimal", optimum), options
+
+
 @pytest.mark.slow
 def test_a_very_large_grid_with_zero_injection_gets_a_useful_bound():
     """New forts never stop coming there, so the bound cannot wait for the last."""

@@ -10,9 +10,9 @@ from gridwright.problems.placement.verify import verify
 from tests.problems.placement import brute_force
 
 
-def verdict_of(pmus, budget_s=60, **options):
+def verdict_of(pmus, seconds=60, **options):
     instance = PlacementInstance.model_validate({"grid": "ieee14"} | options)
-    return verify(instance, PlacementSolution(pmus=pmus), Deadline(budget_s))
+    return verify(instance, PlacementSolution(pmus=pmus), Deadline(seconds))
 
 
 @pytest.mark.parametrize("batched", [False, True])

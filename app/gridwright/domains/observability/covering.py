@@ -1,18 +1,22 @@
-"""Covering rows: each asks for one PMU from some buses, or for two from others."""
+"""Covering constraints: each row asks for one PMU from some buses, or for two from others."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridwright.domains.observability.cover.reduction_kernels import transpose
 from gridwright.grid.model import Flags, Positions
+
+Arrays = tuple[Positions, ...]
+Table = Any
+"""Records, or a tuple of arrays, that only kernels look into."""
 
 HALF, FULL = 1, 2
 """A row is met when the weights of its chosen columns add up to `FULL`."""
 HALVES_SPLIT = 8
+"""`tightened` leaves rows with more halves alone, since it adds a row for each half."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +55,14 @@ class CoveringRows:
         return csr_array((values, self.columns.copy(), self.starts), shape=(len(self), self.width))
 
     @cached_property
-    def by_column(self) -> tuple[Positions, Positions]:
-        return transpose(self.starts, self.columns, self.weights, self.width)
+    def arrays(self) -> Arrays:
+        """For kernels: `starts`, `columns`, `weights`, then the columns' starts and entries.
 
-    @property
-    def arrays(self) -> tuple[Positions, Positions, Positions, Positions, Positions]:
-        """Both orientations, as the kernels take them."""
-        return self.starts, self.columns, self.weights, *self.by_column
+        Those entries are sorted by row, and each is `2 * row + (1 if its weight is full else 0)`.
+        """
+        entries = 2 * self.row_of + self.weights - 1, self.columns, self.starts
+        down = csr_array(entries, shape=(len(self), self.width)).tocsc()
+        return self.starts, self.columns, self.weights, down.indptr.astype(np.int64), down.data
 
     def met(self, chosen: Flags) -> Flags:
         load = np.bincount(self.row_of, self.weights * chosen[self.columns], len(self))
@@ -80,7 +85,7 @@ class CoveringRows:
         return type(self)(starts, self.columns[kept], self.weights[kept], self.width)
 
     def tightened(self) -> Self:
-        """Return rows with the same whole solutions and a stronger linear relaxation.
+        """Return rows with the same integer solutions and a stronger linear relaxation.
 
         A row that mixes full and half columns must also be met without any one of the halves, by
         any column. With only two halves, those two rows imply the first.

@@ -1,360 +1,316 @@
-"""Compiled observability: what PMUs observe in each event, and the forts that stay dark.
+"""Fort separation: finds what PMUs observe in each event, and small forts among the rest.
 
-All state is one table with a line for each bus, so that a call passes two arrays. `near` lists each
-bus with its neighbours, from the bus's BEGIN to its END; an outage moves an entry past END.
+An event is evaluated by delete and rederive: every inference that rested on a lost measurement is
+retracted, and the rules are applied again around those buses. Invariant: between events, the
+unknown buses are those that the intact grid leaves unobserved. They form a fort, within which a
+small one is grown from a seed and then shrunk until it is minimal.
+
+`near` lists each bus with its neighbours, from `begin` to `end`; an outage moves one past `end`.
+
+Reference: Gupta, Mumick and Subrahmanian, "Maintaining views incrementally" (1993).
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gridwright.grid.model import Flags, Positions
-from gridwright.kernels.jit import kernel, widen
+from gridwright.domains.observability.covering import FULL, HALF, Arrays, Table
+from gridwright.grid.model import Flags
+from gridwright.kernels.jit import bare_kernel, inner, widen
+from gridwright.kernels.random import below
 
-Table = NDArray[np.int32]
-
-# What the caller fills in. RULE is 0, or the rule of a zero-injection bus.
-BEGIN, END, RULE, NEEDED = 0, 1, 2, 3
 KIRCHHOFF, PROPAGATION = 1, 2
-# PMUs that see the bus; whether it is dark; dark buses in its equation; the bus that this gave.
-SEEN, DARK, UNKNOWNS, GAVE = 4, 5, 6, 7
-# The fort being built: whether the bus is in it; members around it; whether it must stay.
-INSIDE, TOUCHES, VITAL = 8, 9, 10
-# In a fort that this call has found; dark in some event; the last row that lists the bus.
-COVERED, INSECURE, ENTRY = 11, 12, 13
-FIELDS = 14
-# Scratch lists, and counters in the last of them.
-LOST, QUEUE, FORT, TRAIL, COUNT = 0, 1, 2, 3, 4
-ROWS, ENTRIES, MEMBERS, RANDOM, WORK = 0, 1, 2, 3, 4
-# The lines of the output.
-ROW_START, COLUMN, WEIGHT, FORT_START, MEMBER, KEY = 0, 1, 2, 3, 4, 5
+_BUS_FIELDS = (
+    # Filled in by the caller. `rule` is 0, or the rule of a zero-injection bus's equation.
+    *("begin", "end", "rule", "needed"),
+    # The PMUs that see it; whether it is unobserved; its equation's unknowns; what that inferred.
+    *("seen", "unknown", "unknowns", "inferred"),
+    # Whether it is in the current fort; the members in its equation; whether it must stay in.
+    *("in_fort", "members", "essential"),
+    # Whether any fort found holds it; whether any event leaves it unobserved; its last row.
+    *("covered", "insecure", "last_row"),
+)
+BUS = np.dtype([(name, np.int32) for name in _BUS_FIELDS], align=True)
+# Four scratch lists of buses, side by side.
+LISTS = np.dtype([(name, np.int32) for name in ("lost", "queue", "fort", "dropped")], align=True)
+_SEARCH_FIELDS = ("random", "pmu_loss", "each_bus", "limit", "effort", "rows")
+SEARCH = np.dtype([(name, np.int64) for name in _SEARCH_FIELDS], align=True)
 
 
-@kernel
-def _light(table: Table, near: Table, lists: Positions, queued: int) -> None:
-    """Observe the queued buses, and all that follows from them."""
+@inner
+def _propagate(buses: Table, near: Table, lists: Table, queued: int) -> None:
+    """Take the queued buses out of their equations' unknowns, and infer all that follows."""
     while queued:
         queued -= 1
-        bus = lists[QUEUE, queued]
-        for i in range(table[bus, BEGIN], table[bus, END]):
-            table[near[i], UNKNOWNS] -= 1
-        for i in range(table[bus, BEGIN], table[bus, END]):
-            zero = near[i]
-            if table[zero, RULE] and table[zero, UNKNOWNS] == 1:
-                queued = _infer(table, near, lists, widen(zero), queued)
+        bus = buses[lists[queued].queue]
+        for i in range(bus.begin, bus.end):
+            buses[near[i]].unknowns -= 1
+        for i in range(bus.begin, bus.end):
+            if buses[near[i]].rule and buses[near[i]].unknowns == 1:
+                queued = _infer(buses, near, lists, near[i], queued)
 
 
-@kernel
-def _infer(table: Table, near: Table, lists: Positions, zero: int, queued: int) -> int:
-    """Queue the one dark bus of an equation, if the rule gives it."""
-    for i in range(table[zero, BEGIN], table[zero, END]):
+@inner
+def _infers_itself(zero: Table) -> bool:
+    return bool(zero.rule == KIRCHHOFF and zero.end - zero.begin > 1)
+
+
+@inner
+def _infer(buses: Table, near: Table, lists: Table, zero: int, queued: int) -> int:
+    """Queue the one unknown bus of an equation, if the rule gives it; return the queue's length."""
+    for i in range(buses[zero].begin, buses[zero].end):
         bus = near[i]
-        alone = table[zero, END] - table[zero, BEGIN] == 1
-        if table[bus, DARK] and (bus != zero or (table[zero, RULE] == KIRCHHOFF and not alone)):
-            table[bus, DARK] = 0
-            table[zero, GAVE] = bus
-            lists[QUEUE, queued] = bus
+        if buses[bus].unknown and (bus != zero or _infers_itself(buses[zero])):
+            buses[bus].unknown, buses[zero].inferred, lists[queued].queue = 0, bus, bus
             return queued + 1
     return queued
 
 
-@kernel
-def _doubt(table: Table, lists: Positions, bus: int, lost: int) -> int:
-    if bus >= 0 and not table[bus, SEEN] and not table[bus, DARK]:
-        table[bus, DARK] = 1
-        lists[LOST, lost] = bus
+@inner
+def _retract(buses: Table, lists: Table, bus: int, lost: int) -> int:
+    """Make a bus unknown unless a PMU sees it, and return the length of the `lost` list."""
+    if bus >= 0 and not buses[bus].seen and not buses[bus].unknown:
+        buses[bus].unknown, lists[lost].lost = 1, bus
         return lost + 1
     return lost
 
 
-@kernel
-def _settle(table: Table, near: Table, lists: Positions, lost: int, a: int, b: int) -> int:
-    """Darken all that rested on the lost buses, then infer again there and at buses `a` and `b`."""
+@inner
+def _rederive(buses: Table, near: Table, lists: Table, lost: int, a: int, b: int) -> int:
+    """Retract all that rested on the lost buses, then infer again there and at `a` and `b`."""
     done = 0
     while done < lost:
-        bus = lists[LOST, done]
-        done += 1
-        for i in range(table[bus, BEGIN], table[bus, END]):
-            zero = near[i]
-            table[zero, UNKNOWNS] += 1
-            if table[zero, GAVE] >= 0:
-                lost = _doubt(table, lists, widen(table[zero, GAVE]), lost)
-                table[zero, GAVE] = -1
-    lists[LOST, lost], lists[LOST, lost + 1] = a, b
-    empty = widen(0)
+        bus, done = buses[lists[done].lost], done + 1
+        for i in range(bus.begin, bus.end):
+            zero = buses[near[i]]
+            lost = _retract(buses, lists, zero.inferred, lost)
+            zero.unknowns, zero.inferred = zero.unknowns + 1, -1
+    lists[lost].lost, lists[lost + 1].lost = a, b
     for k in range(lost + 2):
-        bus = lists[LOST, k]
-        if table[bus, DARK] and table[bus, SEEN]:
-            table[bus, DARK] = 0
-            lists[QUEUE, 0] = bus
-            _light(table, near, lists, widen(1))
-        for i in range(table[bus, BEGIN], table[bus, END]):
-            if table[near[i], RULE] and table[near[i], UNKNOWNS] == 1:
-                _light(table, near, lists, _infer(table, near, lists, widen(near[i]), empty))
-    lists[COUNT, WORK] += lost + 1
+        bus = buses[lists[k].lost]
+        if bus.unknown and bus.seen:
+            bus.unknown, lists[0].queue = 0, lists[k].lost
+            _propagate(buses, near, lists, 1)
+        for i in range(bus.begin, bus.end):
+            if buses[near[i]].rule and buses[near[i]].unknowns == 1:
+                _propagate(buses, near, lists, _infer(buses, near, lists, near[i], 0))
     return lost
 
 
-@kernel
-def _switch_pmu(table: Table, near: Table, lists: Positions, pmu: int, step: int) -> int:
-    """Add (1) or remove (-1) a PMU, and return how many buses were put in doubt."""
-    count = widen(0)
-    for i in range(table[pmu, BEGIN], table[pmu, END]):
-        bus = widen(near[i])
-        table[bus, SEEN] += step
+@inner
+def _switch_pmu(buses: Table, near: Table, lists: Table, pmu: int, step: int) -> int:
+    """Add (1) or remove (-1) a PMU, and return how many buses were retracted."""
+    count = 0
+    for bus in near[buses[pmu].begin : buses[pmu].end]:
+        buses[bus].seen += step
         if step < 0:
-            count = _doubt(table, lists, bus, count)
-        elif table[bus, DARK]:
-            table[bus, DARK] = 0
-            lists[QUEUE, count] = bus
-            count += 1
+            count = _retract(buses, lists, bus, count)
+        elif buses[bus].unknown:
+            buses[bus].unknown, lists[count].queue, count = 0, bus, count + 1
     if step < 0:
-        return _settle(table, near, lists, count, pmu, pmu) if count else 0
-    _light(table, near, lists, count)
+        return _rederive(buses, near, lists, count, pmu, pmu) if count else 0
+    _propagate(buses, near, lists, count)
     return 0
 
 
-@kernel
+@inner
 def _switch_link(
-    table: Table, near: Table, lists: Positions, has_pmu: Flags, a: int, b: int, step: int
+    buses: Table, near: Table, lists: Table, has_pmu: Flags, a: int, b: int, step: int
 ) -> int:
-    """Restore (1) or cut (-1) the link of two buses, and return how many were put in doubt."""
+    """Restore (1) or cut (-1) the link of two buses, and return how many were retracted."""
     for here, there in ((a, b), (b, a)):
-        last = table[here, END] - 1
-        if step < 0:
-            for i in range(table[here, BEGIN], last):
-                if near[i] == there:
-                    near[i], near[last] = near[last], near[i]
-        table[here, END] += step
-        table[here, UNKNOWNS] += step * table[there, DARK]
-        table[here, SEEN] += step * has_pmu[there]
-    lost = widen(0)
+        bus, last = buses[here], buses[here].end - 1
+        for i in range(bus.begin, last if step < 0 else 0):
+            if near[i] == there:
+                near[i], near[last] = near[last], near[i]
+        bus.end += step
+        bus.unknowns += step * buses[there].unknown
+        bus.seen += step * has_pmu[there]
+    lost = 0
     for here, there in ((a, b), (b, a)):
         if has_pmu[there]:
-            lost = _doubt(table, lists, here, lost)
-        gave = widen(table[here, GAVE])
-        if step > 0 or gave in (here, there):
-            lost = _doubt(table, lists, gave, lost)
-            table[here, GAVE] = -1
-    return _settle(table, near, lists, lost, a, b)
+            lost = _retract(buses, lists, here, lost)
+        inferred = widen(buses[here].inferred)
+        if step > 0 or inferred in (here, there):
+            lost, buses[here].inferred = _retract(buses, lists, inferred, lost), -1
+    return _rederive(buses, near, lists, lost, a, b)
 
 
-@kernel
-def _leaks(table: Table, zero: int) -> bool:
-    """Say whether the equation of this bus would give away a member of the fort."""
-    if not table[zero, RULE] or table[zero, TOUCHES] != 1:
-        return False
-    joined = table[zero, END] - table[zero, BEGIN] > 1
-    return not table[zero, INSIDE] or (table[zero, RULE] == KIRCHHOFF and joined)
+@inner
+def _breaks_fort(zero: Table) -> bool:
+    """Say whether this bus's equation could infer a member of the fort from the buses outside."""
+    return bool(zero.rule and zero.members == 1) and (not zero.in_fort or _infers_itself(zero))
 
 
-@kernel
-def _move(table: Table, near: Table, bus: int, step: int) -> None:
-    table[bus, INSIDE] += step
-    for i in range(table[bus, BEGIN], table[bus, END]):
-        table[near[i], TOUCHES] += step
+@inner
+def _move(buses: Table, near: Table, bus: int, step: int) -> None:
+    """Put a bus into the fort (1), or take it out (-1)."""
+    buses[bus].in_fort += step
+    for i in range(buses[bus].begin, buses[bus].end):
+        buses[near[i]].members += step
 
 
-@kernel
-def _grow(table: Table, near: Table, lists: Positions, seed: int, limit: int) -> int:
-    """Grow a fort from a dark bus, stopping each leak with the dark bus that adds least to it.
+@inner
+def _growth(buses: Table, near: Table, bus: int) -> int:
+    """Rate what a new member would add: most for each equation that it makes break the fort."""
+    score = 0
+    for i in range(buses[bus].begin, buses[bus].end):
+        other = buses[near[i]]
+        if other.members == 0:
+            breaks = other.rule == KIRCHHOFF or (other.rule == PROPAGATION and near[i] != bus)
+            score += 24 if breaks else 6
+        elif _breaks_fort(other):
+            score -= 12
+    return score
 
-    The dark buses are a fort, so there always is one. Returns the size, negated if past `limit`.
+
+@inner
+def _grow(buses: Table, near: Table, lists: Table, search: Table, seed: int) -> int:
+    """Grow a fort from an unknown bus, and return its size, or a size past `search.limit`.
+
+    Each equation that breaks the fort gets a second unknown member, which always exists.
     """
-    lists[FORT, 0] = seed
-    _move(table, near, seed, widen(1))
-    size, done = 1, 0
-    while done < size <= limit:
-        member = lists[FORT, done]
-        done += 1
-        for i in range(table[member, BEGIN], table[member, END]):
-            zero = widen(near[i])
-            if not _leaks(table, zero):
+    lists[0].fort, size, done = seed, 1, 0
+    _move(buses, near, seed, 1)
+    while done < size <= search.limit:
+        member, done = buses[lists[done].fort], done + 1
+        for i in range(member.begin, member.end):
+            zero, best, least = buses[near[i]], -1, 1 << 60
+            if not _breaks_fort(zero):
                 continue
-            best, least = widen(-1), 1 << 60
-            for j in range(table[zero, BEGIN], table[zero, END]):
-                bus = near[j]
-                if table[bus, INSIDE] or not table[bus, DARK]:
-                    continue
-                lists[COUNT, RANDOM] = (lists[COUNT, RANDOM] * 48271) % 2147483647
-                price = lists[COUNT, RANDOM] % 24
-                for k in range(table[bus, BEGIN], table[bus, END]):
-                    other = near[k]
-                    if table[other, TOUCHES] == 0:
-                        opens = table[other, RULE] == KIRCHHOFF or (
-                            table[other, RULE] == PROPAGATION and other != bus
-                        )
-                        price += 24 if opens else 6
-                    elif _leaks(table, widen(other)):
-                        price -= 12
-                if price < least:
-                    best, least = widen(bus), price
-            lists[FORT, size] = best
-            size += 1
-            _move(table, near, best, widen(1))
-    lists[COUNT, WORK] += size
-    return size if size <= limit else -size
+            for bus in near[zero.begin : zero.end]:
+                if buses[bus].unknown and not buses[bus].in_fort:
+                    score = _growth(buses, near, bus) + below(search, 24)
+                    best, least = (bus, score) if score < least else (best, least)
+            lists[size].fort, size = best, size + 1
+            _move(buses, near, best, 1)
+    search.effort -= size
+    return size
 
 
-@kernel
-def _shrink(table: Table, near: Table, lists: Positions, size: int) -> None:
-    """Drop each member whose loss leaves a fort with all the vital buses and a needed one."""
+@inner
+def _shrink(buses: Table, near: Table, lists: Table, search: Table, size: int) -> None:
+    """Drop each member whose loss leaves a fort with all the essential buses and a needed one."""
     needed = 0
     for k in range(size):
-        needed += table[lists[FORT, k], INSIDE] * table[lists[FORT, k], NEEDED]
+        needed += buses[lists[k].fort].in_fort * buses[lists[k].fort].needed
     for k in range(size - 1, -1, -1):
-        first = lists[FORT, k]
-        if not table[first, INSIDE] or table[first, VITAL]:
+        first = lists[k].fort
+        if not buses[first].in_fort or buses[first].essential:
             continue
-        lists[TRAIL, 0] = first
-        _move(table, near, first, widen(-1))
-        dropped, done, left = 1, 0, needed - table[first, NEEDED]
+        _move(buses, near, first, -1)
+        lists[0].dropped, dropped, done, left = first, 1, 0, needed - buses[first].needed
         while done < dropped and left > 0:
-            gone = lists[TRAIL, done]
-            done += 1
-            for i in range(table[gone, BEGIN], table[gone, END]):
-                zero = widen(near[i])
-                if _leaks(table, zero):
-                    j = table[zero, BEGIN]
-                    while not table[near[j], INSIDE]:
+            gone, done = buses[lists[done].dropped], done + 1
+            for i in range(gone.begin, gone.end):
+                if _breaks_fort(buses[near[i]]):
+                    j = buses[near[i]].begin
+                    while not buses[near[j]].in_fort:
                         j += 1
-                    bus = widen(near[j])
-                    left = 0 if table[bus, VITAL] else left - table[bus, NEEDED]
-                    lists[TRAIL, dropped] = bus
-                    dropped += 1
-                    _move(table, near, bus, widen(-1))
-        lists[COUNT, WORK] += dropped
+                    left = 0 if buses[near[j]].essential else left - buses[near[j]].needed
+                    lists[dropped].dropped, dropped = near[j], dropped + 1
+                    _move(buses, near, near[j], -1)
+        search.effort -= dropped
         if left > 0:
             needed = left
         else:
-            table[first, VITAL] = 1
+            buses[first].essential = 1
             for i in range(dropped):
-                _move(table, near, lists[TRAIL, i], widen(1))
+                _move(buses, near, lists[i].dropped, 1)
     for k in range(size):
-        table[lists[FORT, k], VITAL] = 0
-        table[lists[FORT, k], COVERED] |= table[lists[FORT, k], INSIDE]
+        bus = buses[lists[k].fort]
+        bus.essential, bus.covered = 0, bus.covered | bus.in_fort
 
 
-@kernel
+@inner
 def _write_row(
-    table: Table,
-    near: Table,
-    frail: Flags,
-    lists: Positions,
-    out: Positions,
-    size: int,
-    weight: int,
+    buses: Table, near: Table, can_fail: Flags, fort: Table, search: Table, out: Arrays, local: bool
 ) -> None:
-    """Write the row of a fort, if there is room: the buses that see it, each with `weight`.
+    """Write the row of a fort, if there is room: the buses whose PMU would see it.
 
-    A bus that sees the fort over one link that can fail is worth half, for the fort outlives
-    that outage. A `weight` of 0 marks a fort that exists only during an outage.
+    A PMU weighs half if one event can take its view away: its own loss, or the outage of its only
+    link to the fort. A `local` fort exists only during one outage, so no other event matters.
     """
-    row, entries, members = lists[COUNT, ROWS], lists[COUNT, ENTRIES], lists[COUNT, MEMBERS]
-    if max(entries + len(table), members + size, row + 2) >= out.shape[1]:
+    starts, columns, weights, fort_starts, members, keys = out
+    row, key = search.rows, 0
+    entries, listed = starts[row], fort_starts[row]
+    if max(entries + len(buses), listed + len(fort), row + 2) >= len(keys):
         return
-    key = 0
-    for k in range(size):
-        member = lists[FORT, k]
-        if not table[member, INSIDE]:
+    for k in range(len(fort)):
+        member = buses[fort[k].fort]
+        if not member.in_fort:
             continue
-        out[MEMBER, members] = member
-        members += 1
-        for i in range(table[member, BEGIN], table[member, END]):
-            bus = near[i]
-            if table[bus, ENTRY] == row + 1:
-                continue
-            table[bus, ENTRY] = row + 1
-            worth = weight if weight else 2
-            if weight == 2 and table[bus, TOUCHES] == 1 and frail[i]:
-                worth = 1
-            out[COLUMN, entries], out[WEIGHT, entries] = bus, worth
-            entries += 1
-            mixed = (2 * widen(bus) + worth) * 0x2545F4914F6CDD1D
-            key += (mixed ^ (mixed >> 29)) * (mixed | 1)
-    out[KEY, row], out[ROW_START, row + 1], out[FORT_START, row + 1] = key, entries, members
-    lists[COUNT, ROWS], lists[COUNT, ENTRIES], lists[COUNT, MEMBERS] = row + 1, entries, members
+        members[listed], listed = fort[k].fort, listed + 1
+        for i in range(member.begin, member.end):
+            bus = buses[near[i]]
+            if bus.last_row != row + 1:
+                exposed = not local and (search.pmu_loss or (bus.members == 1 and can_fail[i]))
+                columns[entries], weights[entries] = near[i], HALF if exposed else FULL
+                # A sum of hashes, so that the order of the entries does not matter.
+                mixed = (2 * columns[entries] + weights[entries]) * 0x2545F4914F6CDD1D
+                key += (mixed ^ (mixed >> 29)) * (mixed | 1)
+                bus.last_row, entries = row + 1, entries + 1
+    keys[row], starts[row + 1], fort_starts[row + 1], search.rows = key, entries, listed, row + 1
 
 
-@kernel
-def _rejoin(table: Table, a: int, b: int, step: int) -> bool:
+@inner
+def _rejoin(a: Table, b: Table, step: int) -> bool:
     """Let the fort see a cut link again (1) or not (-1), and say whether it is still a fort."""
-    table[a, END] += step
-    table[b, END] += step
-    table[a, TOUCHES] += step * table[b, INSIDE]
-    table[b, TOUCHES] += step * table[a, INSIDE]
-    return not (_leaks(table, a) or _leaks(table, b))
+    a.end, a.members = a.end + step, a.members + step * b.in_fort
+    b.end, b.members = b.end + step, b.members + step * a.in_fort
+    return not (_breaks_fort(a) or _breaks_fort(b))
 
 
-@kernel
-def find_forts(
-    table: Table,
-    near: Table,
-    frail: Flags,
-    links: Positions,
-    has_pmu: Flags,
-    lists: Positions,
-    out: Positions,
-    pmu_loss: bool,
-    each_bus: bool,
-    limit: int,
-    effort: int,
-) -> None:
-    """Mark the buses that some event leaves INSECURE, and write forts that hold the needed ones.
+@bare_kernel
+def find_forts(grid: Table, has_pmu: Flags, lists: Table, searches: Table, out: Arrays) -> None:
+    """Mark the buses that some event leaves `insecure`, and write forts that hold the needed ones.
 
-    Events are the intact grid, each PMU's loss, and each cut in `links`. With `each_bus` a fort
-    keeps the bus that it grew from; otherwise it shrinks until it is minimal. Forts of over `limit`
-    buses are skipped, and so are all further ones once one is found and `effort` is spent.
+    Events are the intact grid, each PMU's loss, and the cut of each of the `links`. Forts of over
+    `limit` buses are skipped, and so are all further ones once one is found and `effort` is spent.
     """
-    size, whole = len(table), near.copy()
-    for bus in range(size):
-        table[bus, DARK], table[bus, GAVE] = 1, -1
-        table[bus, UNKNOWNS] = table[bus, END] - table[bus, BEGIN]
-    for bus in range(size):
-        if has_pmu[bus]:
-            _switch_pmu(table, near, lists, bus, widen(1))
+    buses, near, intact, can_fail, links = grid
+    search, size = searches[0], len(buses)
+    for k, bus in enumerate(buses):
+        bus.unknown, bus.inferred, bus.unknowns, lists[k].lost = 1, -1, bus.end - bus.begin, k
+    for pmu in range(size):
+        if has_pmu[pmu]:
+            _switch_pmu(buses, near, lists, pmu, 1)
     for event in range(-1, size + len(links)):
-        weight, a, b = widen(1 if pmu_loss else 2), widen(0), widen(0)
-        if event < 0:
-            lost = size
-            for bus in range(size):
-                lists[LOST, bus] = bus
-        elif event < size:
-            if not (pmu_loss and has_pmu[event]):
+        lost, outage = size, event >= size
+        a, b = (links[event - size, 0], links[event - size, 1]) if outage else (0, 0)
+        if outage:
+            if buses[a].seen > has_pmu[b] and buses[b].seen > has_pmu[a]:
                 continue
-            lost = _switch_pmu(table, near, lists, event, widen(-1))
-        else:
-            a, b = links[event - size, 0], links[event - size, 1]
-            if table[a, SEEN] > has_pmu[b] and table[b, SEEN] > has_pmu[a]:
-                continue
-            lost = _switch_link(table, near, lists, has_pmu, a, b, widen(-1))
-        for k in range(lost):
-            seed = lists[LOST, k]
-            if not table[seed, DARK]:
-                continue
-            table[seed, INSECURE] = 1
-            tired = lists[COUNT, ROWS] > 0 and lists[COUNT, WORK] > effort
-            if tired or table[seed, COVERED] or not table[seed, NEEDED]:
-                continue
-            grown = _grow(table, near, lists, seed, limit)
-            if grown > 0:
-                table[seed, VITAL] = 1
-                _shrink(table, near, lists, grown)
-                if not each_bus and grown > 1:
-                    _shrink(table, near, lists, grown)
-                if event < size or _rejoin(table, a, b, widen(1)):
-                    _write_row(table, whole, frail, lists, out, grown, weight)
-                    if event >= size:
-                        _rejoin(table, a, b, widen(-1))
-                else:
-                    _rejoin(table, a, b, widen(-1))
-                    _write_row(table, near, frail, lists, out, grown, widen(0))
-            for i in range(abs(grown)):
-                if table[lists[FORT, i], INSIDE]:
-                    _move(table, near, lists[FORT, i], widen(-1))
-        if event >= size:
-            _switch_link(table, near, lists, has_pmu, a, b, widen(1))
-            for end in (a, b):  # `frail` follows the first order of `near`.
-                for i in range(table[end, BEGIN], table[end, END]):
-                    near[i] = whole[i]
+            lost = _switch_link(buses, near, lists, has_pmu, a, b, -1)
         elif event >= 0:
-            _switch_pmu(table, near, lists, event, widen(1))
+            if not (search.pmu_loss and has_pmu[event]):
+                continue
+            lost = _switch_pmu(buses, near, lists, event, -1)
+        search.effort -= lost if event >= 0 else 0
+        for k in range(lost):
+            seed = buses[lists[k].lost]
+            seed.insecure |= seed.unknown
+            spent = search.rows > 0 and search.effort < 0
+            if spent or not seed.unknown or seed.covered or not seed.needed:
+                continue
+            grown = _grow(buses, near, lists, search, lists[k].lost)
+            if grown <= search.limit:
+                # The first pass keeps the seed in the fort, and the second need not.
+                seed.essential = 1
+                for _ in range(1 if search.each_bus or grown == 1 else 2):
+                    _shrink(buses, near, lists, search, grown)
+                local = outage and not _rejoin(buses[a], buses[b], 1)
+                if not local:
+                    _write_row(buses, intact, can_fail, lists[:grown], search, out, local)
+                if outage:
+                    _rejoin(buses[a], buses[b], -1)
+                if local:
+                    _write_row(buses, near, can_fail, lists[:grown], search, out, local)
+            for i in range(grown):
+                if buses[lists[i].fort].in_fort:
+                    _move(buses, near, lists[i].fort, -1)
+        if outage:
+            search.effort -= _switch_link(buses, near, lists, has_pmu, a, b, 1)
+            for end in (a, b):  # `can_fail` follows the intact order of `near`.
+                for i in range(buses[end].begin, buses[end].end):
+                    near[i] = intact[i]
+        elif event >= 0:
+            _switch_pmu(buses, near, lists, event, 1)

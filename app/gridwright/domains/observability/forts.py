@@ -1,8 +1,11 @@
-"""Observability as covering rows over the buses, for any solver that places PMUs.
+"""Observability as fort covering constraints, for any solver that places PMUs.
 
 A *fort* is a set of buses that no zero-injection inference can enter: every equation mentions none
-of them or at least two. PMUs observe a bus exactly when they see each fort that holds it, so each
-fort with a needed bus gives one row. Without zero injection the forts are the single buses.
+of them or at least two. PMUs observe a bus exactly when they see each fort that holds it. So each
+fort F with a needed bus gives the row `sum of has_pmu over F and its neighbours >= 1`. Without
+zero injection the forts are the single buses. A bus is *secure* if it is observed in every event.
+
+Reference: Bozeman et al., "Restricted power domination and zero forcing problems" (2019).
 """
 
 from dataclasses import dataclass
@@ -12,20 +15,22 @@ import numpy as np
 
 from gridwright.core.errors import name_some
 from gridwright.domains.observability import fort_kernels as fk
-from gridwright.domains.observability.covering import FULL, HALF, CoveringRows
+from gridwright.domains.observability.covering import FULL, HALF, CoveringRows, Table
 from gridwright.domains.observability.schema import ObservabilityOptions
 from gridwright.grid.model import Flags, Positions
 
 LATE_REPAIRS = 5
 """Repairs that a solver tries past its deadline, before it makes its plan valid by `flood`."""
 SMALL_FORT = 24
+"""The largest fort among the initial rows. More saves rounds, but makes the rows denser."""
 EFFORT_PER_BUS = 40
+"""The work of one separation. More finds more forts in each round, slowly."""
 FLOOD_SHARES = (0.03, 0.2, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Forts:
-    """What some PMUs leave dark."""
+    """The forts that some PMUs leave unobserved."""
 
     rows: CoveringRows
     """Rows that the PMUs violate; empty only if every needed bus is secure."""
@@ -34,7 +39,7 @@ class Forts:
     keys: Positions
     """Equal for equal rows."""
     insecure: Flags
-    """Every bus that is dark in the intact grid or in some event."""
+    """Every bus that is unobserved in the intact grid or in some event."""
 
 
 class Observability:
@@ -48,16 +53,16 @@ class Observability:
         grid = options.grid
         self.options = options
         self.size = len(grid.buses)
-        self.existing = self._flags(options.existing)
-        self.allowed = self.existing | (grid.buses.can_host_pmu & ~self._flags(options.forbidden))
+        self.existing = self.flags(options.existing)
+        self.allowed = self.existing | (grid.buses.can_host_pmu & ~self.flags(options.forbidden))
         """Where a PMU may stand, the existing ones included."""
         everything = np.ones(self.size, dtype=np.bool_)
-        self.needed = everything if options.observe is None else self._flags(options.observe)
-        self._rng = np.random.default_rng(abs(seed))
-        self.starts, self.near, self._frail = self._neighbourhoods()
+        self.needed = everything if options.observe is None else self.flags(options.observe)
+        self._rng = np.random.default_rng(seed)
+        self.starts, self.near, self._can_fail = self._neighbourhoods()
         """Bus b and its neighbours are `near[starts[b] : starts[b + 1]]`."""
         marks = options.zero_injection_buses
-        zero = grid.buses.zero_injection if marks is None else self._flags(marks)
+        zero = grid.buses.zero_injection if marks is None else self.flags(marks)
         self._zero = zero & (options.zero_injection != "ignore") & (np.diff(self.starts) > 1)
         self.complete = not self._zero.any()
         """Whether `initial_rows()` are all the rows."""
@@ -67,7 +72,7 @@ class Observability:
         if not self.complete:
             nothing = np.zeros(self.size, dtype=np.bool_)
             return _distinct(self.forts(nothing, limit=SMALL_FORT))
-        weights = np.where(self._frail | self.options.survive_pmu_loss, HALF, FULL)
+        weights = np.where(self._can_fail | self.options.survive_pmu_loss, HALF, FULL)
         rows = CoveringRows(self.starts, self.near, weights, self.size)
         return rows if self.needed.all() else rows.select(self.needed)
 
@@ -86,38 +91,33 @@ class Observability:
         limit: int | None = None,
         needed: Flags | None = None,
     ) -> Forts:
-        """Find small dark forts; with `each_bus`, enough to hold every insecure needed bus."""
-        table, size = self._table.copy(), self.size
-        table[:, fk.NEEDED] = self.needed if needed is None else needed
-        lists = np.empty((fk.COUNT + 1, size + 8), dtype=np.int64)
-        lists[fk.COUNT, :8] = 0
-        lists[fk.COUNT, fk.RANDOM] = self._rng.integers(1, 2**31 - 1)
-        out = np.empty((fk.KEY + 1, 4 * len(self.near) + 20_000), dtype=np.int64)
-        out[:, 0] = 0
-        fk.find_forts(
-            table,
-            self._near32,
-            self._frail,
-            self._links,
-            np.ascontiguousarray(has_pmu, dtype=np.bool_),
-            lists,
-            out,
+        """Find small unobserved forts that hold a `needed` bus, of at most `limit` buses.
+
+        They are minimal; or with `each_bus`, enough to hold every insecure needed bus.
+        """
+        buses, size = self._buses.copy().view(fk.BUS), self.size
+        buses["needed"] = self.needed if needed is None else needed
+        search = np.zeros(1, fk.SEARCH)
+        search["random"], search["pmu_loss"] = (
+            self._rng.integers(2**62),
             self.options.survive_pmu_loss,
-            each_bus,
-            limit or size,
-            EFFORT_PER_BUS * size + 20_000,
         )
-        count, entries, members = lists[fk.COUNT, :3]
-        lengths = (count + 1, entries, entries, count + 1, members, count)
-        starts, columns, weights, fort_starts, buses, keys = (
-            line[:length].copy() for line, length in zip(out, lengths, strict=True)
+        search["each_bus"], search["limit"] = each_bus, limit or size
+        search["effort"] = EFFORT_PER_BUS * size + 20_000
+        out = np.empty((6, 4 * len(self.near) + 20_000), dtype=np.int64)
+        out[:, 0] = 0
+        grid = buses, self._near32.copy(), self._near32, self._can_fail, self._links
+        has_pmu = np.ascontiguousarray(has_pmu, dtype=np.bool_)
+        fk.find_forts(grid, has_pmu, np.empty(size + 2, fk.LISTS), search, tuple(out))
+        count = search["rows"][0]
+        starts, fort_starts = out[[0, 3], : count + 1]
+        (columns, weights), members = (
+            out[1:3, : starts[-1]].copy(),
+            out[4, : fort_starts[-1]].copy(),
         )
-        return Forts(
-            CoveringRows(starts, columns, weights, size),
-            CoveringRows(fort_starts, buses, np.full(members, FULL), size),
-            keys,
-            table[:, fk.INSECURE] > 0,
-        )
+        rows = CoveringRows(starts, columns, weights, size)
+        forts = CoveringRows(fort_starts, members, np.full_like(members, FULL), size)
+        return Forts(rows, forts, out[5, :count].copy(), buses["insecure"] > 0)
 
     def flood(self, chosen: Flags, allowed: Flags) -> Flags:
         """Make a plan valid in a few passes, at any cost; PMUs at all `allowed` buses must do.
@@ -125,14 +125,12 @@ class Observability:
         Each pass gives PMUs to a larger share of the buses that see an insecure one. With all of
         them, every fort has all that it can have.
         """
-        chosen, sizes = chosen.copy(), np.diff(self.starts)
+        chosen = chosen.copy()
         for share in FLOOD_SHARES:
             insecure = self.forts(chosen, limit=1).insecure
             if not (insecure & self.needed).any():
                 return chosen
-            helpful = np.zeros_like(chosen)
-            helpful[self.near[np.repeat(insecure, sizes)]] = True
-            chosen |= helpful & allowed & (self._rng.random(self.size) < share)
+            chosen |= self._observers(insecure) & allowed & (self._rng.random(self.size) < share)
         return allowed.copy() if len(self.separate(chosen)) else chosen
 
     def explain_infeasibility(self, allowed: Flags | None = None) -> list[str]:
@@ -140,41 +138,38 @@ class Observability:
         allowed = self.allowed if allowed is None else allowed
         if self.complete and self.initial_rows().met(allowed).all():
             return []
-        hopeless = self.needed & self.forts(allowed, limit=1).insecure
-        if not hopeless.any():
+        unexplained = self.needed & self.forts(allowed, limit=1).insecure
+        if not unexplained.any():
             return []
         reasons = []
-        calm = {"survive_pmu_loss": False, "branch_outages": None}
+        no_outage: dict[str, object] = {"branch_outages": None}
+        intact = no_outage | {"survive_pmu_loss": False}
         for changes, cause in (
-            (calm, "cannot be observed, as no bus that sees them can take a PMU"),
-            (
-                {"branch_outages": None},
-                "go dark when one PMU fails, as only one PMU can serve them",
-            ),
-            (
-                {},
-                "go dark in a branch outage, as the PMUs that can serve them depend on one branch",
-            ),
+            (intact, "cannot be observed, as no bus that sees them can take a PMU"),
+            (no_outage, "are lost when one PMU fails, as only one PMU can serve them"),
+            ({}, "are lost in an outage, as the PMUs that can serve them depend on one branch"),
         ):
             milder = Observability(self.options.model_copy(update=changes))
-            blamed = hopeless & milder.forts(allowed, limit=1).insecure
-            hopeless &= ~blamed
+            blamed = unexplained & milder.forts(allowed, limit=1).insecure
+            unexplained &= ~blamed
             if blamed.any():
                 reasons.append(self._blame(blamed, cause, allowed))
         return reasons
 
     def _blame(self, buses: Flags, cause: str, allowed: Flags) -> str:
         grid = self.options.grid
-        helpful = np.zeros_like(buses)
-        helpful[self.near[np.repeat(buses, np.diff(self.starts))]] = True
         remedy = "Leave them out of `observe`"
-        if barred := grid.bus_ids(helpful & ~allowed):
+        if barred := grid.bus_ids(self._observers(buses) & ~allowed):
             remedy += f", or allow PMUs at some of these buses: {name_some(barred)}"
         elif self.options.survive_pmu_loss:
             remedy += ", or drop `survive_pmu_loss`: they have no neighbour"
         return f"These buses {cause}: {name_some(grid.bus_ids(buses), 100)}. {remedy}."
 
-    def _flags(self, ids: list[str]) -> Flags:
+    def _observers(self, buses: Flags) -> Flags:
+        """Flag the buses whose PMU would see any of these."""
+        return np.bincount(self.near[np.repeat(buses, np.diff(self.starts))], None, self.size) > 0
+
+    def flags(self, ids: list[str]) -> Flags:
         flags = np.zeros(self.size, dtype=np.bool_)
         flags[[self.options.grid.bus_index[bus] for bus in ids]] = True
         return flags
@@ -188,35 +183,36 @@ class Observability:
         keys = np.concatenate([forward[closed], backward[closed], np.arange(size) * (size + 1)])
         keys, circuits = np.unique(keys, return_counts=True)
         bus, near = np.divmod(keys, size)
-        frail = np.zeros(len(keys), dtype=np.bool_)
+        can_fail = np.zeros(len(keys), dtype=np.bool_)
         if outages == "all":
-            frail = (circuits == 1) & (bus != near)
+            can_fail = (circuits == 1) & (bus != near)
         elif outages:
             named = np.zeros_like(closed)
             named[[grid.branch_index[entry] for entry in outages if isinstance(entry, str)]] = True
             named &= closed
             pairs = [[grid.bus_index[end] for end in e] for e in outages if isinstance(e, tuple)]
-            frail = (circuits == 1) & np.isin(keys, [forward[named], backward[named]])
-            frail |= np.isin(keys, [(p * size + q, q * size + p) for p, q in pairs])
-        return np.concatenate([[0], np.cumsum(np.bincount(bus))]), near, frail
+            can_fail = (circuits == 1) & np.isin(keys, [forward[named], backward[named]])
+            can_fail |= np.isin(keys, [(p * size + q, q * size + p) for p, q in pairs])
+        return np.concatenate([[0], np.cumsum(np.bincount(bus))]), near, can_fail
 
     @cached_property
-    def _near32(self) -> fk.Table:
+    def _near32(self) -> Table:
         return self.near.astype(np.int32)
 
     @cached_property
     def _links(self) -> Positions:
         bus = np.repeat(np.arange(self.size), np.diff(self.starts))
-        once = self._frail & (bus < self.near)
+        once = self._can_fail & (bus < self.near)
         return np.ascontiguousarray(np.column_stack([bus[once], self.near[once]]))
 
     @cached_property
-    def _table(self) -> fk.Table:
-        table = np.zeros((self.size, fk.FIELDS), dtype=np.int32)
+    def _buses(self) -> Table:
+        """The kernel's records, as plain integers, which numpy copies far faster."""
+        buses = np.zeros(self.size, fk.BUS)
         rule = fk.KIRCHHOFF if self.options.zero_injection == "kirchhoff" else fk.PROPAGATION
-        table[:, fk.BEGIN], table[:, fk.END] = self.starts[:-1], self.starts[1:]
-        table[:, fk.RULE] = rule * self._zero
-        return table
+        buses["begin"], buses["end"] = self.starts[:-1], self.starts[1:]
+        buses["rule"] = rule * self._zero
+        return buses.view(np.int32)
 
 
 def _distinct(forts: Forts) -> CoveringRows:

@@ -52,10 +52,10 @@ class ObservabilityView:
         self._needed = bus_flags(
             grid, grid.buses.id if options.observe is None else options.observe
         )
-        self._dark = bus_flags(grid, analysis.unobserved)
+        self._unobserved = bus_flags(grid, analysis.unobserved)
         self._at_risk = bus_flags(grid, analysis.at_risk)
         self._coverage = np.array([analysis.coverage.get(bus, 0) for bus in grid.buses.id])
-        self._inferred = ~self._dark & (self._coverage == 0)
+        self._inferred = ~self._unobserved & (self._coverage == 0)
         self._critical = None if analysis.critical_pmus is None else set(analysis.critical_pmus)
         self._rank = np.full(len(grid.buses), -1)
         self._rank[self.pmus] = np.arange(len(self.pmus))
@@ -65,7 +65,11 @@ class ObservabilityView:
         count = len(self.grid.buses)
         facts = [
             Fact(label="PMUs", value=len(self.pmus)),
-            Fact(label="Buses observed", value=count - int(self._dark.sum()), unit=f"of {count:,}"),
+            Fact(
+                label="Buses observed",
+                value=count - int(self._unobserved.sum()),
+                unit=f"of {count:,}",
+            ),
         ]
         for label, flags in (
             ("Existing PMUs", self.existing),
@@ -92,7 +96,7 @@ class ObservabilityView:
 
     def bus_table(self) -> Table:
         buses = self.grid.buses
-        states = [self._dark, self._at_risk, self._inferred]
+        states = [self._unobserved, self._at_risk, self._inferred]
         state = np.select(states, ["no", "at risk", "by inference"], "directly")
         listed = columns(bus=buses.id, name=buses.name, observed=state, seen_by_pmus=self._coverage)
         return Table(title="Buses", columns=listed, highlight=self._rank.tolist())
@@ -111,10 +115,10 @@ class ObservabilityView:
         own_layers: list[Layer] = [
             (Style(label="Observed", colour=GREY, size=0.8), ALL),
             (Style(label="Inferred by zero injection", colour=GREEN, hollow=True), self._inferred),
-            (Style(label="Not required", colour=PALE, size=0.8, hollow=True), self._dark),
+            (Style(label="Not required", colour=PALE, size=0.8, hollow=True), self._unobserved),
             *minor_layers,
-            (Style(label="At risk in an event", colour=AMBER), self._at_risk & ~self._dark),
-            (Style(label="Unobserved", colour=RED, hollow=True), self._dark & self._needed),
+            (Style(label="At risk in an event", colour=AMBER), self._at_risk & ~self._unobserved),
+            (Style(label="Unobserved", colour=RED, hollow=True), self._unobserved & self._needed),
             (Style(label="New PMU", colour=BLUE, size=1.4, shape="square"), self.has_pmu),
             (Style(label="Existing PMU", colour=INK, size=1.4, shape="square"), self.existing),
         ]

@@ -37,8 +37,8 @@ FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
         Method(
             "heuristic",
             "heuristic",
-            "Reductions, dynamic programming and local search. Often proves its plan.",
-            Lazy(f"{_HERE}.heuristic:solve"),
+            "Reductions, dynamic programming and neighbourhood search. Often proves its plan.",
+            Lazy(f"{_HERE}.heuristic.method:solve"),
         ),
         Method(
             "exact",
@@ -51,7 +51,7 @@ FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
             "vns",
             "heuristic",
             "The variable neighbourhood search of Cruz et al. (2019), on dominance centrality.",
-            Lazy(f"{_HERE}.vns:solve"),
+            Lazy(f"{_HERE}.literature.vns:solve"),
             unsupported=("budget",),
             literature=True,
         ),

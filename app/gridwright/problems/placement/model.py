@@ -14,11 +14,7 @@ from gridwright.core.run import Outcome, Run
 from gridwright.domains.observability.model import add_observability, needed_buses
 from gridwright.domains.observability.separator import fort_rows
 from gridwright.optim.milp import Formulation, solve_model
-from gridwright.problems.placement.schema import (
-    BUDGET_ROUNDING,
-    PlacementInstance,
-    PlacementSolution,
-)
+from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution, spendable
 
 
 def build_model(instance: PlacementInstance) -> Any:
@@ -36,7 +32,7 @@ def build_model(instance: PlacementInstance) -> Any:
         model.secure_buses = pyo.Objective(expr=sum(model.is_secure.values()), sense=pyo.maximize)
         add_observability(model, instance, required=model.is_secure)
         # In shares of the budget, because HiGHS's tolerances are absolute.
-        limit = instance.budget * (1 + BUDGET_ROUNDING / 2) or math.ulp(0.0)
+        limit = spendable(instance) or math.ulp(0.0)
         shares = (min(cost[b] / limit, 2.0) * model.has_pmu[b] for b in model.buses)
         model.within_budget = pyo.Constraint(expr=sum(shares) <= 1)
     return model
@@ -71,7 +67,7 @@ def _overspending(model: Any, instance: PlacementInstance) -> Iterator[Any]:
         return
     cost = _costs(instance)
     bought = {b: cost[b] for b in model.buses if cost[b] and model.has_pmu[b].value}
-    if math.fsum(bought.values()) > instance.budget * (1 + BUDGET_ROUNDING / 2):
+    if math.fsum(bought.values()) > spendable(instance):
         dearest = max(bought.values())
         cover = (model.has_pmu[b] for b in model.buses if b in bought or cost[b] >= dearest)
         yield sum(cover) <= len(bought) - 1

@@ -24,3 +24,8 @@ class PlacementSolution(Schema):
     """What the new PMUs cost. Derived."""
     analysis: PlacementAnalysis | None = None
     """Derived."""
+
+
+def spendable(instance: PlacementInstance) -> float:
+    """Return what a solver may spend: with half the allowance, so that the verifier agrees."""
+    return (instance.budget or 0.0) * (1 + BUDGET_ROUNDING / 2)

@@ -9,14 +9,14 @@ MEASURED = Style(label="Measured by a PMU", colour="#6fa8dc", size=1.4)
 
 
 def describe(instance: PlacementInstance, solution: PlacementSolution) -> View:
-    sight = ObservabilityView(instance, solution.pmus, solution.analysis)
+    parts = ObservabilityView(instance, solution.pmus, solution.analysis)
     branches = instance.grid.branches
-    measured = branches.closed & (sight.has_pmu[branches.from_bus] | sight.has_pmu[branches.to_bus])
+    measured = branches.closed & (parts.has_pmu[branches.from_bus] | parts.has_pmu[branches.to_bus])
     costs = [
         0.0 if existing else instance.bus_costs.get(bus, 1.0)
-        for bus, existing in zip(solution.pmus, sight.existing[sight.pmus], strict=True)
+        for bus, existing in zip(solution.pmus, parts.existing[parts.pmus], strict=True)
     ]
-    facts = sight.facts()
+    facts = parts.facts()
     objective = "Cost of new PMUs" if instance.bus_costs else "New PMUs"
     if instance.budget is not None:
         objective = "Buses kept observed"
@@ -28,6 +28,6 @@ def describe(instance: PlacementInstance, solution: PlacementSolution) -> View:
         title=titled("PMU placement", instance.grid),
         objective=objective,
         facts=facts,
-        tables=[sight.pmu_table(costs), sight.bus_table()],
-        map=sight.map(branch_layers=[(MEASURED, measured)]),
+        tables=[parts.pmu_table(costs), parts.bus_table()],
+        map=parts.map(branch_layers=[(MEASURED, measured)]),
     )

@@ -1,165 +1,131 @@
-"""Proves the best cover of one wide component: cuts, a short search tree, and then HiGHS."""
+"""Branch and cut on one component: cuts at the root, a short depth-first tree, and then HiGHS.
+
+The tree is that of `optim/branch_and_cut.py`, with {0, 1/2}-cuts and reduced-cost fixing.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from gridwright.core.deadline import Deadline
-from gridwright.domains.observability.cover.costs import Costs
-from gridwright.domains.observability.cover.cutting import CuttingPlanes, Relaxed
-from gridwright.domains.observability.cover.decomposition import (
-    Component,
-    CoverSolver,
-    greedy_cover,
-)
-from gridwright.domains.observability.cover.model import build_model
+from gridwright.domains.observability.cover.decomposition import Component, CoverSolver
+from gridwright.domains.observability.cover.greedy import greedy_cover
+from gridwright.domains.observability.cover.params import PARAMS
+from gridwright.domains.observability.cover.relaxation import Relaxation, Relaxed
+from gridwright.domains.observability.cover.zero_half import INTEGRAL
 from gridwright.grid.model import Floats
-from gridwright.optim.pyomo_bridge import compile_model
+from gridwright.optim.branch_and_cut import BranchAndCut, Node
+from gridwright.optim.highs import Program, Solved
+from gridwright.optim.row_generation import cut_relaxation, safe_bound
+from gridwright.optim.scaling import scale_for
 
-# Real costs are scaled to this total, which puts HiGHS's absolute tolerances far below it.
-SCALED_TOTAL = 1e5
-CLOSED = 1e-9
-WHOLE = 1e-6
-# A cut adds up at most so many rows. The reach doubles, which makes cuts stronger and slower to
-# find, when three rounds close less than `STALLED` of the gap.
-REACH, LONGEST_REACH = 128, 512
-STALLED = 0.12
-ROOT_ROUNDS = 80
-NODES, DEEPEST = 300, 14
-# Local search supplies the plans, and the cuts are in, so HiGHS spends its time on the tree.
-OPTIONS = {
+# We supply the plans and the cuts, so HiGHS spends its time on the tree.
+HIGHS_OPTIONS = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
 }
 
-Limits = tuple[Floats, Floats]
 
-
-class Proof:
+class CoverTree(BranchAndCut[Relaxed]):
     """Raises a component's bound and improves its cover, and calls `report` as they change."""
 
     def __init__(
-        self,
-        component: Component,
-        costs: Costs,
-        solver: CoverSolver,
-        deadline: Deadline,
-        report: Callable[[], None],
+        self, part: Component, solver: CoverSolver, deadline: Deadline, report: Callable[[], None]
     ) -> None:
-        self.component = component
-        self._costs, self._solver, self._deadline, self._report = costs, solver, deadline, report
-        self._scale = 1.0 if costs.whole else SCALED_TOTAL / component.value
+        super().__init__(depth_first=True)
+        self._part, self._solver, self._deadline, self._report = part, solver, deadline, report
         # A column that costs more than the whole cover is of no use, whatever its exact cost.
-        self._cost = np.minimum(component.cost, 2 * component.value) * self._scale
-        self._rows = component.rows.tightened()
-        self._planes = CuttingPlanes(self._rows, self._cost, 0)
-        self._limits = np.zeros(self._rows.width), np.ones(self._rows.width)
-        self._stack: list[Limits] = [self._limits]
-        self._nodes = 0
-        self._weight = np.sqrt(self._cost * np.diff(self._rows.by_column[0])[: self._rows.width])
+        cost, rows = np.minimum(part.cost, 2 * part.value), part.rows.tightened()
+        scale = scale_for(cost, part.value)
+        self._unit, self.lp = scale.unit, Relaxation(rows, scale.apply(cost))
+        self._limits = np.zeros(rows.width), np.ones(rows.width)
+        self._priority = np.sqrt(self.lp.cost * np.bincount(rows.columns, minlength=rows.width))
+        self._stuck = False
 
-    def cut(self, work: float) -> None:
-        """Add rounds of cuts while they pay, and let each relaxed point guide the search."""
+    @property
+    def cutoff(self) -> float:
+        return self._part.cutoff / self._unit
+
+    @property
+    def promising(self) -> bool:
+        """Whether the tree is unfinished, and still likely to be small."""
+        small = 0 < self.open_nodes <= PARAMS.tree_depth and self.steps < PARAMS.tree_nodes
+        return small and not self._stuck
+
+    def cut_root(self, work: float) -> None:
+        """Add rounds of cuts while they pay, from ever wider windows."""
         bounds: list[float] = []
-        reach, widened = REACH, 0
-        for done in range(ROOT_ROUNDS):
-            relaxed = self._planes.relax(*self._limits, self._deadline)
-            if relaxed is None:
-                return
-            self._raise(relaxed.bound)
-            self._round(relaxed)
+        windows = list(PARAMS.windows)
+
+        def separate(solved: Solved) -> int:
+            relaxed = self.lp.read(solved, *self._limits)
+            assert relaxed
+            self.tighten(relaxed.bound)
+            self._round(relaxed.point)
             bounds.append(relaxed.bound)
-            least = STALLED * max(self._cutoff - relaxed.bound, self._cost.mean() / 2)
-            if done >= widened + 3 and bounds[-1] - bounds[-4] < least * REACH / reach:
-                reach, widened = 2 * reach, done
-            if self.component.proved or reach > LONGEST_REACH or self.work > work:
-                return
-            moduli = (2, 3) if done >= 8 else (2,)
-            if not self._planes.cut(relaxed.point, moduli, reach, self._deadline):
-                return
+            gap = max(self.cutoff - relaxed.bound, self.lp.cost.mean() / 2)
+            least = PARAMS.stall_share * gap * PARAMS.windows[0] / windows[0]
+            if len(bounds) > 3 and bounds[-1] - bounds[-4] < least:
+                del windows[0], bounds[:-1]
+            if self._part.closed or not windows or self.lp.work > work or self._deadline.spent:
+                return 0
+            return self.lp.cut(relaxed.point, windows[0])
 
-    @property
-    def work(self) -> int:
-        return self._planes.work
+        cut_relaxation(self.lp.program, separate, self._deadline)
 
-    @property
-    def branchable(self) -> bool:
-        """The tree is unfinished, and still promises to be small."""
-        return 0 < len(self._stack) <= DEEPEST and self._nodes < NODES
+    def relax(self, node: Node) -> Relaxed | None:
+        """Solve the node's relaxation, add one round of cuts, and solve it again."""
+        lower, upper = node.limits(*self._limits)
+        self.lp.program.set_bounds(np.arange(len(lower)), lower, upper)
+        for after in (lambda x: self.lp.cut(x, PARAMS.windows[0]), self._round):
+            solved = self.lp.program.relax(self._deadline)
+            relaxed = self.lp.read(solved, lower, upper)
+            node.bound = max(node.bound, (relaxed or solved).bound)
+            if relaxed is None or node.bound > self.cutoff:
+                return None
+            after(relaxed.point)
+        return relaxed
 
-    def branch(self) -> None:
-        """Do the next node of a depth-first search, with cuts at every node."""
-        self._nodes += 1
-        lower, upper = self._stack[-1]
-        relaxed = self._planes.relax(lower, upper, self._deadline)
-        if relaxed and relaxed.bound <= self._cutoff:
-            self._planes.cut(relaxed.point, (2,), REACH, self._deadline)
-            relaxed = self._planes.relax(lower, upper, self._deadline)
-        if relaxed is None:
-            return
-        if relaxed.bound <= self._cutoff:
-            self._round(relaxed)
-        children = self._split(lower, upper, relaxed) if relaxed.bound <= self._cutoff else []
-        self._stack[-1:] = children
-        if not self._stack:
-            self._raise(np.inf)
+    def choose(self, node: Node, point: Relaxed) -> int | None:
+        """Fix columns by reduced cost, and pick a fractional one that is dear and in many rows."""
+        free, room = np.less(*node.limits(*self._limits)), self.cutoff - point.bound
+        node.zeros += tuple(np.flatnonzero(free & (point.reduced_costs > room)).tolist())
+        node.ones += tuple(np.flatnonzero(free & (-point.reduced_costs > room)).tolist())
+        free &= np.abs(point.reduced_costs) <= room
+        fractionality = np.minimum(point.point, 1 - point.point) * free
+        # An integral point that does not close its node differs by tolerances: HiGHS settles it.
+        self._stuck = bool(fractionality.max() < INTEGRAL)
+        return None if self._stuck else int(np.argmax(fractionality * (self._priority + INTEGRAL)))
 
-    def _split(self, lower: Floats, upper: Floats, relaxed: Relaxed) -> list[Limits]:
-        x, room, free = relaxed.point, self._cutoff - relaxed.bound, lower < upper
-        lower = np.where(free & (-relaxed.reduced_costs > room), 1.0, lower)
-        upper = np.where(free & (relaxed.reduced_costs > room), 0.0, upper)
-        doubt = np.minimum(x, 1 - x) * (lower < upper)
-        if doubt.max() < WHOLE:  # Only tolerances are left, and those are for HiGHS to settle.
-            self._nodes = NODES
-            return [(lower, upper)]
-        column = np.arange(len(x)) == np.argmax(doubt * (self._weight + WHOLE))
-        return [(lower, np.where(column, 0.0, upper)), (np.where(column, 1.0, lower), upper)]
+    def solve_in_highs(self, deadline: Deadline) -> None:
+        """Solve the rows and the current cuts as an integer program."""
+        program = Program(0.0, **HIGHS_OPTIONS)
+        program.add_columns(self.lp.cost)
+        program.add_rows(self.lp.matrix, self.lp.sides)
 
-    def hand_to_highs(self, deadline: Deadline) -> None:
-        """Solve the component's model, with the cuts, to its end or that of `budget`."""
-        model = build_model(self._rows, self._cost)
-        program, column_of = compile_model(model, **OPTIONS)
-        columns = [column_of[variable] for variable in model.has_pmu.values()]
-        in_order = np.argsort(columns)
-        cuts, sides = self._planes.cuts
-        program.add_rows(cuts[:, in_order], sides)
+        def on_bound(bound: float) -> None:
+            self.tighten(safe_bound(program, bound))
 
-        def on_solution(values: Floats) -> None:
-            self._take(values[columns])
-
-        start = self.component.chosen[in_order]
-        solved = program.solve(deadline, start=start, on_solution=on_solution, on_bound=self._raise)
+        start = self._part.chosen
+        solved = program.solve(deadline, start=start, on_solution=self._take, on_bound=on_bound)
         if solved.values is not None:
-            on_solution(solved.values)
-        if solved.ending != "infeasible":
-            self._raise(np.inf if solved.ending == "optimal" else solved.bound)
+            self._take(solved.values)
+            on_bound(np.inf if solved.ending == "optimal" else solved.bound)
 
-    @property
-    def _cutoff(self) -> float:
-        """A bound above this leaves no room for a better cover."""
-        value = self.component.value * self._scale
-        return value * (1 + 1e-10) - 1 + 1e-4 if self._costs.whole else value * (1 - CLOSED)
-
-    def _raise(self, bound: float) -> None:
-        component = self.component
-        closed = bound > self._cutoff
-        proved = component.value if closed else self._costs.round_up(bound / self._scale)
-        if proved > component.bound:
-            component.bound = proved
+    def tighten(self, bound: float) -> None:
+        """Take a bound on the component, in the relaxation's units."""
+        if bound * self._unit > self._part.bound:
+            self._part.tighten(bound * self._unit)
             self._report()
 
     def _take(self, x: Floats) -> None:
-        component, before = self.component, self.component.value
-        component.take(greedy_cover(component.rows, component.cost, x > 0.5))
-        if component.value < before:
-            self._report()
+        self._part.take(greedy_cover(self._part.rows, self._part.cost, x > 0.5))
+        self._report()
 
-    def _round(self, relaxed: Relaxed) -> None:
-        before = self.component.value
-        self._take(relaxed.point)
-        for _ in range(0 if self.component.proved else 2):
-            self._solver.reoptimise(self.component, self._deadline, relaxed.point)
-        if self.component.value < before:
-            self._report()
+    def _round(self, x: Floats) -> None:
+        """Round a fractional point, and search two neighbourhoods that it guides (RINS)."""
+        self._take(x)
+        self._solver.search(self._part, self._deadline, moves=2, guide=x)
+        self._report()

@@ -1,107 +1,73 @@
-"""Closes the gap of a cover's open components: cuts first, then branching and search in turn."""
+"""Closes the gap of the open components, sharing work between their bounds and their covers."""
 
 import math
 from collections.abc import Callable
 
 from gridwright.core.deadline import Deadline
-from gridwright.domains.observability.cover.branch_and_cut import Proof
+from gridwright.domains.observability.cover.branch_and_cut import CoverTree
 from gridwright.domains.observability.cover.decomposition import Component, Cover, CoverSolver
-from gridwright.domains.observability.cover.incumbent import Plans
-
-# The first relaxation takes about this much work, times the square of the columns.
-SIMPLEX_WORK = 10
-# The work that goes to the search for better covers, for each unit that goes to relaxations.
-SEARCH_SHARE = 0.4
-CUTTING_SHARE = 0.35
-STEPS_BEFORE_HIGHS = 600
+from gridwright.domains.observability.cover.params import PARAMS
 
 
-def simplex_work(component: Component) -> int:
-    return SIMPLEX_WORK * component.rows.width**2
+def simplex_work(part: Component) -> int:
+    """Estimate the work of a component's first linear relaxation."""
+    return 10 * part.rows.width**2
 
 
-class Closing:
-    """Works on one cover until it is proved, or a better one violates rows that it did not know."""
+class GapClosing:
+    """Works on one cover until it is proved or `outdated`, which new fort rows make it."""
 
     def __init__(
-        self,
-        plans: Plans,
-        solver: CoverSolver,
-        cover: Cover,
-        submit: Callable[[Cover], None],
-        deadline: Deadline,
+        self, solver: CoverSolver, cover: Cover, report: Callable[[], None], outdated: Deadline
     ) -> None:
-        self._plans, self._solver, self._cover = plans, solver, cover
-        self._submit, self._deadline = submit, deadline
-        self._submitted, self._known = plans.costs.total(cover.chosen), len(plans.rows)
-        self._proofs: dict[Component, Proof] = {}
+        self._solver, self._cover, self._report, self._outdated = solver, cover, report, outdated
+        self._trees: dict[Component, CoverTree] = {}
 
     @property
     def work(self) -> int:
         """The work of relaxations and cuts; the solver counts the rest."""
-        return sum(proof.work for proof in self._proofs.values())
+        return sum(tree.lp.work for tree in self._trees.values())
 
-    def run(self, earlier_work: int, work_left: float) -> None:
-        """Give every component the cheap treatment before any gets the dear one.
+    def cut(self, earlier_work: int, work_left: float, deadline: Deadline) -> None:
+        """Bound and cut each component. New rows do not end this, as it is quick to find more.
 
         After `earlier_work` on fewer rows the bound may be met already, so the search goes first.
-        HiGHS, whose work cannot be counted, branches only if `work_left` is infinite.
         """
-        began = self._solver.work
-        while self._solver.work - began < SEARCH_SHARE * earlier_work and (parts := self._open()):
+        limit = self._solver.work + PARAMS.search_share * earlier_work
+        while self._solver.work < limit and (parts := self._open()):
             for part in parts:
                 self._search(part)
-        self._cut(work_left)
-        self._branch(STEPS_BEFORE_HIGHS if math.isinf(work_left) else math.inf)
-        while parts := [part for part in self._open() if part in self._proofs]:
-            self._plans.run.progress("branching in HiGHS", None)
-            self._proofs.pop(parts[0]).hand_to_highs(self._until_outdated())
+        for part in self._open():
+            self._solver.bound(part, deadline)
+            self._report()
+            if simplex_work(part) <= work_left and not part.closed and not deadline.spent:
+                self._trees[part] = CoverTree(part, self._solver, deadline, self._report)
+                self._trees[part].cut_root(PARAMS.cutting_share * work_left)
 
-    def _cut(self, work_left: float) -> None:
-        """New rows do not end this stage: its better covers are the quickest way to more."""
-        plans, parts = self._plans, self._open()
-        for done, part in enumerate(parts):
-            if not self._deadline.spent:
-                self._solver.bound(part)
-                self._report()
-            if simplex_work(part) <= work_left and not part.proved and not self._deadline.spent:
-                plans.run.progress("cutting", done / len(parts))
-                proof = Proof(part, plans.costs, self._solver, self._deadline, self._report)
-                self._proofs[part] = proof
-                proof.cut(CUTTING_SHARE * work_left)
-
-    def _branch(self, search_steps: float) -> None:
-        """Branch and search in turn; where the tree is not small, search up to so many steps."""
-        self._plans.run.progress("branching", None)
+    def branch(self, *, with_highs: bool) -> None:
+        """Branch and search in turn. A heuristic forgoes HiGHS, whose work cannot be counted."""
+        searches = PARAMS.searches_before_highs if with_highs else math.inf
         began, busy = self._solver.work, True
         while busy:
             busy = False
             for part in self._open():
-                proof = self._proofs.get(part)
-                if proof and proof.branchable:
-                    busy = True
-                    if self._solver.work - began >= SEARCH_SHARE * self.work:
-                        proof.branch()
-                    else:
-                        self._search(part)
-                elif part.searched < search_steps:
-                    busy = True
+                tree = self._trees.get(part)
+                promising = tree is not None and tree.promising
+                busy |= promising or part.searches < searches
+                searched_enough = self._solver.work - began >= PARAMS.search_share * self.work
+                if tree and promising and searched_enough:
+                    tree.step()
+                    tree.tighten(tree.lowest_bound)
+                elif promising or part.searches < searches:
                     self._search(part)
-
-    def _until_outdated(self) -> Deadline:
-        deadline, plans = self._deadline, self._plans
-        return Deadline(deadline.remaining, lambda: len(plans.rows) > self._known or deadline.spent)
+        for part in self._open():
+            if part in self._trees and not self._outdated.spent:
+                self._trees[part].solve_in_highs(self._outdated)
 
     def _open(self) -> list[Component]:
-        return [] if self._until_outdated().spent else self._cover.open
+        return [] if self._outdated.spent else self._cover.open
 
     def _search(self, part: Component) -> None:
-        self._solver.search(part, self._deadline)
+        part.searches += 1
+        self._solver.search(part, self._outdated)
         self._report()
-
-    def _report(self) -> None:
-        plans, cover = self._plans, self._cover
-        plans.raise_bound(cover.bound)
-        if (value := plans.costs.total(cover.chosen)) < self._submitted:
-            self._submitted = value
-            self._submit(cover)

@@ -1,59 +1,53 @@
-"""The cheapest columns that meet some rows: reduce, split, and solve each piece as befits it."""
+"""Set cover by decomposition: presolve, then large neighbourhood search on each open component.
 
-from collections.abc import Iterator
+Components share no row, so their costs and their bounds add up. A neighbourhood fixes a random
+part of the cover and solves the rest exactly, by the same presolve.
+
+References: Shaw, "Using constraint programming and local search methods to solve vehicle routing
+problems" (1998); for guided neighbourhoods (RINS), Danna, Rothberg and Le Pape, "Exploring
+relaxation induced neighborhoods to improve MIP solutions" (2005).
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
 
 from gridwright.core.deadline import Deadline
-from gridwright.domains.observability.cover import reduction_kernels as rk
-from gridwright.domains.observability.cover import search_kernels as sk
-from gridwright.domains.observability.cover.costs import Costs
-from gridwright.domains.observability.cover.presolve import Simplified, simplify
+from gridwright.core.incumbent import Incumbent
+from gridwright.core.run import Run
+from gridwright.domains.observability.cover.greedy import greedy_cover
+from gridwright.domains.observability.cover.params import PARAMS
+from gridwright.domains.observability.cover.presolve import presolve
+from gridwright.domains.observability.cover.reductions import FREE, IN, OUT
 from gridwright.domains.observability.covering import CoveringRows
 from gridwright.grid.model import Flags, Floats, Positions
-
-TABLE_ENTRIES = 4_000_000
-NEIGHBOURHOOD_ENTRIES = 200_000
-NEIGHBOURHOODS_PER_BOUT = 4
-# Local search is for equal costs, and its single moves get lost in a larger component.
-LOCAL_SEARCH_COLUMNS = 4000
-LEAST_BOUT, MOST_BOUT = 10, 100
-WORK_PER_CALL = 30_000_000
-BOUND_ROUNDS = 100
+from gridwright.optim.first_order import BoxedProgram
 
 
-@dataclass(eq=False)
-class Component:
-    """A piece that is too wide for elimination, with the best cover and bound known for it."""
+class Component(Incumbent[Flags, Flags]):
+    """A component that is too wide for elimination, with its best cover and bound."""
 
-    rows: CoveringRows
-    cost: Floats
-    buses: Positions
-    chosen: Flags
-    share: float
-    """The share of its columns to fix, for the rest to be thin."""
-    bound: float = 0.0
-    searched: int = 0
-    """Local search steps per column spent on it so far."""
+    def __init__(self, rows: CoveringRows, cost: Floats, origin: Positions, step: float) -> None:
+        super().__init__(Run(), np.copy, step=step)
+        self.rows, self.cost, self.origin = rows, cost, origin
+        self.bound = self.tie = 0.0
+        self.fixed_share = 0.3
+        """The share of the columns that a neighbourhood fixes."""
+        self.searches = 0
 
     @property
-    def value(self) -> float:
-        return float(self.cost[self.chosen].sum())
-
-    @property
-    def proved(self) -> bool:
-        return self.bound >= self.value
+    def chosen(self) -> Flags:
+        assert self.plan is not None
+        return self.plan
 
     def take(self, chosen: Flags) -> None:
-        """Keep a cover that is no worse."""
-        if self.cost[chosen].sum() <= self.value:
-            self.chosen = chosen
+        """Keep a cover that is no worse, so that the search drifts among equal ones."""
+        self.offer(chosen, float(self.cost[chosen].sum()), self.tie - 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Cover:
-    """Columns that are part of an optimum, and the components that are still open."""
+    """Columns that are part of an optimum, and the components that presolve left."""
 
     settled: Flags
     settled_cost: float
@@ -62,121 +56,83 @@ class Cover:
     @property
     def chosen(self) -> Flags:
         chosen = self.settled.copy()
-        for component in self.components:
-            chosen[component.buses] = component.chosen
+        for part in self.components:
+            chosen[part.origin] = part.chosen
         return chosen
 
     @property
-    def bound(self) -> float:
-        return self.settled_cost + sum(min(part.bound, part.value) for part in self.components)
+    def value(self) -> float:
+        return self.settled_cost + sum(part.value for part in self.components)
 
-    def share_out(self, bound: float, costs: Costs) -> None:
-        """Raise each component's bound to what the others leave of a `bound` on the whole."""
-        gap = self.settled_cost + sum(part.value for part in self.components) - bound
-        for part in self.open if costs.whole else []:
-            part.bound = max(part.bound, part.value - gap)
+    @property
+    def bound(self) -> float:
+        return self.settled_cost + sum(p.value if p.closed else p.bound for p in self.components)
 
     @property
     def open(self) -> list[Component]:
         """The components without proof, smallest first."""
-        unproved = (component for component in self.components if not component.proved)
-        return sorted(unproved, key=lambda component: len(component.buses))
+        return sorted((p for p in self.components if not p.closed), key=lambda p: p.rows.width)
 
 
 class CoverSolver:
     """Solves a growing set of rows again and again; a component that recurs keeps its progress."""
 
-    def __init__(self, costs: Costs, existing: Flags, merit: Positions, seed: int) -> None:
-        """Of two columns that are otherwise equal, the one with more `merit` is chosen."""
-        self._costs = costs
-        self._state = np.where(existing, rk.IN, np.where(np.isinf(costs.of), rk.OUT, rk.FREE))
+    def __init__(
+        self, cost: Floats, step: float, given: Flags, merit: Positions, seed: int
+    ) -> None:
+        """Costs are multiples of `step`, or it is 0. Of two equal columns, more `merit` wins."""
+        self._cost, self._step = cost, step
+        self._state = np.where(given, IN, np.where(np.isinf(cost), OUT, FREE))
         self._order = np.argsort(merit.clip(max=255).astype(np.uint8), kind="stable")
-        self._rng = np.random.default_rng(abs(seed))
+        self._rng = np.random.default_rng(seed)
         self._known: dict[bytes, Component] = {}
-        self._share = 0.3
+        self._fixed_share = 0.3
         self.work = 0
-        """Roughly the entries visited so far; it stands in for time, and is repeatable."""
 
     def split(self, rows: CoveringRows, hint: Flags, deadline: Deadline) -> Cover:
-        """Settle what reductions and elimination can, and cover the rest, starting from `hint`."""
-        # A cover near the last one darkens few new forts. All the loyalty is less than one unit.
-        loyalty = 0.5 / (rows.width + 1) if self._costs.whole else 0.0
-        found = simplify(
-            rows, self._costs.of, self._state, self._order, hint, TABLE_ENTRIES, deadline, loyalty
-        )
+        """Settle what presolve can, and cover the rest greedily, starting from `hint`."""
+        # A cover near the last one violates few new rows. The perturbations sum to under a step.
+        nudge, entries = self._step / (2 * rows.width + 2), PARAMS.table_entries
+        found = presolve(rows, self._cost, self._state, self._order, hint, entries, deadline, nudge)
         self.work += found.work
-        self._known = dict(self._components(found))
+        earlier, self._known = self._known, {}
+        for left, origin in found.open_components():
+            key = b"|".join(a.tobytes() for a in (origin, left.starts, left.columns, left.weights))
+            if (part := earlier.get(key)) is None:
+                part = Component(left, self._cost[origin], origin, self._step)
+                part.fixed_share = self._fixed_share
+                part.take(greedy_cover(left, part.cost, found.chosen[origin]))
+            self._known[key] = part
         found.chosen[found.unsettled] = False
-        return Cover(found.chosen, self._costs.total(found.chosen), list(self._known.values()))
+        settled_cost = float(self._cost[found.chosen].sum())
+        return Cover(found.chosen, settled_cost, list(self._known.values()))
 
-    def bound(self, component: Component) -> None:
-        """Bound a component by Lagrangian relaxation, which needs no simplex method."""
-        rows = component.rows.tightened()
-        rounds = min(BOUND_ROUNDS, 10 + WORK_PER_CALL // len(rows.columns))
-        bound = sk.lagrangian_bound(*rows.arrays[:3], component.cost, component.value, rounds)
-        component.bound = max(component.bound, self._costs.round_up(bound))
-        self.work += 6 * rounds * len(rows.columns)
+    def bound(self, part: Component, deadline: Deadline) -> None:
+        """Bound a component by a first-order method, far faster than the simplex method."""
+        rows, zeros = part.rows.tightened(), np.zeros(part.rows.width)
+        sides, equal = rows.rhs.astype(np.float64), np.zeros(len(rows), np.bool_)
+        program = BoxedProgram(part.cost, zeros, zeros + 1, rows.matrix, sides, equal)
+        # A row's dual is typically a fraction of the cost of its cheapest column.
+        weight = np.minimum.reduceat(part.cost[rows.columns], rows.starts[:-1]) / 4
+        steps = min(PARAMS.first_order_steps, 10 + 30_000_000 // len(rows.columns))
+        _, duals = program.improve(zeros + part.chosen, 0 * sides, weight, steps, deadline)
+        part.tighten(program.bound(duals)[0])
+        self.work += 6 * steps * len(rows.columns)
 
-    def search(self, component: Component, deadline: Deadline) -> None:
-        """Solve a few large neighbourhoods exactly, then do a bout of local search.
-
-        The bouts grow longer with each call.
-        """
-        for _ in range(NEIGHBOURHOODS_PER_BOUT):
-            if component.proved or deadline.spent:
-                return
-            self.reoptimise(component, deadline)
-        bout = max(LEAST_BOUT, min(component.searched // 4, MOST_BOUT))
-        component.searched += bout
-        if component.rows.width < LOCAL_SEARCH_COLUMNS and np.ptp(component.cost) == 0:
-            self._walk(component, bout * component.rows.width, deadline)
-
-    def reoptimise(
-        self, component: Component, deadline: Deadline, guide: Floats | None = None
+    def search(
+        self, part: Component, deadline: Deadline, moves: int = 4, guide: Floats | None = None
     ) -> None:
-        """Fix random columns of the cover, which leaves thin pieces, and solve those exactly.
-
-        With a `guide`, a point of the relaxation, fix rather the columns on which the two agree.
-        """
-        size, chosen = component.rows.width, component.chosen
-        chance = np.full(size, component.share)
-        if guide is not None:
-            chance *= 1.5 * (1 - np.abs(guide - chosen)) ** 2
-        fixed = np.where(chosen, rk.IN, rk.OUT) * (self._rng.random(size) < chance)
-        # The noise only breaks ties, so that the search drifts among equal covers.
-        cost = component.cost * (1 + 1e-9 * self._rng.random(size))
-        found = simplify(
-            component.rows, cost, fixed, np.arange(size), chosen, NEIGHBOURHOOD_ENTRIES, deadline
-        )
-        self.work += found.work
-        component.share *= 1.08 if len(found.unsettled) > size / 10 else 0.98
-        self._share = component.share
-        component.take(greedy_cover(component.rows, cost, found.chosen))
-
-    def _walk(self, component: Component, steps: int, deadline: Deadline) -> None:
-        rows, best = component.rows, component.chosen.copy()
-        step_work = 150 + 2 * int(np.square(np.diff(rows.starts)).sum()) // rows.width
-        while steps > 0 and not component.proved and not deadline.spent:
-            seed, now = self._rng.integers(1, 2**31 - 1), min(steps, 2 + WORK_PER_CALL // step_work)
-            target = component.bound / component.cost[0]
-            sk.search(*rows.arrays, best, target, now, int(seed))
-            component.take(best.copy())
-            steps -= now
-            self.work += now * step_work
-
-    def _components(self, found: Simplified) -> Iterator[tuple[bytes, Component]]:
-        for rows, buses in found.wide():
-            key = b"|".join(a.tobytes() for a in (buses, rows.starts, rows.columns, rows.weights))
-            cost = self._costs.of[buses]
-            known = self._known.get(key)
-            first = greedy_cover(rows, cost, found.chosen[buses])
-            yield key, known or Component(rows, cost, buses, first, self._share)
-
-
-def greedy_cover(rows: CoveringRows, cost: Floats, start: Flags) -> Flags:
-    """Add columns to `start` until the rows are met, then drop those not needed, dearest first."""
-    chosen = start.copy()
-    sk.complete(*rows.arrays, cost, chosen)
-    order = np.flatnonzero(chosen)
-    sk.prune(*rows.arrays, order[np.argsort(-cost[order], kind="stable")], chosen)
-    return chosen
+        """Solve some neighbourhoods; they fix mostly the columns that agree with a `guide`."""
+        size, entries = part.rows.width, PARAMS.neighbourhood_entries
+        for _ in range(moves):
+            if part.closed or deadline.spent:
+                return
+            chosen = part.chosen
+            agreement = 1.0 if guide is None else 1.5 * (1 - np.abs(guide - chosen)) ** 2
+            held = self._rng.random(size) < part.fixed_share * agreement
+            fixed = np.where(chosen, IN, OUT) * held
+            cost = part.cost * (1 + 1e-9 * self._rng.random(size))  # Breaks ties at random.
+            found = presolve(part.rows, cost, fixed, np.arange(size), chosen, entries, deadline)
+            self.work += found.work
+            self._fixed_share = part.fixed_share = found.adapt(part.fixed_share, size)
+            part.take(greedy_cover(part.rows, cost, found.chosen))

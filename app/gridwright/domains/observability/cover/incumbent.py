@@ -1,97 +1,82 @@
-"""What every method for the cheapest plan keeps: the rows known so far, and the best valid plan."""
+"""The incumbent of a search for the cheapest PMUs, with the fort rows that are known so far."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
+import numpy as np
+
+from gridwright.core.incumbent import Incumbent
 from gridwright.core.run import Outcome, Run
-from gridwright.domains.observability.cover import search_kernels as sk
-from gridwright.domains.observability.cover.costs import Costs
-from gridwright.domains.observability.cover.decomposition import greedy_cover
+from gridwright.domains.observability.cover.greedy import complete, greedy_cover
+from gridwright.domains.observability.cover.params import PARAMS
 from gridwright.domains.observability.forts import LATE_REPAIRS, Observability
 from gridwright.domains.observability.schema import ObservabilityOptions
-from gridwright.grid.model import Flags
+from gridwright.grid.model import Flags, Floats
+from gridwright.optim.scaling import Scale, scale_for
 
-PRUNED_REPAIRS = 4
+S = TypeVar("S")
 
 
-class Plans:
+def scaled_costs(rules: Observability) -> tuple[Floats, Scale]:
+    """Return each bus's cost in scaled units: 0 if it has a PMU, and infinite if it cannot."""
+    given, cost = rules.options.bus_costs, np.ones(rules.size)
+    cost[rules.options.grid.find_buses(given, ("bus_costs",))] = list(given.values())
+    cost = np.where(rules.existing, 0.0, np.where(rules.allowed, cost, np.inf))
+    scale = scale_for(cost) if given else Scale(1.0, 1.0)
+    return scale.apply(cost), scale
+
+
+class CoverIncumbent(Incumbent[Flags, S]):
     """Turns covers of the known rows into valid plans, and learns the rows that were missing."""
 
     def __init__(
-        self,
-        instance: ObservabilityOptions,
-        run: Run[Any],
-        describe: Callable[[Flags], Any],
-        start: Flags | None = None,
+        self, options: ObservabilityOptions, run: Run[S], describe: Callable[[Flags], S]
     ) -> None:
-        self._describe = describe
-        self.run = run
-        self.rules = Observability(instance, run.seed)
-        self.deadline = run.deadline
-        self.costs = Costs.read(self.rules)
+        self.rules = Observability(options, run.seed)
+        self.cost, scale = scaled_costs(self.rules)
+        super().__init__(run, describe, step=scale.step, unit=scale.unit)
         self.reasons = self.rules.explain_infeasibility()
         """Why no plan exists; empty if one does."""
         self.rows = self.rules.initial_rows()
-        self.best = self.rules.allowed if start is None else start
-        self.value = self.costs.total(self.best)
-        self.bound = 0.0
-        self.checks = 0
-        """How often the whole grid was searched for forts."""
-        self._check_seconds = 0.0
-        self._solution: Any = None
+        self.separations = 0
+        self._separation_seconds = 0.0
 
     @property
-    def found(self) -> bool:
-        return self._solution is not None or self.run.start is not None
+    def must_repair(self) -> bool:
+        """Whether only the time for a last repair is left."""
+        return self.run.deadline.remaining <= 2 * PARAMS.pruned_repairs * self._separation_seconds
 
-    @property
-    def proved(self) -> bool:
-        return self.found and self.bound >= self.value * (1 - 1e-11)
+    def cost_of(self, plan: Flags) -> float:
+        return float(self.cost[plan].sum())
 
-    @property
-    def closing(self) -> bool:
-        """Only the time for a last repair is left."""
-        return self.deadline.remaining <= 2 * PRUNED_REPAIRS * self._check_seconds
+    def keep(self, plan: Flags) -> None:
+        """Take a valid plan, if it is the best so far."""
+        self.offer(plan, self.cost_of(plan))
 
-    def raise_bound(self, bound: float) -> None:
-        if bound > self.bound:
-            self.bound = bound
-            self.run.bound(bound * self.costs.unit)
-
-    def learn(self, chosen: Flags) -> int:
-        """Add the rows that a cover of the known rows violates, and count them."""
+    def separate(self, chosen: Flags) -> int:
+        """Add fort rows that a cover of the known rows violates, and count them."""
         if self.rules.complete:
             return 0
-        began = self.deadline.elapsed
+        began = self.run.deadline.elapsed
         violated = self.rules.separate(chosen)
-        self._check_seconds = self.deadline.elapsed - began
+        self._separation_seconds = self.run.deadline.elapsed - began
         self.rows = self.rows.join(violated) if len(violated) else self.rows
-        self.checks += 1
+        self.separations += 1
         return len(violated)
 
     def repair(self, chosen: Flags) -> Flags:
         """Return a valid plan near `chosen`. Out of time, add PMUs wholesale to get there."""
         chosen, tries, late = chosen.copy(), 0, 0
         while late < LATE_REPAIRS:
-            # Dropping PMUs can darken new forts without end; only adding them cannot.
-            if tries < PRUNED_REPAIRS and not late:
-                chosen = greedy_cover(self.rows, self.costs.of, chosen) | self.rules.existing
+            # Dropping PMUs can uncover new forts without end; only adding them cannot.
+            if tries < PARAMS.pruned_repairs and not late:
+                chosen = greedy_cover(self.rows, self.cost, chosen) | self.rules.existing
             else:
-                sk.complete(*self.rows.arrays, self.costs.of, chosen)
-            if not self.learn(chosen):
+                complete(self.rows.arrays, self.cost, chosen)
+            if not self.separate(chosen):
                 return chosen
-            tries, late = tries + 1, late + self.deadline.spent
+            tries, late = tries + 1, late + self.run.deadline.spent
         return self.rules.flood(chosen, self.rules.allowed)
 
-    def keep(self, plan: Flags) -> None:
-        """Take a valid plan, if it is the best so far."""
-        value = self.costs.total(plan)
-        if value < self.value or not self.found:
-            self.best, self.value = plan, value
-            self._solution = self._describe(plan)
-            self.run.offer(self._solution)
-
-    def outcome(self) -> Outcome[Any]:
-        if self.reasons:
-            return Outcome(infeasible=True, reasons=self.reasons)
-        return Outcome(self._solution, self.bound * self.costs.unit, proved=self.proved)
+    def outcome(self, **fields: Any) -> Outcome[S]:
+        return super().outcome(infeasible=bool(self.reasons), reasons=self.reasons, **fields)

@@ -19,8 +19,9 @@ from gridwright.domains.observability.verify.inference import NO_CUT, Cut, Event
 from gridwright.grid.model import Flags, Grid, Positions
 
 EVENTS_LISTED = 20
+# To find a critical PMU, so many buses are retracted at a time before all of them are.
 REACHES = (8, 64, 512)
-# Checking a batch of events together costs about as much as doubting every bus so many times.
+# Checking a batch of events together costs about as much as retracting every bus so many times.
 BATCH, BATCH_WORK, EVENTS_SAMPLED = 8192, 10, 8
 
 Key = TypeVar("Key")
@@ -58,15 +59,15 @@ def judge_pmus(
     if has_pmu.sum() < len(pmus):
         repeated = [bus for bus, count in Counter(pmus).items() if count > 1]
         raise_faults([Fault(("pmus",), f"these buses are repeated: {name_some(repeated)}")])
-    sight = _Sight(options, has_pmu, deadline or Deadline())
-    needed, observed = sight.needed, sight.inference.observed
+    events = _Contingencies(options, has_pmu, deadline or Deadline())
+    needed, observed = events.needed, events.inference.observed
     blind = []
     if (needed & ~observed).any():
         blind.append(f"These buses are not observed: {name_some(grid.bus_ids(needed & ~observed))}")
 
-    losses = dict(sight.pmu_losses()) if options.survive_pmu_loss else {}
-    outages = dict(sight.outages())
-    decided = not sight.out_of_time
+    losses = dict(events.pmu_losses()) if options.survive_pmu_loss else {}
+    outages = dict(events.outages())
+    decided = not events.out_of_time
     at_risk = np.zeros_like(observed)
     at_risk[[bus for buses in (*losses.values(), *outages.values()) for bus in buses]] = True
     blind += _event_violations(grid, needed, losses, outages)
@@ -74,20 +75,20 @@ def judge_pmus(
         critical = np.zeros_like(observed)
         critical[[pmu for pmu, buses in losses.items() if needed[buses].any()]] = True
     else:
-        critical = sight.critical_pmus()
+        critical = events.critical_pmus()
     analysis = PlacementAnalysis.model_construct(
         unobserved=grid.bus_ids(~observed),
         at_risk=grid.bus_ids(at_risk),
-        islands=_islands(grid, sight.near, observed),
-        coverage=dict(zip(grid.buses.id, sight.coverage.tolist(), strict=True)),
-        critical_pmus=None if sight.out_of_time else grid.bus_ids(critical),
+        islands=_islands(grid, events.near, observed),
+        coverage=dict(zip(grid.buses.id, events.coverage.tolist(), strict=True)),
+        critical_pmus=None if events.out_of_time else grid.bus_ids(critical),
     )
     secure = needed & observed & ~at_risk
     return Judgement(has_pmu, _misplaced(options, has_pmu), blind, secure, analysis, decided)
 
 
-class _Sight:
-    """What the PMUs observe, and what each event takes from that."""
+class _Contingencies:
+    """Contingency analysis: what the PMUs observe, and what each event takes from that."""
 
     def __init__(self, options: ObservabilityOptions, has_pmu: Flags, deadline: Deadline) -> None:
         grid, size = options.grid, len(has_pmu)
@@ -115,13 +116,13 @@ class _Sight:
         )
 
     def pmu_losses(self) -> Iterator[tuple[int, list[int]]]:
-        """Yield each PMU whose loss blinds any bus, with those buses."""
+        """Yield each PMU whose loss leaves any bus unobserved, with those buses."""
         return self._after(
-            {pmu: (lost, NO_CUT) for pmu, lost in self._sole_sights(self._sole_pmu >= 0)}
+            {pmu: (lost, NO_CUT) for pmu, lost in self._seen_only_by(self._sole_pmu >= 0)}
         )
 
     def critical_pmus(self) -> Flags:
-        """Flag the PMUs whose loss blinds a needed bus. One such bus settles it, so look nearby."""
+        """Flag the PMUs that a needed bus depends on. One such bus settles it, so look nearby."""
         sole = self._sole_pmu >= 0
         critical = np.zeros_like(sole)
         critical[self._sole_pmu[sole & self.needed & ~self.inference.involved]] = True
@@ -129,22 +130,22 @@ class _Sight:
             return critical
         needed = self.needed.tolist()
         far_reaching: dict[int, Event] = {}
-        for pmu, lost in self._sole_sights(sole & ~critical[self._sole_pmu]):
+        for pmu, lost in self._seen_only_by(sole & ~critical[self._sole_pmu]):
             if self._late():
                 return critical
             for reach in REACHES:
-                blinded, whole = self.inference.blinded(lost, reach=reach)
-                critical[pmu] = any(needed[bus] for bus in blinded)
-                if whole or critical[pmu]:
+                unobserved, complete = self.inference.lost_in(lost, reach=reach)
+                critical[pmu] = any(needed[bus] for bus in unobserved)
+                if complete or critical[pmu]:
                     break
             else:
                 far_reaching[pmu] = lost, NO_CUT
-        for pmu, blinded in self._after(far_reaching):
-            critical[pmu] = any(needed[bus] for bus in blinded)
+        for pmu, unobserved in self._after(far_reaching):
+            critical[pmu] = any(needed[bus] for bus in unobserved)
         return critical
 
     def outages(self) -> Iterator[tuple[Cut, list[int]]]:
-        """Yield the ends of each outage that blinds any bus, with those buses."""
+        """Yield the ends of each outage that leaves any bus unobserved, with those buses."""
         starts, ends = self._cuts()
         inferred = self.inference.observed & (self.coverage == 0)
         start_lost, end_lost = self._sole_pmu[starts] == ends, self._sole_pmu[ends] == starts
@@ -153,7 +154,7 @@ class _Sight:
         events: dict[Cut, Event] = {}
         for start, end, loses_start, loses_end in zip(*columns, strict=True):
             cut = (start, end)
-            lost = [start] * loses_start + [end] * loses_end + self.inference.undermined(cut)
+            lost = [start] * loses_start + [end] * loses_end + self.inference.inferred_across(cut)
             if lost:
                 events[cut] = lost, cut
         return self._after(events)
@@ -178,15 +179,16 @@ class _Sight:
         parts = np.where(np.arange(len(starts)) < failing.sum(), circuits == 1, circuits > 0)
         return starts[parts], ends[parts]
 
-    def _sole_sights(self, chosen: Flags) -> Iterator[tuple[int, list[int]]]:
-        sights: dict[int, list[int]] = {}
+    def _seen_only_by(self, chosen: Flags) -> Iterator[tuple[int, list[int]]]:
+        """Yield each PMU with the `chosen` buses that no other sees."""
+        seen: dict[int, list[int]] = {}
         buses = np.flatnonzero(chosen)
         for bus, pmu in zip(buses.tolist(), self._sole_pmu[buses].tolist(), strict=True):
-            sights.setdefault(pmu, []).append(bus)
-        return iter(sights.items())
+            seen.setdefault(pmu, []).append(bus)
+        return iter(seen.items())
 
     def _after(self, events: dict[Key, Event]) -> Iterator[tuple[Key, list[int]]]:
-        """Yield each event that blinds any bus: one by one, or in batches if they reach far."""
+        """Yield each event that loses any bus: one by one, or in batches if they reach far."""
         inference, keys, done = self.inference, list(events), 0
         began, batch_work, sampled = inference.work, BATCH_WORK * len(self.needed), 0
         while done < len(keys):
@@ -200,13 +202,13 @@ class _Sight:
             elif (
                 sampled < EVENTS_SAMPLED or (inference.work - began) * count < batch_work * sampled
             ):
-                found, sampled = [inference.blinded(lost, cut)[0]], sampled + 1
+                found, sampled = [inference.lost_in(lost, cut)[0]], sampled + 1
             else:
                 batch = [events[key] for key in keys[done : done + count]]
-                found = inference.blinded_together(batch, self._deadline)
-            for blinded in found or []:
-                if blinded:
-                    yield keys[done], blinded
+                found = inference.lost_in_each(batch, self._deadline)
+            for unobserved in found or []:
+                if unobserved:
+                    yield keys[done], unobserved
                 done += 1
 
     def _late(self) -> bool:

@@ -1,21 +1,32 @@
 """The variable neighbourhood search of Cruz et al. (2019), doi:10.1016/j.ijepes.2018.09.020."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from gridwright.core.run import Outcome, Run
-from gridwright.domains.observability.cover import search_kernels as sk
+from gridwright.domains.observability.cover.greedy import complete, prune
 from gridwright.domains.observability.dominance import dominance
 from gridwright.domains.observability.forts import Observability
 from gridwright.grid.model import Flags, Positions
-from gridwright.problems.placement.heuristic import nominal_seconds
-from gridwright.problems.placement.plans import new_incumbent
+from gridwright.problems.placement.heuristic.method import effort_seconds
+from gridwright.problems.placement.incumbents import cover_incumbent
 from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution
 
-NEIGHBOURHOODS = 10
-SHAKEN_SHARE = 0.1
-MOST_SHAKEN = 40
-# Iterations for each second of the limit: few on a tiny grid, and fewer again on a huge one.
-ITERATIONS_PER_BUS, MOST_ITERATIONS, BUS_VISITS = 15, 3000, 5_000_000
+
+@dataclass(frozen=True)
+class Params:
+    """How the search shakes, and for how long."""
+
+    neighbourhoods: int = 10
+    """More lets a stalled search draw buses of lower dominance."""
+    most_shaken: int = 40
+    """A shake adds a tenth of the buses, up to this many. More escapes further, and fails more."""
+    iterations: int = 3000
+    """For each second of effort; fewer on a tiny or a huge grid. More gives better plans."""
+
+
+PARAMS = Params()
 
 
 def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[PlacementSolution]:
@@ -28,41 +39,43 @@ def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[P
       order it mostly takes back what the shake has just added.
     - A tie is kept but does not reset k, which would otherwise never grow.
     - With zero injection, removals are checked against the forts known so far, and the result
-      against the whole grid; forts that it leaves dark are learnt, and it is repaired.
+      against the whole grid; forts that it leaves unobserved are added, and it is repaired.
     """
-    plans = new_incumbent(instance, run)
-    if plans.reasons:
-        return plans.outcome()
-    rules, costs, rng = plans.rules, plans.costs, np.random.default_rng(abs(run.seed))
+    best = cover_incumbent(instance, run)
+    if best.reasons:
+        return best.outcome()
+    rules, rng = best.rules, np.random.default_rng(run.seed)
     movable = np.flatnonzero(rules.allowed & ~rules.existing)
     scores = dominance(rules.starts, rules.near)
     ranked = movable[np.argsort(-scores[movable], kind="stable")]
-    current = plans.best.copy() if run.start else _initial_plan(rules, ranked)
-    sk.complete(*plans.rows.arrays, costs.of, current)
-    sk.prune(*plans.rows.arrays, ranked[::-1].copy(), current)
-    current = plans.repair(current)
-    plans.keep(current)
+    current = _initial_plan(rules, ranked) if best.plan is None else best.plan.copy()
+    complete(best.rows.arrays, best.cost, current)
+    prune(best.rows.arrays, ranked[::-1].copy(), current)
+    current = best.repair(current)
+    best.keep(current)
 
-    shaken = min(MOST_SHAKEN, 2 + int(SHAKEN_SHARE * len(ranked)))
-    visits = BUS_VISITS // (1 if rules.complete else 8)
-    rate = min(ITERATIONS_PER_BUS * len(ranked), MOST_ITERATIONS, visits // rules.size)
+    shaken = min(PARAMS.most_shaken, 2 + len(ranked) // 10)
+    visits = 5_000_000 // (1 if rules.complete else 8)
+    rate = min(15 * len(ranked), PARAMS.iterations, visits // rules.size)
     k = 1
-    for iteration in range(int(rate * nominal_seconds(run.deadline))):
-        if plans.deadline.spent or plans.proved:
+    for iteration in range(int(rate * effort_seconds(run.deadline))):
+        if run.deadline.spent or best.value == 0:
             break
         added = ranked[(len(ranked) * rng.random(shaken) ** (1 + 1 / k)).astype(np.int64)]
         held = ranked[current[ranked]]
         noisy = (scores[held] + rng.normal(size=len(held))) * (-1 if iteration % 2 else 1)
         trial = current.copy()
         trial[added] = True
-        sk.prune(*plans.rows.arrays, np.concatenate([held[np.argsort(noisy)], added]), trial)
-        if costs.total(trial) <= plans.value:
-            trial = plans.repair(trial) if plans.learn(trial) else trial
-        k = 1 if costs.total(trial) < plans.value else k % NEIGHBOURHOODS + 1
-        if costs.total(trial) <= plans.value:
+        prune(best.rows.arrays, np.concatenate([held[np.argsort(noisy)], added]), trial)
+        if best.cost_of(trial) <= best.value:
+            trial = best.repair(trial) if best.separate(trial) else trial
+        k = 1 if best.cost_of(trial) < best.value else k % PARAMS.neighbourhoods + 1
+        if best.cost_of(trial) <= best.value:
             current = trial
-            plans.keep(trial)
-    return plans.outcome() if plans.proved else Outcome(plans.outcome().solution)
+            best.keep(trial)
+    if best.value == 0:  # The search has no other bound.
+        best.exhaust()
+    return best.outcome()
 
 
 def _initial_plan(rules: Observability, ranked: Positions) -> Flags:

@@ -1,0 +1,1 @@
+"""The fast search: for the cheapest plan, and for the most secure buses within a budget."""

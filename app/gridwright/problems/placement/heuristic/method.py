@@ -1,0 +1,27 @@
+"""The method `heuristic`: the exact method's steps, short of HiGHS, for a fixed effort."""
+
+import math
+
+from gridwright.core.deadline import Deadline
+from gridwright.core.run import Outcome, Run
+from gridwright.domains.observability.cover.method import CoverSearch
+from gridwright.problems.placement.heuristic.pricing import PricingSearch, drop_needless_pmus
+from gridwright.problems.placement.incumbents import BudgetIncumbent, cover_incumbent
+from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution
+
+
+def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[PlacementSolution]:
+    """Return a good plan and a bound; the two often meet."""
+    if instance.budget is None:
+        cheapest = cover_incumbent(instance, run)
+        CoverSearch(cheapest).improve(effort_seconds(run.deadline))
+        return cheapest.outcome()
+    best = BudgetIncumbent(instance, run)
+    PricingSearch(best).improve(effort_seconds(run.deadline))
+    drop_needless_pmus(best)
+    return best.outcome()
+
+
+def effort_seconds(deadline: Deadline) -> float:
+    """Return the time that a heuristic sizes its effort to: more if it is given much more."""
+    return min(deadline.seconds / 2, 60) if 5 <= deadline.seconds < math.inf else 2.0
