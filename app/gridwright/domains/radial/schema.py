@@ -1,5 +1,6 @@
 """The instance, solution and analysis of a partition, which a restoration's extend."""
 
+from dataclasses import replace
 from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
@@ -7,7 +8,11 @@ from pydantic import Field, PrivateAttr, field_validator
 
 from gridwright.core.schema import Label, NonNegative, Positive, Schema
 from gridwright.grid.field import GridField
-from gridwright.grid.model import Flags, Floats
+from gridwright.grid.model import Flags, Floats, Grid
+from gridwright.grid.nodes import split_buses
+
+Purpose = Literal["trip", "isolate", "relieve", "reclose", "transfer"]
+Limit = Literal["capacity", "rating", "current", "low_voltage", "high_voltage"]
 
 
 class PartitionInstance(Schema):
@@ -21,6 +26,12 @@ class PartitionInstance(Schema):
     """Among plans that serve as much: the fewest changes of state, or the lowest losses."""
     voltage_limits_pu: tuple[NonNegative, Positive] | None = None
     """`[low, high]`: every served bus must stay within them in an AC power flow."""
+    existing_breaches: Literal["mend", "tolerate"] = "mend"
+    """`tolerate` lets a limit that the grid already breaks stay broken, by barely more."""
+    locked: list[Label] = Field(default_factory=list)
+    """Switches, couplers or branches that no plan may operate."""
+    max_operations: int | None = Field(default=None, ge=0)
+    """The most branches and couplers that may end in another state. A faulted one is free."""
 
     @field_validator("voltage_limits_pu")
     @classmethod
@@ -50,6 +61,22 @@ class PartitionInstance(Schema):
         branches = self.grid.branches
         return not (np.isnan(branches.r_pu) & np.isnan(branches.x_pu)).all()
 
+    def has_equipment(self) -> bool:
+        """Whether the grid is more than a graph: it has impedances, switches, or named phases."""
+        grid, phases = self.grid, self.grid.branches.phases
+        listed = bool(grid.switches or grid.couplers)
+        return listed or self.has_impedances() or phases.count("abc") < len(phases)
+
+    def node_grid(self) -> Grid:
+        """Return the grid as `split_buses` gives it, with this instance's sources as its own."""
+        grid = self.grid
+        if self.sources is not None:
+            capacity = self.capacities()
+            limited = np.where(np.isinf(capacity), np.nan, capacity)
+            buses = replace(grid.buses, source=~np.isnan(capacity), capacity_mw=limited)
+            grid = replace(grid, buses=buses)
+        return split_buses(grid)
+
 
 class SourceLoad(Schema):
     """What one source feeds."""
@@ -63,18 +90,87 @@ class SourceLoad(Schema):
 
 
 class PowerFlowSummary(Schema):
-    """The AC power flow of the served buses."""
+    """The AC power flow of the served buses: the worse figures, with generation or without it."""
 
     converged: bool = True
     """False when no operating point was found: the plan may be past voltage collapse."""
     losses_kw: float | None = None
-    """What the branches consume."""
+    """What the branches consume, with generation."""
     min_voltage_pu: float | None = None
     """The lowest voltage at a served bus."""
     min_voltage_bus: Label | None = None
     """Where it occurs."""
     max_voltage_pu: float | None = None
     """The highest voltage at a served bus."""
+    max_loading_pct: float | None = None
+    """The highest current at either end of a rated branch, as a percentage of its rating."""
+    max_loading_branch: Label | None = None
+    """Where it occurs."""
+    controls_settled: bool = True
+    """False when OpenDSS's regulators or capacitors kept moving, and were frozen."""
+
+
+class SwitchingStep(Schema):
+    """One operation, on one branch or coupler."""
+
+    action: Literal["open", "close"]
+    """What to do."""
+    branch: Label
+    """The branch or coupler to do it to."""
+    switches: list[Label] = Field(default_factory=list)
+    """The switches that move. If none is named, all of the branch's that can."""
+    purpose: Purpose | None = None
+    """Why. The purposes come in the order in which they are listed here."""
+    served_mw: float | None = None
+    """The load that is supplied, clear of every fault, after this step."""
+    power_flow: PowerFlowSummary | None = None
+    """After this step, where the grid has impedances and is radial and clear of faults."""
+
+
+class Breach(Schema):
+    """A limit that a valid plan leaves broken."""
+
+    limit: Limit
+    """`rating` is for the load alone, and `current` is the same rating in the AC power flow."""
+    element: Label
+    """The branch, or for a capacity or a voltage the bus."""
+    value: float
+    """In MW for a capacity, in MVA for a rating or a current, and in p.u. for a voltage."""
+    allowed: float
+    """The limit, in the same unit."""
+    reason: Literal["dead_end", "tolerated"]
+    """No switching can relieve the branch, or the grid broke the limit already."""
+
+
+class DarkArea(Schema):
+    """Joined buses that a plan leaves without supply, and what stops their best backfeed."""
+
+    buses: list[Label]
+    """The area."""
+    load_mw: float
+    """Its load."""
+    limit: Literal[
+        Limit,
+        "fault",
+        "no_tie",
+        "phases",
+        "loop",
+        "locked",
+        "max_operations",
+        "no_convergence",
+        "not_found",
+    ]
+    """`fault`: no switch parts it from the fault. `not_found`: the search ended too early."""
+    tie: Label | None = None
+    """The branch or coupler that the best backfeed would close."""
+    element: Label | None = None
+    """The branch or bus whose limit it would break."""
+    value: float | None = None
+    """What that element would reach, in the units of a breach."""
+    allowed: float | None = None
+    """Its limit."""
+    message: str = ""
+    """The same, as a sentence."""
 
 
 class PartitionAnalysis(Schema):
@@ -85,13 +181,19 @@ class PartitionAnalysis(Schema):
     fraction_served: float | None = None
     """`served_mw` over the whole load."""
     unserved: list[Label] = Field(default_factory=list)
-    """The buses that are joined to no source, with or without load."""
+    """The buses that are joined to no source; of a bus that is dark in part, the dark nodes."""
     sources: list[SourceLoad] = Field(default_factory=list)
     """The load and capacity of each source."""
     operations: int | None = None
-    """How many branches change state. A faulted branch is not counted."""
+    """How many branches and couplers change state. A faulted branch is not counted."""
     power_flow: PowerFlowSummary | None = None
     """Given where the grid has impedances and the plan is radial."""
+    opened_couplers: list[Label] = Field(default_factory=list)
+    """The couplers that end open. Any other stays closed, unless a step opens it."""
+    steps: list[SwitchingStep] | None = None
+    """The operations in order. If given, they are replayed."""
+    breaches: list[Breach] = Field(default_factory=list)
+    """The limits that stay broken in the end, and why that is allowed."""
 
 
 class PartitionSolution(PartitionAnalysis):
@@ -101,6 +203,8 @@ class PartitionSolution(PartitionAnalysis):
     """Every branch that is closed, the unswitchable ones included."""
     operations_optimal: bool = False
     """The load is proved the most, and the plan is proved the best of those by `prefer`."""
+    limited_by: list[DarkArea] = Field(default_factory=list)
+    """For each area with load that stays dark, what a planner would have to reinforce."""
 
     # Private, so that a claim in a plan that someone sends is never taken for a proof.
     _proved: bool = PrivateAttr(default=False)

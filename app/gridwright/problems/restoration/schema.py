@@ -1,7 +1,5 @@
 """The instance, solution and analysis of a restoration."""
 
-from typing import Literal
-
 from pydantic import Field
 
 from gridwright.core.schema import Label, Schema
@@ -10,6 +8,7 @@ from gridwright.domains.radial.schema import (
     PartitionInstance,
     PartitionSolution,
 )
+from gridwright.domains.radial.schema import SwitchingStep as SwitchingStep
 
 
 class Faults(Schema):
@@ -35,22 +34,9 @@ class RestorationInstance(RestorationOptions):
     """The branches and buses to isolate."""
 
 
-class SwitchingStep(Schema):
-    """One operation of a switch."""
-
-    action: Literal["open", "close"]
-    """What to do."""
-    branch: Label
-    """The branch to do it to."""
-    served_mw: float | None = None
-    """The load that is supplied, clear of every fault, after this step."""
-
-
 class RestorationAnalysis(PartitionAnalysis):
     """What a restoration supplies, and how it gets there."""
 
-    steps: list[SwitchingStep] | None = None
-    """The operations in order, the isolating opens first. If given, they are replayed."""
     shed: list[Label] = Field(default_factory=list)
     """The buses that the fault left supplied and the plan drops."""
     isolated: list[Label] = Field(default_factory=list)

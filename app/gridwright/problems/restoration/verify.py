@@ -71,8 +71,7 @@ def verify(
         violations += replay.misplaced() or replay.unsafe(deadline)
         steps, decided = replay.annotated(), replay.finished
     analysis = RestorationAnalysis.model_construct(
-        **dict(verdict.analysis or ()),
-        steps=steps,
+        **dict(verdict.analysis or ()) | {"steps": steps},
         shed=shed,
         isolated=grid.bus_ids(faults.dead),
         restored_mw=float(final.load[final.served & ~healthy].sum()),
