@@ -79,7 +79,10 @@ def verify(
 def export(
     problem: str, instance: Data, result: Result[Any], format: str, *, method: str = AUTO
 ) -> bytes:
-    """Write a result as `csv`, `geojson`, `svg` or `html`. The report names `method`."""
+    """Write a result as `csv`, `geojson`, `svg`, `html`, `switches` or `dss`.
+
+    The report names `method`.
+    """
     given = _plain({"instance": instance, "start": result})
     request = dispatch.validate(dispatch.solve_model(problem), given)
     if request.start is not None:

@@ -18,7 +18,7 @@ from gridwright.core.errors import InvalidInput
 from gridwright.core.family import Lazy
 from gridwright.core.notices import important_first
 from gridwright.core.result import Result
-from gridwright.exports import FORMATS, export
+from gridwright.exports import SCRIPT_HEADING, SUFFIXES, export
 from gridwright.grid.build import grid_to_json
 from gridwright.grid.summary import summarise
 from gridwright.registry import find_family
@@ -93,19 +93,33 @@ def _request(arguments: Namespace) -> tuple[dict[str, Any], list[str]]:
     return request, warnings
 
 
+def _format_of(path: Path) -> str:
+    """Return the format with the longest suffix that fits, so `switches.csv` is not `csv`."""
+    suffixes = {"json": ".json"} | SUFFIXES
+    fitting = [form for form, end in suffixes.items() if f".{path.name.lower()}".endswith(end)]
+    if not (fitting and path.suffix):
+        raise InvalidInput(f"must end in {', '.join(suffixes.values())}", (str(path),))
+    return max(fitting, key=lambda form: len(suffixes[form]))
+
+
 def _check_output(path: Path, inputs: list[str]) -> None:
     """Refuse before the solve what could not be written after it."""
-    if path.suffix.lower()[1:] not in ("json", *FORMATS):
-        raise InvalidInput(f"must end in .json, .{', .'.join(FORMATS)}", (str(path),))
+    _format_of(path)
     if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
         raise InvalidInput("cannot be written", (str(path),))
     if path.resolve() in [Path(name).resolve() for name in inputs]:
         raise InvalidInput("is an input, and would be overwritten", (str(path),))
+    # A master script includes others, which the command does not name.
+    if _format_of(path) == "dss" and path.exists() and not _is_our_script(path):
+        raise InvalidInput("may be part of your circuit, and would be overwritten", (str(path),))
+
+
+def _is_our_script(path: Path) -> bool:
+    return library.read_file(path).startswith(SCRIPT_HEADING.encode())
 
 
 def _write(path: Path, problem: str, request: dispatch.SolveRequest, result: Result[Any]) -> bool:
-    form = path.suffix.lower()[1:]
-    family = find_family(problem)
+    form, family = _format_of(path), find_family(problem)
     try:
         path.write_bytes(
             to_json(result, indent=2) + b"\n"

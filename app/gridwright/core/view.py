@@ -153,6 +153,22 @@ class Gantt(Schema):
     end: list[float]
 
 
+class Move(Schema):
+    """One switch's part in a step of a switching order."""
+
+    step: int
+    """From 1."""
+    purpose: str | None = None
+    closes: bool
+    branch: str
+    switch: str
+    """The branch's own id, where the grid lists no switch on it."""
+    name: str | None = None
+    kind: str | None = None
+    at: str | None = None
+    """The bus at whose end of the branch it stands. Null opens both ends."""
+
+
 class View(Schema):
     """A plan, ready to be drawn."""
 
@@ -164,3 +180,7 @@ class View(Schema):
     """The first is the plan itself, which the CSV export holds."""
     map: Map | None = None
     gantt: Gantt | None = None
+    moves: list[Move] | None = Field(default=None, exclude=True)
+    """The switching order, if the plan is one, for the exports `switches` and `dss`."""
+    order_formats: list[str] = Field(default_factory=list)
+    """Which of the exports `switches` and `dss` this plan has."""

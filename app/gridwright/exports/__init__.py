@@ -1,22 +1,27 @@
-"""A plan as a table, a map layer, a picture or a report. Light to import."""
+"""A plan as a table, a map layer, a picture, a report or a script. Light to import."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 from gridwright.core.errors import InvalidInput
 from gridwright.core.family import Family, Lazy
 from gridwright.core.result import Result
 from gridwright.core.schema import Schema
 from gridwright.core.view import View
-from gridwright.exports.subject import Subject
+from gridwright.exports.subject import Subject, opendss_script
 
-FORMATS = ("csv", "geojson", "svg", "html")
+Format = Literal["csv", "geojson", "svg", "html", "switches", "dss"]
+FORMATS: tuple[str, ...] = get_args(Format)
+SUFFIXES = {name: f".{name}" for name in FORMATS} | {"switches": ".switches.csv"}
+SCRIPT_HEADING = "! A switching order from gridwright."
 
 _WRITERS = {
     "csv": ("text/csv; charset=utf-8", Lazy("gridwright.exports.spreadsheet:write_csv")),
     "geojson": ("application/geo+json", Lazy("gridwright.exports.geojson:write_geojson")),
     "svg": ("image/svg+xml", Lazy("gridwright.exports.picture:write_svg")),
     "html": ("text/html; charset=utf-8", Lazy("gridwright.exports.report:write_html")),
+    "switches": ("text/csv; charset=utf-8", Lazy("gridwright.exports.switches:write_switches")),
+    "dss": ("text/plain; charset=utf-8", Lazy("gridwright.exports.dss_script:write_dss")),
 }
 _place = Lazy("gridwright.exports.positions:place")
 
@@ -34,17 +39,20 @@ def export(
 ) -> Export:
     """Write a result in one of `FORMATS`.
 
-    Raises `InvalidInput` when there is no plan (but for `html`, which then gives the reasons), and
-    for `geojson` when there are no coordinates.
+    Raises `InvalidInput` when there is no plan (but for `html`, which then gives the reasons), for
+    `geojson` when there are no coordinates, for `switches` and `dss` when the plan is no switching
+    order, and for `dss` when the grid was not read from OpenDSS.
     """
     if format not in FORMATS:
         raise InvalidInput(f"choose one of {', '.join(FORMATS)}", ("format",))
     media_type, write = _WRITERS[format]
     text: str = write(Subject(family, instance, result, method))
-    return Export(text.encode(errors="replace"), media_type, f".{format}")
+    return Export(text.encode(errors="replace"), media_type, SUFFIXES[format])
 
 
 def drawn_view(family: Family[Any, Any], instance: Schema, solution: Any) -> View:
     """Describe a plan, with every node of its map at a position in a picture."""
     view: View = _place(family.view(instance, family.solution.model_validate(solution)))
+    if view.moves is not None:
+        view.order_formats = ["switches", *(["dss"] if opendss_script(instance) else [])]
     return view

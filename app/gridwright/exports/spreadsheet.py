@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Iterable
 
 from gridwright.core.view import Cell
 from gridwright.exports.subject import Subject
@@ -14,10 +15,15 @@ _NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
 def write_csv(subject: Subject) -> str:
     columns = subject.view().tables[0].columns
+    rows = zip(*(column.values for column in columns), strict=True)
+    return csv_text([column.key for column in columns], rows)
+
+
+def csv_text(header: Iterable[str], rows: Iterable[Iterable[Cell]]) -> str:
     output = io.StringIO()
     writer = csv.writer(output)
-    writer.writerow(column.key for column in columns)
-    writer.writerows(zip(*(map(_cell, column.values) for column in columns), strict=True))
+    writer.writerow(header)
+    writer.writerows(map(_cell, row) for row in rows)
     text = output.getvalue()
     # Without a byte-order mark, Excel reads anything past ASCII in the local code page.
     return text if text.isascii() else "\ufeff" + text

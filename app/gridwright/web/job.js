@@ -25,9 +25,9 @@ export class JobPanel {
     byId("cancel").onclick = reporting("The job was not cancelled", () => post(`jobs/${this.#job.id}/cancel`));
     for (const button of byId("downloads").querySelectorAll("button")) {
       button.onclick = reporting("The download failed", () => {
-        const [{ id, problem }, { format }] = [this.#job, button.dataset];
+        const [{ id, problem }, { format, suffix = format }] = [this.#job, button.dataset];
         clearError();
-        return download(`jobs/${id}/export?format=${format}`, `${problem}-${id.slice(0, 8)}.${format}`);
+        return download(`jobs/${id}/export?format=${format}`, `${problem}-${id.slice(0, 8)}.${suffix}`);
       });
     }
   }

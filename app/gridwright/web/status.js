@@ -67,9 +67,10 @@ export class StatusPanel {
     document.title = `${name} · ${byId("title").textContent} · gridwright`;
     byId("proof").textContent = sentence(job);
     byId("cancel").hidden = hasEnded(job);
-    const { map } = this.#view ?? {};
+    const { map, order_formats: ofOrder = [] } = this.#view ?? {};
     for (const button of byId("downloads").querySelectorAll("button")) {
       const { format } = button.dataset;
+      button.hidden = "order" in button.dataset && !ofOrder.includes(format);
       const unplaced = format === "geojson" && Boolean(this.#view) && (!map || map.schematic);
       button.disabled = format === "html" ? !job.result?.status : !this.#view || unplaced;
       button.title = unplaced ? "GeoJSON needs coordinates, and this network has none" : "";

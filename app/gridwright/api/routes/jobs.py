@@ -3,7 +3,7 @@
 import time
 from collections.abc import AsyncIterator
 from contextlib import aclosing
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
@@ -19,6 +19,7 @@ from gridwright.core.errors import GridwrightError, InvalidInput
 from gridwright.core.result import Status
 from gridwright.core.schema import Schema
 from gridwright.core.view import View
+from gridwright.exports import Format
 from gridwright.jobs import model, tasks
 from gridwright.registry import find_family
 
@@ -27,7 +28,7 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 KEEP_ALIVE_SECONDS = 15.0
 LOOK_FOR_CLIENT_SECONDS = 0.5
 LAST_EVENT_ID = "end"
-EXPORT_TYPES = ("text/csv", "application/geo+json", "image/svg+xml", "text/html")
+EXPORT_TYPES = ("text/csv", "application/geo+json", "image/svg+xml", "text/html", "text/plain")
 # An export opened in the browser can load nothing, and cannot act as this site.
 EXPORT_POLICY = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
@@ -136,9 +137,9 @@ async def export_job(
     owner: Owner,
     client: Client,
     id: str,
-    format: Literal["csv", "geojson", "svg", "html"] = "csv",
+    format: Format = "csv",
 ) -> Response:
-    """The plan as a table, a map layer, a picture or a one-file report."""
+    """The plan as a table, a map layer, a picture, a report, its switches or an OpenDSS script."""
     job, payload, solution = await run_in_threadpool(service.whole_job, owner, id)
     made = await client.run(service.calls.run, tasks.export_job, format, job, payload, solution)
     headers = {
