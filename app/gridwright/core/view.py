@@ -63,6 +63,8 @@ class Table(Schema):
     columns: list[Column]
     highlight: list[int] = Field(default_factory=list)
     """For each row, the position in `Map.highlights` of what it shows, or -1. May be empty."""
+    csv_first: tuple[str, ...] = Field(default=(), exclude=True)
+    """The columns that the CSV starts with, so that they keep their places as others are added."""
 
     def __len__(self) -> int:
         return len(self.columns[0].values) if self.columns else 0

@@ -11,7 +11,7 @@ import numpy as np
 from gridwright.core.view import BLUE, INK, Edges, Gantt, Map, Nodes, Style, View
 from gridwright.exports.positions import place
 from gridwright.exports.subject import Subject
-from gridwright.exports.wording import STATUS_NAMES, percent, show
+from gridwright.exports.wording import headline, percent, show
 from gridwright.grid.model import Floats
 
 WIDTH, MARGIN, MAP_HEIGHT = 1000, 36, 720
@@ -25,7 +25,7 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 def write_svg(subject: Subject) -> str:
     view, result = place(subject.view()), subject.result
-    status = STATUS_NAMES[result.status]
+    status = headline(result)
     if result.gap and result.objective:
         status += f", gap {percent(result.gap)}"
     return draw(view, f"{view.objective}: {show(result.objective)}  ·  {status}")

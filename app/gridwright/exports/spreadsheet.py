@@ -14,7 +14,9 @@ _NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
 
 def write_csv(subject: Subject) -> str:
-    columns = subject.view().tables[0].columns
+    table = subject.view().tables[0]
+    place = {key: position for position, key in enumerate(table.csv_first)}
+    columns = sorted(table.columns, key=lambda column: place.get(column.key, len(place)))
     rows = zip(*(column.values for column in columns), strict=True)
     return csv_text([column.key for column in columns], rows)
 

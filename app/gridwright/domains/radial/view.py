@@ -1,6 +1,6 @@
 """A switching state as people see it: each source's feeder in its own colour."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -27,8 +27,9 @@ from gridwright.domains.grid_view import (
     grid_map,
     grouped,
 )
-from gridwright.domains.radial.schema import PartitionInstance, PartitionSolution
-from gridwright.domains.radial.verify import islands
+from gridwright.domains.radial.limits_view import flow_facts
+from gridwright.domains.radial.schema import PartitionInstance, PartitionSolution, SwitchingStep
+from gridwright.grid.flow.state import islands
 from gridwright.grid.model import Flags, Grid, Positions
 
 UNSERVED = Style(label="Not supplied", colour=RED, size=0.9, hollow=True)
@@ -50,14 +51,36 @@ class Feeders:
     """A switching state, as parts of a view. Highlight `i` is the feeder of source `i`."""
 
     def __init__(self, instance: PartitionInstance, solution: PartitionSolution) -> None:
-        self._instance, self._solution = instance, solution
-        self.grid = grid = instance.grid
-        self.closed = branch_flags(grid, solution.closed)
-        dark = set(solution.unserved)
-        self._sources = [source for source in solution.sources if source.id not in dark]
-        self.sources = grid.find_buses([source.id for source in self._sources], ())
+        self.instance, self._solution, merged = instance, solution, instance.grid
+        operated = {*solution.closed, *(step.branch for step in solution.steps or ())}
+        # A bus is drawn as its nodes only if the plan works within one.
+        whole = not solution.opened_couplers and operated <= merged.branch_index.keys()
+        self.grid = grid = merged if whole else instance.node_grid()
+        self._within = np.arange(len(grid.branches)) >= len(merged.branches)
+        self.closed = branch_flags(grid, solution.closed) | (self._within & grid.branches.closed)
+        self.closed &= ~branch_flags(grid, solution.opened_couplers)
+        self.steps = self._changes() if solution.steps is None else solution.steps
+        self._capacity = instance.capacities() if whole else grid.buses.capacity_mw
+        is_source = ~np.isnan(self._capacity) if whole else grid.buses.source
+        self.sources = np.flatnonzero(is_source & ~self.buses_named(solution.unserved))
+        self._source_id = grid.bus_ids(self.sources)
         self.feeder = supply(grid, self.sources, self.closed)
+        self._load, fed = np.maximum(grid.buses.load_mw, 0.0), self.feeder >= 0
+        self._source_load = np.bincount(self.feeder[fed], self._load[fed], len(self.sources))
         self._colour = self._colours()
+
+    def buses_named(self, ids: Sequence[str]) -> Flags:
+        """Mark the buses or nodes with these ids, and those that closed couplers join to them."""
+        grid, merged = self.grid, self.instance.grid
+        named = np.zeros(len(grid.buses), dtype=np.bool_)
+        named[[grid.bus_index[bus] for bus in ids if bus in grid.bus_index]] = True
+        if grid is merged:
+            return named
+        split = set(ids) - grid.bus_index.keys()
+        for node, bus in zip(merged.nodes.id, merged.bus_ids(merged.nodes.bus), strict=True):
+            named[grid.bus_index[node]] |= bus in split
+        part = islands(grid, self.closed & self._within)
+        return np.isin(part, part[named])
 
     def objective(self) -> str:
         weighted = (self.grid.buses.priority != 1).any()
@@ -65,20 +88,15 @@ class Feeders:
 
     def facts(self) -> list[Fact]:
         solution = self._solution
-        flow = solution.power_flow
         facts = [
             Fact(label="Load served", value=solution.served_mw, unit="MW"),
             Fact(label="Share served", value=100 * (solution.fraction_served or 0), unit="%"),
             Fact(label="Buses not supplied", value=len(solution.unserved)),
             Fact(label="Switch operations", value=solution.operations),
         ]
-        if flow and flow.converged:
-            facts.append(Fact(label="Losses", value=flow.losses_kw, unit="kW"))
-            facts.append(Fact(label="Lowest voltage", value=flow.min_voltage_pu, unit="p.u."))
-        elif flow:
-            facts.append(Fact(label="Power flow", value="did not converge"))
+        facts += flow_facts(solution.power_flow)
         proved = "proved" if solution.operations_optimal else "not proved"
-        preferred = "Lowest losses" if self._instance.prefer == "losses" else "Fewest operations"
+        preferred = "Lowest losses" if self.instance.prefer == "losses" else "Fewest operations"
         return [*facts, Fact(label=preferred, value=proved)]
 
     def layers(self, closed: Flags, feeder: Positions) -> tuple[list[Layer], list[Layer]]:
@@ -93,7 +111,7 @@ class Feeders:
         for position, shade in enumerate(PALETTE[: len(self.sources)]):
             label, fed = "Supplied (coloured by feeder)", colour == position
             if len(self.sources) <= len(PALETTE):
-                label = f"Fed from {self._sources[position].id}"
+                label = f"Fed from {self._source_id[position]}"
             buses.append((Style(label=label, colour=shade, size=0.8), fed))
             source = Style(label="Source", colour=shade, size=1.6, shape="square", pinned=few)
             sources.append((source, fed & is_source))
@@ -115,12 +133,12 @@ class Feeders:
         )
         members = grouped(self.feeder, np.arange(len(grid.buses)), count)
         lines = grouped(self._branch_feeder(), np.arange(len(grid.branches)), count)
-        for source, colour, nodes, edges in zip(
-            self._sources, self._colour[:-1].tolist(), members, lines, strict=True
+        for source, load, colour, nodes, edges in zip(
+            self._source_id, self._source_load, self._colour[:-1], members, lines, strict=True
         ):
-            label = f"Feeder of {source.id}: {source.load_mw:,.6g} MW"
+            label = f"Feeder of {source}: {load:,.6g} MW"
             trail = Trail(label=label, colour=PALETTE[colour], nodes=nodes, edges=edges)
-            network.highlights.append(Highlight(label=f"Source {source.id}", trails=[trail]))
+            network.highlights.append(Highlight(label=f"Source {source}", trails=[trail]))
         network.nodes.highlight = self.feeder.tolist()
         network.hint = "Click a bus for its feeder."
         return network
@@ -151,32 +169,41 @@ class Feeders:
         return Table(title="Branches", columns=listed, highlight=highlight[rows].tolist())
 
     def source_table(self) -> Table:
-        sources = self._sources
+        count, capacity = len(self.sources), self._capacity[self.sources]
+        capacity = np.where(np.isinf(capacity), np.nan, capacity)
         listed = columns(
-            source=[source.id for source in sources],
-            buses=np.bincount(self.feeder[self.feeder >= 0], minlength=len(sources)),
-            load_mw=[source.load_mw for source in sources],
-            capacity_mw=[source.capacity_mw for source in sources],
-            loading_pct=[
-                round(100 * source.load_mw / source.capacity_mw, 2) if source.capacity_mw else None
-                for source in sources
-            ],
+            source=self._source_id,
+            buses=np.bincount(self.feeder[self.feeder >= 0], minlength=count),
+            load_mw=self._source_load,
+            capacity_mw=capacity,
+            loading_pct=(100 * self._source_load / np.where(capacity, capacity, np.nan)).round(2),
         )
-        return Table(title="Sources", columns=listed, highlight=list(range(len(sources))))
+        return Table(title="Sources", columns=listed, highlight=list(range(count)))
 
-    def unserved_table(self, **more: Sequence[str]) -> Table:
-        """List the buses of `unserved`, in its order."""
-        ids = self._solution.unserved
-        rows = self.grid.find_buses(ids, ())
-        loads, priorities = self._instance.loads()[rows], self.grid.buses.priority[rows]
-        listed = columns(bus=ids, load_mw=loads, priority=priorities, **more)
+    def unserved_table(self, why: Mapping[str, Flags] | None = None) -> Table:
+        """List the dark buses, each with the first reason in `why` that marks it."""
+        rows, buses = np.flatnonzero(self.feeder < 0), self.grid.buses
+        more = {"why": np.select([*why.values()], [*why], "not restored")[rows]} if why else {}
+        listed = columns(
+            bus=self.grid.bus_ids(rows),
+            load_mw=self._load[rows],
+            priority=buses.priority[rows],
+            **more,
+        )
         return Table(title="Not supplied", columns=listed)
+
+    def _changes(self) -> list[SwitchingStep]:
+        """Return the opens and then the closes of a plan that has no order of its own."""
+        before = self.grid.branches.closed
+        opened, closed = map(self.grid.branch_ids, (before & ~self.closed, self.closed & ~before))
+        opens = [SwitchingStep(action="open", branch=branch) for branch in opened]
+        return opens + [SwitchingStep(action="close", branch=branch) for branch in closed]
 
     def _branch_feeder(self) -> Positions:
         return np.where(self.closed, self.feeder[self.grid.branches.from_bus], -1)
 
     def _source_ids(self, feeder: Positions) -> list[str | None]:
-        ids = [*(source.id for source in self._sources), None]
+        ids = [*self._source_id, None]
         return [ids[position] for position in feeder.tolist()]
 
     def _colours(self) -> Positions:
