@@ -7,6 +7,8 @@ from gridwright.core.notices import important
 from gridwright.domains.radial.schema import PartitionInstance, PowerFlowSummary
 
 USUAL_LIMITS_PU = (0.9, 1.1)
+ABOUT_VOLTAGE = important("The voltage ")
+"""How the warning begins."""
 
 
 def goals(instance: PartitionInstance) -> Goals:
@@ -32,4 +34,4 @@ def voltage_warnings(
     if not all(flow.converged for flow in known):
         found.append("may collapse, as a power flow does not converge")
     advice = f"No limits were set: give `voltage_limits_pu`, such as [{low}, {high}]"
-    return [important(f"The voltage {' and '.join(found).rstrip('.')}. {advice}")] if found else []
+    return [f"{ABOUT_VOLTAGE}{' and '.join(found).rstrip('.')}. {advice}"] if found else []

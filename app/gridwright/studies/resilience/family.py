@@ -8,6 +8,7 @@ from gridwright.core.family import Family, Lazy, Method, milp_method
 from gridwright.domains.radial.family import AWKWARD, MOST_MODELLED
 from gridwright.problems.restoration.family import FAMILY as RESTORATION
 from gridwright.studies.resilience.check import check
+from gridwright.studies.resilience.claims import goals
 from gridwright.studies.resilience.schema import (
     ResilienceAnalysis,
     ResilienceInstance,
@@ -53,6 +54,7 @@ FAMILY: Family[ResilienceInstance, ResilienceSolution] = Family(
     view=Lazy(f"{HERE}.view:describe"),
     size=lambda instance: len(instance.grid.buses),
     maximises=lambda _: True,
+    goals=goals,
 )
 
 

@@ -10,7 +10,8 @@ from pydantic import Discriminator, Field, PrivateAttr, Tag
 
 from gridwright.core.result import Status
 from gridwright.core.schema import Label, Schema, Untagged
-from gridwright.domains.radial.schema import PowerFlowSummary
+from gridwright.domains.radial.schema import Breach, DarkArea, PowerFlowSummary
+from gridwright.grid.operating import SwitchStates
 from gridwright.problems.restoration.schema import (
     Faults,
     RestorationInstance,
@@ -81,6 +82,14 @@ class ResilienceInstance(RestorationOptions):
             drawn.add(tuple(sorted(rng.sample(range(len(single)), k))))
         return [_together(tuple(single[index] for index in group)) for group in sorted(drawn)]
 
+    def sample_in_words(self) -> str | None:
+        """Return "8 of 37 cases", or None if every case is studied."""
+        if self.samples is None:
+            return None
+        possible = math.comb(len(self.single_events()), self.k)
+        whole = f"{possible:,}" if possible < 10**12 else f"at least 10^{len(str(possible)) - 1}"
+        return f"{self.samples:,} of {whole} cases" if self.samples < possible else None
+
     def total_value(self) -> float:
         return float((self.loads() * self.grid.buses.priority).sum())
 
@@ -109,6 +118,10 @@ class ResilienceCase(Schema):
     """How many branches change state. A faulted branch is not counted."""
     power_flow: PowerFlowSummary | None = None
     """Given where the grid has impedances."""
+    breaches: list[Breach] = Field(default_factory=list)
+    """The limits that stay broken in the end, as in a restoration."""
+    limited_by: list[DarkArea] = Field(default_factory=list)
+    """What keeps each area dark, as in a restoration."""
     objective: float | None = None
     """Priority times load, summed over what is served."""
     bound: float | None = None
@@ -122,12 +135,18 @@ class ResilienceCase(Schema):
 
     def plan(self, instance: ResilienceInstance) -> RestorationSolution:
         """Return the state that the steps end in. Protection opens the faulted switches."""
-        grid, closed = instance.grid, instance.grid.branches.closed.copy()
-        faulted = grid.find_branches(self.faults.branches, ("faults", "branches"))
-        closed[faulted] &= ~grid.branches.switchable[faulted]
-        for step in self.steps or ():
-            if step.branch in grid.branch_index:  # The verifier names any other.
-                closed[grid.branch_index[step.branch]] = step.action == "close"
+        grid, steps = instance.grid.with_bypasses(), self.steps or []
+        states, operated = SwitchStates(grid, instance.locked), {step.branch for step in steps}
+        for row in grid.find_branches(self.faults.branches, ("faults", "branches")).tolist():
+            left_alone = grid.branches.id[row] in {*operated, *instance.locked}
+            if grid.branches.switchable[row] and not left_alone:
+                states.operate(row, closes=False)
+        # A coupler is no part of `closed`, and the verifier names an id that is neither.
+        for step in (step for step in steps if step.branch in grid.branch_index):
+            states.operate(grid.branch_index[step.branch], step.action == "close", step.switches)
+        bypasses = slice(len(instance.grid.branches), None)
+        closed = states.closed
+        closed[bypasses] &= ~grid.branches.closed[bypasses]  # A closed one counts as a coupler.
         return RestorationSolution.model_construct(closed=grid.branch_ids(closed), steps=self.steps)
 
 
@@ -138,6 +157,9 @@ class ResilienceAnalysis(Schema):
     """Worst first: those without a plan, then by `lost_mw`, then by `operations`."""
     pending_cases: int | None = None
     """How many cases of the study are not listed. The figures here leave them out."""
+    undecided_cases: int | None = None
+    """How many cases have no plan, though none is ruled out. They count as losing all the load,
+    so with any the figures here are the most that can be lost."""
     cases_with_loss: int | None = None
     """How many cases leave load without supply."""
     mean_lost_mw: float | None = None

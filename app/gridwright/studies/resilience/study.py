@@ -62,6 +62,7 @@ class Study:
         """Keep the plans alone, so that all that is proved comes from the rounds that follow."""
         for index, case in self.cases.items():
             self.cases[index] = bare = ResilienceCase(faults=case.faults, steps=case.steps)
+            bare.limited_by = case.limited_by
             bare.status = "unknown" if case.steps is None else "feasible"
 
     def unsettled(self, *, load_only: bool = False) -> list[int]:
@@ -146,6 +147,7 @@ class Study:
         case.reasons = result.reasons
         if result.solution is not None:
             case.steps, case.operations_optimal = result.solution.steps, result.settled
+            case.limited_by = result.solution.limited_by
         return index, case, result.warnings
 
     def _solution(self) -> ResilienceSolution:

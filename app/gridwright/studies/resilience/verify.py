@@ -3,16 +3,21 @@
 import math
 import weakref
 from collections import Counter
+from dataclasses import dataclass
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, name_some
+from gridwright.core.notices import important
 from gridwright.core.result import Verdict
+from gridwright.domains.radial.claims import ABOUT_VOLTAGE, voltage_warnings
 from gridwright.domains.radial.verify import UNKNOWN_LOSSES
 from gridwright.problems.restoration.check import check_faults
 from gridwright.problems.restoration.schema import (
+    Faults,
     RestorationAnalysis,
     RestorationInstance,
     RestorationSolution,
+    SwitchingStep,
 )
 from gridwright.problems.restoration.verify import verify as verify_restoration
 from gridwright.studies.resilience.schema import (
@@ -25,11 +30,22 @@ from gridwright.studies.resilience.schema import (
 )
 
 LISTED = 20
-FIGURES = ("steps", "served_mw", "restored_mw", "shed", "operations", "power_flow")
-PROOFS = ("status", "bound", "operations_optimal", "reasons")
+WARNINGS_LISTED = 5
+FIGURES = ("steps", "served_mw", "restored_mw", "shed", "operations", "power_flow", "breaches")
+PROOFS = ("status", "bound", "operations_optimal", "reasons", "limited_by")
 
-Plan = tuple[Event, tuple[tuple[str, str], ...] | None]
+Plan = tuple[Event, tuple[tuple[str | None, ...], ...] | None]
 """All that a case's verdict depends on, given the instance: its faults and its steps."""
+
+
+@dataclass(frozen=True)
+class _Judged:
+    """A case with its figures, and what its verdict says beside them."""
+
+    case: ResilienceCase
+    checked: tuple[str, ...] = ()
+    not_checked: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 class _Record:
@@ -40,7 +56,7 @@ class _Record:
 
     def __init__(self, grid: object, options: object) -> None:
         self.grid, self.options = grid, options
-        self.passed: dict[Plan, ResilienceCase] = {}
+        self.passed: dict[Plan, _Judged] = {}
         self.singles: list[Event] = []
         self.events: list[Event] = []
 
@@ -58,23 +74,36 @@ def _record(instance: ResilienceInstance) -> _Record:
     return known
 
 
-def plan_of(case: ResilienceCase) -> Plan:
-    steps = None if case.steps is None else tuple((s.action, s.branch) for s in case.steps)
-    return event_of(case.faults), steps
+def _plan_of(faults: Faults, steps: list[SwitchingStep] | None) -> Plan:
+    listed = tuple((s.action, s.branch, s.purpose, *s.switches) for s in steps or ())
+    return event_of(faults), None if steps is None else listed
 
 
 def verify_case(
     study: ResilienceInstance, case: RestorationInstance, plan: RestorationSolution, limit: Deadline
 ) -> Verdict[RestorationAnalysis]:
-    """Judge one case's plan by the restoration's verifier, and remember it if it passes."""
+    """Judge one case's plan by the restoration's verifier, and remember it if it passes.
+
+    Its warnings are held back: the study's verdict sums up those of all its cases.
+    """
     verdict = verify_restoration(study.after(case.faults), plan, limit)
     if verdict.valid and (found := verdict.analysis) and found.steps is not None:
         figures = {name: getattr(found, name) for name in FIGURES}
-        judged = ResilienceCase(faults=case.faults, status="feasible", **figures)
-        lost_mw = study.loads()[study.grid.find_buses(found.unserved, ())].sum()
-        judged.lost_mw, judged.objective = float(lost_mw), verdict.objective
-        _record(study).passed[plan_of(judged)] = judged
-    return verdict
+        whole = ResilienceCase(faults=case.faults, status="feasible", **figures)
+        whole.lost_mw, whole.objective = _lost_mw(study, found), verdict.objective
+        judged = _Judged(
+            whole, *map(tuple, (verdict.checked, verdict.not_checked, verdict.warnings))
+        )
+        for steps in (found.steps, found.steps if plan.steps is None else plan.steps):
+            _record(study).passed[_plan_of(case.faults, steps)] = judged
+    return verdict.model_copy(update={"warnings": []})
+
+
+def _lost_mw(study: ResilienceInstance, found: RestorationAnalysis) -> float:
+    """Subtract, since a bus may be dark in part; rounding keeps noise from counting as a loss."""
+    whole = float(study.loads().sum())
+    digits = 12 - math.ceil(math.log10(whole)) if whole else 0
+    return max(0.0, round(whole - (found.served_mw or 0.0), digits))
 
 
 def verify(
@@ -86,7 +115,7 @@ def verify(
         record.events, record.singles = instance.events(), singles
     passed, left, cases, violations = record.passed, Counter(record.events), [], []
     for position, case in enumerate(solution.cases):
-        plan, found = plan_of(case), []
+        plan, found = _plan_of(case.faults, case.steps), []
         left[plan[0]] -= 1
         try:
             if left[plan[0]] < 0:
@@ -99,23 +128,40 @@ def verify(
             raise error.under("cases", position) from None
         named = name_some(plan[0][0] + plan[0][1]) if found else ""
         violations += [f"Case {position} (faults: {named}): {text}" for text in found]
-        if judged := ResilienceCase(faults=case.faults) if case.steps is None else passed.get(plan):
+        if case.steps is None:
+            cases.append(_Judged(ResilienceCase(faults=case.faults)))
+        elif judged := passed.get(plan):
             cases.append(judged)
     if all(case.steps is None for case in solution.cases):
         violations.append("No case has a plan")
     if violations or len(cases) < len(solution.cases):
         return Verdict(valid=False if violations else None, violations=violations[:LISTED])
-    return _summary(instance, cases, left.total())
+    proofs = solution.cases if solution._from_solver else []
+    undecided = sum(case.steps is None for case in solution.cases)
+    undecided -= sum(case.status == "infeasible" for case in proofs)
+    return _summary(instance, cases, left.total(), undecided)
 
 
 def _summary(
-    instance: ResilienceInstance, cases: list[ResilienceCase], pending: int
+    instance: ResilienceInstance, judged: list[_Judged], pending: int, undecided: int
 ) -> Verdict[ResilienceAnalysis]:
-    whole = float(instance.loads().sum())
+    whole, cases = float(instance.loads().sum()), [each.case for each in judged]
+    planned = [each for each in judged if each.case.steps is not None]
+    sample = instance.sample_in_words()
+    left_out = {
+        f"the cases outside the sample: it holds {sample}": sample,
+        f"{_cases(pending)}: not studied": pending,
+        f"{_cases(undecided)}: no plan was found, and none is ruled out": undecided,
+    }
+    warnings = _warnings(instance, planned)
+    if undecided:
+        counted = "Each counts as losing all the load, so the losses may be overstated"
+        warnings.append(important(f"Undecided cases: {undecided}. {counted}; give more time"))
     lost = [whole if case.lost_mw is None else case.lost_mw for case in cases]
     analysis = ResilienceAnalysis.model_construct(
         cases=[case.model_copy() for case in sorted(cases, key=_rank)],
         pending_cases=pending,
+        undecided_cases=undecided,
         cases_with_loss=sum(amount > 0 for amount in lost),
         mean_lost_mw=math.fsum(lost) / len(lost),
         worst_lost_mw=max(lost),
@@ -124,9 +170,38 @@ def _summary(
         valid=True,
         objective=instance.mean_fraction([case.objective or 0.0 for case in cases]),
         analysis=analysis,
+        checked=_tally([each.checked for each in planned]),
+        not_checked=[
+            *(phrase for phrase, applies in left_out.items() if applies),
+            *_tally([each.not_checked for each in planned]),
+        ],
+        warnings=warnings,
         tie_break=math.fsum(_tie_break(instance, case) for case in cases),
         pending=pending,
     )
+
+
+def _cases(count: int) -> str:
+    return "1 case" if count == 1 else f"{count:,} cases"
+
+
+def _tally(lists: list[tuple[str, ...]]) -> list[str]:
+    """Give each phrase once, and say in how many cases it holds unless that is all of them."""
+    counts = Counter(phrase for phrases in lists for phrase in phrases)
+    return [
+        phrase if count == len(lists) else f"{phrase} (in {_cases(count)})"
+        for phrase, count in counts.items()
+    ]
+
+
+def _warnings(instance: ResilienceInstance, planned: list[_Judged]) -> list[str]:
+    """Give one warning for the voltages of all the cases, and the commonest of the others."""
+    texts = Counter(text for each in planned for text in each.warnings)
+    others = [(text, n) for text, n in texts.most_common() if not text.startswith(ABOUT_VOLTAGE)]
+    concerned = [each.case for each in planned if ABOUT_VOLTAGE in "".join(each.warnings)]
+    flows = (part.power_flow for case in concerned for part in (case, *(case.steps or ())))
+    voltages = [(text, len(concerned)) for text in voltage_warnings(instance, flows)]
+    return [f"{text} (concerns {_cases(n)})" for text, n in [*voltages, *others[:WARNINGS_LISTED]]]
 
 
 def _rank(case: ResilienceCase) -> tuple[float, int, Event]:
@@ -148,9 +223,15 @@ def annotate(
     analysis = verdict.analysis or ResilienceAnalysis()
     annotated = ResilienceSolution.model_construct(**dict(analysis))
     if solution._from_solver:
-        annotated._from_solver, claims = True, {plan_of(case): case for case in solution.cases}
+        # A solver's steps came from a verdict, which may since have added to them.
+        annotated._from_solver, claims = True, {_moves(case): case for case in solution.cases}
         annotated.cases = [
-            case.model_copy(update={name: getattr(claims[plan_of(case)], name) for name in PROOFS})
+            case.model_copy(update={name: getattr(claims[_moves(case)], name) for name in PROOFS})
             for case in analysis.cases
         ]
     return annotated
+
+
+def _moves(case: ResilienceCase) -> Plan:
+    steps = None if case.steps is None else tuple((s.action, s.branch) for s in case.steps)
+    return event_of(case.faults), steps

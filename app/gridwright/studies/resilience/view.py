@@ -7,6 +7,7 @@ from gridwright.core.view import (
     BLUE,
     GREEN,
     GREY,
+    PURPLE,
     RED,
     Fact,
     Highlight,
@@ -22,10 +23,15 @@ from gridwright.domains.grid_view import (
     BRANCH,
     OPEN_BRANCH,
     Layer,
+    branch_flags,
     branch_trail,
+    bus_flags,
     grid_map,
     titled,
 )
+from gridwright.domains.radial.limits_view import flow_columns, limit_in_words
+from gridwright.domains.radial.order_view import moves_of, switches_in_words
+from gridwright.domains.radial.schema import SwitchingStep
 from gridwright.grid.model import Floats, Grid
 from gridwright.studies.resilience.schema import (
     ResilienceCase,
@@ -36,10 +42,11 @@ from gridwright.studies.resilience.schema import (
 # The worst cases light up on the map. More would only slow the page down.
 CASES_HIGHLIGHTED = 5000
 SEVERE_SHARE = 0.1
+UNDECIDED = Style(label="Undecided: no plan was found", colour=PURPLE, size=2)
 
 
 def describe(instance: ResilienceInstance, solution: ResilienceSolution) -> View:
-    cases = solution.cases
+    cases, nodes = solution.cases, instance.node_grid()
     listed = columns(
         faults=[_faults(case) for case in cases],
         lost_mw=[case.lost_mw for case in cases],
@@ -47,23 +54,39 @@ def describe(instance: ResilienceInstance, solution: ResilienceSolution) -> View
         restored_mw=[case.restored_mw for case in cases],
         operations=[case.operations for case in cases],
         status=[case.status for case in cases],
-        steps=[", ".join(f"{s.action} {s.branch}" for s in case.steps or []) for case in cases],
+        **flow_columns([case.power_flow for case in cases]),
+        limited_by=["; ".join(map(limit_in_words, case.limited_by)) or None for case in cases],
+        reason=[_reason(case) for case in cases],
+        steps=[", ".join(map(_step, case.steps or [])) for case in cases],
     )
     highlight = [row if row < CASES_HIGHLIGHTED else -1 for row in range(len(cases))]
+    at_most = ", at most" if solution.undecided_cases else ""
     facts = [
-        Fact(label="Cases", value=len(cases)),
-        Fact(label="Cases that lose load", value=solution.cases_with_loss),
-        Fact(label="Mean loss", value=solution.mean_lost_mw, unit="MW"),
-        Fact(label="Worst loss", value=solution.worst_lost_mw, unit="MW"),
+        Fact(label="Cases", value=instance.sample_in_words() or len(cases)),
+        Fact(label=f"Cases that lose load{at_most}", value=solution.cases_with_loss),
+        Fact(label=f"Mean loss{at_most}", value=solution.mean_lost_mw, unit="MW"),
+        Fact(label=f"Worst loss{at_most}", value=solution.worst_lost_mw, unit="MW"),
     ]
+    if solution.undecided_cases:
+        facts.append(Fact(label="Undecided, counted as all lost", value=solution.undecided_cases))
     if solution.pending_cases:
         facts.append(Fact(label="Cases not studied", value=solution.pending_cases))
+    table = Table(title="Cases, worst first", columns=listed, highlight=highlight)
+    table.csv_first = (
+        "faults",
+        "lost_mw",
+        "served_mw",
+        "restored_mw",
+        "operations",
+        "status",
+        "steps",
+    )
     return View(
         title=titled("Resilience", instance.grid),
         objective="Mean fraction served",
         facts=facts,
-        tables=[Table(title="Cases, worst first", columns=listed, highlight=highlight)],
-        map=_map(instance, cases),
+        tables=[table],
+        map=_map(instance, nodes, cases),
     )
 
 
@@ -72,10 +95,22 @@ def _faults(case: ResilienceCase) -> str:
     return ", ".join([*branches, *(f"bus {bus}" for bus in case.faults.buses)]) or "none"
 
 
-def _map(instance: ResilienceInstance, cases: list[ResilienceCase]) -> Map:
+def _reason(case: ResilienceCase) -> str | None:
+    if case.steps is not None:
+        return None
+    return " ".join(case.reasons) or "No plan was found, and none is ruled out."
+
+
+def _step(step: SwitchingStep) -> str:
+    switches = [switch for switch in step.switches if switch != step.branch]
+    return f"{step.action} {step.branch}" + (f" [{' '.join(switches)}]" if switches else "")
+
+
+def _map(instance: ResilienceInstance, nodes: Grid, cases: list[ResilienceCase]) -> Map:
     grid, load = instance.grid, float(instance.loads().sum())
     at_bus, at_branch = np.full(len(grid.buses), np.nan), np.full(len(grid.branches), np.nan)
-    for case in cases:
+    undecided = [case for case in cases if case.steps is None and case.status != "infeasible"]
+    for case in (case for case in cases if case.steps is not None or case.status == "infeasible"):
         lost = load if case.lost_mw is None else case.lost_mw
         np.fmax.at(at_bus, [grid.bus_index[bus] for bus in case.faults.buses], lost)
         np.fmax.at(at_branch, [grid.branch_index[line] for line in case.faults.branches], lost)
@@ -85,14 +120,19 @@ def _map(instance: ResilienceInstance, cases: list[ResilienceCase]) -> Map:
         (source, ~np.isnan(instance.capacities())),
     ]
     branches: list[Layer] = [(BRANCH, ALL), *_severity("Fault", at_branch, load, size=2)]
+    buses += _severity("Bus fault", at_bus, load, size=1.5)
+    branches.append((OPEN_BRANCH, ~grid.branches.closed & ~(at_branch > 0)))
+    buses.append((UNDECIDED, bus_flags(grid, (b for c in undecided for b in c.faults.buses))))
+    lines = (line for case in undecided for line in case.faults.branches)
+    branches.append((UNDECIDED, branch_flags(grid, lines)))
     network = grid_map(
         grid,
-        [*buses, *_severity("Bus fault", at_bus, load, size=1.5)],
-        [*branches, (OPEN_BRANCH, ~grid.branches.closed & ~(at_branch > 0))],
+        buses,
+        branches,
         {"load_mw": grid.buses.load_mw, "worst_loss_mw": at_bus},
         {"closed": grid.branches.closed, "worst_loss_mw": at_branch},
     )
-    network.highlights = [_highlight(grid, case) for case in cases[:CASES_HIGHLIGHTED]]
+    network.highlights = [_highlight(instance, nodes, case) for case in cases[:CASES_HIGHLIGHTED]]
     network.hint = "Colours show each part's worst case. Choose a case for its switching."
     return network
 
@@ -110,19 +150,22 @@ def _severity(name: str, worst: Floats, load: float, size: float) -> list[Layer]
     ]
 
 
-def _highlight(grid: Grid, case: ResilienceCase) -> Highlight:
+def _highlight(instance: ResilienceInstance, nodes: Grid, case: ResilienceCase) -> Highlight:
+    grid, order = instance.grid, case.steps or []
     fault = Trail(
-        label="No plan" if case.steps is None else f"{case.lost_mw or 0:,.6g} MW lost",
+        label=_reason(case) or f"{case.lost_mw or 0:,.6g} MW lost",
         colour=RED,
         nodes=[grid.bus_index[bus] for bus in case.faults.buses],
         edges=[grid.branch_index[branch] for branch in case.faults.branches],
     )
     steps = []
-    for number, step in enumerate(case.steps or [], start=1):
-        row = grid.branch_index[step.branch]
+    switches = switches_in_words(nodes, moves_of(nodes, order, instance.locked))
+    for number, (step, named) in enumerate(zip(order, switches, strict=True), start=1):
+        row = grid.branch_index.get(step.branch)  # A coupler lies within a bus of this map.
         colour = RED if row in fault.edges else BLUE if step.action == "close" else GREY
-        trail = branch_trail(grid, row, colour=colour)
-        ends = " to ".join(grid.buses.id[bus] for bus in trail.nodes)
-        trail.label = f"{number}. {step.action.title()} branch {step.branch} ({ends})"
+        trail = Trail(colour=colour) if row is None else branch_trail(grid, row, colour=colour)
+        where = named or " to ".join(grid.buses.id[bus] for bus in trail.nodes)
+        purpose = f", to {step.purpose}" if step.purpose else ""
+        trail.label = f"{number}. {step.action.title()} branch {step.branch} ({where}){purpose}"
         steps.append(trail)
     return Highlight(label=f"Fault of {_faults(case)}", trails=[fault, *steps])
