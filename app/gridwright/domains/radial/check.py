@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridwright.core.errors import InvalidInput, name_some
+from gridwright.core.errors import Fault, InvalidInput, name_some, raise_faults
 from gridwright.domains.radial.schema import PartitionInstance
 
 
@@ -17,11 +17,13 @@ def check(instance: PartitionInstance) -> list[str]:
             ("grid",) if instance.sources is None else ("sources",),
         )
     _require_impedances(instance)
+    _find_locked(instance)
+    zero = "counts only in the power flow" if instance.has_impedances() else "counts as zero"
     remarks = {
-        "Generation that is not a source counts as zero, at buses": grid.bus_ids(
+        f"Generation that is not a source {zero}, at buses": grid.bus_ids(
             (grid.buses.generation_mw != 0) & ~is_source
         ),
-        "Negative load counts as zero, at buses": grid.bus_ids(grid.buses.load_mw < 0),
+        f"Negative load {zero}, at buses": grid.bus_ids(grid.buses.load_mw < 0),
     }
     if instance.has_impedances():
         missing = np.isnan(grid.branches.r_pu) | np.isnan(grid.branches.x_pu)
@@ -30,6 +32,20 @@ def check(instance: PartitionInstance) -> list[str]:
         )
     remarked = [f"{text} {name_some(ids)}" for text, ids in remarks.items() if ids]
     return [*grid.switching_warnings(), *remarked]
+
+
+def _find_locked(instance: PartitionInstance) -> None:
+    if not instance.locked:
+        return
+    grid = instance.grid.with_bypasses()
+    known = {*grid.branches.id, *grid.switches.id, *grid.couplers.id}
+    raise_faults(
+        [
+            Fault(("locked", row), f"no switch, coupler or branch `{item}` is in service")
+            for row, item in enumerate(instance.locked)
+            if item not in known
+        ]
+    )
 
 
 def _require_impedances(instance: PartitionInstance) -> None:

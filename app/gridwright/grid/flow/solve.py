@@ -13,4 +13,8 @@ def power_flows(grid: Grid, sources: Positions, states: Sequence[Ends]) -> list[
     The states follow one another, from the grid as it stands. That matters only to a grid from
     OpenDSS, whose taps and capacitors stay where the state before left them.
     """
+    if grid.opendss_script:
+        from gridwright.grid.flow.opendss import opendss_flows  # The engine is slow to import.
+
+        return opendss_flows(grid, sources, states)
     return balanced_flows(grid, sources, states)

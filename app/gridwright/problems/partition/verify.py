@@ -2,7 +2,9 @@
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.result import Verdict
-from gridwright.domains.radial.verify import State, judge, read_closed
+from gridwright.domains.radial.verify.faults import Zone
+from gridwright.domains.radial.verify.network import Network
+from gridwright.domains.radial.verify.plan import judge
 from gridwright.problems.partition.schema import (
     PartitionAnalysis,
     PartitionInstance,
@@ -11,9 +13,7 @@ from gridwright.problems.partition.schema import (
 
 
 def verify(
-    instance: PartitionInstance, solution: PartitionSolution, _: Deadline
+    instance: PartitionInstance, solution: PartitionSolution, deadline: Deadline
 ) -> Verdict[PartitionAnalysis]:
     """Check that each source feeds one tree within every limit, and value what is served."""
-    closed = read_closed(instance.grid, solution.closed)
-    changed = closed != instance.grid.branches.closed
-    return judge(State(instance, instance.capacities(), closed), changed)
+    return judge(Zone(Network(instance)), solution, deadline)[0]

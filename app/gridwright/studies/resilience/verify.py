@@ -10,7 +10,7 @@ from gridwright.core.errors import InvalidInput, name_some
 from gridwright.core.notices import important
 from gridwright.core.result import Verdict
 from gridwright.domains.radial.claims import ABOUT_VOLTAGE, voltage_warnings
-from gridwright.domains.radial.verify import UNKNOWN_LOSSES
+from gridwright.domains.radial.verify.plan import UNKNOWN_LOSSES
 from gridwright.problems.restoration.check import check_faults
 from gridwright.problems.restoration.schema import (
     Faults,

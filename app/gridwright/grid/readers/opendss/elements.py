@@ -7,6 +7,7 @@ from itertools import combinations, compress
 from gridwright.grid.readers.opendss.engine import Engine
 
 NETWORK = ("line", "transformer", "autotrans", "capacitor", "reactor")
+GENERATORS = ("generator", "pvsystem", "storage", "indmach012", "isource", "vccs", "vsconverter")
 PHASES = {1: "a", 2: "b", 3: "c"}
 
 

@@ -15,9 +15,9 @@ _CONTROLS_DID_NOT_SETTLE = 485
 class Engine:
     """Runs cleaned commands, each with its place. `circuit` is dss-python's `ActiveCircuit`."""
 
-    def __init__(self, commands: Iterable[tuple[str, str]]) -> None:
+    def __init__(self, commands: Iterable[tuple[str, str]], context: Any = None) -> None:
         dss.AllowDOScmd = dss.AllowEditor = dss.AllowForms = dss.AllowChangeDir = False
-        self.context = dss.NewContext()
+        self.context = context or dss.NewContext()
         self.circuit = self.context.ActiveCircuit
         self.protection: set[str] = set()
         """The fuses, reclosers and relays. They are disabled, so that no solve trips them."""
@@ -60,9 +60,12 @@ class Engine:
 
 
 @contextmanager
-def load(script: str) -> Iterator[Engine]:
-    """Build the circuit of a grid's `opendss_script`. No other script is safe to give."""
-    engine = Engine(("the grid's script", command) for command in script.splitlines())
+def load(script: str, context: Any = None) -> Iterator[Engine]:
+    """Build the circuit of a grid's `opendss_script`. No other script is safe to give.
+
+    The `context` of an earlier load of the same script can be used again, which saves memory.
+    """
+    engine = Engine((("the grid's script", command) for command in script.splitlines()), context)
     try:
         yield engine
     finally:

@@ -15,12 +15,11 @@ from gridwright.grid.readers.files import Fetch, File, fault, quote
 from gridwright.grid.readers.isolation import isolated
 from gridwright.grid.readers.opendss import equivalents
 from gridwright.grid.readers.opendss.cleaning import CleanScript
-from gridwright.grid.readers.opendss.elements import NETWORK, Element, banks
+from gridwright.grid.readers.opendss.elements import GENERATORS, NETWORK, Element, banks
 from gridwright.grid.readers.opendss.engine import Engine
 from gridwright.grid.readers.opendss.scripts import Scripts, lines, words
 from gridwright.grid.readers.units import KM_PER, ROOT_3
 
-_GENERATORS = ("generator", "pvsystem", "storage", "indmach012", "isource", "vccs", "vsconverter")
 _KINDS = {"fuse": "fuse", "recloser": "recloser", "relay": "breaker"}
 _KM_PER = {unit[:2]: km for unit, km in KM_PER.items()} | {"me": KM_PER["m"]}
 _DEFAULT_AMPS = 400
@@ -59,7 +58,7 @@ class _Reader:
         self._places = defaultdict(lambda: draft.place, script.places)
         if not self._engine.solve(draft.place):
             draft.warn(important("OpenDSS finds no settled power flow for the circuit as it is"))
-        self._items = self._all("vsource", *NETWORK, "load", *_GENERATORS)
+        self._items = self._all("vsource", *NETWORK, "load", *GENERATORS)
         self._branches = {i.id: i for i in self._items if i.kind in NETWORK and i.is_branch}
         self._switches, self._kv = self._find_switches(), self._find_voltages()
         self._has_customers = any("numcust" in names for names in script.given.values())
@@ -145,7 +144,7 @@ class _Reader:
         elif item.kind == "load":
             customers = {"customers": item.number("numcust")} if self._has_customers else {}
             draft.add_injection(bus, place, load_mw=power.real, load_mvar=power.imag, **customers)
-        elif item.kind in _GENERATORS:
+        elif item.kind in GENERATORS:
             draft.add_generator(bus, place, power.real, math.nan, mvar=power.imag)
         elif item.kind in ("capacitor", "reactor") and bus in self._kv:
             power = equivalents.shunt_power(item, self._kv[bus])
