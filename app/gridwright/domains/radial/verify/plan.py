@@ -185,9 +185,9 @@ def _warnings(
     if ends := [breach.element for breach in analysis.breaches if breach.reason == "dead_end"]:
         found.append(f"No switching can relieve these overloaded branches: {name_some(ends)}")
     dark = ~final.served & ~final.zone.dead & (network.load > 0)
-    # A plain graph with a loop has no load behind a branch, and so no breach.
-    measurable = network.equipped or network.grid.branches.closed.sum() < len(dark)
-    if network.instance.existing_breaches == "mend" and measurable and dark.any():
+    # In a graph that has only capacities, to shed load for them is the very question.
+    limited = network.equipped or limits.rated
+    if network.instance.existing_breaches == "mend" and limited and dark.any():
         broken = limits.already_broken() if limits.standing.served[dark].any() else []
         if broken:
             found.append(

@@ -83,7 +83,7 @@ class Switchgear:
         closing, standing = step.action == "close", network.standing
         before = self._moved.get(branch) or (standing.item(0, branch), standing.item(1, branch))
         own = network.switches_on.get(branch, [])
-        after, moving = _CLOSED if closing else _OPEN, []
+        after, moving = _CLOSED if closing else _OPEN, list[int]()
         if not network.operable[branch]:
             return "cannot be switched"
         if own or step.switches:
