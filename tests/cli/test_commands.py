@@ -12,6 +12,7 @@ import pytest
 
 from gridwright.cli.main import run
 from gridwright.registry import FAMILIES
+from tests.exports.test_orders import CIRCUIT
 from tests.support.data import matpower_case
 from tests.support.instances import hard_placement
 
@@ -40,6 +41,20 @@ def test_a_grid_file_is_solved_written_and_verified(call, tmp_path):
     assert call(f"solve {given} -o few.json --start plan.json")[1]["objective"] == 32
     code, verdict, _ = call(f"verify {given} few.json --survive-pmu-loss")
     assert (code, verdict["valid"]) == (3, False)
+
+
+def test_an_order_is_written_for_opendss_but_never_over_a_part_of_the_circuit(call, tmp_path):
+    (tmp_path / "ring.dss").write_text(circuit := CIRCUIT.format(tie="enabled=no"))
+    (tmp_path / "master.dss").write_text("redirect ring.dss")
+    line = "solve restoration master.dss --faults-branches line.weak"
+    for _ in range(2):
+        assert call(f"{line} -o plan.dss -o plan.switches.csv -o plan.csv")[0] == 0
+    assert "enable line.tie" in (tmp_path / "plan.dss").read_text()
+    assert (tmp_path / "plan.switches.csv").read_text().startswith("id,name,before,after")
+    assert (tmp_path / "plan.csv").read_text().startswith("step,action,branch")
+    code, _, errors = call(f"{line} -o ring.dss")
+    assert (code, (tmp_path / "ring.dss").read_text()) == (1, circuit)
+    assert "would be overwritten" in errors
 
 
 @pytest.mark.parametrize("problem", FAMILIES)

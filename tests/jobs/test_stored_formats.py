@@ -42,4 +42,5 @@ def test_old_jobs_and_grids_read_as_they_did_and_still_work(stored, distributed,
                 )
             else:
                 used = service.client.get(f"{path}/export?format=html")
+                assert service.client.get(path).json()["result"]["claims"]["checked"]
             assert used.status_code == 200, used.text

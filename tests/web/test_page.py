@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from gridwright.registry import FAMILIES
+from tests.exports.test_orders import CIRCUIT
 from tests.support.service import Service, eventually
 from tests.web.acting import figure, give_file, lattice, load_file, picture, solve, submit
 
@@ -25,6 +26,7 @@ def test_solve_download_and_reopen_by_link(page, service):
     solve(page)
     expect(page.locator("#badge")).to_have_text("Proved optimal")
     expect(page.get_by_role("button", name="GeoJSON")).to_be_disabled()
+    expect(page.get_by_role("button", name="Switches")).to_be_hidden()
     with page.expect_download() as saved:
         page.get_by_role("button", name="CSV", exact=True).click()
     assert len(saved.value.path().read_text().splitlines()) == 1 + 9
@@ -85,7 +87,7 @@ def test_the_ids_of_an_example_do_not_slip_into_a_plan_for_an_own_grid(page):
 def test_the_keyboard_solves_steers_the_map_and_walks_the_steps(page):
     page.select_option("#problem", "restoration")
     page.press("#seed", "Enter")
-    expect(page.locator("#badge")).to_have_text("Proved optimal")
+    expect(page.locator("#badge")).to_have_text("Proved: the most load")
     expect(page.locator("#map")).to_be_visible()
     pictures = [picture(page)]
     for key in ("+", "ArrowLeft", "0"):
@@ -97,6 +99,23 @@ def test_the_keyboard_solves_steers_the_map_and_walks_the_steps(page):
     for key in ("Tab", "Enter", "ArrowDown"):
         page.keyboard.press(key)
     expect(page.locator("#chosen")).to_contain_text("Step 2:")
+
+
+def test_an_order_shows_its_claims_and_goes_back_to_opendss(page):
+    page.select_option("#problem", "restoration")
+    load_file(page, "ring.dss", CIRCUIT.format(tie="enabled=no"))
+    page.get_by_label("Branches", exact=True).fill("line.weak")
+    solve(page)
+    expect(page.locator("#claims .not_checked")).to_contain_text("voltages")
+    expect(page.locator("#tables tbody tr").first).to_contain_text("breaker relay.out at bus head")
+    for button, suffix, text in (
+        ("Switches", ".switches.csv", "line.tie,,open,closed"),
+        ("OpenDSS", ".dss", "enable line.tie"),
+    ):
+        with page.expect_download() as saved:
+            page.get_by_role("button", name=button, exact=True).click()
+        assert saved.value.suggested_filename.endswith(suffix)
+        assert text in saved.value.path().read_text()
 
 
 def test_errors_are_in_words_and_point_at_their_field(page):

@@ -12,8 +12,16 @@ from gridwright import dispatch, library
 from gridwright.cli.exit_codes import Exit
 from gridwright.cli.flags import apply_flags
 from gridwright.cli.inputs import load_grid, load_plan, load_request
-from gridwright.cli.printing import field_lines, print_json, result_lines, say, wants_json
+from gridwright.cli.printing import (
+    claim_lines,
+    field_lines,
+    print_json,
+    result_lines,
+    say,
+    wants_json,
+)
 from gridwright.cli.watching import watch
+from gridwright.core.claims import Claims
 from gridwright.core.errors import InvalidInput
 from gridwright.core.family import Lazy
 from gridwright.core.notices import important_first
@@ -70,7 +78,9 @@ def verify(arguments: Namespace) -> int:
         word = {True: "valid", False: "not valid", None: "undecided"}[verdict.valid]
         value = "" if verdict.objective is None else f", objective {verdict.objective:.10g}"
         analysis = field_lines(verdict.analysis) if verdict.analysis else []
-        say([word + value, *verdict.violations, *analysis])
+        claims = Claims(checked=verdict.checked, not_checked=verdict.not_checked)
+        remarks = claim_lines(claims) if verdict.valid else verdict.violations
+        say([word + value, *remarks, *analysis, *(f"warning: {w}" for w in verdict.warnings)])
     return {True: Exit.OK, False: Exit.INFEASIBLE, None: Exit.UNDECIDED}[verdict.valid]
 
 

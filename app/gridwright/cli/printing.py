@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic_core import to_json, to_jsonable_python
 
+from gridwright.core.claims import Claims
 from gridwright.core.errors import name_some
 from gridwright.core.result import Result
 
@@ -37,9 +38,13 @@ def headline(result: Result[Any]) -> str:
 
 def result_lines(result: Result[Any]) -> list[str]:
     lines = [f"{headline(result)} ({result.seconds:.2f} s)", *result.reasons]
-    lines += [f"{name.lower()}: {'; '.join(phrases)}" for name, phrases in result.claims.listed()]
+    lines += claim_lines(result.claims)
     lines += field_lines(result.solution) if result.solution is not None else []
     return lines + [f"warning: {warning}" for warning in result.warnings]
+
+
+def claim_lines(claims: Claims) -> list[str]:
+    return [f"{name.lower()}: {'; '.join(phrases)}" for name, phrases in claims.listed()]
 
 
 def field_lines(value: object) -> list[str]:
@@ -54,6 +59,8 @@ def _brief(value: object) -> str:
         return name_some((f"{name} {_count(item)}" for name, item in value.items()), 8)
     if isinstance(value, list) and all(isinstance(item, str) for item in value):
         return name_some(value, 40)
+    if isinstance(value, list) and all(isinstance(i, dict) and i.get("message") for i in value):
+        return name_some((item["message"].rstrip(".") for item in value), 3)
     return _count(value)
 
 

@@ -42,7 +42,7 @@ def write_dss(subject: Subject) -> str:
 
 def _members(model: engine.Engine) -> dict[str, list[Element]]:
     """Return the elements of each branch: a bank has several, and a star's legs share one."""
-    found = {}
+    found: dict[str, list[Element]] = {}
     for bank in banks([Element(model, name) for name in model.ids(*NETWORK)]):
         legs = range(1, len(bank[0].buses) + 1)
         found |= {f"{bank[0].id}:{leg}": bank for leg in legs}

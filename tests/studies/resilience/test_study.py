@@ -1,11 +1,14 @@
 """The resilience study, as a user runs and verifies it."""
 
+import csv
+import io
 import json
 from collections import Counter
 
 import pytest
 
 from benchmarks.distribution_grids import running_feeders
+from gridwright import export
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, SolverFault
 from gridwright.core.solving import solve
@@ -15,6 +18,8 @@ from gridwright.studies.resilience import study
 from gridwright.studies.resilience import verify as verifier
 from gridwright.studies.resilience.family import FAMILY
 from gridwright.studies.resilience.schema import event_of, faults_of
+from tests.exports.plans import checked, roles
+from tests.exports.test_orders import SWITCHED
 from tests.problems.partition.literature.small_cases import grid_of, optimum, tiny_grid
 from tests.support.data import shared_instance
 
@@ -259,3 +264,64 @@ def test_a_study_that_ends_early_holds_faults_from_all_over_the_grid():
     result = run(data, "heuristic", deadline, on_progress=lambda _, f: done.append(f))
     # The first 36 pairs in the grid's order all cut the source off.
     assert result.solution.pending_cases and result.objective > 0.7
+
+
+def rows_of(data, result):
+    return list(csv.DictReader(io.StringIO(export("resilience", data, result, "csv").decode())))
+
+
+def test_a_sample_is_not_headed_as_the_whole_study():
+    data = ring(samples=2)
+    result = run(data)
+    assert result.claims.proved[0] == "the most load in 2 of 4 cases"
+    assert "the cases outside the sample: it holds 2 of 4 cases" in result.claims.not_checked
+    assert b"Proved optimal" not in export("resilience", data, result, "html")
+    assert run(ring(samples=4)).claims.proved[0] == "the most load in every case"
+
+
+def test_an_undecided_case_is_named_wherever_it_counts_as_lost():
+    cases = [{"faults": {"branches": ["2"]}, "steps": []}, {"faults": {"branches": ["1"]}}]
+    plan = checked("resilience", ring(), {"cases": cases})
+    result, view = plan.result, plan.view()
+    assert (result.solution.undecided_cases, result.solution.worst_lost_mw) == (1, 6)
+    assert result.warnings[0].startswith("IMPORTANT: Undecided cases: 1")
+    assert "1 case: no plan was found, and none is ruled out" in result.claims.not_checked
+    assert "Worst loss, at most" in [fact.label for fact in view.facts]
+    assert roles(view.map.edges)["1"].startswith("Undecided")
+    assert (plan.rows()[0]["lost_mw"], plan.rows()[0]["reason"][:17]) == ("", "No plan was found")
+
+
+def test_a_case_that_is_proved_to_have_no_plan_gives_its_reason_and_is_not_undecided():
+    data = {"grid": grid_of([0, 2, 0, 1], {0: 1, 2: 1}, [(0, 1), (2, 3)])}
+    result = run(data)
+    assert result.solution.undecided_cases == 0
+    assert rows_of(data, result)[0]["reason"] == " ".join(result.solution.cases[0].reasons)
+
+
+def test_a_case_shows_its_voltage_loading_and_limit_and_keeps_its_switches():
+    data = {"grid": SWITCHED, "contingencies": [{"branches": ["ab"]}]}
+    result = run(data)
+    [row] = rows_of(data, result)
+    assert (row["lost_mw"], row["max_loading_branch"]) == ("1", "ct")
+    assert 0.99 < float(row["min_voltage_pu"]) < 1
+    assert "ct" in row["limited_by"]
+    assert row["steps"].startswith("open sa [cb], open ab [ab1 ab2]")
+    assert verify(data, as_json(result)).valid
+    assert run(data | {"locked": ["tie"]}).solution.worst_lost_mw == 2
+    assert run(data | {"max_operations": 1}).solution.worst_lost_mw == 2
+
+
+def test_a_check_is_not_reused_for_other_switches_of_the_same_branches():
+    instance = instance_of({"grid": SWITCHED, "contingencies": [{"branches": ["ab"]}]})
+    solution = solve(FAMILY, instance, "exact").solution.model_copy(deep=True)
+    [isolating] = (step for step in solution.cases[0].steps if step.branch == "ab")
+    isolating.switches = ["ab2"]
+    assert FAMILY.verify(instance, solution, Deadline()).valid is False
+
+
+def test_the_sags_of_all_cases_make_one_warning():
+    result = run({"grid": "feeder33"}, "heuristic")
+    lowest = [case.power_flow.min_voltage_pu for case in result.solution.cases]
+    [warning] = (text for text in result.warnings if "The voltage" in text)
+    assert f"sags to {min(lowest):.4g} p.u." in warning
+    assert f"concerns {sum(voltage < 0.9 for voltage in lowest)} cases" in warning

@@ -1,5 +1,6 @@
 """Binds co-design to the service."""
 
+from gridwright.core.claims import Goals
 from gridwright.core.family import Family, Lazy, Method, milp_method
 from gridwright.domains.observability.schema import OBSERVABILITY_OPTIONS
 from gridwright.problems.codesign.check import check_codesign
@@ -70,6 +71,7 @@ FAMILY: Family[CodesignInstance, CodesignSolution] = Family(
     verify=Lazy(f"{_HERE}.verify:verify"),
     annotate=Lazy(f"{_HERE}.verify:annotate"),
     view=Lazy(f"{_HERE}.view:describe"),
+    goals=lambda _: Goals("the lowest cost"),
     size=lambda instance: len(instance.grid.buses),
     fast_options=f"""{OBSERVABILITY_OPTIONS} control_centre existing_fibre total_length_km
         costs.pmu costs.fibre_per_km costs.switch costs.included_channels costs.extra_channel""",

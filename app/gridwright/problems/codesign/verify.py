@@ -13,7 +13,7 @@ from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, name_some
 from gridwright.core.result import Verdict
 from gridwright.domains.observability.schema import PlacementAnalysis
-from gridwright.domains.observability.verify.pmus import judge_pmus
+from gridwright.domains.observability.verify.pmus import judge_pmus, observability_checked
 from gridwright.grid.lengths import branch_lengths
 from gridwright.grid.model import Flags, Grid, Positions
 from gridwright.problems.codesign.schema import (
@@ -45,6 +45,7 @@ def verify(
         valid=False if violations else (judged.decided or None),
         objective=breakdown.pmus + breakdown.channels + breakdown.fibre + breakdown.switches,
         violations=violations,
+        checked=[*observability_checked(instance), "one fibre tree joins every PMU"],
         analysis=CodesignAnalysis.model_construct(
             **dict(judged.analysis),
             switches=grid.bus_ids(in_tree),

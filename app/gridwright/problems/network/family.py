@@ -4,6 +4,7 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
+from gridwright.core.claims import Goals
 from gridwright.core.family import Family, Lazy, Method, milp_method
 from gridwright.problems.network.check import check
 from gridwright.problems.network.schema import NetworkAnalysis, NetworkInstance, NetworkSolution
@@ -129,6 +130,7 @@ FAMILY: Family[NetworkInstance, NetworkSolution] = Family(
     annotate=Lazy(f"{_HERE}.verify.plan:annotate"),
     view=Lazy(f"{_HERE}.view:describe"),
     size=lambda instance: len(instance.sites),
+    goals=lambda _: Goals("the lowest cost"),
     size_unit="sites",
     read_table=Lazy("gridwright.grid.readers:read_sites"),
     fast_options=_FAST_OPTIONS,

@@ -1,5 +1,6 @@
 """Binds PMU placement to the service."""
 
+from gridwright.core.claims import Goals
 from gridwright.core.family import Family, Lazy, Method, milp_method
 from gridwright.domains.observability.check import check_observability
 from gridwright.domains.observability.schema import OBSERVABILITY_OPTIONS, PlacementAnalysis
@@ -60,6 +61,9 @@ FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
     verify=Lazy(f"{_HERE}.verify:verify"),
     annotate=Lazy(f"{_HERE}.verify:annotate"),
     view=Lazy(f"{_HERE}.view:describe"),
+    goals=lambda instance: Goals(
+        "the lowest cost" if instance.budget is None else "the most buses observed"
+    ),
     size=lambda instance: len(instance.grid.buses),
     fast_options=f"{OBSERVABILITY_OPTIONS} budget",
     verify_seconds=_verify_seconds,

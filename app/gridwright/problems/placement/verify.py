@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from gridwright.core.deadline import Deadline
 from gridwright.core.result import Verdict
 from gridwright.domains.observability.schema import PlacementAnalysis
-from gridwright.domains.observability.verify.pmus import judge_pmus
+from gridwright.domains.observability.verify.pmus import judge_pmus, observability_checked
 from gridwright.problems.placement.schema import (
     BUDGET_ROUNDING,
     PlacementInstance,
@@ -20,9 +20,10 @@ def verify(
     """Judge a plan: its cost, or with `budget` the number of buses that it keeps observed."""
     judged = judge_pmus(instance, solution.pmus, deadline)
     objective = cost = _cost(instance, solution.pmus)
-    violations = judged.violations
+    violations, checked = judged.violations, observability_checked(instance)
     if instance.budget is not None:
         objective, violations = float(judged.secure.sum()), list(judged.misplaced)
+        checked = [*observability_checked(instance, "each counted bus"), "the budget"]
         if cost > instance.budget * (1 + BUDGET_ROUNDING):
             violations.append(f"The new PMUs cost {cost}, over the budget of {instance.budget}")
     return Verdict[PlacementAnalysis](
@@ -30,6 +31,7 @@ def verify(
         objective=objective if judged.decided or instance.budget is None else None,
         violations=violations,
         analysis=judged.analysis,
+        checked=checked,
         tie_break=cost,
     )
 

@@ -3,6 +3,7 @@
 from itertools import pairwise
 from typing import Any
 
+from gridwright.core.claims import Goals
 from gridwright.core.family import Family, Lazy, Method, milp_method
 from gridwright.problems.codesign.family import FAMILY as CODESIGN
 from gridwright.problems.network.family import FAMILY as NETWORK
@@ -54,6 +55,7 @@ FAMILY: Family[WamsInstance, WamsSolution] = Family(
     verify=Lazy(f"{_HERE}.verify:verify"),
     annotate=Lazy(f"{_HERE}.verify:annotate"),
     view=Lazy(f"{_HERE}.view:describe"),
+    goals=lambda _: Goals("the lowest cost", "the best schedule for these PMUs"),
     size=lambda instance: len(instance.grid.buses),
     fast_options=f"""{CODESIGN.fast_options} faults max_delay delay_per_km delay_per_hop allow_spurs
         delay_limit_on=path delay_limit_on=cycle disjoint=links disjoint=sites durations

@@ -55,6 +55,7 @@ def verify(
             cost_breakdown=breakdown,
             bill_of_materials=bill,
         ),
+        checked=[phrase for verdict in verdicts for phrase in verdict.checked],
         tie_break=ordered.objective or 0.0,
     )
 

@@ -47,6 +47,19 @@ class Judgement:
         return self.misplaced + self.blind
 
 
+def observability_checked(options: ObservabilityOptions, buses: str | None = None) -> list[str]:
+    """Say what `judge_pmus` looks at, for a verdict."""
+    buses = buses or ("every bus" if options.observe is None else "every bus in `observe`")
+    outage = "any one branch outage" if options.branch_outages == "all" else "each listed outage"
+    asked = {
+        f"{buses} is observed": True,
+        "the same after the loss of any one PMU": options.survive_pmu_loss,
+        f"the same after {outage}": options.branch_outages,
+        "PMUs stand only where they may": True,
+    }
+    return [phrase for phrase, applies in asked.items() if applies]
+
+
 def judge_pmus(
     options: ObservabilityOptions, pmus: Sequence[str], deadline: Deadline | None = None
 ) -> Judgement:

@@ -62,6 +62,7 @@ def verify(
         objective=links.cost,
         violations=violations[:VIOLATIONS_LISTED],
         analysis=analysis,
+        checked=["every link is a candidate", f"each PMU site has its {_demand(instance)}"],
     )
 
 
