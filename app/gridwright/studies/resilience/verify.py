@@ -223,12 +223,11 @@ def annotate(
     analysis = verdict.analysis or ResilienceAnalysis()
     annotated = ResilienceSolution.model_construct(**dict(analysis))
     if solution._from_solver:
-        # A solver's steps came from a verdict, which may since have added to them.
         annotated._from_solver, claims = True, {_moves(case): case for case in solution.cases}
-        annotated.cases = [
-            case.model_copy(update={name: getattr(claims[_moves(case)], name) for name in PROOFS})
-            for case in analysis.cases
-        ]
+        for case in annotated.cases:
+            claimed = claims.get(_moves(case), case)
+            for name in PROOFS:
+                setattr(case, name, getattr(claimed, name))
     return annotated
 
 
