@@ -3,9 +3,9 @@
 import numpy as np
 
 from gridwright.core.errors import name_some
-from gridwright.domains.radial.schema import PartitionInstance
-from gridwright.domains.radial.setting import SLACK, voltage_range
-from gridwright.grid.model import Flags, Floats
+from gridwright.domains.radial.rules import SLACK
+from gridwright.domains.radial.setting import Setting
+from gridwright.grid.model import Flags
 from gridwright.kernels.union_find import components
 
 LISTED = 10
@@ -14,9 +14,10 @@ LISTED = 10
 class Blocks:
     """Groups of buses that `solid` branches join, and that are served together or not at all."""
 
-    def __init__(self, instance: PartitionInstance, capacity: Floats, solid: Flags) -> None:
-        self._instance, self._grid, self._capacity = instance, instance.grid, capacity
-        self.solid = solid
+    def __init__(self, setting: Setting) -> None:
+        self._setting, self._grid, self._capacity = setting, setting.grid, setting.capacity
+        self.solid = solid = setting.closed & ~setting.operable
+        capacity = setting.capacity
         start, end = self._grid.branches.from_bus[solid], self._grid.branches.to_bus[solid]
         self.label = components(len(capacity), start, end)
         self.sources = np.flatnonzero(~np.isnan(capacity))
@@ -57,7 +58,7 @@ class Blocks:
         ]
 
     def _overloads(self) -> list[str]:
-        load = np.bincount(self.label, self._instance.loads())[self.label]
+        load = np.bincount(self.label, self._setting.load)[self.label]
         alone = self._source_count[self.label] == 1
         return [
             f"Source {self._grid.buses.id[bus]} has a capacity of {self._capacity[bus]:.10g} MW, "
@@ -67,13 +68,13 @@ class Blocks:
         ]
 
     def _source_voltages(self) -> list[str]:
-        low, high = voltage_range(self._instance)
+        low, high = self._setting.low, self._setting.high
         voltage = self._grid.buses.voltage_pu
         return [
             f"Source {self._grid.buses.id[bus]} holds {voltage[bus]:g} p.u., outside "
             "`voltage_limits_pu`. Widen the limits, or change its `voltage_pu`."
             for bus in self.sources.tolist()
-            if not low <= voltage[bus] <= high
+            if not low[bus] <= voltage[bus] <= high[bus]
         ][:LISTED]
 
     def _route(self, block: int, *ends: int) -> str:

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import dijkstra, maximum_flow
 
 from gridwright.core.deadline import Deadline
 from gridwright.domains.radial.graph import SwitchGraph
-from gridwright.domains.radial.setting import SLACK
+from gridwright.domains.radial.rules import SLACK
 from gridwright.grid.model import Flags, Floats
 
 # SciPy's flows are 32-bit integers, and a residual capacity adds two of them.

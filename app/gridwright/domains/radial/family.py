@@ -11,7 +11,10 @@ from gridwright.core.family import Lazy, Method, milp_method
 from gridwright.core.run import Run
 from gridwright.domains.radial.schema import PartitionInstance
 
-FAST_OPTIONS = "grid sources prefer=operations prefer=losses voltage_limits_pu"
+FAST_OPTIONS = (
+    "grid sources prefer=operations prefer=losses voltage_limits_pu existing_breaches=mend "
+    "existing_breaches=tolerate locked max_operations"
+)
 LITERATURE = "gridwright.domains.radial.literature"
 # Pyomo and HiGHS together take a few kB for each variable and its row.
 MOST_VARIABLES = 500_000
@@ -65,7 +68,7 @@ def methods(package: str, *, from_state: bool) -> tuple[Method[Any, Any], ...]:
             return Lazy(f"{LITERATURE}.search:run_method")(method, task(instance), run, from_state)
 
         kind: Literal["heuristic", "exact"] = "exact" if name in PROGRAMS else "heuristic"
-        refusals = ("prefer", "voltage_limits_pu"), partial(_objection, name)
+        refusals = ("prefer", "voltage_limits_pu", "max_operations"), partial(_objection, name)
         return Method(name, kind, f"The thesis's {summary}.", solve, *refusals, literature=True)
 
     thesis = HEURISTICS if from_state else PROGRAMS | HEURISTICS

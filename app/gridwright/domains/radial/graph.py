@@ -100,7 +100,7 @@ class SwitchGraph:
         wanted = np.concatenate([np.flatnonzero(edges) for edges in (self.fixed, *choices)])
         parent, taken = np.arange(self.node_count), np.zeros(self.edge_count, dtype=np.bool_)
         parent[: self.source_count] = 0
-        _kruskal(self.tail, self.head, wanted, parent, taken)
+        kruskal(self.tail, self.head, wanted, parent, taken)
         return taken
 
     def radial_part(self, edges: Flags) -> Flags:
@@ -122,8 +122,9 @@ def _step(amounts: Floats) -> float:
 
 
 @bare_kernel
-def _kruskal(
+def kruskal(
     tail: Positions, head: Positions, wanted: Positions, parent: Positions, taken: Flags
 ) -> None:
+    """Take each wanted edge in turn that joins two sets of `parent`."""
     for edge in wanted:
         taken[edge] |= unite(parent, tail[edge], head[edge])

@@ -1,7 +1,6 @@
 """The best forest of a search, and what is proved about it."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +12,7 @@ from gridwright.core.incumbent import Incumbent
 from gridwright.core.run import Outcome, Run
 from gridwright.domains.radial.bounds import fewest_operations
 from gridwright.domains.radial.feasibility import Feasibility
-from gridwright.domains.radial.kernels.sweeps import DIVERGED
+from gridwright.domains.radial.rules import DIVERGED
 from gridwright.domains.radial.schema import S
 from gridwright.domains.radial.task import Task
 from gridwright.grid.model import Flags
@@ -26,9 +25,10 @@ class BestForest(Incumbent[Flags, S]):
     """Forests rank by value, and then by `tie`: their operations or their losses."""
 
     def __init__(self, task: Task[S], run: Run[S]) -> None:
+        run = task.case.guard(run)
         super().__init__(run, task.solution, maximise=True, step=task.graph.value_step)
         self.task, self.graph, self.feasibility = task, task.graph, Feasibility(task)
-        self.by_loss = task.instance.prefer == "losses"
+        self.by_loss = task.case.by_loss
         self.total = float(self.graph.value.sum())
         self._least_value = float(self.graph.value[self.graph.value > 0].min(initial=1.0))
         self.tie_bound = -math.inf
@@ -87,8 +87,10 @@ class BestForest(Incumbent[Flags, S]):
         value, forest = float(graph.value[served].sum()), edges & served[graph.tail]
         tie = losses + LOSS_NOISE_MW if self.by_loss else graph.operations(forest, served)
         if self.improved_by(value, tie):
-            if self.task.electrical and (losses := self.feasibility.confirm(forest)) is None:
-                return False
+            if self.task.case.restricted or self.by_loss:
+                broken, losses, _ = self.feasibility.confirm(forest)
+                if broken:
+                    return False
             self.offer(forest, value, losses if self.by_loss else tie)
         return True
 
@@ -96,19 +98,18 @@ class BestForest(Incumbent[Flags, S]):
         if self.infeasible:
             return self.task.infeasible(self._why_infeasible())
         outcome = super().outcome(tie_break_open=not self.settled, warnings=self.task.warnings)
-        if outcome.solution and self.settled:
-            return replace(outcome, solution=outcome.solution.proved())
-        return outcome
+        return self.task.case.conclude(outcome)
 
     def _why_infeasible(self) -> str:
         task, graph = self.task, self.graph
         limits = ["the capacities"] + ["the ratings"] * graph.rated
-        limits += ["`voltage_limits_pu`"] * bool(task.instance.voltage_limits_pu)
+        limits += ["`voltage_limits_pu`"] * task.case.rules.holds_voltages
+        limits += ["`max_operations`"] * math.isfinite(task.case.most_operations)
         advice = "set `shed_healthy`" if task.setting.required.any() else "make branches switchable"
         nodes = self.feasibility.violating_nodes(self.lightest)
         buses = np.append(nodes if nodes.any() else graph.required, False)[task.node_of_bus]
         return (
             f"No radial plan feeds every bus that must stay supplied within {' and '.join(limits)}"
-            f". Look at the buses {name_some(task.instance.grid.bus_ids(buses))}. "
+            f". Look at the buses {name_some(task.setting.grid.bus_ids(buses))}. "
             f"Relax a limit, or {advice}."
         )

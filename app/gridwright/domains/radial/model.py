@@ -1,11 +1,10 @@
 """The capacitated spanning forest as a mixed-integer program, for partition and restoration.
 
 The problem is that of Davidescu (2019), "The Capacitated Spanning Forest Problem", section 2.4,
-stated as a single-commodity flow. Buses and branches are indexed by their positions in the grid.
+stated as a single-commodity flow. Buses and branches are those of the `Setting`, by position.
 The arc `(branch, bus)` is the branch as it feeds that one of its ends.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -14,9 +13,11 @@ import pyomo.environ as pyo
 
 from gridwright.core.incumbent import Incumbent
 from gridwright.core.run import Outcome, Run
-from gridwright.domains.radial.schema import PartitionInstance, S
+from gridwright.domains.radial.case import Case
+from gridwright.domains.radial.rules import SLACK
+from gridwright.domains.radial.schema import S
 from gridwright.domains.radial.separator import Separator
-from gridwright.domains.radial.setting import SLACK, Setting, is_monotone, voltage_range
+from gridwright.domains.radial.setting import Setting
 from gridwright.grid.model import Flags
 from gridwright.optim.milp import Formulation, solve_model
 
@@ -24,13 +25,14 @@ from gridwright.optim.milp import Formulation, solve_model
 MARGIN_MW = 1e-5
 
 
-def build_forest_model(instance: PartitionInstance, setting: Setting) -> Any:
-    """Return the model of the most load that can be served from this setting."""
-    buses, branches = instance.grid.buses, instance.grid.branches
-    demand = {"mw": instance.loads(), "mvar": buses.load_mvar}
+def build_forest_model(case: Case[Any]) -> Any:
+    """Return the model of the most load that can be served from the case's setting."""
+    setting = case.setting
+    buses, branches = setting.grid.buses, setting.grid.branches
+    demand = {"mw": setting.load, "mvar": buses.load_mvar}
     is_source = ~np.isnan(setting.capacity)
     capacity = setting.capacity * (1 + SLACK) + MARGIN_MW
-    rating = np.fmin(branches.rating_mva * (1 + SLACK), np.inf)
+    rating = setting.rating * (1 + SLACK)
     ends = list(zip(branches.from_bus.tolist(), branches.to_bus.tolist(), strict=True))
     most = {kind: amounts[amounts > 0].sum() for kind, amounts in demand.items()}
     most["mw"] = min(most["mw"], capacity[is_source].max(initial=0.0))
@@ -100,14 +102,18 @@ def build_forest_model(instance: PartitionInstance, setting: Setting) -> Any:
         limit += MARGIN_MW * (limit > 0)
         return sign * m.flow[kind, branch, bus] <= limit * m.feeds[branch, bus]
 
-    if instance.voltage_limits_pu and is_monotone(instance.grid):
-        _bound_voltages(m, instance, is_source)
+    @m.Constraint([case.most_operations] if np.isfinite(case.most_operations) else [])
+    def operations_within_limit(m: Any, most: int) -> Any:
+        return m.operations <= most if len(branches) else pyo.Constraint.Skip
+
+    if case.rules.holds_voltages and setting.monotone:
+        _bound_voltages(m, setting, is_source)
     return m
 
 
-def _bound_voltages(m: Any, instance: PartitionInstance, is_source: Flags) -> None:
+def _bound_voltages(m: Any, setting: Setting, is_source: Flags) -> None:
     """Add LinDistFlow (Baran and Wu, 1989), which on a monotone grid overestimates each voltage."""
-    grid, lowest = instance.grid, voltage_range(instance)[0] ** 2
+    grid, lowest = setting.grid, setting.low.min() ** 2
     r, x = np.nan_to_num([grid.branches.r_pu, grid.branches.x_pu]) / grid.base_mva
     held = np.maximum(grid.buses.voltage_pu**2, lowest)
     highest = np.where(is_source, held, held[is_source].max(initial=lowest))
@@ -122,24 +128,23 @@ def _bound_voltages(m: Any, instance: PartitionInstance, is_source: Flags) -> No
         return fall >= drop - span * (1 - m.feeds[arc])
 
 
-def solve_forest_model(
-    m: Any, instance: PartitionInstance, setting: Setting, write: Callable[[Flags], S], run: Run[S]
-) -> Outcome[S]:
-    """Solve for the load and then the tie-break. `write` turns the branches' states into a plan."""
-    separator = Separator(m, instance, setting)
+def solve_forest_model(m: Any, case: Case[S], run: Run[S]) -> Outcome[S]:
+    """Solve for the load and then the tie-break."""
+    separator, run = Separator(m, case), case.guard(run)
 
     def values_of(plan: S) -> list[tuple[Any, float]]:
-        closed = set(plan.closed)
-        return [(m.closed[b], instance.grid.branches.id[b] in closed) for b in m.branches]
+        closed = case.state_of(plan).tolist()
+        return [(m.closed[b], closed[b]) for b in m.branches]
 
-    formulation = Formulation(m, lambda: write(separator.closed()), values_of, separator.limit_rows)
-    if instance.prefer == "operations":
+    def read() -> S:
+        return case.write(separator.closed())
+
+    formulation = Formulation(m, read, values_of, separator.limit_rows)
+    if not case.by_loss:
         outcome = solve_model(replace(formulation, tie_break=m.operations), run)
     elif (outcome := solve_model(formulation, run)).solution:
         outcome = _lower_losses(formulation, separator, outcome, run)
-    if outcome.solution and outcome.proved and not outcome.tie_break_open:
-        return replace(outcome, solution=outcome.solution.proved())
-    return outcome
+    return case.conclude(outcome)
 
 
 def _lower_losses(

@@ -10,23 +10,22 @@ from typing import Any
 import numpy as np
 
 from gridwright.core.gap import SOLVER_TOLERANCE
-from gridwright.domains.radial.schema import PartitionInstance
-from gridwright.domains.radial.setting import SLACK, Setting, is_monotone, voltage_range
+from gridwright.domains.radial.case import Case
+from gridwright.domains.radial.rules import AT_BRANCHES, SLACK
 from gridwright.grid.model import Flags
-from gridwright.grid.power_flow import Flow, radial_power_flow
 from gridwright.kernels.union_find import components
 
 
 class Separator:
     """Reads the values that the model's variables hold."""
 
-    def __init__(self, model: Any, instance: PartitionInstance, setting: Setting) -> None:
-        self._m, self._instance, self._grid = model, instance, instance.grid
-        self._capacity, self._monotone = setting.capacity, is_monotone(instance.grid)
-        self._sources = np.flatnonzero(~np.isnan(setting.capacity))
+    def __init__(self, model: Any, case: Case[Any]) -> None:
+        self._m, self._case, self._setting = model, case, case.setting
+        self._grid, self._monotone = case.setting.grid, case.setting.monotone
+        self._sources = np.flatnonzero(~np.isnan(case.setting.capacity))
         branches = self._grid.branches
         self.can_bound_losses = not ((branches.r_pu < 0) | (branches.g_pu < 0)).any()
-        self.diverged_kw = 1e4 * (instance.loads().sum() + 1)
+        self.diverged_kw = 1e4 * (case.setting.load.sum() + 1)
         """Stands for the losses of a plan whose power flow does not converge."""
 
     def closed(self) -> Flags:
@@ -34,33 +33,40 @@ class Separator:
 
     def limit_rows(self) -> Iterator[Any]:
         """Yield the rows that the point violates; if there is none, it is a valid plan."""
-        m, grid, (low, high) = self._m, self._grid, voltage_range(self._instance)
-        if loops := list(self._subtour_rows()):
-            yield from loops
+        if rows := list(self._subtour_rows()) or list(self._overload_rows()):
+            yield from rows
             return
-        voltage = grid.buses.voltage_pu
-        if ((voltage < low) | (voltage > high))[self._sources].any():
-            yield False
-        if self._instance.voltage_limits_pu:
-            if (flow := self._power_flow()) is None:
-                yield self._changes(list(m.buses), monotone=False) >= 1
-                return
-            voltage = flow.voltage_pu
+        judged = self._case.restricted or self._case.by_loss
+        broken = self._case.judge(self.closed()).broken if judged else []
+        start, limits = self._grid.branches.from_bus, ("current", "low_voltage", "high_voltage")
+        places = {
+            start[at] if limit in AT_BRANCHES else at
+            for limit, at, _, _ in broken
+            if limit in limits
+        }
+        trees = [self._tree(source)[0] for source in self._sources.tolist()] if places else []
+        # A source holds its voltage, so what other trees do cannot mend this one.
+        at_fault = [buses for buses in trees if not places.isdisjoint(buses)]
+        if at_fault and self._setting.complete and not self._grid.opendss_script:
+            yield from (self._changes(buses, self._monotone) >= 1 for buses in at_fault)
+        elif broken:
+            yield self._changes(list(self._m.buses), monotone=False) >= 1
+
+    def _overload_rows(self) -> Iterator[Any]:
+        """Hold the capacities and the ratings' circles exactly, for the load alone."""
+        m, setting = self._m, self._setting
         for source in self._sources.tolist():
             buses, power = self._tree(source)
-            broken = self._instance.loads()[buses].sum() > self._capacity[source] * (1 + SLACK)
-            broken |= ((voltage[buses] < low) | (voltage[buses] > high)).any()
+            broken = setting.load[buses].sum() > setting.capacity[source] * (1 + SLACK)
             for arc, carried in power.items():
-                if abs(carried) > (rating := grid.branches.rating_mva[arc[0]] * (1 + SLACK)):
+                if abs(carried) > (rating := setting.rating[arc[0]] * (1 + SLACK)):
                     broken = True
                     yield self._projection(arc, carried / abs(carried)) <= rating * m.feeds[arc]
             if broken:
-                # A source holds its voltage, so what other trees do cannot mend this one.
-                yield self._changes(buses, self._monotone) >= 1
+                yield self._changes(buses, monotone=self._grid.buses.load_mvar.min() >= 0) >= 1
 
     def losses_kw(self) -> float:
-        flow = self._power_flow()
-        return self.diverged_kw if flow is None else 1e3 * flow.losses_mw
+        return min(1e3 * self._case.judge(self.closed()).losses_mw, self.diverged_kw)
 
     def loss_rows(self, losses_kw: float) -> Iterator[Any]:
         """Yield an optimality cut (Laporte and Louveaux, 1993) if the point understates its losses.
@@ -93,7 +99,7 @@ class Separator:
         for bus in buses:
             arcs += (onward := [arc for arc in m.out_of[bus] if m.feeds[arc].value > 0.5])
             buses += [head for _, head in onward]
-        behind = self._instance.loads() + 1j * self._grid.buses.load_mvar
+        behind = self._setting.load + 1j * self._grid.buses.load_mvar
         for arc in reversed(arcs):
             behind[m.tail[arc]] += behind[arc[1]]
         return buses, {arc: complex(behind[arc[1]]) for arc in arcs}
@@ -105,10 +111,3 @@ class Separator:
 
     def _projection(self, arc: tuple[int, int], onto: complex) -> Any:
         return onto.real * self._m.flow["mw", arc] + onto.imag * self._m.flow["mvar", arc]
-
-    def _power_flow(self) -> Flow | None:
-        grid, live = self._grid, np.array([branch() > 0.5 for branch in self._m.live.values()])
-        if not len(self._sources):
-            return Flow(grid.buses.voltage_pu, 0.0)
-        loads = self._instance.loads(), grid.buses.load_mvar
-        return radial_power_flow(grid, live, self._sources, *loads)

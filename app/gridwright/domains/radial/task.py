@@ -1,20 +1,19 @@
 """Turns an instance into a `SwitchGraph`, and a forest of that graph into a solution."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Generic
 
 import numpy as np
 
 from gridwright.core.run import Outcome
 from gridwright.domains.radial.blocks import Blocks
+from gridwright.domains.radial.case import Case
 from gridwright.domains.radial.graph import SwitchGraph
-from gridwright.domains.radial.schema import PartitionInstance, S
-from gridwright.domains.radial.setting import SLACK, Setting
+from gridwright.domains.radial.rules import SLACK
+from gridwright.domains.radial.schema import S
+from gridwright.domains.radial.setting import Setting
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.kernels.union_find import components
-
-Writer = Callable[[Flags], S]
-"""Turns the state of every branch into a solution."""
 
 
 class Task(Generic[S]):
@@ -24,24 +23,27 @@ class Task(Generic[S]):
     With `detailed`, the unswitchable branches that those depend on stay, as `fixed` edges.
     """
 
-    def __init__(
-        self, instance: PartitionInstance, setting: Setting, write: Writer[S], detailed: bool
-    ) -> None:
-        self.instance, self.setting, self._write = instance, setting, write
-        blocks = Blocks(instance, setting.capacity, setting.closed & ~setting.operable)
+    def __init__(self, case: Case[S], detailed: bool, setting: Setting | None = None) -> None:
+        self.case, self.setting = case, setting or case.setting
+        setting, blocks = self.setting, Blocks(self.setting)
         self.reasons: list[str] = blocks.obstacles(setting.required)
         """Why no plan exists, where the blocks alone show it. If any, `graph` means nothing."""
+        if case.most_operations < 0:
+            needed = case.isolation.operations
+            self.reasons += [
+                f"Isolating the faults takes {needed} operations. Raise `max_operations`."
+            ]
         self.warnings: list[str] = blocks.remarks()
-        branches = instance.grid.branches
+        branches = setting.grid.branches
         start, end = branches.from_bus, branches.to_bus
         usable = ~blocks.looped[start] & ~blocks.looped[end]
         switches = setting.operable & usable & (blocks.label[start] != blocks.label[end])
         switches &= ~(blocks.sourced[start] & blocks.sourced[end])
-        self.electrical = instance.prefer == "losses" or instance.voltage_limits_pu is not None
+        self.limited = case.rules.limited and not setting.grid.opendss_script
+        """Whether the search holds limits in a power flow of its own."""
+        self.electrical = case.by_loss or self.limited
         """Whether the search needs power flows."""
-        fixed = (
-            blocks.solid & usable & (~np.isnan(branches.rating_mva) | self.electrical) & detailed
-        )
+        fixed = blocks.solid & usable & (np.isfinite(setting.rating) | self.electrical) & detailed
         self.node_of_bus: Positions = self._number_nodes(blocks, switches, fixed)
         """-1 at a bus that no plan can serve."""
         self.branch_of_edge: Positions = np.flatnonzero(
@@ -55,18 +57,19 @@ class Task(Generic[S]):
             return self.infeasible()
         if self.graph.source_count:
             return None
-        solution = self.solution(self.graph.closed).proved()
-        return Outcome(solution, 0.0, proved=True, warnings=self.warnings)
+        solution = self.solution(self.graph.closed)
+        return self.case.conclude(Outcome(solution, 0.0, proved=True, warnings=self.warnings))
 
     def infeasible(self, *reasons: str) -> Outcome[S]:
-        return Outcome(infeasible=True, reasons=[*self.reasons, *reasons], warnings=self.warnings)
+        every = [*self.reasons, *reasons]
+        return self.case.conclude(Outcome(infeasible=True, reasons=every, warnings=self.warnings))
 
     def solution(self, forest: Flags) -> S:
-        return self._write(self.closed_by(forest))
+        return self.case.write(self.closed_by(forest))
 
     def closed_by(self, forest: Flags) -> Flags:
         """Return the state of every branch. Those between dark buses keep theirs."""
-        branches, graph = self.instance.grid.branches, self.graph
+        branches, graph = self.setting.grid.branches, self.graph
         served = np.append(graph.served(forest), False)[self.node_of_bus]
         touched = self.setting.operable & (served[branches.from_bus] | served[branches.to_bus])
         return np.where(touched, self.branches_of(forest), self.setting.closed)
@@ -78,25 +81,22 @@ class Task(Generic[S]):
 
     def forest_of(self, solution: S) -> Flags:
         """Return the forest of a valid plan, such as `run.start`."""
-        closed = np.zeros_like(self.setting.closed)
-        closed[self.instance.grid.find_branches(solution.closed, ("closed",))] = True
-        return self.forest_in(closed)
+        return self.forest_in(self.case.state_of(solution))
 
     def forest_in(self, closed: Flags) -> Flags:
-        return self.graph.live_part(closed[self.branch_of_edge])
+        return self.graph.live_part(self.graph.radial_part(closed[self.branch_of_edge]))
 
     def narrowed(self, nodes: Flags, edges: Flags) -> "Task[S]":
         """Return the detailed task of these nodes, in which only these edges may be switched."""
         setting, buses = self.setting, np.append(nodes, False)[self.node_of_bus]
         capacity, operable = np.where(buses, setting.capacity, np.nan), self.branches_of(edges)
-        narrow = Setting(
-            capacity, setting.closed, setting.operable & operable, setting.required & buses
-        )
-        return Task(self.instance, narrow, self._write, detailed=True)
+        operable, required = setting.operable & operable, setting.required & buses
+        narrow = replace(setting, capacity=capacity, operable=operable, required=required)
+        return Task(self.case, True, narrow)
 
     def _number_nodes(self, blocks: Blocks, switches: Flags, fixed: Flags) -> Positions:
         """Number the groups of buses that a source can reach, the sources first."""
-        start, end = self.instance.grid.branches.from_bus, self.instance.grid.branches.to_bus
+        start, end = self.setting.grid.branches.from_bus, self.setting.grid.branches.to_bus
         count, merged, joining = len(blocks.label), blocks.solid & ~fixed, blocks.solid | switches
         group = components(count, start[merged], end[merged])
         area = components(count, start[joining], end[joining])
@@ -109,9 +109,9 @@ class Task(Generic[S]):
 
     def _build(self, fixed: Flags, spare: Flags, block: Positions) -> SwitchGraph:
         """`spare` marks the closed switches that must open if either end is served."""
-        grid, node, edges = self.instance.grid, self.node_of_bus, self.branch_of_edge
+        grid, node, edges = self.setting.grid, self.node_of_bus, self.branch_of_edge
         start, end = grid.branches.from_bus, grid.branches.to_bus
-        count, load = int(node.max()) + 1, self.instance.loads()
+        count, load = int(node.max()) + 1, self.setting.load
 
         def by_node(column: Floats | Flags) -> Floats:
             return np.asarray(np.bincount(node + 1, column, count + 1)[1:], dtype=np.float64)
@@ -129,7 +129,7 @@ class Task(Generic[S]):
             fixed_cost=by_node(np.bincount(payer, minlength=len(node)).astype(np.float64)),
             tail=node[start[edges]],
             head=node[end[edges]],
-            rating=np.nan_to_num(grid.branches.rating_mva[edges], nan=np.inf) * (1 + SLACK),
+            rating=self.setting.rating[edges] * (1 + SLACK),
             closed=self.setting.closed[edges],
             fixed=fixed[edges],
         )

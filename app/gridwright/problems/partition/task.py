@@ -1,9 +1,13 @@
-"""A partition as the fast methods take it."""
+"""A partition as the solvers take it."""
 
-from gridwright.domains.radial.setting import Setting
+from gridwright.domains.radial.case import Case
 from gridwright.domains.radial.task import Task
 from gridwright.problems.partition.schema import PartitionInstance, PartitionSolution
 
 
+def case_of(instance: PartitionInstance) -> Case[PartitionSolution]:
+    return Case(instance, PartitionSolution)
+
+
 def prepare(instance: PartitionInstance, *, detailed: bool = False) -> Task[PartitionSolution]:
-    return Task(instance, Setting.without_faults(instance), instance.plan, detailed)
+    return Task(case_of(instance), detailed)

@@ -1,13 +1,15 @@
-"""A restoration as the fast methods take it: a partition of the isolated grid, with steps."""
+"""A restoration as the solvers take it."""
 
-from functools import partial
-
+from gridwright.domains.radial.case import Case
 from gridwright.domains.radial.task import Task
-from gridwright.problems.restoration.isolation import isolate
 from gridwright.problems.restoration.schema import RestorationInstance, RestorationSolution
-from gridwright.problems.restoration.steps import with_steps
+
+
+def case_of(instance: RestorationInstance) -> Case[RestorationSolution]:
+    branches = instance.grid.find_branches(instance.faults.branches, ("faults", "branches"))
+    faults = branches, instance.grid.find_buses(instance.faults.buses, ("faults", "buses"))
+    return Case(instance, RestorationSolution, faults, keep_supplied=not instance.shed_healthy)
 
 
 def prepare(instance: RestorationInstance, *, detailed: bool = False) -> Task[RestorationSolution]:
-    setting = isolate(instance)
-    return Task(instance, setting, partial(with_steps, instance, setting), detailed)
+    return Task(case_of(instance), detailed)

@@ -15,25 +15,25 @@ from gridwright.core.deadline import Deadline
 from gridwright.domains.radial.exact.params import PARAMS
 from gridwright.domains.radial.exact.propagation import EXHAUSTED, FOUND, PAUSED
 from gridwright.domains.radial.incumbent import BestForest
-from gridwright.domains.radial.kernels.sweeps import DIVERGED
 from gridwright.domains.radial.kernels.tables import Records, Tables, make_tables, record
-from gridwright.domains.radial.setting import is_monotone
+from gridwright.domains.radial.rules import DIVERGED
 from gridwright.grid.model import Floats, Positions
 from gridwright.kernels.jit import bare_kernel, inner
 
 SEARCH = record(
     "depth size sources work",
-    "low cutoff equal_value tie_cutoff bound densest",
+    "low cutoff equal_value tie_cutoff bound densest most_operations",
     "monotone by_loss backtrack",
 )
 COMPLETE, PRUNED = -1, -2
-# What it costs to check a forest from Python.
-CHECK_WORK = 60_000
+# What it costs to check a forest from Python, and to do so where only the judge's flow can tell.
+CHECK_WORK, FLOW_WORK = 60_000, 300_000
 
 
 def enumerate_forests(best: BestForest[Any], deadline: Deadline, work: float) -> None:
     """Search for at most `work`. If that is enough, `best` ends up settled."""
-    if best.graph.edge_count > PARAMS.enumeration_edges or best.settled:
+    choices = ~best.graph.fixed | (not best.task.case.restricted)
+    if choices.sum() > PARAMS.enumeration_edges or best.settled:
         return
     # Rounding up could lift a very small load past a limit that it just fits.
     graph, tables, run = best.graph, make_tables(best.task, np.floor), np.zeros(1, SEARCH)
@@ -43,9 +43,10 @@ def enumerate_forests(best: BestForest[Any], deadline: Deadline, work: float) ->
     tree["live"][:sources], tables.order[:sources] = True, np.arange(sources)
     search: Records = run[0]
     search["size"] = search["sources"] = sources
-    search["monotone"] = best.task.electrical and is_monotone(best.task.instance.grid)
+    search["monotone"] = best.task.electrical and best.task.setting.monotone
     search["low"], search["by_loss"] = tables.state["low"][0], best.by_loss
     search["densest"] = (graph.value[loaded] / graph.load[loaded]).max(initial=0.0)
+    search["most_operations"] = best.task.case.most_operations
     queue = np.zeros(graph.node_count, dtype=np.int64)
     while search["work"] < work and not deadline.spent:
         search["bound"], search["cutoff"] = best.bound, math.inf if best.closed else best.cutoff
@@ -56,7 +57,7 @@ def enumerate_forests(best: BestForest[Any], deadline: Deadline, work: float) ->
             best.exhaust()
             return
         if ending == FOUND:
-            search["work"] += CHECK_WORK
+            search["work"] += CHECK_WORK if best.task.setting.faithful else FLOW_WORK
             best.consider(tables.edges["used"].copy())
 
 
@@ -124,7 +125,7 @@ def _next_edge(tables: Tables, fixed_cost: Floats, queue: Positions, search: Rec
     for source in range(search.sources):
         room += min(nodes[source].capacity - tree[source].p, 1e100)
     most = min(reachable, value + room * search.densest, search.bound)
-    if most < search.equal_value:
+    if most < search.equal_value or operations > search.most_operations:
         return PRUNED
     losses = -math.inf
     if search.monotone:

@@ -35,7 +35,7 @@ def search(task: Task[S], run: Run[S]) -> Outcome[S]:
     if not best.value_proved:
         allowed = deadline.part(share=PARAMS.value_share).until(lambda: best.value_proved)
         _take_turns(best, ValueProof(best), program_proofs.prove_value, rounds.raise_value, allowed)
-    run.progress(task.instance.prefer, None)
+    run.progress(task.case.instance.prefer, None)
     rounds.lower_tie(deadline, opening / 4)
     if best.closed and best.by_loss:
         enumerate_forests(best, deadline.part(share=0.9), PARAMS.enumeration_work)
@@ -54,7 +54,7 @@ def _take_turns(
     deadline: Deadline,
 ) -> None:
     """Run each search in its turn. The deadline is spent as soon as one of them has the proof."""
-    graph, limited = best.graph, bool(best.task.instance.voltage_limits_pu)
+    graph, limited = best.graph, best.task.case.restricted
     programmable = graph.edge_count <= PARAMS.program_edges
     # Assignments know only capacities, so they get little time where other limits may decide.
     trust = 0.02 if graph.rated or limited else 1.0

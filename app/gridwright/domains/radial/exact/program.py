@@ -18,7 +18,7 @@ from gridwright.domains.radial.bounds import room_beyond, rounded_down
 from gridwright.domains.radial.exact.params import PARAMS
 from gridwright.domains.radial.graph import SwitchGraph
 from gridwright.domains.radial.kernels.tables import Tables
-from gridwright.domains.radial.setting import SLACK
+from gridwright.domains.radial.rules import SLACK
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.optim.highs import Program
 

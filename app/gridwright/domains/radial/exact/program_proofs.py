@@ -1,5 +1,6 @@
 """Proves the most value, and then the fewest operations, by row generation on the program."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -13,7 +14,6 @@ from gridwright.domains.radial.exact.program import NEGLIGIBLE, ForestProgram
 from gridwright.domains.radial.exact.reduction import reduce
 from gridwright.domains.radial.incumbent import BestForest
 from gridwright.domains.radial.kernels.tables import make_tables
-from gridwright.domains.radial.setting import is_monotone
 from gridwright.grid.model import Flags, Floats
 from gridwright.optim.row_generation import solve_with_lazy_rows
 from gridwright.optim.scaling import scale_for
@@ -44,7 +44,7 @@ def prove_value(best: BestForest[Any], deadline: Deadline) -> None:
 def prove_operations(best: BestForest[Any], deadline: Deadline) -> None:
     """Search for fewer operations at the best value, until there are none or time is up."""
     proof = _Proof(best, count_operations=True)
-    model, (columns, weights) = proof.model, proof.model.count_operations()
+    model, (columns, weights) = proof.model, proof.operations
     model.program.set_costs(columns, weights)
     if best.value > 0 and not best.serves_all:
         # The row is a little slack, to keep the best forests well clear of HiGHS's tolerances.
@@ -68,10 +68,13 @@ class _Proof:
         mostly_rated = 2 * np.isfinite(graph.rating).sum() > graph.edge_count
         self.model = ForestProgram(graph, **(RATED_OPTIONS if mostly_rated else OPTIONS))
         self._monotone = not (best.graph.reactive < 0).any()
-        if task.instance.voltage_limits_pu:
-            self._monotone = is_monotone(task.instance.grid)
-            if self._monotone:
+        if task.limited and task.setting.faithful:
+            self._monotone = task.setting.monotone
+            if self._monotone and task.case.rules.holds_voltages:
                 self.model.bound_voltages(make_tables(task, rounding=None))
+        if count_operations or math.isfinite(task.case.most_operations):
+            self.operations = columns, weights = self.model.count_operations()
+            self.model.add(1, (0, columns, weights), upper=task.case.most_operations)
 
     def solve(
         self, deadline: Deadline, too_good: Callable[[Floats], Any], on_bound: Callable[..., None]

@@ -42,13 +42,17 @@ def reduce(best: BestForest[Any], *, count_operations: bool) -> Reduced:
     """Merge a node into a neighbour wherever some best plan has them together.
 
     That holds for a leaf that must be served, and for an empty node with at most two edges. It
-    changes the power flow, so a task with voltage limits or losses is left as it is.
+    changes the power flow, so a task with losses, or rules beyond its graph, is left as it is.
     """
     graph = best.graph
     if count_operations and best.serves_all:
         graph = replace(graph, required=graph.required | (graph.value > 0))
     contraction = _Contraction(graph, count_operations)
-    waiting = [] if best.task.electrical else list(range(graph.source_count, graph.node_count))
+    waiting = (
+        []
+        if best.by_loss or best.task.case.restricted
+        else list(range(graph.source_count, graph.node_count))
+    )
     while waiting:
         host = contraction.absorb(waiting.pop())
         if host >= graph.source_count:

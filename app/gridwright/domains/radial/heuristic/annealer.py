@@ -12,7 +12,7 @@ from gridwright.domains.radial.heuristic.repair import LONGEST_WALK, balance, sh
 from gridwright.domains.radial.kernels.forest import root_forest
 from gridwright.domains.radial.kernels.scoring import evaluate
 from gridwright.domains.radial.kernels.tables import make_tables
-from gridwright.domains.radial.setting import SLACK
+from gridwright.domains.radial.rules import SLACK, Broken
 from gridwright.domains.radial.task import Task
 from gridwright.grid.model import Flags
 from gridwright.optim.annealing import cool
@@ -23,12 +23,15 @@ class Annealer:
 
     def __init__(self, task: Task[Any], rng: np.random.Generator) -> None:
         self._graph, self._rng, self._tables = task.graph, rng, make_tables(task, np.ceil)
-        self._limited = task.instance.voltage_limits_pu is not None
+        self._task, self._limited = task, task.limited
         self.used: Flags = self._tables.edges["used"]
         self._state = state = self._tables.state[0]
         loaded = max(1, int(np.count_nonzero(task.graph.load)))
         state["value_weight"] = loaded / max(float(task.graph.value.sum()), 1e-200)
         state["random"] = rng.integers(2**62)
+        self._untouched = task.graph.closed.sum() + task.graph.fixed_cost.sum()
+        """What the kernels' count of operations lacks."""
+        state["most_operations"] = task.case.most_operations - self._untouched
         self.reset()
 
     @property
@@ -37,13 +40,34 @@ class Annealer:
 
     def reset(self, goal_value: float = math.inf, goal_tie: float = math.inf) -> None:
         """Forget the best forest. A run ends early at one that meets both goals."""
-        state, graph = self._state, self._graph
+        state = self._state
         state["best_value"], state["best_tie"], state["done"] = -1.0, math.inf, False
-        offset = 0 if state["by_loss"] else graph.closed.sum() + graph.fixed_cost.sum()
+        offset = 0 if state["by_loss"] else self._untouched
         state["goal_value"], state["goal_tie"] = goal_value, goal_tie - offset
 
     def best(self) -> Flags | None:
         return self._tables.edges["best"].copy() if self._state["best_value"] >= 0 else None
+
+    def avoid(self, forest: Flags, broken: list[Broken]) -> None:
+        """Steer clear of a forest that seemed feasible here, by tightening what it really broke."""
+        task, nodes, edges = self._task, self._tables.nodes, self._tables.edges
+        kinds = {one.limit for one in broken}
+        for limit, at, value, allowed in broken if self._limited else ():
+            if limit == "current":
+                edges["current"][task.branch_of_edge == at] *= allowed / value * (1 - 1e-4)
+            elif limit == "low_voltage":
+                nodes["low"][task.node_of_bus[at]] += allowed - value + 1e-5
+            elif limit == "high_voltage":
+                nodes["high"][task.node_of_bus[at]] += allowed - value - 1e-5
+        if "phases" in kinds:
+            partial = ~task.case.network.phases.all(axis=0)[task.branch_of_edge]
+            edges["rating"][forest & partial & ~self._graph.closed] = 0.0
+            self._state["rated"] = self._state["flows"] = True
+        elif not self._limited and kinds - {"max_operations"}:
+            # Without a power flow of its own, the search can only ask less of the sources.
+            island, count = self._graph.islands(forest), self._graph.source_count
+            fed = np.bincount(island, self._graph.load)[island[:count]]
+            nodes["capacity"][:count] = np.maximum(PARAMS.derating * fed, nodes["p"][:count])
 
     def feed_everything(self) -> None:
         """Feed every node, with as many closed edges as can be, and otherwise short paths."""
@@ -71,7 +95,8 @@ class Annealer:
             if self._limited:
                 # Shedding the lowest buses lifts the others, so the limit is approached in tenths.
                 worst = math.sqrt(max(0.0, tables.nodes["w"][tables.order[:live]].min()))
-                low = min(state["low"], worst + (state["low"] - worst) * tenths / 10)
+                limit = tables.nodes["low"].max()
+                low = min(limit, worst + (limit - worst) * tenths / 10)
             if not shed_overloads(tables, live, low) and (tenths >= 10 or not low):
                 break
         evaluate(tables)
@@ -99,7 +124,7 @@ class Annealer:
             if self.work >= stage_end:
                 stage_end += stage_work
                 if plan.adapts:
-                    penalty *= PARAMS.penalty_step ** (1 if state["violations"] else -1)
+                    penalty *= PARAMS.penalty_step ** (1 if self._violates() else -1)
                     penalty = min(max(penalty, lowest), 1e4)
 
     def balance(self, work: int, deadline: Deadline) -> None:
@@ -116,6 +141,10 @@ class Annealer:
             before, end = overload, self.work + work
             while state["violations"] and self.work < end and not deadline.spent:
                 balance(self._tables, ties, journal, min(end, self.work + PARAMS.slice_work))
+
+    def _violates(self) -> bool:
+        state = self._state
+        return bool(state["violations"] or state["operations"] > state["most_operations"])
 
     def _draw(self, between: Range) -> float:
         return math.exp(self._rng.uniform(math.log(between[0]), math.log(between[1])))

@@ -121,6 +121,10 @@ def anneal(tables: Tables, until: int) -> None:
                 if state.operation_weight > 0:
                     leaving = edges[place.via].change if place.via >= 0 else 0.0
                     change += state.operation_weight * (entering - leaving)
+                    spare = state.most_operations - state.operations
+                    if spare < 2:
+                        more = max(entering - leaving - spare, 0.0) - max(-spare, 0.0)
+                        change += state.penalty * state.mean_load * more
                 if donor != receiver:
                     added = max(place.p - room, 0.0) if room > 0 else place.p
                     change += state.penalty * (added - min(place.p, max(overload, 0.0)))

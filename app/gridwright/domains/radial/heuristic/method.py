@@ -50,6 +50,8 @@ class Rounds(Generic[S]):
         self._annealer = annealer = Annealer(task, self._rng)
         if run.start is not None:
             best.consider(task.forest_of(run.start))
+        if task.case.restricted and whole:
+            self._close_ties(run.deadline)
         annealer.feed_everything()
         self._everything = annealer.used.copy()
         self._collect()
@@ -84,7 +86,7 @@ class Rounds(Generic[S]):
                 proof = proof or ValueProof(best)
                 proof.run(deadline, work)
                 left -= work // 2 * proof.can_finish
-            if best.task.instance.voltage_limits_pu and not best.value_proved:
+            if best.task.case.restricted and not best.value_proved:
                 # With capacitors, some good forests lie past a voltage limit from all the others.
                 enumerate_forests(best, deadline, work)
             if not best.value_proved:
@@ -110,6 +112,24 @@ class Rounds(Generic[S]):
             if not (best.by_loss or best.settled):
                 self._try_tree(deadline, seconds)
             left, work = left - work, int(1.3 * work)
+
+    def _close_ties(self, deadline: Deadline) -> None:
+        """Do as a control room would: pick up each dark island whole by one tie, the best first."""
+        best, graph = self.best, self.best.graph
+        state = graph.radial_part(graph.closed)
+        for _ in range(PARAMS.most_pickups):
+            served, island = graph.served(state), graph.islands(state)
+            dark_value = np.bincount(island, graph.value * ~served)[island]
+            gain = dark_value[graph.tail] + dark_value[graph.head]
+            ties = np.flatnonzero((served[graph.tail] != served[graph.head]) & (gain > 0))
+            for tie in ties[np.argsort(-gain[ties], kind="stable")]:
+                state[tie] = True
+                if deadline.spent or best.consider(state):
+                    break
+                state[tie] = False
+            else:
+                break
+        best.consider(graph.radial_part(graph.closed))
 
     def _search_nearby(self, deadline: Deadline, seconds: float) -> None:
         """Search ever wider neighbourhoods, until one gives the most value there can be."""
@@ -189,5 +209,6 @@ class Rounds(Generic[S]):
 
     def _collect(self) -> None:
         self._annealer.shed()
-        if (edges := self._annealer.best()) is not None:
-            self.best.consider(edges)
+        best, edges = self.best, self._annealer.best()
+        if edges is not None and not best.consider(edges) and best.task.case.restricted:
+            self._annealer.avoid(edges, best.feasibility.confirm(edges).broken)

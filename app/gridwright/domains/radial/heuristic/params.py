@@ -50,6 +50,10 @@ class Params:
     """From this size on the search starts around the trouble. A smaller graph is quick whole."""
     neighbourhood_share: float = 0.5
     """The widest neighbourhood, as a share of the nodes. A wider one saves too little."""
+    most_pickups: int = 12
+    """The dark islands that are first tried whole, each by one tie. Each takes a power flow."""
+    derating: float = 0.9
+    """The share of its load that a source keeps after OpenDSS refuses a plan. More tries more."""
     steps_per_tie: int = 12
     """A balancing walk's length for each tie. More fills a source exactly more often."""
     spread: Cooling = Cooling((0.5, 5), 0.05, (1, 1), operation_weight=0.05, adapts=False)

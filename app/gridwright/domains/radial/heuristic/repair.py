@@ -108,7 +108,7 @@ def balance(tables: Tables, ties: Positions, journal: Positions, until: int) -> 
 
 @bare_kernel
 def shed_overloads(tables: Tables, live: int, low: float) -> int:
-    """Shed subtrees, from the leaves in, that lie behind an overload or are below `low` p.u.
+    """Shed subtrees, from the leaves in, that lie behind an overload, sag below `low` or swell.
 
     The forest has just been rooted. Return how many were shed. `mark` is set behind an overload.
     """
@@ -120,18 +120,20 @@ def shed_overloads(tables: Tables, live: int, low: float) -> int:
             place.mark = place.p > nodes[order[at]].capacity
         else:
             over = place.p**2 + place.q**2 > edges[place.via].rating ** 2
-            place.mark = over or tree[place.parent].mark > 0
+            place.mark = over or nodes[order[at]].strain > 0 or tree[place.parent].mark > 0
     for at in range(live - 1, -1, -1):
         node = order[at]
         place = tree[node]
         if place.parent < 0 or place.fixed or place.required > 0:
             continue
-        above, over = node, nodes[node].w < low * low
-        if place.p == 0 and place.q == 0 and not over:
+        own = nodes[node]
+        above, over = node, own.w < min(low, own.low) ** 2 or own.swells
+        relief = max(math.hypot(place.p, place.q), abs(own.made_p))
+        if relief == 0 and not over:
             continue
         while place.mark and not over and tree[above].parent >= 0:
             link = tree[above]
-            over = link.p**2 + link.q**2 > edges[link.via].rating ** 2
+            over = link.p**2 + link.q**2 > edges[link.via].rating ** 2 or nodes[above].strain > 0
             above = link.parent
         if over or (place.mark and tree[above].p > nodes[above].capacity):
             edges[place.via].used = False
@@ -140,5 +142,6 @@ def shed_overloads(tables: Tables, live: int, low: float) -> int:
             while above >= 0:
                 tree[above].p -= place.p
                 tree[above].q -= place.q
+                nodes[above].strain -= relief
                 above = tree[above].parent
     return shed

@@ -37,6 +37,8 @@ def flip(edges: Records, lists: Positions, state: Records, index: int) -> None:
 def keep_if_best(edges: Records, lists: Positions, state: Records) -> None:
     tie = state.loss if state.by_loss else state.operations
     margin = 1e-12 * state.value
+    if state.operations > state.most_operations:
+        return
     if state.violations > 0 or state.value < state.best_value - margin:
         return
     if state.value > state.best_value + margin or tie < state.best_tie - 1e-9 * abs(tie):

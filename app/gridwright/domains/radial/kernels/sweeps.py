@@ -8,19 +8,36 @@ import math
 
 from gridwright.domains.radial.kernels.forest import list_tree
 from gridwright.domains.radial.kernels.tables import Tables
+from gridwright.domains.radial.rules import DIVERGED
 from gridwright.kernels.jit import inner
 
 SWEEPS = 100
-DIVERGED = 1e100
-"""The losses of a tree whose power flow does not converge."""
 
 
 @inner
 def sweep(root: int, tables: Tables) -> tuple[float, float]:
-    """Return a tree's losses, and roughly the MW that it must shed to hold the voltage limits."""
-    (tree, nodes, edges, arcs, order, _, _), state = tables, tables.state[0]
+    """Return a tree's losses, and roughly the MW that it must shed to hold its limits.
+
+    The limits hold with generation and without it. The voltages that it leaves are those without.
+    """
+    (tree, nodes, _, arcs, order, _, _), state = tables, tables.state[0]
     size = list_tree(root, tree, nodes, arcs, order)
+    for at in range(size):
+        nodes[order[at]].strain, nodes[order[at]].swells = 0.0, False
+    loss, excess = _flow(tables, size, 1.0)
+    if state.generates:
+        without = _flow(tables, size, 0.0)
+        loss, excess = DIVERGED if without[0] == DIVERGED else loss, max(excess, without[1])
+    return loss, excess
+
+
+@inner
+def _flow(tables: Tables, size: int, generating: float) -> tuple[float, float]:
+    """Solve the tree that is listed in `order`, with this share of its generation."""
+    (tree, nodes, edges, _, order, _, _), state = tables, tables.state[0]
+    root = order[0]
     setpoint, weight = nodes[root].setpoint, tree[root].p + state.mean_load
+    per_pu = weight / max(setpoint - state.low, 0.01)
     for at in range(size):
         nodes[order[at]].w = setpoint * setpoint
     for _sweep in range(SWEEPS):
@@ -28,7 +45,8 @@ def sweep(root: int, tables: Tables) -> tuple[float, float]:
         loss, moved, lowest, highest = 0.0, 0.0, setpoint * setpoint, setpoint * setpoint
         for at in range(size):
             node = nodes[order[at]]
-            node.flow_p, node.flow_q = node.p + node.g * node.w, node.q - node.b * node.w
+            node.flow_p = node.p + node.g * node.w - generating * node.made_p
+            node.flow_q = node.q - node.b * node.w - generating * node.made_q
         for at in range(size - 1, 0, -1):
             place, node = tree[order[at]], nodes[order[at]]
             edge, above = edges[place.via], nodes[place.parent]
@@ -37,8 +55,13 @@ def sweep(root: int, tables: Tables) -> tuple[float, float]:
             far = node.w if edge.tail == place.parent else node.w * ratio
             p, q = node.flow_p + 0.5 * edge.g * far, node.flow_q - 0.5 * edge.b * far
             current = (p * p + q * q) / far
-            above.flow_p += p + edge.r * current + 0.5 * edge.g * near
-            above.flow_q += q + edge.x * current - 0.5 * edge.b * near
+            sent_p = p + edge.r * current + 0.5 * edge.g * near
+            sent_q = q + edge.x * current - 0.5 * edge.b * near
+            above.flow_p += sent_p
+            above.flow_q += sent_q
+            if state.currents:
+                arriving = (node.flow_p**2 + node.flow_q**2) / node.w
+                node.current = max(arriving, (sent_p**2 + sent_q**2) / above.w)
             loss += edge.r * current + 0.5 * edge.g * (near + far)
             drop = 2 * (edge.r * p + edge.x * q) + (edge.r * edge.r + edge.x * edge.x) * current
             node.flow_p = drop  # The flow has been passed up, so the field is free.
@@ -55,12 +78,28 @@ def sweep(root: int, tables: Tables) -> tuple[float, float]:
         if not (lowest > 1e-6 and highest < 1e6):
             break
         if moved < 1e-9:
-            outside = max(0.0, state.low - math.sqrt(lowest))
-            outside += max(0.0, math.sqrt(highest) - state.high)
-            return loss, weight * outside / max(setpoint - state.low, 0.01)
+            outside, strain = _breaches(tables, size) if state.limited else (0.0, 0.0)
+            return loss, per_pu * outside + strain
     state.diverged = True
-    limited = state.high < math.inf
-    return DIVERGED, weight / max(setpoint - state.low, 0.01) if limited else 0.0
+    return DIVERGED, per_pu if state.limited else 0.0
+
+
+@inner
+def _breaches(tables: Tables, size: int) -> tuple[float, float]:
+    """Return how far a solved tree passes its voltage limits in p.u., and its currents in MVA."""
+    tree, nodes, edges, _, order, _, _ = tables
+    sag, swell, strain = 0.0, 0.0, 0.0
+    for at in range(size):
+        node = nodes[order[at]]
+        if node.w < node.low * node.low:
+            sag = max(sag, node.low - math.sqrt(node.w))
+        elif node.w > node.high * node.high:
+            swell, node.swells = max(swell, math.sqrt(node.w) - node.high), True
+        limit = edges[tree[order[at]].via].current if at else math.inf
+        if node.current > limit * limit:
+            node.strain = max(node.strain, math.sqrt(node.current) - limit)
+            strain = max(strain, node.strain)
+    return sag + swell, strain
 
 
 @inner

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridwright.domains.radial.setting import voltage_range
 from gridwright.domains.radial.task import Task
 from gridwright.grid.model import Floats, Positions
 
@@ -19,14 +18,22 @@ def record(integers: str, reals: str, flags: str = "") -> np.dtype[Any]:
 
 
 TREE = record("parent via mark required", "p q value", "fixed live")
-NODE = record("first required", "p q value capacity g b setpoint w flow_p flow_q loss excess")
-EDGE = record("tail head slot", "rating r x g b tap change", "fixed used best changed banned")
+NODE = record(
+    "first required",
+    "p q value capacity g b made_p made_q setpoint low high w flow_p flow_q current strain loss "
+    "excess",
+    "swells",
+)
+EDGE = record(
+    "tail head slot", "rating current r x g b tap change", "fixed used best changed banned"
+)
 ARC = record("node edge", "")
 STATE = record(
     "random work sources unused changed",
-    "value operations loss violations best_value best_tie goal_value goal_tie low high mean_load "
-    "temperature penalty value_weight operation_weight loss_weight shed_share full_margin",
-    "rated flows sweeps by_loss picks_up done diverged",
+    "value operations loss violations best_value best_tie goal_value goal_tie low mean_load "
+    "temperature penalty value_weight operation_weight loss_weight shed_share full_margin "
+    "most_operations",
+    "rated limited currents generates flows sweeps by_loss picks_up done diverged",
 )
 
 
@@ -36,7 +43,10 @@ class Tables(NamedTuple):
     tree: Records
     """Each node's parent, the edge `via` which it is fed, and the sums over its subtree."""
     nodes: Records
-    """Each node's own data and `first` arc; then its squared voltage `w` and its flows."""
+    """Each node's own data and `first` arc; then its squared voltage `w` and its flows.
+
+    `strain` is the MVA by which its feed passes its current limit; it `swells` above `high`.
+    """
     edges: Records
     """`change` is what using the edge adds to the operations."""
     arcs: Records
@@ -60,24 +70,29 @@ def make_tables(task: Task[Any], rounding: np.ufunc | None) -> Tables:
     own["capacity"][: graph.source_count] = graph.capacity
     edges["tail"], edges["head"], edges["rating"] = graph.tail, graph.head, graph.rating
     edges["fixed"], edges["change"] = graph.fixed, np.where(graph.closed, -1.0, 1.0)
-    state["low"], state["high"] = voltage_range(task.instance)
+    state["low"], state["limited"] = task.setting.low.min(), task.limited
+    state["most_operations"] = math.inf
     state["sources"], state["mean_load"] = graph.source_count, graph.mean_load
     state["rated"], state["flows"] = graph.rated, graph.rated or task.electrical
-    state["by_loss"], state["sweeps"] = task.instance.prefer == "losses", task.electrical
+    state["by_loss"], state["sweeps"] = task.case.by_loss, task.electrical
     if task.electrical:
         _add_impedances(task, nodes, edges)
+        state["currents"] = np.isfinite(edges["current"]).any()
+        state["generates"] = nodes["made_p"].any() or nodes["made_q"].any()
     order, lists = np.zeros(count, np.int64), np.zeros((2, graph.edge_count), np.int64)
     return Tables(np.zeros(count, TREE), nodes, edges, arcs, order, lists, state)
 
 
 def _add_impedances(task: Task[Any], nodes: Records, edges: Records) -> None:
     """Use a base of 1 MVA, on which powers stay in MW."""
-    grid, kept, reached = task.instance.grid, task.branch_of_edge, task.node_of_bus >= 0
+    grid, kept, reached = task.setting.grid, task.branch_of_edge, task.node_of_bus >= 0
     buses, branches, base = grid.buses, grid.branches, grid.base_mva
     edges["r"], edges["x"] = np.nan_to_num([branches.r_pu[kept], branches.x_pu[kept]]) / base
     edges["g"], edges["b"] = branches.g_pu[kept] * base, branches.b_pu[kept] * base
-    edges["tap"] = branches.tap[kept]
+    edges["tap"], edges["current"] = branches.tap[kept], task.setting.current[kept]
     own = {"g": buses.shunt_mw, "b": buses.shunt_mvar, "setpoint": buses.voltage_pu}
+    own |= {"made_p": buses.generation_mw - np.minimum(buses.load_mw, 0.0)}
+    own |= {"made_q": buses.generation_mvar, "low": task.setting.low, "high": task.setting.high}
     for name, column in own.items():
         nodes[name][task.node_of_bus[reached]] = column[reached]
 

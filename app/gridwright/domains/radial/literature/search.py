@@ -16,8 +16,8 @@ Plan = tuple[list[int], list[int]]
 """The tree that owns each node, and the arc that feeds it."""
 
 NO_PLAN = (
-    "This method found no plan that keeps every healthy customer supplied. Try `heuristic` or "
-    "`exact`, or set `shed_healthy`."
+    "This method found no plan that keeps every healthy customer supplied within the limits. "
+    "Try `heuristic` or `exact`, or set `shed_healthy`."
 )
 
 
@@ -25,7 +25,9 @@ class Search(Incumbent[Plan, Any]):
     """One run of a method, which changes `trees` and calls `record` on states within capacity."""
 
     def __init__(self, task: Task[Any], run: Run[Any], first: Flags) -> None:
-        super().__init__(run, self._wire, maximise=True, step=task.graph.value_step)
+        super().__init__(
+            task.case.guard(run), self._wire, maximise=True, step=task.graph.value_step
+        )
         self._task, self.deadline, self.rng = task, run.deadline, np.random.default_rng(run.seed)
         self._polls, self._late = 0, False
         self.trees = Trees(task.graph)
@@ -53,13 +55,21 @@ class Search(Incumbent[Plan, Any]):
         """Keep the trees if they beat the best. Of equals the first stays: it has moved least."""
         trees = self.trees
         if not trees.missing and self.improved_by(trees.served_value):
-            self.offer((trees.owner.copy(), trees.feed.copy()), trees.served_value)
+            plan, case = (trees.owner.copy(), trees.feed.copy()), self._task.case
+            if case.restricted and case.judge(self._state(plan)).broken:
+                # The same trees, spanned in another way, might be valid.
+                case.doubt(self._state(plan))
+            else:
+                self.offer(plan, trees.served_value)
 
     def _wire(self, plan: Plan) -> Any:
+        return self._task.case.write(self._state(plan))
+
+    def _state(self, plan: Plan) -> Flags:
         """Span each source's nodes with the fewest changes of state."""
         graph, owner = self._task.graph, np.array(plan[0])
         inside = (owner[graph.tail] == owner[graph.head]) & (owner[graph.tail] != DARK)
-        return self._task.solution(graph.radial_part(inside))
+        return self._task.closed_by(graph.radial_part(inside))
 
 
 def run_method(
@@ -72,4 +82,5 @@ def run_method(
     search = Search(task, run, first)
     if not search.closed:
         method(search)
-    return search.outcome(tie_break_open=True, reasons=[NO_PLAN], warnings=task.warnings)
+    outcome = search.outcome(tie_break_open=True, reasons=[NO_PLAN], warnings=task.warnings)
+    return task.case.conclude(outcome)

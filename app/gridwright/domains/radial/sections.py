@@ -1,4 +1,4 @@
-"""Puts the operations of a restoration in an order that is safe after each one.
+"""Orders the operations so that customers wait least, and capacities and ratings hold throughout.
 
 The branches that are closed both before and after hold the grid together in *sections*, which move
 whole. Each close feeds one section from its final side. Doing every open first is always safe, as
@@ -11,33 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridwright.domains.radial.setting import SLACK, Setting
+from gridwright.domains.radial.rules import SLACK
+from gridwright.domains.radial.setting import Setting
 from gridwright.grid.model import Flags
 from gridwright.kernels.union_find import components
-from gridwright.problems.restoration.schema import (
-    RestorationInstance,
-    RestorationSolution,
-    SwitchingStep,
-)
 
 # Choosing each transfer costs about (closes² x sections); past this, all opens simply come first.
 ORDERING_WORK = 300_000
-
-
-def with_steps(
-    instance: RestorationInstance, setting: Setting, final: Flags
-) -> RestorationSolution:
-    """Return the plan that goes from the state before the faults to `final`."""
-    branches = instance.grid.branches
-    isolating = np.flatnonzero(branches.closed & ~setting.closed).tolist()
-    rest = np.flatnonzero(setting.closed != final).tolist()
-    if len(rest) > 1 and final[rest].any():
-        rest = Sections(instance, setting, final).sequence()
-    steps = [
-        SwitchingStep(action="close" if final[branch] else "open", branch=branches.id[branch])
-        for branch in isolating + rest
-    ]
-    return RestorationSolution.model_construct(closed=instance.grid.branch_ids(final), steps=steps)
 
 
 class Supply(NamedTuple):
@@ -50,10 +30,10 @@ class Supply(NamedTuple):
 class Sections:
     """The grid with every branch contracted that stays closed, unless it has a rating."""
 
-    def __init__(self, instance: RestorationInstance, setting: Setting, final: Flags) -> None:
-        branches, buses = instance.grid.branches, instance.grid.buses
+    def __init__(self, setting: Setting, final: Flags) -> None:
+        branches, buses = setting.grid.branches, setting.grid.buses
         start, end, steady = branches.from_bus, branches.to_bus, setting.closed & final
-        rated = steady & ~np.isnan(branches.rating_mva)
+        rated = steady & np.isfinite(setting.rating)
         self._section = components(len(buses), start[steady], end[steady])
         node = components(len(buses), start[steady & ~rated], end[steady & ~rated])
         self._section_of = np.zeros(int(node.max()) + 1, dtype=np.int64)
@@ -61,10 +41,10 @@ class Sections:
         self._opens: list[int] = np.flatnonzero(setting.closed & ~final).tolist()
         self._closes: list[int] = np.flatnonzero(final & ~setting.closed).tolist()
         self._steady = set(np.flatnonzero(rated).tolist())
-        self._rating = (branches.rating_mva * (1 + SLACK)).tolist()
-        power = np.bincount(node, instance.loads()) + 1j * np.bincount(node, buses.load_mvar)
+        self._rating = (setting.rating * (1 + SLACK)).tolist()
+        power = np.bincount(node, setting.load) + 1j * np.bincount(node, buses.load_mvar)
         self._power = power.tolist()
-        self._load = np.bincount(self._section, instance.loads())
+        self._load = np.bincount(self._section, setting.load)
         self._sources = [
             (int(node[bus]), float(setting.capacity[bus]) * (1 + SLACK))
             for bus in np.flatnonzero(~np.isnan(setting.capacity))
@@ -75,21 +55,25 @@ class Sections:
         self._meshed = set(np.flatnonzero(meshed).tolist())
         self._around: list[list[tuple[int, int]]] = [[] for _ in self._power]
         self._ends: dict[int, set[int]] = {}
-        for branch in [*self._steady, *self._opens, *self._closes]:
-            first, second = int(node[start[branch]]), int(node[end[branch]])
+        kept, section_of = (
+            np.flatnonzero(rated | (setting.closed != final)),
+            self._section_of.tolist(),
+        )
+        for branch, first, second in np.c_[kept, node[start[kept]], node[end[kept]]].tolist():
             self._around[first].append((branch, second))
             self._around[second].append((branch, first))
-            self._ends[branch] = {int(self._section_of[first]), int(self._section_of[second])}
+            self._ends[branch] = {section_of[first], section_of[second]}
 
-    def sequence(self) -> list[int]:
-        """Return the branches to operate, in order."""
+    def sequence(self) -> tuple[list[int], int]:
+        """Return the branches to operate in order, and how many first mend an unsafe grid."""
         feeds = self._final_feeds()
         if len(feeds) * len(self._opens + self._closes) * len(self._power) > ORDERING_WORK:
-            return self._opens + list(feeds) + [b for b in self._closes if b not in feeds]
+            closes = list(feeds) + [branch for branch in self._closes if branch not in feeds]
+            return self._opens + closes, len(self._opens)
         closed = set(self._opens)
         unsafe = self._supply(closed).unsafe
         order = [branch for branch in self._opens if self._ends[branch] & unsafe]
-        closed -= set(order)
+        closed, relieving = closed - set(order), len(order)
         while feeds:
             move = self._best_transfer(closed, feeds)
             if move is None:
@@ -100,7 +84,7 @@ class Sections:
             order += move
             feeds.pop(move[-1], None)
         done = set(order)
-        return order + [branch for branch in self._opens + self._closes if branch not in done]
+        return order + [b for b in self._opens + self._closes if b not in done], relieving
 
     def _final_feeds(self) -> dict[int, int]:
         """Map each close to the section that it feeds, outward from the sources."""

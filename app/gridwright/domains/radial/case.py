@@ -1,0 +1,209 @@
+"""One partition or restoration as every solver sees it: its graph, its judge and its plans.
+
+The graph is a relaxation, so a solver submits each state to `Case.judge`. A state that breaks a
+rule is surely no plan. One that is refused for want of a valid order might still be one, so it is
+remembered as a *doubt*, and no bound or proof that a solver reports is allowed to exclude it.
+"""
+
+import math
+from dataclasses import replace
+from typing import Generic, NamedTuple
+
+import numpy as np
+
+from gridwright.core.errors import name_some
+from gridwright.core.gap import ROUNDING
+from gridwright.core.run import Outcome, Run
+from gridwright.domains.radial.isolation import Isolation
+from gridwright.domains.radial.order import Order
+from gridwright.domains.radial.rules import AT_BRANCHES, DIVERGED, Broken, rules_of
+from gridwright.domains.radial.schema import PartitionInstance, S, SwitchingStep
+from gridwright.domains.radial.setting import make_setting
+from gridwright.grid.flow.solve import power_flows
+from gridwright.grid.model import Flags, Positions
+
+NOWHERE: Positions = np.zeros(0, dtype=np.int64)
+UNDECIDED = "No valid plan was found, though none is ruled out."
+
+
+class Judgement(NamedTuple):
+    """What `Case.judge` finds."""
+
+    broken: list[Broken]
+    """Empty for a valid plan."""
+    losses_mw: float = 0.0
+    """Only if the power flow was needed; `DIVERGED` if it did not converge."""
+    sequence: list[int] | None = None
+    """A valid order, if one had to be found."""
+
+
+class Case(Generic[S]):
+    """States are those of `setting`, and `plan_type` is the problem's solution."""
+
+    def __init__(
+        self,
+        instance: PartitionInstance,
+        plan_type: type[S],
+        faults: tuple[Positions, Positions] = (NOWHERE, NOWHERE),
+        *,
+        keep_supplied: bool = False,
+    ) -> None:
+        """`faults` are branches and buses. `keep_supplied` holds for those that they leave so."""
+        self.instance, self._plan_type, self.rules = instance, plan_type, rules_of(instance)
+        self.network = network = self.rules.network
+        self.isolation = isolation = Isolation(network, *faults)
+        self.setting = make_setting(self.rules, isolation, isolation.supplied & keep_supplied)
+        self.by_loss, most = instance.prefer == "losses", instance.max_operations
+        self.most_operations = math.inf if most is None else most - isolation.operations
+        """What `max_operations` leaves after the isolation."""
+        shaped = len(network.phases) > 1 or (self.setting.closed != isolation.closed).any()
+        self.restricted = bool(self.rules.limited or shaped or most is not None)
+        """Whether `judge` can refuse a forest that fits the setting's capacities and ratings."""
+        self._judged: dict[bytes, Judgement] = {}
+        self._doubts: list[tuple[float, float]] = []
+        """The value and the least tie-break of plans that might exist outside the search."""
+        if not self.setting.complete:
+            self._doubt_everything()
+
+    def judge(self, closed: Flags) -> Judgement:
+        """Hold a state to every rule, and find a valid order for it."""
+        final = self._final(closed)
+        if (key := np.packbits(final).tobytes()) not in self._judged:
+            self._judged[key] = self._judge(final)
+        return self._judged[key]
+
+    def _judge(self, final: Flags) -> Judgement:
+        rules, isolation, grid = self.rules, self.isolation, self.network.grid
+        if (operations := self._operations(final)) > self.most_operations:
+            return Judgement([Broken("max_operations", -1, operations, self.most_operations)])
+        if broken := rules.broken_by(final, isolation.sources):
+            return Judgement(broken)
+        if self.network.plain or not len(isolation.sources):
+            return Judgement([])
+        losses, flowing, sequence = 0.0, rules.limited or self.by_loss, None
+        if flowing and not grid.opendss_script:
+            (flow,) = power_flows(grid, isolation.sources, [isolation.ends(final)])
+            if broken := rules.broken_in(flow, isolation.live(final)):
+                return Judgement(broken)
+            losses = flow.losses_mw if flow else DIVERGED
+        if self.setting.monotone:
+            return Judgement([], losses)  # Doing every open first is then surely valid.
+        order = Order(rules, isolation, self.setting, final)
+        if (sequence := order.find()) is None:
+            broken = [Broken("order")]
+        elif flowing and grid.opendss_script:
+            flow = order.flows(sequence)[-1]
+            broken = rules.broken_in(flow, isolation.live(final))
+            losses = flow.losses_mw if flow else DIVERGED
+        if broken:
+            # Where regulators end up depends on the order too.
+            self.doubt(final, -math.inf if grid.opendss_script else losses)
+        return Judgement(broken, losses, sequence)
+
+    def doubt(self, closed: Flags, losses_mw: float = -math.inf) -> None:
+        """Keep every bound from excluding this state."""
+        final = self._final(closed)
+        value = self.network.value[self.network.joined(self.isolation.sources, final)].sum()
+        self._doubts.append((float(value), losses_mw if self.by_loss else self._operations(final)))
+
+    def _doubt_everything(self) -> None:
+        """Some plan might serve all that can be reached, with a close for each dark island."""
+        network, isolation = self.network, self.isolation
+        usable = isolation.closed | (network.switchable & ~isolation.barred)
+        wanted = network.joined(isolation.sources, usable) & (network.value > 0)
+        closes = len(np.unique(network.islands(isolation.closed)[wanted & ~isolation.supplied]))
+        self._doubts.append(
+            (float(network.value[wanted].sum()), -math.inf if self.by_loss else closes)
+        )
+
+    def guard(self, run: Run[S]) -> Run[S]:
+        """Return a run whose bounds allow for the doubts."""
+        return replace(run, bound=lambda bound: run.bound(max(bound, self._doubtful_value)))
+
+    @property
+    def _doubtful_value(self) -> float:
+        return max((value for value, _ in self._doubts), default=-math.inf)
+
+    def conclude(self, outcome: Outcome[S]) -> Outcome[S]:
+        """Turn what a search has shown of the graph into what holds for the instance."""
+        most, plan = self._doubtful_value, outcome.solution
+        if plan is None:
+            if self._doubts and (outcome.infeasible or outcome.bound is not None):
+                bound = max(most, outcome.bound or 0.0)
+                reasons = [UNDECIDED] if outcome.infeasible else outcome.reasons
+                outcome = Outcome(None, bound, reasons=reasons, warnings=outcome.warnings)
+            if advice := self._existing_breaches():
+                outcome = replace(outcome, reasons=[*(outcome.reasons or [UNDECIDED]), advice])
+            return outcome
+        if self._doubts:
+            final = self.state_of(plan)
+            value = self.network.value[self.network.joined(self.isolation.sources, final)].sum()
+            rivals = [tie for other, tie in self._doubts if other >= value * (1 - ROUNDING)]
+            if most > value * (1 + ROUNDING):
+                bound = None if outcome.bound is None else max(most, outcome.bound)
+                outcome = replace(outcome, bound=bound, proved=False, tie_break_open=True)
+            elif rivals and min(rivals) < self._tie(final):
+                outcome = replace(outcome, tie_break_open=True)
+        if outcome.proved and not outcome.tie_break_open:
+            return replace(outcome, solution=plan.proved())
+        return outcome
+
+    def _existing_breaches(self) -> str | None:
+        if self.instance.existing_breaches == "tolerate" or self.network.plain:
+            return None
+        found = sorted(self.rules.standing_breaches(), key=lambda broken: -broken.excess)
+        named = list(dict.fromkeys(map(self.name_of, found)))
+        return (
+            f"The grid breaks its limits as it stands, at {name_some(named)}. Set "
+            "`existing_breaches` to `tolerate` to plan around that."
+            if named
+            else None
+        )
+
+    def name_of(self, broken: Broken) -> str:
+        grid = self.network.grid
+        return (grid.branches if broken.limit in AT_BRANCHES else grid.buses).id[broken.at]
+
+    def write(self, closed: Flags) -> S:
+        """Return the plan, with its steps, that ends in a state which `judge` accepts."""
+        final = self._final(closed)
+        known = self._judged.get(np.packbits(final).tobytes())
+        return self.plan_for(final, known.sequence if known else None)
+
+    def plan_for(self, final: Flags, sequence: list[int] | None = None) -> S:
+        """Return the plan for this state of the network, in a valid order if one is found."""
+        grid, coupler = self.network.grid, self.network.coupler
+        order = Order(self.rules, self.isolation, self.setting, final)
+        if sequence is None:
+            sequence = order.find() or order.opens_first
+        steps = [
+            SwitchingStep(
+                action="close" if move.closes else "open",
+                branch=grid.branches.id[move.branch],
+                switches=[grid.switches.id[switch] for switch in move.switches],
+                purpose=move.purpose,
+            )
+            for move in order.moves(sequence)
+        ]
+        closed, opened = grid.branch_ids(final & ~coupler), grid.branch_ids(coupler & ~final)
+        return self._plan_type.model_construct(closed=closed, opened_couplers=opened, steps=steps)
+
+    def state_of(self, plan: S) -> Flags:
+        """Return the state of the network that a valid plan ends in."""
+        network, index = self.network, self.network.grid.branch_index
+        closed = network.coupler.copy()
+        closed[[index[branch] for branch in plan.closed]] = True
+        closed[[index[branch] for branch in plan.opened_couplers]] = False
+        for step in plan.steps or () if network.coupler.any() else ():
+            if network.coupler[index[step.branch]]:
+                closed[index[step.branch]] = step.action == "close"
+        return np.where(self.isolation.barred, self.isolation.closed, closed)
+
+    def _final(self, closed: Flags) -> Flags:
+        return np.where(self.setting.operable, closed, self.isolation.closed)
+
+    def _tie(self, final: Flags) -> float:
+        return self.judge(final).losses_mw if self.by_loss else self._operations(final)
+
+    def _operations(self, final: Flags) -> int:
+        return int((final != self.isolation.closed).sum())

@@ -1,0 +1,185 @@
+"""The solvers' one definition of a valid state: radial on every phase, and within its limits."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridwright.domains.radial.network import Network, Trees
+from gridwright.domains.radial.schema import PartitionInstance
+from gridwright.grid.flow.lossless import loads_carried
+from gridwright.grid.flow.solve import power_flows
+from gridwright.grid.flow.state import Flow
+from gridwright.grid.model import Flags, Floats, Positions
+
+# The shares by which a load and a current may pass their limits, and the p.u. by which a voltage
+# may. They are half of what the verifier allows, so that no rounding makes it reject a plan.
+SLACK = 5e-10
+CURRENT_SLACK = 5e-7
+VOLTAGE_SLACK_PU = 5e-8
+# How much worse a tolerated breach may get: a share of the limit, and p.u.
+TOLERATED_SHARE = 0.01
+TOLERATED_PU = 0.005
+DIVERGED = 1e100
+"""The losses of a state whose power flow does not converge."""
+AT_BRANCHES = ("rating", "current", "loop")
+
+
+class Broken(NamedTuple):
+    """A rule that a state breaks."""
+
+    limit: str
+    """As in `DarkArea`."""
+    at: int = -1
+    """A branch for the limits `AT_BRANCHES`, otherwise a bus; -1 if it is at neither."""
+    value: float = np.inf
+    allowed: float = 1.0
+
+    @property
+    def excess(self) -> float:
+        """By what share of the limit."""
+        return abs(self.value - self.allowed) / max(self.allowed, 1e-9)
+
+
+class Rules:
+    """The limits of an instance, element by element. Where there is none, it is infinite or 0."""
+
+    def __init__(self, instance: PartitionInstance) -> None:
+        self.network = network = Network(instance)
+        rating, count = network.grid.branches.rating_mva, len(network.load)
+        self.capacity = network.capacity
+        self.rating: Floats = np.where(np.isnan(rating) | network.dead_ends, np.inf, rating)
+        """Of the load alone."""
+        self.current = self.rating if instance.has_impedances() else np.full(len(rating), np.inf)
+        self.holds_voltages = instance.voltage_limits_pu is not None
+        self.low, self.high = (
+            np.full(count, v) for v in instance.voltage_limits_pu or (0.0, np.inf)
+        )
+        self.limited = self.holds_voltages or bool(np.isfinite(self.current).any())
+        """Whether any limit applies to the AC power flow."""
+        if instance.existing_breaches == "tolerate":
+            self._tolerate(self.standing_breaches())
+
+    def standing_breaches(self) -> list[Broken]:
+        """Return the limits that the grid breaks as it stands, before any fault."""
+        network, sources = self.network, np.flatnonzero(~np.isnan(self.capacity))
+        trees = network.trees(network.closed, sources)
+        meshed = self._misshapen(network.closed, sources, trees)
+        found = [] if meshed else self._overloads(network.closed, sources, trees, final=True)
+        if self.limited and (flow := power_flows(network.grid, sources, [network.ends])[0]):
+            found += self.broken_in(flow, network.closed)
+        return found
+
+    def _tolerate(self, breaches: Sequence[Broken]) -> None:
+        self.capacity, self.rating = self.capacity.copy(), self.rating.copy()
+        self.current = self.current.copy()
+        for limit, at, value, allowed in breaches:
+            if limit == "low_voltage":
+                self.low[at] = max(value - TOLERATED_PU, 0.0)
+            elif limit == "high_voltage":
+                self.high[at] = value + TOLERATED_PU
+            else:
+                getattr(self, limit)[at] = value + TOLERATED_SHARE * allowed
+
+    def broken_by(self, closed: Flags, sources: Positions, *, final: bool = True) -> list[Broken]:
+        """Return what is wrong with a state, as far as that shows without a power flow.
+
+        A load and the capacitor that offsets it cannot be switched in one step. So before the
+        `final` state, each branch is credited with all the capacitive load of the grid.
+        """
+        trees = self.network.trees(closed, sources)
+        return (
+            self._misshapen(closed, sources, trees)
+            or self._dead_phases(closed, sources, trees)
+            or self._overloads(closed, sources, trees, final)
+        )
+
+    def broken_in(self, flow: Flow | None, live: Flags) -> list[Broken]:
+        """Return the limits that are broken in the power flow of the `live` branches."""
+        if flow is None:
+            matters = self.holds_voltages or bool(np.isfinite(self.current[live]).any())
+            return [Broken("no_convergence")] * matters
+        current, low, high = flow.current_mva, flow.low_pu, flow.high_pu
+        return [
+            *_listed(
+                "current", current > self.current * (1 + CURRENT_SLACK), current, self.current
+            ),
+            *_listed("low_voltage", low < self.low - VOLTAGE_SLACK_PU, low, self.low),
+            *_listed("high_voltage", high > self.high + VOLTAGE_SLACK_PU, high, self.high),
+        ]
+
+    def _misshapen(self, closed: Flags, sources: Positions, trees: Trees) -> list[Broken]:
+        """Couplers and parallel units make no loop by themselves, nor do different phases."""
+        network, root = self.network, trees.root[sources]
+        if (root != sources).any():
+            coupled = network.islands(closed & network.coupler)
+            if (coupled[root] != coupled[sources]).any():
+                return [Broken("loop")]
+        if not trees.chords.any():
+            return []
+        live, bonded = closed & (trees.root[network.start] >= 0), network.coupler | network.units
+        for own in live & network.phases:
+            joins = network.islands(own & bonded).max() - network.islands(own).max()
+            if joins < (own & ~bonded).sum():
+                return [Broken("loop", int(np.argmax(trees.chords)))]
+        return []
+
+    def _dead_phases(self, closed: Flags, sources: Positions, trees: Trees) -> list[Broken]:
+        network = self.network
+        if len(network.phases) == 1:
+            return []
+        standing, possible = self._live_phases_before
+        live, used = self._live_phases(closed, sources), np.zeros_like(standing)
+        for row, own in zip(used, closed & network.phases, strict=True):
+            row[network.start[own]] = row[network.end[own]] = True
+        was_dark = ~network.joined(~np.isnan(self.capacity), network.closed)
+        lacking = (np.where(was_dark, used & possible, standing) & ~live).any(axis=0)
+        lacking |= was_dark & possible.any(axis=0) & ~live.any(axis=0)
+        return [
+            Broken("phases", bus) for bus in np.flatnonzero(lacking & (trees.root >= 0)).tolist()
+        ]
+
+    def _live_phases(self, closed: Flags, sources: Positions) -> Flags:
+        return np.array([self.network.joined(sources, closed & own) for own in self.network.phases])
+
+    @cached_property
+    def _live_phases_before(self) -> tuple[Flags, Flags]:
+        """As the grid stands, and with every branch closed."""
+        closed, sources = self.network.closed, np.flatnonzero(~np.isnan(self.capacity))
+        return self._live_phases(closed, sources), self._live_phases(closed | True, sources)
+
+    def _overloads(
+        self, closed: Flags, sources: Positions, trees: Trees, final: bool
+    ) -> list[Broken]:
+        network, served = self.network, trees.order
+        count, mvar = len(network.load), network.grid.buses.load_mvar
+        fed = np.bincount(trees.root[served], network.load[served], count)
+        capacity = np.bincount(trees.root[sources], self.capacity[sources], count)
+        found = _listed("capacity", fed > capacity * (1 + SLACK), fed, capacity)
+        if np.isfinite(self.rating).any():
+            power = network.load + 1j * (mvar if final else np.maximum(mvar, 0.0))
+            flow = loads_carried(network.grid, closed, sources, power)
+            credit = 0.0 if final else mvar[mvar < 0].sum()
+            carried = np.hypot(flow.real, np.maximum(np.abs(flow.imag) + credit, 0.0))
+            over = carried > self.rating * (1 + SLACK) + SLACK**2
+            found += _listed("rating", over, carried, self.rating)
+        return found
+
+
+def _listed(limit: str, where: Flags, value: Floats, allowed: Floats) -> list[Broken]:
+    found = np.flatnonzero(where).tolist()
+    return [Broken(limit, at, float(value[at]), float(allowed[at])) for at in found]
+
+
+_last: dict[Any, Rules] = {}
+
+
+def rules_of(instance: PartitionInstance) -> Rules:
+    """Return the rules. The last ones are kept, as all the cases of a study share theirs."""
+    options = instance.sources, instance.locked, instance.voltage_limits_pu
+    key = instance.grid, repr(options), instance.existing_breaches
+    if (rules := _last.get(key)) is None:
+        _last.clear()
+        rules = _last[key] = Rules(instance)
+    return rules
