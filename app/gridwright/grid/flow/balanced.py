@@ -49,8 +49,13 @@ def balanced_flows(grid: Grid, sources: Positions, states: Sequence[Ends]) -> li
         batches[ends[:, idle].all(axis=0).tobytes()].append(number)
     flows: dict[int, Flow | None] = {}
     for numbers in batches.values():
-        node = islands(grid, idle & states[numbers[0]].all(axis=0))
-        model = _Model(grid, sources, node, ~idle, series)
+        joining = idle & states[numbers[0]].all(axis=0)
+        node = islands(grid, joining)
+        # A line between two parts of one node needs them apart, to draw its charging current.
+        at = node[branches.from_bus]
+        if (apart := joining & np.isin(at, at[~idle & (at == node[branches.to_bus])])).any():
+            node = islands(grid, joining & ~apart)
+        model = _Model(grid, sources, node, ~idle | apart, series)
         flows.update(zip(numbers, model.solve(np.array([states[n] for n in numbers])), strict=True))
     return [flows[number] for number in range(len(states))]
 
@@ -63,8 +68,8 @@ class _Model:
     ) -> None:
         buses, branches, watts = grid.buses, grid.branches, grid.base_mva * 1e6
         start, end = node[branches.from_bus], node[branches.to_bus]
-        self._node, self._kept = node, kept & (start != end)
-        ohms, count, kept = RATED_VOLTS**2 / watts, int(node.max()) + 1, self._kept
+        self._node, self._kept = node, kept
+        ohms, count = RATED_VOLTS**2 / watts, int(node.max()) + 1
 
         def gathered(column: Floats) -> Floats:
             return np.asarray(np.bincount(node, 1e6 * column, count), dtype=np.float64)
