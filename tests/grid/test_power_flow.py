@@ -1,4 +1,4 @@
-"""The radial power flow agrees with closed forms, with a plain sweep, and with published values."""
+"""The power flow agrees with closed forms, with a plain sweep, and with published values."""
 
 import math
 import random
@@ -6,15 +6,14 @@ import random
 import numpy as np
 import pytest
 
-from gridwright.grid.power_flow import radial_power_flow
+from gridwright.grid.flow.solve import power_flows
+from gridwright.grid.flow.state import standing_ends
 from gridwright.problems.partition.schema import PartitionInstance
 
 
 def flow_of(grid):
     grid = PartitionInstance.model_validate({"grid": grid}).grid
-    buses = grid.buses
-    sources = np.flatnonzero(buses.source)
-    return radial_power_flow(grid, grid.branches.closed, sources, buses.load_mw, buses.load_mvar)
+    return power_flows(grid, np.flatnonzero(grid.buses.source), [standing_ends(grid)])[0]
 
 
 def one_line(load_mw, **branch):
@@ -38,16 +37,16 @@ def swept(parents, impedances, loads):
 def test_the_33_bus_feeder_has_its_published_losses_and_lowest_voltage():
     flow = flow_of("feeder33")
     assert flow.losses_mw == pytest.approx(0.202677, abs=1e-6)
-    assert flow.voltage_pu.min() == pytest.approx(0.91309, abs=1e-5)
+    assert flow.low_pu.min() == pytest.approx(0.91309, abs=1e-5)
 
 
 @pytest.mark.parametrize("load_mw", [0, 10, 24.9])
 def test_a_resistive_line_meets_the_closed_form_up_to_the_edge_of_collapse(load_mw):
     flow = flow_of(one_line(load_mw, r_pu=1.0))
     voltage = (1 + math.sqrt(1 - 4 * load_mw / 100)) / 2
-    assert flow.voltage_pu[1] == pytest.approx(voltage, abs=1e-8)
+    assert flow.low_pu[1] == pytest.approx(voltage, abs=1e-8)
     assert flow.losses_mw == pytest.approx(100 * (1 - voltage) ** 2, abs=1e-6)
-    assert math.isnan(flow.voltage_pu[2])
+    assert math.isnan(flow.low_pu[2])
 
 
 def test_a_load_past_collapse_has_no_flow():
@@ -57,7 +56,7 @@ def test_a_load_past_collapse_has_no_flow():
 @pytest.mark.parametrize("load_mw", [0, 1e-4, 500])
 def test_a_transformer_without_impedance_only_divides_the_voltage(load_mw):
     flow = flow_of(one_line(load_mw, r_pu=0, x_pu=0, tap=1.05))
-    assert flow.voltage_pu[1] == pytest.approx(1 / 1.05, abs=1e-8)
+    assert flow.low_pu[1] == pytest.approx(1 / 1.05, abs=1e-8)
     assert flow.losses_mw == pytest.approx(0, abs=1e-7)
 
 
@@ -81,5 +80,19 @@ def test_switches_of_tiny_impedance_among_lines_do_not_stop_convergence(total_pu
         flow = flow_of({"buses": buses, "branches": branches})
         voltage, loss = swept(parents, impedances, loads)
         assert flow is not None, seed
-        assert flow.voltage_pu == pytest.approx(voltage, abs=4e-8), seed
+        assert flow.low_pu == pytest.approx(voltage, abs=4e-8), seed
         assert flow.losses_mw == pytest.approx(100 * loss, rel=1e-4), seed
+
+
+def test_a_state_that_does_not_converge_spoils_no_other_of_its_batch():
+    grid = PartitionInstance.model_validate({"grid": one_line(30, r_pu=1.0)}).grid
+    closed, opened = standing_ends(grid), ~standing_ends(grid)
+    flows = power_flows(grid, np.array([0]), [opened, closed, opened])
+    assert [flow is None for flow in flows] == [False, True, False]
+
+
+def test_a_rated_branch_without_impedance_has_its_current():
+    grid = one_line(10, r_pu=1.0)
+    grid["branches"].append({"from": 1, "to": 2, "rating_mva": 5})
+    flow = flow_of(grid)
+    assert flow.current_mva[1] == pytest.approx(1 / flow.low_pu[2], rel=1e-6)

@@ -2,12 +2,14 @@
 
 import random
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from dss import dss
 
-from gridwright.grid.power_flow import radial_power_flow
+from gridwright.grid.flow.balanced import balanced_flows
+from gridwright.grid.flow.state import standing_ends
 from gridwright.grid.readers import read_grid, read_grid_files
 from gridwright.grid.readers.opendss.engine import load
 from gridwright.grid.summary import summarise
@@ -45,13 +47,15 @@ def assert_agrees(grid, circuit, tolerance):
         assert kept.circuit.AllNodeNames == circuit.AllNodeNames
         assert kept.circuit.AllBusVmag == pytest.approx(circuit.AllBusVmag, rel=1e-6, abs=1e-3)
     live = grid.live()
-    buses, closed = live.buses, live.branches.closed
+    buses = live.buses
     assert set(buses.id) == set(circuit.AllBusNames)
     mw, mvar = buses.load_mw - buses.generation_mw, buses.load_mvar - buses.generation_mvar
-    flow = radial_power_flow(live, closed, np.flatnonzero(buses.source), mw, mvar)
+    nothing = {"generation_mw": 0 * mw, "generation_mvar": 0 * mw}
+    netted = replace(live, buses=replace(buses, load_mw=mw, load_mvar=mvar, **nothing))
+    [flow] = balanced_flows(netted, np.flatnonzero(buses.source), [standing_ends(live)])
     expected = voltages(circuit)
     means = [np.mean(expected[bus]) for bus in buses.id]
-    assert flow.voltage_pu * buses.base_kv == pytest.approx(means, rel=tolerance)
+    assert flow.high_pu * buses.base_kv == pytest.approx(means, rel=tolerance)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from gridwright.grid.build import grid_to_json
-from gridwright.grid.power_flow import radial_power_flow
+from gridwright.grid.flow.balanced import balanced_flows
+from gridwright.grid.flow.state import standing_ends
 from gridwright.grid.readers import read_grid
 from tests.grid.readers.flows import after_moving, voltages
 from tests.support.data import shared_path
@@ -162,11 +163,8 @@ def test_our_own_power_flow_has_pandapowers_voltage_dependent_load(pp, tmp_path)
     pp.create_load(net, end, 8, 3, const_z_p_percent=70, const_i_q_percent=50)
     grid = read(pp, net, tmp_path)
     pp.runpp(net, numba=False, max_iteration=30)
-    buses = grid.buses
-    flow = radial_power_flow(
-        grid, grid.branches.closed, np.array([0]), buses.load_mw, buses.load_mvar
-    )
-    assert flow.voltage_pu == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-6)
+    [flow] = balanced_flows(grid, np.array([0]), [standing_ends(grid)])
+    assert flow.low_pu == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-6)
 
 
 @pytest.mark.parametrize(
