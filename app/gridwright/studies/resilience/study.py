@@ -145,7 +145,9 @@ class Study:
         )
         case = ResilienceCase(faults=faults, status=result.status, bound=result.bound)
         case.reasons = result.reasons
-        if result.solution is not None:
+        if result.solution is not None and result.solution.steps is None:
+            case.status, case.reasons = "unknown", ["No safe order of the steps was found."]
+        elif result.solution is not None:
             case.steps, case.operations_optimal = result.solution.steps, result.settled
             case.limited_by = result.solution.limited_by
         return index, case, result.warnings
