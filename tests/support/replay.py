@@ -167,18 +167,25 @@ def _opendss_pass(master, steps, fault, generating):
             element = circuit.ActiveCktElement
             at_ends = np.abs(element.Voltages.view(complex)).reshape(element.NumTerminals, -1)
             # A switch line opens at both ends, and has no length in which to stay live.
-            gaps = [element.IsOpen(end + 1, 0) for end in range(len(at_ends))]
-            fault_live = not any(gaps) and at_ends.max() > 10
+            joined = np.array([not element.IsOpen(end + 1, 0) for end in range(len(at_ends))])
+            if fault.startswith("line") and element.Properties("switch").Val == "Yes":
+                joined[:] = joined.all()
+            fault_live = element.Enabled and (at_ends[joined] > 100).any()
         served = sum(mw for mw, own in live if min(own) > 0.1)
         return Seen(served, fault_live, 0, min(volts), max(volts), np.nan, circuit.Losses[0] / 1e3)
 
     seen = [look(None if steps else fault)]
     for step in steps:
         for name in step.switches or [step.branch]:
+            element, terminals = name, (1, 2)
+            if name.startswith(("fuse", "recloser", "relay", "swtcontrol")):
+                circuit.SetActiveElement(name)
+                told = circuit.ActiveCktElement.Properties
+                element, terminals = told("switchedobj").Val, [told("switchedterm").Val]
             if step.action == "close":
-                engine.Text.Command = f"enable {name}"
-            for terminal in (1, 2):
-                engine.Text.Command = f"{step.action} {name} term={terminal}"
+                engine.Text.Command = f"enable {element}"
+            for terminal in terminals:
+                engine.Text.Command = f"{step.action} {element} term={terminal}"
         seen.append(look(fault))
     engine.Text.Command = "clear"
     return seen

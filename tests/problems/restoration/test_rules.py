@@ -146,6 +146,13 @@ def test_a_bus_that_is_dark_now_needs_the_phases_of_its_branches():
     assert not complaint({"grid": grid}, "bc cE")
 
 
+def test_a_bus_that_loses_one_phase_to_the_fault_is_not_healthy():
+    grid = draw("A-b b-A b=c", {"A": 9}, {"c": 1}, Ab={"phases": "a"}, bA={"phases": "bc"})
+    data = {"grid": grid, "faults": {"branches": ["Ab"]}}
+    assert "Only some" in complaint(data, "bA bc")
+    assert not complaint(data, "bc")
+
+
 def substation(rating, **fields):
     """Two transformers, of which the first takes two thirds of 9 MW."""
     unit = {"transformer": True, "rating_mva": rating}

@@ -1,14 +1,12 @@
 """Judges a restoration by the definition: a partition that keeps the faults dead."""
 
-import numpy as np
-
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import name_some
 from gridwright.core.result import Verdict
 from gridwright.domains.radial.verify.faults import Zone
 from gridwright.domains.radial.verify.network import Network
 from gridwright.domains.radial.verify.plan import judge
-from gridwright.domains.radial.verify.state import State
+from gridwright.domains.radial.verify.state import healthy_buses
 from gridwright.problems.restoration.schema import (
     RestorationAnalysis,
     RestorationInstance,
@@ -23,7 +21,7 @@ def verify(
     network = Network(instance)
     zone = Zone(network, instance.faults.branches, instance.faults.buses)
     verdict, final = judge(zone, solution, deadline)
-    healthy = State(zone, np.array([zone.isolated, zone.isolated])).served
+    healthy = healthy_buses(zone)
     shed = network.bus_ids(healthy & ~final.served)
     if shed and not instance.shed_healthy:
         verdict.valid = False

@@ -15,7 +15,8 @@ class Network:
 
     def __init__(self, instance: PartitionInstance) -> None:
         self.instance, self.merged, self.grid = instance, instance.grid, instance.node_grid()
-        self.equipped, self.electrical = instance.has_equipment(), instance.has_impedances()
+        self.equipped = instance.has_equipment()
+        self.electrical = self.equipped and instance.has_impedances()
         buses, branches, switches = self.grid.buses, self.grid.branches, self.grid.switches
         self.load = np.maximum(buses.load_mw, 0.0)
         self.capacity = np.where(

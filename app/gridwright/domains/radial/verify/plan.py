@@ -76,7 +76,7 @@ def judge(
         tie_break = round(losses, 6)  # To a milliwatt, so that the flow's noise decides no tie.
     flows = [*(replay.held_flows() if replay else ()), *([summary] if summary else ())]
     checked, not_checked = _coverage(zone, limits, flows, ordered=gear is not None)
-    verdict = Verdict[PartitionAnalysis](
+    verdict: Verdict[PartitionAnalysis] = Verdict(
         valid=False if violations else (None if replay and not replay.finished else True),
         objective=float((network.load * grid.buses.priority)[final.served].sum()),
         violations=violations,

@@ -59,7 +59,20 @@ class State:
         found = [] if self.clear else [self._live_fault()]
         if not self.radial:
             found += self._joined_sources() + self._loops()
-        return found + self._missing_phases()
+        if (short := self.short_of_phases()).any():
+            named = name_some(self.network.bus_ids(short))
+            found.append(f"Only some of their phases are live at buses {named}")
+        return found
+
+    def short_of_phases(self) -> Flags:
+        """Return the served buses that lack a phase which they need."""
+        network = self.network
+        if not network.equipped or len(network.on_phase) == 1:
+            return np.zeros_like(self.served)
+        live = network.live_phases(self.closed, self.zone.sources)
+        all_of, one_of = network.needed_phases
+        short = (all_of & ~live).any(axis=0) | one_of.any(axis=0) & ~live.any(axis=0)
+        return np.asarray(short & self.served)
 
     @cached_property
     def source_load(self) -> Floats:
@@ -127,12 +140,10 @@ class State:
         named = name_some(self.grid.branch_ids(closing))
         return [f"A live loop is closed by branch {named}"] if named else []
 
-    def _missing_phases(self) -> list[str]:
-        network = self.network
-        if not network.equipped or len(network.on_phase) == 1:
-            return []
-        live = network.live_phases(self.closed, self.zone.sources)
-        all_of, one_of = network.needed_phases
-        short = (all_of & ~live).any(axis=0) | one_of.any(axis=0) & ~live.any(axis=0)
-        named = name_some(network.bus_ids(short & self.served))
-        return [f"Only some of their phases are live at buses {named}"] if named else []
+
+def healthy_buses(zone: Zone) -> Flags:
+    """Return the buses that keep their supply, on every phase, once the zone is cut off."""
+    state, branches = State(zone, np.array([zone.isolated] * 2)), zone.network.grid.branches
+    if (short := state.short_of_phases()).any():
+        state = State(zone, state.ends & ~short[branches.from_bus] & ~short[branches.to_bus])
+    return state.served
