@@ -24,7 +24,7 @@ class Params(NamedTuple):
     """Of a cooling. More finds violated forts sooner, and spends longer in Python."""
     slice_work: tuple[int, int] = (20_000, 1_500_000)
     """The least and most work of a slice. The clock is read only between slices."""
-    work_per_second: int = 15_000_000
+    work_per_second: int = 17_000_000
     """For each second of the limit; it takes about half of that. More is better and slower."""
     work_per_bus_second: int = 8_000
     """The same for each bus, so that a small grid is answered early."""

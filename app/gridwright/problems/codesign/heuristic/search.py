@@ -1,5 +1,6 @@
 """Simulated annealing over the covering rows known so far. Violated forts join them on the way."""
 
+import math
 from itertools import chain, count
 
 import numpy as np
@@ -62,9 +63,9 @@ class LocalSearch(Incumbent[Plan, CodesignSolution]):
         reduced, pool, before = self.reduced, self._pool, self.plan
         step = int(np.clip(work / PARAMS.slices, *PARAMS.slice_work))
         done = count(step / work, step / work)
-        # The last slice only descends, and the cooling leaves time for it.
+        # The last twentieth of the work only descends, and the cooling leaves time for it.
         cooling = cool(hot, PARAMS.cold, deadline.part(share=0.9), lambda: next(done) / 0.95)
-        for temperature, _ in chain(cooling, [(0.0, 1.0)]):
+        for temperature, _ in chain(cooling, [(0.0, 1.0)] * math.ceil(0.05 * work / step)):
             if self.closed or deadline.spent:
                 break
             if len(self._state.load) != len(pool.rows):  # Forts were found since.
