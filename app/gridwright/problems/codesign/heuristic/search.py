@@ -63,10 +63,11 @@ class LocalSearch(Incumbent[Plan, CodesignSolution]):
         reduced, pool, before = self.reduced, self._pool, self.plan
         step = int(np.clip(work / PARAMS.slices, *PARAMS.slice_work))
         done = count(step / work, step / work)
-        # The last twentieth of the work only descends, and the cooling leaves time for it.
-        cooling = cool(hot, PARAMS.cold, deadline.part(share=0.9), lambda: next(done) / 0.95)
+        # The last twentieth of the work only descends. It needs time, and so does the last repair.
+        moving = deadline.part(share=0.88)
+        cooling = cool(hot, PARAMS.cold, moving.part(share=0.92), lambda: next(done) / 0.95)
         for temperature, _ in chain(cooling, [(0.0, 1.0)] * math.ceil(0.05 * work / step)):
-            if self.closed or deadline.spent:
+            if self.closed or moving.spent:
                 break
             if len(self._state.load) != len(pool.rows):  # Forts were found since.
                 self._complete(reduced.costs, self._cost_per_pmu, self._dearest_first)
