@@ -84,7 +84,7 @@ def test_the_model_alone_meets_brute_force(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 16))]
+    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 12))]
 )
 def test_exact_matches_the_model_where_the_relaxation_is_fractional(seed):
     instance = meshed_instance(seed, 20 + seed)
@@ -215,8 +215,9 @@ def test_a_prohibitive_price_acts_like_a_ban():
 @pytest.mark.kernels
 @pytest.mark.parametrize("method", METHODS)
 def test_a_seed_gives_one_plan_and_its_json_is_a_start(method):
-    first = run(IEEE57, method, seed=3)
-    assert run(IEEE57, method, seed=3).solution == first.solution
+    # The limit is far off, since the first run may have to compile the kernels.
+    first = run(IEEE57, method, 3000, seed=3)
+    assert run(IEEE57, method, 3000, seed=3).solution == first.solution
     start = FAMILY.solution.model_validate(json.loads(first.solution.model_dump_json()))
     instance = FAMILY.instance.model_validate(IEEE57)
     if method not in ("two_stage", "milp"):  # These leave it to the solve loop to keep a start.

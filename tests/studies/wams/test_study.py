@@ -171,7 +171,6 @@ def test_a_delay_that_binds_is_met_at_the_least_cost():
     assert binding >= 5
 
 
-@pytest.mark.kernels
 @pytest.mark.parametrize(
     "options",
     [
