@@ -1,6 +1,14 @@
 import os
 import subprocess
 import sys
+from collections import namedtuple
+
+import numba
+import numpy as np
+
+from gridwright.kernels.bare_reference import by_reference
+
+Pair = namedtuple("Pair", "one other")
 
 CALLEE = """
 from gridwright.kernels.jit import inner
@@ -31,3 +39,16 @@ def test_a_cached_kernel_notices_an_edit_to_what_it_imports(tmp_path):
         return subprocess.check_output(command, env=env, text=True).strip()
 
     assert [run(1, 10), run(1, 10), run(2, 10), run(2, 20)] == ["11 0", "11 1", "12 0", "22 0"]
+
+
+def test_a_reference_leaves_the_arrays_alive_in_a_kernel_that_counts_references():
+    @numba.njit
+    def total(pair):
+        pair = by_reference(pair)
+        return pair.one[0] + pair.other[0]
+
+    pair = Pair(np.ones(1), np.ones(1))
+    before = sys.getrefcount(pair.one)
+    assert [total(pair) for _ in range(3)] == [2, 2, 2]
+    after = sys.getrefcount(pair.one)
+    assert after == before

@@ -9,7 +9,7 @@ from gridwright.problems.network.heuristic.crossover import crossover
 from gridwright.problems.network.schema import NetworkInstance
 
 
-def blend(instance, *plans):
+def children_of(instance, *plans):
     """Return the cost and the verdict of each child of two plans, given as `ab cd ...`."""
     sites = Sites(NetworkInstance.model_validate(instance))
     graph = Graph.whole(sites)
@@ -37,9 +37,9 @@ CHEAP_B, CHEAP_E = "oa ab bc cd ce", "oa ob bc cd de"
 
 
 def test_each_plan_gives_the_part_in_which_it_is_cheaper():
-    [(cost, verdict)] = blend(tree(LINKS), CHEAP_E, CHEAP_B)
+    [(cost, verdict)] = children_of(tree(LINKS), CHEAP_E, CHEAP_B)
     assert (cost, verdict.valid, verdict.objective) == (5, True, 5)
 
 
 def test_two_savings_that_are_late_together_are_not_both_taken():
-    assert blend(tree(LINKS, max_delay=4), CHEAP_E, CHEAP_B) == []
+    assert children_of(tree(LINKS, max_delay=4), CHEAP_E, CHEAP_B) == []

@@ -23,7 +23,7 @@ Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 # Just inside the verifier's tolerance, so that another order of summation cannot fail a plan.
-_TOLERATED = 1 + 0.99 * DELAY_TOLERANCE
+LIMIT_FACTOR = 1 + 0.99 * DELAY_TOLERANCE
 # A smaller cost or delay loses its digits, and scaling by it overflows.
 TINY = 1e-290
 
@@ -44,7 +44,7 @@ class Sites:
         self.path_count = instance.faults + 1
         self.node_disjoint = instance.disjoint == "sites" and instance.faults > 0
         self.limit_on_total = instance.delay_limit_on == "cycle" and instance.faults > 0
-        self.limit = math.inf if instance.max_delay is None else instance.max_delay * _TOLERATED
+        self.limit = math.inf if instance.max_delay is None else instance.max_delay * LIMIT_FACTOR
         self.geographic = any(site.lat is not None for site in instance.sites)
         places = [(s.lon, s.lat) if self.geographic else (s.x, s.y) for s in instance.sites]
         self.x, self.y = np.array(places, dtype=np.float64).T

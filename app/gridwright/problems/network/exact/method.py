@@ -24,7 +24,7 @@ def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[Netwo
     if len(sites) > (most := PARAMS.most_sites[instance.links is not None]):
         warning = f"Past {most} sites the cut model is too large, so the bound is the quick one."
         return replace(heuristic.search(sites, run, run.deadline.seconds), warnings=[warning])
-    effort = min(len(sites.terminals) ** 2 * 5e-5, run.deadline.seconds / 10, 1.0)
+    effort = min(len(sites.terminals) ** 2 * 4e-5, run.deadline.seconds / 10, 0.8)
     first = heuristic.search(sites, run, 0.0 if run.start else effort)
     if first.solution is None or first.proved or run.deadline.spent:
         return first
@@ -33,7 +33,7 @@ def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[Netwo
     search.best.tighten(first.bound or 0.0)
     with suppress(Interrupted):
         while not search.is_over:
-            effort = max(1.5 * effort, 0.05)
+            effort = max(1.5 * effort, 0.04)
             search.take_turn(effort)
     return search.best.outcome()
 

@@ -9,7 +9,7 @@ class Params:
 
     most_sites: tuple[int, int] = (2_500, 6_000)
     """Without and with `links`. More gives larger instances a good bound, for more memory."""
-    tree_effort: float = 6.0
+    tree_effort: float = 7.5
     """Seconds in the tree for each in the heuristic. More favours the bound over the plan."""
     wide_gap: float = 0.03
     """Past this gap the heuristic gets more time, since the gap is unlikely to close."""

@@ -51,8 +51,8 @@ class FlowModel:
         flows = values[len(self.graph) :].reshape(len(self.terminals), sites.path_count, -1) > 0.5
         found = {}
         for terminal, own in zip(self.terminals.tolist(), flows, strict=True):
-            lanes = (np.column_stack([self.start[used], self.end[used]]) for used in own)
-            found[terminal] = [path_from(sites, terminal, arcs.tolist()) for arcs in lanes]
+            taken = (np.column_stack([self.start[used], self.end[used]]) for used in own)
+            found[terminal] = [path_from(sites, terminal, arcs.tolist()) for arcs in taken]
         return found
 
     def _incidence(self, rows: Ints, height: int) -> Any:

@@ -141,7 +141,7 @@ def _anneal(design: Design, deadline: Deadline, seconds: float) -> Iterator[floa
     for (temperature, done), shape in zip(schedule, cycle(PARAMS.exchanges)):
         # With few rounds for each site, the damage of a hot start would never be repaired.
         expected = status["rounds"] / done if done > 0 else 0.0
-        damping = np.clip(expected / (PARAMS.rounds_when_hot * terminals), cold / hot, 1.0)
+        damping = min(max(expected / (PARAMS.rounds_when_hot * terminals), cold / hot), 1.0)
         status["site_cost"] = status["best_cost"] / (terminals + 1)
         status["temperature"] = status["site_cost"] * temperature * damping ** (1 - done)
         status["depth"], status["breadth"] = shape

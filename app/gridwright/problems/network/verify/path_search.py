@@ -22,10 +22,10 @@ class _OutOfTime(Exception):
 
 
 class PathSearch:
-    """Decides whether a site has its disjoint paths in time.
+    """Decides whether a site has its disjoint paths within the delay limit.
 
     The disjoint paths of least total delay, a minimum-cost flow, decide everything but a limit on
-    each path. That case is NP-complete, and is left to an enumeration of the paths in time.
+    each path. That case is NP-complete, and is left to an enumeration of paths.
     """
 
     def __init__(self, instance: NetworkInstance, links: PlanLinks) -> None:
@@ -86,17 +86,17 @@ class PathSearch:
         crossed = (step for step in pairwise(fastest) if pair_of(*step) in self._spurs)
         self._shareable = {site}.union(*crossed)
         if not self._limit_on_total:
-            return self._each_in_time(site, self._count, set(), set())
+            return self._each_within_limit(site, self._count, set(), set())
         paths = self._least_total(site, self._count, set(), set())
         return paths if paths and sum(map(self._delay, paths)) <= self._limit else None
 
     def _delay(self, path: Path) -> float:
         return sum(self._around[one][other] for one, other in pairwise(path))
 
-    def _each_in_time(
+    def _each_within_limit(
         self, site: int, count: int, links: set[Pair], relays: set[int]
     ) -> list[Path] | None:
-        """Return `count` disjoint paths in time that avoid the links and relays already taken."""
+        """Return `count` disjoint paths within the limit that avoid these links and relays."""
         paths = self._least_total(site, count, links, relays)
         if paths is None:
             return None
@@ -105,14 +105,14 @@ class PathSearch:
             return paths
         if count == 1 or sum(delays) > count * self._limit:
             return None
-        for path in self._timely_paths(site, links, relays):
+        for path in self._paths_within_limit(site, links, relays):
             taken = {pair_of(*step) for step in pairwise(path)} - self._spurs
             passed = set(path[:-1]) - self._shareable if self._node_disjoint else set()
-            if others := self._each_in_time(site, count - 1, links | taken, relays | passed):
+            if others := self._each_within_limit(site, count - 1, links | taken, relays | passed):
                 return [path, *others]
         return None
 
-    def _timely_paths(self, site: int, links: set[Pair], relays: set[int]) -> Iterator[Path]:
+    def _paths_within_limit(self, site: int, links: set[Pair], relays: set[int]) -> Iterator[Path]:
         def steps(start: int) -> Iterator[tuple[int, float]]:
             return iter(sorted(self._around[start].items(), key=lambda s: s[1] + self._least[s[0]]))
 
@@ -144,7 +144,7 @@ class PathSearch:
             self._check_time()
             if not self._augment(site, flow, potential, links, relays):
                 return None
-        return [self._peel(site, flow) for _ in range(count)]
+        return [self._extract_path(site, flow) for _ in range(count)]
 
     def _residual(
         self, node: int, flow: Flow, links: set[Pair], relays: set[int]
@@ -192,7 +192,7 @@ class PathSearch:
             node = before
         return True
 
-    def _peel(self, site: int, flow: Flow) -> Path:
+    def _extract_path(self, site: int, flow: Flow) -> Path:
         """Take one path out of a flow, without its loops or a link used both ways."""
         path = {site: None}
         while not self._is_centre[site]:
