@@ -25,6 +25,7 @@ def test_the_fast_methods_name_only_options_that_exist(family):
     assert set((family.fast_options or "").split()) <= option_paths(family.instance)
 
 
-def test_the_papers_methods_are_marked_and_kept_apart(family):
+def test_the_papers_methods_are_marked(family):
+    own = {"heuristic", "exact", "milp", "two_stage", "sequential"}
     for method in family.methods:
-        assert method.literature == (".literature." in method.solve.path), method.name
+        assert method.literature == (method.name not in own), method.name

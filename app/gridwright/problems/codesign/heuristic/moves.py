@@ -172,11 +172,13 @@ def drop_redundant(rows: Incidence, state: State, order: Positions) -> None:
 def complete(
     graph: Graph, costs: Costs, rows: Incidence, state: State, unit: float, order: Positions
 ) -> None:
-    """Make any forest and PMUs one tree that meets the rows; drop redundant PMUs in `order`."""
+    """Make any forest and PMUs one tree that meets the rows; drop redundant PMUs in `order`.
+
+    The rows' loads must be up to date.
+    """
     bus, status = state.bus, state.status[0]
     status.move, status.search = status.move + 1, status.search + 1
     status.log_size, status.main_root, status.joining = 0, -1, -1
-    drop_redundant(rows, state, order[:0])
     for v in range(len(bus)):
         log_bus(state, v)
         if bus[v].up == ABSENT and (bus[v].pmu or bus[v].terminal):

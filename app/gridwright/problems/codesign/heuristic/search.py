@@ -96,6 +96,7 @@ class LocalSearch(Incumbent[Plan, CodesignSolution]):
 
     def _complete(self, costs: Costs, unit: float, order: Positions) -> None:
         self._state = self._state._replace(load=np.zeros(len(self._pool.rows), dtype=np.int64))
+        moves.drop_redundant(self._pool.incidence, self._state, order[:0])  # Counts the loads.
         moves.complete(self.reduced.graph, costs, self._pool.incidence, self._state, unit, order)
 
     def _pmus(self) -> Flags:
