@@ -124,7 +124,7 @@ def test_the_master_is_chosen_by_rule_and_the_other_candidates_stand_out():
     assert chosen("a.dss", "b.dss") == ("b", "top.dss, a.dss")
     assert chosen("a.dss") == ("a", "")  # Through top.dss, of which it is a part.
     assert chosen("master.dss", "b.dss", master="B.DSS") == ("b", "")
-    with pytest.raises(InvalidInput, match=r"master: `lost\.dss` names 0 of the files"):
+    with pytest.raises(InvalidInput, match=r"master: `lost\.dss` is not among the files"):
         chosen("b.dss", master="lost.dss")
     with pytest.raises(InvalidInput, match="master: names an OpenDSS script"):
         read_grid_files([sample("feeder.m")], master="feeder.m")
@@ -202,6 +202,38 @@ def test_a_line_is_rated_only_if_the_script_rates_it(line, amps):
         New Line.L bus1=c bus2=d {line} units=km"""
     rating = amps and 3**0.5 * 20 * amps / 1000
     has(Reading(ending_with(commands)).branches["line.l"], rating_mva=rating)
+
+
+def test_a_copied_line_has_the_rating_and_unit_of_its_code():
+    commands = """New LineCode.K r1=1 normamps=400 units=kft
+        New Line.L bus1=c bus2=d linecode=K length=2
+        New Line.M like=L bus1=d bus2=e"""
+    has(Reading(ending_with(commands)).branches["line.m"], rating_mva=8 * 3**0.5, length_km=0.6096)
+
+
+def test_a_batch_gives_values_only_to_the_elements_that_it_reaches():
+    commands = """New Line.X1 bus1=c bus2=d
+        New Line.Y1 bus1=d bus2=e
+        BatchEdit Line.^x normamps=400 faultrate=0.5 repair=3
+        New Line.X2 bus1=e bus2=f"""
+    branches = Reading(ending_with(commands)).branches
+    has(branches["line.x1"], rating_mva=8 * 3**0.5, failures_per_year=0.1, repair_h=3)
+    for other in ("line.y1", "line.x2"):
+        has(branches[other], rating_mva=None, failures_per_year=None, repair_h=None)
+
+
+@pytest.mark.parametrize(
+    ("change", "mw"),
+    [("", 0.9), ("LoadShape.S.useactual=no", 0.1), ("BatchEdit LoadShape..* useactual=no", 0.1)],
+)
+def test_a_shape_gives_the_load_only_while_it_holds_actual_values(change, mw):
+    shape = "New LoadShape.S npts=2 mult=[700 900] useactual=yes"
+    feeder = Reading(ending_with(f"{shape}\n{change}\nLoad.One.daily=S"))
+    has(feeder.buses["b"], load_mw=mw)
+
+
+def test_a_batch_that_would_need_the_values_of_shapes_is_refused():
+    assert "on each load shape" in refusal(ending_with("BatchEdit LoadShape..* useactual=yes"))
 
 
 def test_customers_and_failures_are_read_only_where_the_script_gives_them():

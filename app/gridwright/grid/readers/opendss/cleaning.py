@@ -42,11 +42,17 @@ class CleanScript:
         self.notes: list[tuple[str, str]] = []
         self._scripts, self._within = scripts, list[File]()
         self._place = self._active = ""
+        self._batches: list[tuple[str, dict[str, str]]] = []  # Each one's pattern and changes.
+        self._earlier_batches: dict[str, int] = {}
         self._follow(master)
 
     def given_for(self, element: str) -> dict[str, str]:
         """Return what the script sets on an element or in a batch, not the engine's defaults."""
-        return self.given[f"{element.partition('.')[0]}.*"] | self.given[element]
+        (kind, _, name), given = element.partition("."), dict(self.given[element])
+        for pattern, changes in self._batches[self._earlier_batches.get(element, 0) :]:
+            if pattern.startswith(f"{kind}.") and re.search(pattern.partition(".")[2], name):
+                given |= changes
+        return given
 
     def _follow(self, file: File) -> None:
         self._within.append(self._scripts.use(file))
@@ -118,11 +124,12 @@ class CleanScript:
         element, kind = self._active, self._active.partition(".")[0]
         is_circuit = verb == "new" and target.lower().startswith("circuit.")
         changes = self._spelled_out(kind, [("bus1", "sourcebus")] * is_circuit + changes)
-        given = self.given[f"{kind}.*" if verb == "batchedit" else element]
+        given = {} if verb == "batchedit" else self.given[element]
+        self._batches += [(element, given)] if verb == "batchedit" else []
         for name, value in changes:
             given |= self.given[f"{kind}.{value}"] if name == "like" else {name: value}
-        if kind in _SHAPES:  # A snapshot reads a shape only if it gives the load's own kW.
-            changes = list(given.items()) if given.get("useactual", "")[:1] in ("y", "t") else []
+        if kind in _SHAPES:
+            changes = self._needed_of_shape(given, verb)
         for name in (name[1:] for name, _ in changes if name[0] == "-"):
             if name.endswith("file"):
                 raise fault(self._place, f"`{name}` is not read: give the values in the script")
@@ -130,7 +137,7 @@ class CleanScript:
         if is_circuit:
             self.name, self.places[element], element = target[8:], self._place, target
         elif verb == "new" and element not in self.places:
-            self.places[element] = self._place
+            self.places[element], self._earlier_batches[element] = self._place, len(self._batches)
         elif verb == "new" and self.given["options"].get("allowduplicates", "n")[0] in "yt":
             raise fault(self._place, f"two elements are called {quote(element)}: rename one")
         elif verb != "batchedit":
@@ -138,6 +145,14 @@ class CleanScript:
                 self.notes.append(("Elements defined twice, or edited but not defined", element))
             verb = "edit"
         self._emit(verb, [("", element), *changes])
+
+    def _needed_of_shape(self, given: dict[str, str], verb: str) -> list[Word]:
+        """A snapshot reads a shape's values only if they are the load's own kW."""
+        if given.get("useactual", "")[:1] not in ("y", "t"):
+            return [word for word in given.items() if word[0] == "useactual"]
+        if verb == "batchedit":
+            raise fault(self._place, "give `useactual=yes` on each load shape, not in a batch")
+        return list(given.items())
 
     def _spelled_out(self, kind: str, given: list[Word]) -> list[Word]:
         found, position = [], -1

@@ -62,7 +62,7 @@ class _Reader:
         self._items = self._all("vsource", *NETWORK, "load", *_GENERATORS)
         self._branches = {i.id: i for i in self._items if i.kind in NETWORK and i.is_branch}
         self._switches, self._kv = self._find_switches(), self._find_voltages()
-        self._has_customers = any("numcust" in names for names in script.given.values())
+        self._has_customers = any("numcust" in script.given_for(item.id) for item in self._items)
 
     def read(self) -> Draft:
         draft, engine = self._draft, self._engine
@@ -169,8 +169,9 @@ class _Reader:
             self._draft.warn("Elements cut off from every source have no impedance", item.id)
         fields["local"] = item.kind != "line" or item.text("switch") == "yes"
         if item.kind == "line":
-            amps, code = item.number("normamps"), f"linecode.{item.text('linecode')}"
-            given = self._script.given_for(code) | given
+            amps = item.number("normamps")
+            code = item.text("linecode") or given.get("linecode")  # `like` does not copy its name.
+            given = self._script.given_for(f"linecode.{code}") | given
             stated = amps != _DEFAULT_AMPS or given.keys() & {"normamps", "geometry", "spacing"}
             if kv and amps > 0 and stated:
                 fields["rating_mva"] = kv * amps / 1000 * (len(item.phases) or 3) / ROOT_3

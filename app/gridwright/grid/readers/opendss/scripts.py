@@ -101,7 +101,8 @@ class Scripts:
         found = [file for file in namesakes if f"/{file.path}".lower().endswith(f"/{path}")]
         found = [file for file in namesakes if str(file.path).lower() == path] or found
         if len(found) != 1:
-            raise InvalidInput(f"{quote(name)} names {len(found)} of the files given", ("master",))
+            cause = "fits several files: give its folder too" if found else "is not among the files"
+            raise InvalidInput(f"{quote(name)} {cause}", ("master",))
         return found[0]
 
     def masters(self, scripts: Sequence[File]) -> list[File]:
