@@ -53,6 +53,13 @@ def test_what_is_implausible_comes_first(changes, message):
     assert grid.warnings[0].startswith("IMPORTANT: ")
 
 
+def test_the_lengths_of_a_converted_case_are_placeholders_and_no_wrong_unit():
+    grid = feeder(source={"base_kv": 345}, bus={"base_kv": 345})
+    assert not important(grid)
+    assert "Every line is 1 km long" in grid.warnings[-1]
+    assert not any("1 km" in warning for warning in feeder().warnings)
+
+
 def test_a_published_case_whose_source_is_too_small_says_so():
     assert "above its source's limit" in important(read_grid(matpower_case("case118zh")))
 

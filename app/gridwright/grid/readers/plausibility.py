@@ -20,13 +20,16 @@ LARGEST_LOAD_KA = 10
 OHMS_PER_KM = (0.005, 50)
 # By the linear estimate. No power flow exists past about half of this.
 LARGEST_DROP_PU = 1.0
+_PLACEHOLDERS = "Every line is 1 km long, as in a converted case: give true lengths to price fibre"
 
 
 def reviewed(grid: Grid) -> Grid:
     """Return the grid with a warning, first in its list, for each thing that is implausible."""
     live = grid.live()
     found = [*_lengths(live), *_impedances(live), *_loads(live), *_short_sources(live)]
-    return replace(grid, warnings=tuple(important_first([*map(important, found), *grid.warnings])))
+    notes = [_PLACEHOLDERS] if _has_placeholder_lengths(live) else []
+    warnings = important_first([*map(important, found), *grid.warnings, *notes])
+    return replace(grid, warnings=tuple(warnings))
 
 
 def _lengths(grid: Grid) -> list[str]:
@@ -55,15 +58,32 @@ def _base_kv(grid: Grid) -> Floats:
     return np.where(np.isin(grid.buses.base_kv, (0, 1)), np.nan, grid.buses.base_kv)
 
 
-def _impedances(grid: Grid) -> list[str]:
+def _measured_lines(grid: Grid) -> Flags:
+    return (_impedance_pu(grid) > 0) & (grid.branches.length_km > 0) & ~grid.branches.transformer
+
+
+def _typical_ohms_per_km(grid: Grid) -> float:
     branches = grid.branches
     ohms = _impedance_pu(grid) * _base_kv(grid)[branches.from_bus] ** 2 / grid.base_mva
-    lines = (ohms > 0) & (branches.length_km > 0) & ~branches.transformer
-    typical = np.median(ohms[lines] / branches.length_km[lines]) if lines.any() else 1
-    if OHMS_PER_KM[0] < typical < OHMS_PER_KM[1]:
+    lines = _measured_lines(grid) & (ohms > 0)
+    return float(np.median(ohms[lines] / branches.length_km[lines])) if lines.any() else 1.0
+
+
+def _has_placeholder_lengths(grid: Grid) -> bool:
+    """pandapower's converted cases put a whole line's impedance, sound in per unit, on 1 km."""
+    lines = _measured_lines(grid)
+    if _typical_ohms_per_km(grid) < 5 or (grid.branches.length_km[lines] != 1).any():
+        return False
+    return bool(np.median(_impedance_pu(grid)[lines]) * 100 / grid.base_mva < 0.5)
+
+
+def _impedances(grid: Grid) -> list[str]:
+    typical = _typical_ohms_per_km(grid)
+    if OHMS_PER_KM[0] < typical < OHMS_PER_KM[1] or _has_placeholder_lengths(grid):
         return []
+    rounded = float(f"{typical:.2g}")
     return [
-        f"Check the units of the impedances and lengths: the lines typically have {typical:.2g} "
+        f"Check the units of the impedances and lengths: the lines typically have {rounded:g} "
         "ohms per km, where real ones have about 0.1 to 2"
     ]
 
