@@ -112,6 +112,11 @@ def test_an_impedance_may_be_given_per_length_in_sequence_or_by_phase():
     has(model.branches["line3"], r_pu=0.5 * 2 * 1.5 / 4, phases="ac")
 
 
+def test_a_current_limit_carries_a_third_of_the_power_on_one_phase():
+    wire = ("ACLineSegmentPhase", "wire", {"ACLineSegment": "#_line1", "phase": "#Kind.B"})
+    has(Reading(extended(wire)).branches["line1"], phases="b", rating_mva=20 * 0.3 / 3**0.5)
+
+
 def test_a_line_with_no_impedance_stands_out():
     model = Reading(extended(BY_LENGTH))
     has(model.branches["line3"], r_pu=None)

@@ -225,6 +225,15 @@ def test_a_power_is_read_only_in_a_unit_that_is_stated_or_warned_of():
         ("Normally open", "closed", {"closed": True}),
         ("Status", "N.C.", {"closed": True}),
         ("Status", "NO", {"closed": False}),
+        ("Status", "N.O.", {"closed": False}),
+        ("Normal status", "0", {"closed": False}),
+        ("Is open", "1", {"closed": False}),
+        ("Position", "Open", {"closed": False}),
+        ("Reconductored", "no", {"closed": True}),
+        ("Failure rate (1/yr)", "0.2", {"failures_per_year": 0.2}),
+        ("Failure rate (1/km/yr),length_km", "0.2,3", {"failures_per_year": 0.6}),
+        ("Phases,Ampacity (A)", "b,100", {"rating_mva": 11 / 3**0.5}),
+        ("Phases,R (ohm),X (ohm)", "ab,1.21,2.42", {"r_pu": 0.015, "x_pu": 0.03}),
         ("Status", "normally open", {"closed": False}),
     ],
 )
@@ -285,6 +294,62 @@ def test_a_switch_between_two_buses_is_a_branch_of_its_own():
     has(grid.branches["tie"], closed=False, switchable=True)
     has(grid.switches["tie"], branch="tie", at=None, kind="recloser")
     has(grid.branches["a"], switchable=True)
+    assert "IMPORTANT" not in grid.warnings
+
+
+def test_a_switch_that_names_its_branch_is_on_it_even_beside_from_and_to():
+    text = "id,line,from,to,closed\nQ,a,2,3,no\ntie,,2,4,no\n"
+    grid = Reading(*STATION, ("switches.csv", text))
+    assert list(grid.branches) == ["t", "a", "b", "tie"]
+    has(grid.switches["Q"], branch="a")
+    has(grid.branches["a"], closed=False)
+    has(grid.branches["tie"], closed=False, switchable=True)
+
+
+def test_a_switch_with_the_two_buses_of_a_line_stands_out():
+    grid = Reading(*STATION, ("switches.csv", "id,from,to,closed\nQ,3,2,no\n"))
+    assert re.match(r"IMPORTANT: .* column `branch`.*: Q\n", grid.warnings)
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "second", "field"),
+    [
+        ("Normal State", "Closed", "Open", "closed"),
+        ("Stellung", "NC", "NO", "closed"),
+        ("Remote", "Remote", "Manual", "remote"),
+        ("Operation", "SCADA", "local", "remote"),
+    ],
+)
+def test_a_switchs_state_and_control_are_told_by_their_words(heading, first, second, field):
+    text = f"id,branch,{heading}\nQ1,a,{first}\nQ2,b,{second}\n"
+    switches = Reading(*STATION, ("switches.csv", text)).switches
+    assert [switch[field] for switch in switches.values()] == [True, False]
+
+
+@pytest.mark.parametrize(("heading", "cell"), [("Summer", "open"), ("Open in summer", "1")])
+def test_a_second_column_of_states_stands_out(heading, cell):
+    grid = Reading(*STATION, ("switches.csv", f"id,branch,state,{heading}\nQ,a,closed,{cell}\n"))
+    assert re.match(f"IMPORTANT: switches.csv: .*: {heading}\n", grid.warnings)
+
+
+def test_a_table_of_devices_on_sections():
+    grid = Reading(*STATION, ("switches.csv", "Device ID,Section,Device type\nR7,a,Recloser\n"))
+    has(grid.switches["R7"], branch="a", kind="recloser")
+
+
+def test_an_empty_table_of_switches_stands_out():
+    grid = Reading(*STATION, ("switches.csv", "id,branch\n"))
+    has(grid.branches["a"], switchable=False)
+    assert grid.warnings.startswith("IMPORTANT: A table of switches has no rows")
+
+
+def test_a_table_named_after_a_kind_of_switch_gives_that_kind():
+    files = [(f"{kind}s.csv", f"id,line\n{kind},a\n") for kind in ("breaker", "fuse", "recloser")]
+    grid = Reading(*STATION, *files, ("isolators.csv", "maker,price\nAcme,3\n"))
+    assert {name: switch["kind"] for name, switch in grid.switches.items()} == {
+        kind: kind for kind in ("breaker", "fuse", "recloser")
+    }
+    assert "not read: isolators.csv" in grid.warnings
 
 
 @pytest.mark.parametrize(

@@ -103,6 +103,15 @@ class Table:
     def heading(self, name: str) -> str:
         return self.simple[self.columns[name][0]] if name in self else ""
 
+    def words(self, position: int) -> set[str]:
+        """Return the distinct values of a column, simplified, without the blanks."""
+        cells = {cells[position] for _, cells in self._data if position < len(cells)}
+        return {simplify(cell) for cell in cells if cell.lower() not in BLANKS}
+
+    def unread(self) -> list[int]:
+        used = {position for position, _ in self.columns.values()}
+        return [at for at, heading in enumerate(self.headings) if heading and at not in used]
+
     def require(self, what: str, *needed: str) -> None:
         if not all(name in self for name in needed):
             found = quote(", ".join(self.headings)) if self.headings else "empty"
@@ -125,7 +134,7 @@ class Table:
     def warnings(self, unread: bool = True) -> list[str]:
         """Say what was skipped or assumed. Call this after the rows have been read."""
         used = {position for position, _ in self.columns.values()}
-        ignored = [h[:40] for at, h in enumerate(self.headings) if unread and h and at not in used]
+        ignored = [self.headings[at][:40] for at in self.unread() if unread]
         bare = [self.headings[at] for at in sorted(used) if _BARE_POWERS.fullmatch(self.simple[at])]
         place = self.sheet.place
         return [

@@ -74,7 +74,8 @@ class _Reader:
         ]
         if thing.kind in _LINES:
             sets += model.referring("OperationalLimitSet", "Equipment", thing)
-        factors = {"CurrentLimit": ROOT_3 * kv / 1000, "ApparentPowerLimit": 1.0}
+        share = len(phases(model, thing)) / 3 if thing.kind in _LINES else 1.0
+        factors = {"CurrentLimit": ROOT_3 * kv / 1000 * share, "ApparentPowerLimit": 1.0}
         limits = [
             limit.number("value", limit.number("normalValue", 0)) * factor
             for limit_set in sets

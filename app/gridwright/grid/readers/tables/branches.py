@@ -10,7 +10,7 @@ from gridwright.grid.readers.draft import Draft, Fields, ratio, series
 from gridwright.grid.readers.files import fault, quote
 from gridwright.grid.readers.table import Row, Table, simplify
 from gridwright.grid.readers.tables import pypsa, switches
-from gridwright.grid.readers.tables.roles import lists_switches
+from gridwright.grid.readers.tables.roles import switch_kind_of
 from gridwright.grid.readers.units import KM_PER, ROOT_3, straight_km_per_length, susceptance
 
 HERTZ = 50.0
@@ -29,11 +29,13 @@ class BranchReader:
     def add_table(self, table: Table, rows: Iterable[Row], transformers: bool) -> None:
         _settle_columns(table, transformers)
         _require_one_impedance_unit(table)
+        switches.find_state_column(self._draft, table)
         draft, earlier, own = self._draft, self._ids.copy(), set()
         ends = [(row, self._find_bus(row, "from"), self._find_bus(row, "to")) for row in rows]
         if table.heading("length_km") in ("length", "len", "distance", "linelength"):
             table.columns["length_km"] = (table.columns["length_km"][0], self._km(table, ends))
-        are_switches = lists_switches(table.sheet)
+        if are_switches := switch_kind_of(table.sheet):
+            switches.find_remote_column(table)
         for row, start, end in ends:
             name = row.label("id") if row.text("id") else str(len(draft.branches))
             if name in own and "name" not in table.heading("id"):
@@ -64,17 +66,21 @@ class BranchReader:
             "tap": row.number("tap", 0) or 1.0,
             "shift_deg": row.number("shift_deg", 0),
         }
-        if row.given("phases"):
-            fields["phases"] = self._phases(row)
+        fields["phases"] = self._phases(row)
         if row.given("rating_ka"):
             kv = self._draft.base_kv(start, row.place)
-            fields["rating_mva"] = ROOT_3 * kv * row.number("rating_ka")
+            fields["rating_mva"] = ROOT_3 * kv * row.number("rating_ka") * self._share(row)
+        if row.given("failures_per_km_year"):
+            km = row.number("length_km")
+            fields["failures_per_year"] = row.number("failures_per_km_year") * km
         fields |= {name: row.number(name) for name in _NUMBERS if row.given(name)}
         if "s_nom_opt" in row.table:
             fields["rating_mva"] = pypsa.nominal(row, "rating_mva", "s_nom")
         return fields
 
     def _phases(self, row: Row) -> str:
+        if not row.given("phases"):
+            return "abc"
         text = simplify(row.text("phases")).removesuffix("n")
         if re.fullmatch("(l[123]){1,3}", text):
             text = text.translate(str.maketrans("123", "abc", "l"))
@@ -84,6 +90,10 @@ class BranchReader:
             message = "Phases that are not some of `abc` were taken as all three"
             self._draft.warn(message, quote(row.text("phases")))
         return "abc"
+
+    def _share(self, row: Row) -> float:
+        """A line of n phases carries a balanced load on n conductors instead of three."""
+        return len(set(self._phases(row))) / 3
 
     def _transforms(self, row: Row, start: str, end: str) -> bool:
         """Tell a transformer among the lines, where no column does, by its ratio or voltages."""
@@ -116,7 +126,7 @@ class BranchReader:
         return {} if is_pypsa else shunt | {f"{n}_pu": row.number(n, math.nan) for n in "rx"}
 
     def _base_ohms(self, row: Row, bus: str) -> float:
-        return self._draft.base_kv(bus, row.place) ** 2 / self._draft.base_mva
+        return self._draft.base_kv(bus, row.place) ** 2 / self._draft.base_mva * self._share(row)
 
     def _from_length(self, row: Row, bus: str, parallel: float) -> Fields:
         km, base = row.number("length_km"), self._base_ohms(row, bus)
@@ -167,7 +177,7 @@ def _settle_columns(table: Table, transformers: bool) -> None:
         del table.columns["repair_h"]
     if transformers:
         table.columns.pop("transformer", None)
-    if not lists_switches(table.sheet):
+    if not switch_kind_of(table.sheet):
         for name in ("kind", "remote", "locked"):
             table.columns.pop(name, None)
     elif "type" in table:

@@ -17,6 +17,12 @@ _OHM_PER_KM = {
 }
 _LENGTH = KM_PER | {"mile": KM_PER["mi"], "miles": KM_PER["mi"], "feet": KM_PER["ft"]}
 _LENGTH |= {"metres": 1e-3, "meters": 1e-3, "kilometres": 1.0, "kilometers": 1.0, "": 1.0}
+_PER_YEAR = {f"{per}{year}": 1.0 for per in ("per", "1", "f", "") for year in ("year", "yr")}
+_PER_KM_YEAR = {
+    f"{per}{unit}": 1.0
+    for per in ("per", "1", "f", "")
+    for unit in ("kmyear", "kmyr", "kmperyear", "yearkm", "yrkm")
+}
 _PLANE = {"": 1.0, "km": 1.0, "m": 1e-3}
 _BUS = "busid bus busi busnumber busnum busno nodeid node"
 _LOAD = "pd demand pload loadp peakload activeload activepower"
@@ -75,15 +81,17 @@ BRANCHES: Layout = {
     "id": names("id uid branchid lineid branch line name branchname linename"),
     "name": names("name branchname linename label"),
     "in_service": names("inservice active enabled"),
-    "closed": names("closed status brstatus state normallyclosed"),
-    "open": names("open normallyopen"),
+    "closed": names("closed status brstatus state normallyclosed isclosed")
+    | names("switchstatus switchstate normalstatus normalstate"),
+    "open": names("open normallyopen normalopen isopen"),
     "switchable": names("switchable switch hasswitch"),
-    "kind": names("kind switchtype"),
+    "kind": names("kind switchtype devicetype"),
     "remote": names("remote remotecontrol remotecontrolled scada"),
     "locked": names("locked"),
     "transformer": names("transformer istransformer"),
     "phases": names("phases phase phasing"),
-    "failures_per_year": names("failuresperyear failuresyear failuresyr permoutrate"),
+    "failures_per_year": names("failures failurerate", _PER_YEAR) | names("permoutrate"),
+    "failures_per_km_year": names("failures failurerate", _PER_KM_YEAR),
     "repair_h": names("repair repairtime mttr", {"h": 1.0, "hr": 1.0, "hours": 1.0})
     | names("duration"),
     "r_pu": names("rpu resistancepu"),
@@ -136,10 +144,10 @@ SHUNTS: Layout = {
     "in_service": names(_STATUS),
 }
 SWITCHES: Layout = {
-    "branch": names("branch branchid line lineid element"),
+    "branch": names("branch branchid line lineid element section sectionid"),
     "at": names(f"at atbus {_BUS} end side"),
-    "id": names("id switchid switch name switchname"),
+    "id": names("id switchid switch deviceid device name switchname"),
     "name": names("name switchname label"),
-    "kind": names("kind type switchtype"),
+    "kind": names("kind type switchtype devicetype"),
     **{name: BRANCHES[name] for name in ("closed", "open", "remote", "locked")},
 }

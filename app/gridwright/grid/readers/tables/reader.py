@@ -14,7 +14,7 @@ from gridwright.grid.readers.table import Layout, Row, Table, label, simplify
 from gridwright.grid.readers.tables import layouts, pypsa
 from gridwright.grid.readers.tables.branches import BranchReader
 from gridwright.grid.readers.tables.roles import sort_sheets
-from gridwright.grid.readers.tables.switches import add_switches
+from gridwright.grid.readers.tables.switches import add_switches, warn_of_bypassed
 
 _SLACK = ("3", "ref", "slack", "swing", "reference", "source")
 _GENERATING = ("2", "pv", "gen", "generator")
@@ -172,6 +172,7 @@ class _Reader:
                 table.require("the `from` and `to` buses", "from", "to")
                 reader.add_table(table, self._on_ac(table, "from", "to"), role == "transformers")
         pypsa.settle_planned_buses(self._draft)
+        warn_of_bypassed(self._draft)
         for table in self._tables("switches", layouts.SWITCHES):
             add_switches(self._draft, table, self._find_bus)
 

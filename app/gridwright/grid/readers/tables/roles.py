@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 from gridwright.grid.readers.files import fault
 from gridwright.grid.readers.sheets import Sheet
@@ -18,7 +19,11 @@ _TITLES = {
     "links": "links link dcbranch dcline dclines hvdc converters processes",
     "transformers": "transformers transformer trafo trafos",
     "branches": "branches branch lines line edges",
-    "switches": "switches switch breakers",
+    "switches": "switches switch",
+    "breaker": "breakers",
+    "recloser": "reclosers",
+    "fuse": "fuses",
+    "disconnector": "disconnectors isolators",
     "generators": "generators generator gens gen generation",
     "sources": "sources extgrid",
     "stores": "storageunits stores storage batteries",
@@ -26,6 +31,7 @@ _TITLES = {
     "buses": "buses bus busses nodes node busbars",
     "loads": "loads load demand demands",
 }
+_SWITCH_KINDS = ("breaker", "recloser", "fuse", "disconnector")
 _ROLES = {title: role for role, titles in _TITLES.items() for title in titles.split()}
 # PyPSA names a time series as in `generators-p_max_pu`.
 _SERIES_TITLE = re.compile(r"[a-z_]+s-([pqsv]\d?(_\w+)?|mu_\w+|status|\w+_(cost|price))")
@@ -40,7 +46,10 @@ def sort_sheets(sheets: Sequence[Sheet]) -> dict[str, list[Sheet]]:
     """Return the sheets by role: one of `_TITLES`, a time series' name, or `other`."""
     found: dict[str, list[Sheet]] = defaultdict(list)
     for sheet in sheets:
-        found[_role(sheet)].append(sheet)
+        role = _role(sheet)
+        parts = _split_switches(sheet) if role == "branches" and switch_kind_of(sheet) else None
+        for part_role, part in parts or [(role, sheet)]:
+            found[part_role].append(part)
     named_buses = bool(found["buses"])
     for sheet in found.pop("", []):
         generators = Table(sheet, layouts.GENERATORS)
@@ -58,8 +67,25 @@ def sort_sheets(sheets: Sequence[Sheet]) -> dict[str, list[Sheet]]:
     return found
 
 
-def lists_switches(sheet: Sheet) -> bool:
-    return _role_by_title(sheet) == "switches"
+def switch_kind_of(sheet: Sheet) -> str | None:
+    """Return the default `kind` of a sheet that is named as one of switches."""
+    role = _role_by_title(sheet)
+    return role if role in _SWITCH_KINDS else "load_break" if role == "switches" else None
+
+
+def _split_switches(sheet: Sheet) -> list[tuple[str, Sheet]]:
+    """Part the switches that name their branch from those that only stand between two buses."""
+    table = Table(sheet, layouts.SWITCHES)
+    if "id" not in table:  # Then a column `branch` holds the switch's own id.
+        return []
+    rows = list(table)
+    mounted = {row.line for row in rows if row.given("branch")}
+    apart = {row.line for row in rows} - mounted
+    return [
+        (role, replace(sheet, rows=[row for row in sheet.rows if row[0] not in others]))
+        for role, own, others in (("switches", mounted, apart), ("branches", apart, mounted))
+        if own
+    ]
 
 
 def _role(sheet: Sheet) -> str:
@@ -73,6 +99,8 @@ def _role(sheet: Sheet) -> str:
         return role if role in ("links", "transformers") else "branches"
     if role == "stores" and "bus" not in Table(sheet, layouts.GENERATORS):
         return "other"
+    if role in _SWITCH_KINDS:
+        return "switches" if "branch" in Table(sheet, layouts.SWITCHES) else "other"
     return role
 
 
