@@ -25,7 +25,7 @@ class RedisOptions(BaseModel):
     db: int = Field(default=0, ge=0)
     username: str | None = None
     password: str | None = Field(default=None, repr=False)
-    socket_timeout: float = Field(default=2, gt=0, le=86_400)
+    socket_timeout: float = Field(default=3, gt=0, le=86_400)
     socket_connect_timeout: float = Field(default=2, gt=0, le=86_400)
     socket_keepalive: bool = True
     health_check_interval: int = Field(default=5, ge=0)

@@ -1,10 +1,8 @@
 """Redis as operators run it: behind one address, far away, with TLS, and with options."""
 
 import shutil
-import signal
 import subprocess
-import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import httpx
 import pytest
@@ -126,19 +124,30 @@ def test_options_in_the_url_hold_and_celerys_own_variables_do_not(tmp_path):
             assert (other.client.dbsize(), len(other.client.client_list())) == (0, 1)
 
 
-def test_requests_wait_out_a_stall(tmp_path):
+def test_requests_wait_out_a_stall_of_two_seconds(tmp_path):
     service = Service(tmp_path, distributed=True)
-    # Room for a loaded machine; it is the number of connections that is tested.
-    service.set_environment(GRIDWRIGHT_REDIS_URL=f"{service.redis.url}?socket_timeout=10")
+    service.redis.command += ["--enable-debug-command", "local"]
     tiny = QUICK | {"instance": {"grid": "ieee14"}}
     limits = httpx.Limits(max_connections=None)
     client = httpx.Client(base_url=service.url, timeout=120, limits=limits, trust_env=False)
     with service, client, ThreadPoolExecutor(300) as threads:
-        service.redis.process.send_signal(signal.SIGSTOP)
         posts = [threads.submit(client.post, SOLVE, json=tiny) for _ in range(300)]
-        time.sleep(2)
-        service.redis.process.send_signal(signal.SIGCONT)
+        eventually(lambda: any(post.done() for post in posts))  # Commands are on their way.
+        service.redis.client.execute_command("DEBUG SLEEP 2.1")
         assert {post.result().json().get("detail") for post in posts} == {None}
+
+
+def test_a_request_waits_for_a_connection_for_as_long_as_redis_answers(tmp_path):
+    with RedisServer(tmp_path) as server, ThreadPoolExecutor(1) as thread:
+        store = RedisStore(f"{server.url}?max_connections=1&socket_timeout=1")
+        with store.client() as client, client.pipeline() as busy:
+            busy.watch("a")  # Keeps the only connection.
+            waiting = thread.submit(store.now)
+            for _ in range(25):
+                busy.time()
+                assert not wait([waiting], 0.1).done
+            with pytest.raises(Unavailable, match="too slow"):
+                waiting.result()
 
 
 def test_tls_checks_the_certificate_for_the_store_and_the_broker(tmp_path):

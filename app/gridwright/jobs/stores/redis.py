@@ -9,7 +9,7 @@ import redis
 from gridwright.core.errors import Unavailable
 from gridwright.jobs.model import Job, Payload, State, StoredGrid, Upload
 from gridwright.jobs.stores.base import ROOM_BYTES, Change, digest_of, takes_turn, tallies
-from gridwright.jobs.stores.redis_connection import open_client
+from gridwright.jobs.stores.redis_connection import NO_CONNECTION, open_client
 from gridwright.jobs.stores.redis_layout import REMOVE, bring_up_to_date, indexes, key
 from gridwright.redis_url import parse_redis_url
 
@@ -236,7 +236,7 @@ def _explain(error: redis.RedisError) -> str:
     cause = str(error).rpartition("caused error: ")[2][:200]
     if "maxmemory" in cause:
         return "Redis is full: remove jobs or grids, or raise its `maxmemory`"
-    if cause.startswith("No connection available"):
+    if cause.startswith(NO_CONNECTION):
         cause = "it is too slow to answer all the requests that wait for it"
     return f"Redis cannot be used: {cause}"
 

@@ -1,5 +1,6 @@
 """Connections to Redis that follow a failover and bear a slow link, for the store and Celery."""
 
+import time
 from typing import Any, ClassVar
 
 import redis
@@ -12,6 +13,9 @@ from gridwright.redis_url import RedisAddress
 _PIECE_BYTES = 1 << 18
 # How much can be on its way when the last byte has been sent, and how slowly it may travel.
 _BUFFERED_BYTES, _SLOWEST_BYTES_PER_SECOND = 32 << 20, 2 << 20
+NO_CONNECTION = "No connection available"
+"""How redis-py says that the wait for a free connection has timed out."""
+_LONGEST_WAIT_SECONDS = 20.0
 
 
 class Connection(redis.Connection):
@@ -20,6 +24,8 @@ class Connection(redis.Connection):
     A demoted primary keeps its connections open, so a pool would use them for ever.
     """
 
+    answered_at: ClassVar[float] = 0.0
+    """When any connection of this process last had an answer."""
     _demotions: ClassVar[int] = 0
     _demotions_seen = 0
     _sock: Any
@@ -33,10 +39,12 @@ class Connection(redis.Connection):
 
     def read_response(self, *arguments: Any, **named: Any) -> Any:
         try:
-            return super().read_response(*arguments, **named)
+            answer = super().read_response(*arguments, **named)
         except ReadOnlyError:
             Connection._demotions += 1
             raise
+        Connection.answered_at = time.monotonic()
+        return answer
 
     def send_packed_command(self, command: Any, check_health: bool = True) -> None:
         """Send in pieces: the timeout applies to each, so it measures silence and not size."""
@@ -58,9 +66,23 @@ class TlsConnection(Connection, redis.SSLConnection):
     pass
 
 
+class _Pool(redis.BlockingConnectionPool):
+    def get_connection(self, *arguments: Any, **named: Any) -> Any:
+        """Wait again while Redis answers others: working off a crowd is no outage."""
+        give_up_at = time.monotonic() + _LONGEST_WAIT_SECONDS
+        while True:
+            began = time.monotonic()
+            try:
+                return super().get_connection(*arguments, **named)  # type: ignore[no-untyped-call]
+            except redis.ConnectionError as error:
+                crowded = str(error).startswith(NO_CONNECTION) and Connection.answered_at > began
+                if not crowded or time.monotonic() > give_up_at:
+                    raise
+
+
 def open_client(address: RedisAddress) -> Any:
     """Return a client whose callers wait for a free connection, and hear of an outage at once."""
-    pool = redis.BlockingConnectionPool(  # type: ignore[no-untyped-call]
+    pool = _Pool(  # type: ignore[no-untyped-call]
         max_connections=address.max_connections,
         timeout=1.5 * address.socket_timeout,  # Outlasts any stall that the sockets bear.
         connection_class=TlsConnection if address.tls else Connection,
