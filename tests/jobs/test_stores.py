@@ -152,5 +152,7 @@ def test_a_store_of_a_later_format_is_refused(store, server, tmp_path):
         server.client.set("gridwright:format", later)
     else:
         sqlite3.connect(tmp_path / FILE_NAME).execute(f"PRAGMA user_version = {later}")
+    if not server:
+        store.check()  # A process that is still running must not lower the format again.
     with pytest.raises(GridwrightError, match=f"has format {later}"):
         (RedisStore(server.url) if server else SqliteStore(tmp_path)).now()

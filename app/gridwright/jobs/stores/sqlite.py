@@ -13,7 +13,6 @@ from typing import Any
 from gridwright.core.errors import Unavailable
 from gridwright.jobs.model import Job, Payload, State, StoredGrid, Upload
 from gridwright.jobs.stores.base import (
-    FORMAT_VERSION,
     ROOM_BYTES,
     Change,
     digest_of,
@@ -55,7 +54,9 @@ class SqliteStore:
                 raise Unavailable("The disk that holds GRIDWRIGHT_DATA_DIR is full")
         if not self._writer.locked():  # A probe must not wait behind a large upload.
             with self._transaction() as database:
-                database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")  # Writes one page.
+                # Writes one page, and keeps the format even if a later release has raised it.
+                (found,) = database.execute("PRAGMA user_version").fetchone()
+                database.execute(f"PRAGMA user_version = {found}")
 
     def maintain(self) -> None:
         """Give the space of removed jobs and grids back to the file system."""
