@@ -1,5 +1,6 @@
 """One key, or one client that stalls or leaves, cannot hold up the others."""
 
+import gzip
 import json
 import socket
 import time
@@ -144,3 +145,31 @@ def test_large_bodies_wait_for_room_within_their_keys_share(service):
             time.sleep(0.05)
         assert "GRIDWRIGHT_MAX_BODIES_MB" in waiting.result().json()["detail"]
     assert service.client.post(SOLVE, content=large, headers=ANN).status_code == 200
+
+
+@pytest.mark.parametrize("form", ["gzip", "chunked"])
+def test_a_body_of_unknown_size_takes_only_the_room_that_it_needs(service, form):
+    def send(size):
+        body = json.dumps(SMALL).encode().ljust(size)
+        content = gzip.compress(body) if form == "gzip" else iter([body])
+        headers = ANN | {"Content-Encoding": "gzip" if form == "gzip" else "identity"}
+        return service.client.post(SOLVE, content=content, headers=headers).status_code
+
+    with ThreadPoolExecutor(4) as threads:
+        # Together they outgrow the room, and none may wait for the others to give up.
+        assert set(threads.map(send, [3_000_000] * 4)) == {200}
+        path, check = slow_verification()
+        with post(service, path, json.dumps(check).encode().ljust(500_000)):
+            eventually(lambda: busy_children(service), what="the check that holds its room")
+            assert send(300_000) == 200
+    eventually(lambda: not busy_children(service), 10, "the check to stop")
+
+
+def test_only_one_body_of_a_key_overflows_the_room(service):
+    path, check = slow_verification()
+    large, more = gzip.compress(json.dumps(check).encode().ljust(3_000_000)), "Content-Encoding"
+    with post(service, path, large, more=f"{more}: gzip\r\n"):
+        eventually(lambda: busy_children(service), what="the check that holds its room")
+        answer = service.client.post(path, content=large, headers=ANN | {more: "gzip"})
+        assert "GRIDWRIGHT_MAX_BODIES_MB" in answer.json()["detail"]
+    eventually(lambda: not busy_children(service), 10, "the check to stop")

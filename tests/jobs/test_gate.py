@@ -13,11 +13,10 @@ ANN, BOB, CY = Caller("ann"), Caller("bob"), Caller("cy")
 
 def test_one_owner_holds_at_most_its_share_and_all_at_most_the_room():
     gate = Gate(room=10, share=6, wait_s=0, waiting_for="room")
-    first = gate.enter(ANN, 6)
-    assert gate.enter_at_once(ANN) is None
-    with gate.enter(BOB, 4), pytest.raises(Busy, match="for room"):
-        gate.enter(CY)
-    gate.shrink(first, 2)
+    gate.enter(ANN, 2)
+    assert gate.enter_at_once(ANN, 5) is None
+    with gate.enter(BOB, 6), pytest.raises(Busy, match="for room"):
+        gate.enter(CY, 3)
     with gate.enter(ANN, 4), gate.enter(BOB, 4):
         assert gate.enter_at_once(CY) is None
 

@@ -12,7 +12,7 @@ from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
 
 from gridwright.api.access import SameSiteOnly
-from gridwright.api.bodies import body_gate
+from gridwright.api.bodies import BodyRoom
 from gridwright.api.errors import Problem, add_error_handlers
 from gridwright.api.following import Following
 from gridwright.api.metrics import Metrics
@@ -36,7 +36,7 @@ def create_app(service: JobService) -> FastAPI:
     app.state.service = service
     app.state.metrics = Metrics(service)
     app.state.following = Following(service)
-    app.state.body_gate = body_gate(service.settings)
+    app.state.body_room = BodyRoom(service.settings)
     app.add_middleware(SameSiteOnly, settings=service.settings)
     app.add_middleware(Observer)
     add_error_handlers(app)

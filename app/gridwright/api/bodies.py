@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import sys
 import time
 import zlib
 from collections.abc import AsyncIterator
@@ -13,7 +14,7 @@ from fastapi import Depends, HTTPException, Request
 from gridwright.api.access import Owner, Service
 from gridwright.api.client import in_own_thread
 from gridwright.core.errors import TooLarge
-from gridwright.jobs.gate import Caller, Gate
+from gridwright.jobs.gate import Caller, Gate, Place
 from gridwright.settings import MEGABYTE, Settings
 
 BODY_ERRORS = (400, 408, 413, 415, 429)
@@ -24,16 +25,36 @@ SLOWEST_BYTES_PER_SECOND = 10_000
 _GZIP_PIECE = 4096
 
 
-def body_gate(settings: Settings) -> Gate:
-    room = int(settings.max_bodies_mb * MEGABYTE)
-    waiting_for = "other large requests to end (GRIDWRIGHT_MAX_BODIES_MB)"
-    return Gate(room, room // settings.least_sharers, settings.max_wait_s, waiting_for)
+class BodyRoom:
+    """Bounds the memory of the bodies that are held at once."""
+
+    def __init__(self, settings: Settings) -> None:
+        room, sharers = int(settings.max_bodies_mb * MEGABYTE), settings.least_sharers
+        waiting_for = "other large requests to end (GRIDWRIGHT_MAX_BODIES_MB)"
+        self._bytes = Gate(room, room // sharers, settings.max_wait_s, waiting_for)
+        self._overflow = Gate(sharers, 1, settings.max_wait_s, waiting_for)
+        # The largest bodies pass one at a time, and leave some room for modest ones.
+        self._most = self._bytes.share * 3 // 4
+
+    async def take(
+        self, caller: Caller, held: int, needed: int, *, final: bool
+    ) -> tuple[Place, int]:
+        """Return more room for a body that holds `held` bytes, and the size that it may reach.
+
+        A gzip or chunked body's size is not `final`, so it takes room as it grows. Such bodies
+        could wait for each other's room for ever; instead, they overflow it one at a time.
+        """
+        if final:
+            return await in_own_thread(self._bytes.enter, caller, min(needed, self._most)), needed
+        size = needed * 5 // 4
+        if size <= self._most and (place := self._bytes.enter_at_once(caller, size - held)):
+            return place, size
+        return await in_own_thread(self._overflow.enter, caller), sys.maxsize
 
 
 async def _body(request: Request, service: Service, owner: Owner) -> AsyncIterator[bytes]:
     """Give the body, and hold its room until the request has been answered."""
     settings = service.settings
-    limit = int(settings.max_body_mb * MEGABYTE)
     encoding = request.headers.get("content-encoding", "identity").lower()
     if encoding not in ("identity", "gzip"):
         raise HTTPException(415, "The only supported Content-Encoding is gzip")
@@ -42,19 +63,16 @@ async def _body(request: Request, service: Service, owner: Owner) -> AsyncIterat
     chunks = _arriving(request, settings)
     if encoding == "gzip":
         chunks, declared = _inflated(chunks), 0
-    gate: Gate = request.app.state.body_gate
-    with ExitStack() as room:
-        body, place = io.BytesIO(), None
+    room: BodyRoom = request.app.state.body_room
+    with ExitStack() as places:
+        body, held = io.BytesIO(), 0
         async for chunk in chunks:
             body.write(chunk)
             _check_size(body.tell(), settings)
-            if place is None and body.tell() > SMALL_BYTES:
-                # The largest bodies pass one at a time, and leave some room for modest ones.
-                size = min(declared or limit, gate.share * 3 // 4)
-                place = await in_own_thread(gate.enter, Caller(owner), size)
-                room.enter_context(place)
-        if place:
-            gate.shrink(place, body.tell())
+            if body.tell() > max(held, SMALL_BYTES):
+                needed = declared or body.tell()
+                place, held = await room.take(Caller(owner), held, needed, final=bool(declared))
+                places.enter_context(place)
         yield body.getvalue()
 
 

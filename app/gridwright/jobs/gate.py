@@ -72,20 +72,12 @@ class Gate:
             raise
         return place
 
-    def enter_at_once(self, caller: Caller) -> Place | None:
-        place = self._join((caller.owner, None), 1)
+    def enter_at_once(self, caller: Caller, size: int = 1) -> Place | None:
+        place = self._join((caller.owner, None), size)
         if place.granted.is_set():
             return place
         self.leave(place)
         return None
-
-    def shrink(self, place: Place, size: int) -> None:
-        """Give back the room that a granted place has turned out not to need."""
-        with self._lock:
-            spare = max(0, place.size - size)
-            self._held[place.group] -= spare
-            place.size -= spare
-            self._admit()
 
     def leave(self, place: Place) -> None:
         with self._lock:
