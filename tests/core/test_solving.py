@@ -169,7 +169,8 @@ def test_a_plan_that_is_slow_to_check_is_never_lost():
     def after(limit, **options):
         return solve(family, Toy(), "heuristic", Deadline(limit), start=Pick(number=6), **options)
 
-    assert after(1, resumed=True).objective == 6
+    assert after(1, stored=Pick(number=5)).objective == 5
+    assert after(200, stored=Pick(number=8)).objective == 6
     assert after(200).objective == 6
     assert after(1).objective == 7
     assert "could not be verified in time" in after(1).warnings[0]

@@ -24,6 +24,7 @@ OPENING_SHARE = 0.3
 VERIFYING = "verifying"
 ABOUT_START = "`start` "
 """How a warning about the start begins."""
+START_UNDECIDED = f"{ABOUT_START}could not be verified in time, so it was not used"
 
 
 def default_time_limit(family: Family[Any, Any], method: str) -> float:
@@ -39,7 +40,7 @@ def solve(
     *,
     seed: int = 0,
     start: S | None = None,
-    resumed: bool = False,
+    stored: S | None = None,
     known_bound: float | None = None,
     cores: int = 1,
     on_result: Callable[[Result[S]], None] | None = None,
@@ -47,17 +48,19 @@ def solve(
 ) -> Result[S]:
     """Solve an instance that `family.admit` has let through. The plan is never worse than `start`.
 
-    `resumed` says that `start` is the stored plan of an earlier run of the same solve, and
-    `known_bound` carries that run's bound over. `on_result` gets each better verified plan and
-    bound, from another thread.
+    `stored` and `known_bound` are the plan and the bound of an earlier run of the same solve.
+    `on_result` gets each better verified plan and bound, from another thread.
     """
     deadline = deadline or Deadline(default_time_limit(family, method))
     ledger = Ledger(family, instance, list(family.check(instance)))
     ledger.add_bound(known_bound)
     progress = on_progress or (lambda *_: None)
+    if stored is not None:
+        progress(VERIFYING, None)
+        deadline = _enter_stored(ledger, stored, deadline)
     if start is not None:
         progress(VERIFYING, None)
-        deadline = _enter_start(ledger, start, deadline, resumed=resumed)
+        _enter_start(ledger, start, deadline)
     publish = (lambda: on_result(ledger.result(deadline.elapsed))) if on_result else None
 
     def run_stage(stage: Method[I, S], allowed: Deadline, *, only_plans: bool) -> Outcome[S]:
@@ -97,19 +100,24 @@ def solve(
     return result
 
 
-def _enter_start(ledger: Ledger[I, S], start: S, deadline: Deadline, *, resumed: bool) -> Deadline:
-    """Verify the start, and return the deadline of the search that follows."""
-    # A stored plan has passed this check before. It must not be lost for want of time, and the
-    # second check does not count against the limit.
-    seconds = max(VERIFY_SECONDS, START_SHARE * deadline.remaining)
-    check = Deadline() if resumed else Deadline(seconds)
+def _enter_stored(ledger: Ledger[I, S], stored: S, deadline: Deadline) -> Deadline:
+    """Verify a stored plan again, and return the deadline of the search that follows."""
+    # It must not be lost for want of time, so this check has no limit and does not count.
+    check = Deadline()
+    verdict = ledger.judge(stored, check)
+    if not verdict.valid:  # An earlier release may have had a laxer verifier.
+        ledger.warnings.append(f"The stored plan was not used: {verdict.objections()}")
+    return deadline.plus(check.elapsed)
+
+
+def _enter_start(ledger: Ledger[I, S], start: S, deadline: Deadline) -> None:
+    check = Deadline(max(VERIFY_SECONDS, START_SHARE * deadline.remaining))
     try:
         verdict = ledger.judge(start, check)
     except InvalidInput as error:
         raise error.under("start") from None
     if verdict.valid is None:
-        ledger.warnings.append(f"{ABOUT_START}could not be verified in time, so it was not used")
+        ledger.warnings.append(START_UNDECIDED)
     elif not verdict.valid:
         why = verdict.objections()
         ledger.warnings.append(f"{ABOUT_START}is not a valid plan, so it was not used: {why}")
-    return deadline.plus(check.elapsed) if resumed else deadline

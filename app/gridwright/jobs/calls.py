@@ -38,6 +38,12 @@ class Calls:
 
     def run(self, caller: Caller, function: Callable[..., Value], *arguments: Any) -> Value:
         """Return `function(*arguments)`, within the limits of one request."""
+        return self.run_fetching(caller, function, lambda: arguments)
+
+    def run_fetching(
+        self, caller: Caller, function: Callable[..., Value], fetch: Callable[[], tuple[Any, ...]]
+    ) -> Value:
+        """Like `run`, for arguments from the store: a call that waits holds no copy of them."""
         with ExitStack() as lane:
 
             def change_lane() -> None:
@@ -48,17 +54,17 @@ class Calls:
 
             lane.enter_context(self._quick.enter(caller, kind=function))
             try:
-                return self._in_child(caller, function, arguments, change_lane)
+                return self._in_child(caller, function, fetch, change_lane)
             except _SlowLaneFull:
                 pass
         with self._slow.enter(caller):
-            return self._in_child(caller, function, arguments, None)
+            return self._in_child(caller, function, fetch, None)
 
     def _in_child(
         self,
         caller: Caller,
         function: Callable[..., Value],
-        arguments: tuple[Any, ...],
+        fetch: Callable[[], tuple[Any, ...]],
         when_slow: Callable[[], None] | None,
     ) -> Value:
         deadline = time.monotonic() + self._seconds
@@ -72,7 +78,7 @@ class Calls:
 
         with self._pool.borrow(None, check) as child:
             slow_at, slow_cpu = time.monotonic() + QUICK_SECONDS, 0.0
-            child.begin(function, *arguments)
+            child.begin(function, *fetch())
             try:
                 while (message := child.receive(TICK_SECONDS)) is None:
                     check()

@@ -10,7 +10,7 @@ from typing import Any
 from gridwright.core.deadline import Watchdog
 from gridwright.core.errors import GridwrightError, Unavailable
 from gridwright.core.family import AUTO
-from gridwright.core.solving import ABOUT_START, HEURISTIC_SECONDS, VERIFYING
+from gridwright.core.solving import ABOUT_START, HEURISTIC_SECONDS, START_UNDECIDED, VERIFYING
 from gridwright.jobs import tasks, transitions
 from gridwright.jobs.model import Job, Payload, Progress, ResultHead, State
 from gridwright.jobs.sandbox.child import RETURNED
@@ -21,6 +21,7 @@ from gridwright.settings import Settings
 
 HEARTBEAT_SECONDS = 1.0
 RETRY_SECONDS = 0.5
+START_PUT_OFF = f"{ABOUT_START}is slow to verify, so it is left to the queued stage"
 
 _log = logging.getLogger(__name__)
 
@@ -85,6 +86,7 @@ class _Attempt:
         self._unwanted = unwanted
         self._opening = inline and job.method == AUTO
         self._result = job.result
+        self._about_start: list[str] = []
         self._unsaved_solution: bytes | None = None
         self._step = tasks.Step("starting", None)
         self._changed = self._has_verified = False
@@ -123,7 +125,11 @@ class _Attempt:
             seconds = job.time_limit_s  # The lost attempts left no plan, so start afresh.
         bound = job.result.bound if job.result else None
         cores = self._runner.settings.solver_cores
-        return tasks.Stage(job.problem, method, seconds, cores, payload, solution, bound)
+        earlier = job.result.warnings if job.result else []
+        use_start = solution is None or START_PUT_OFF in earlier
+        if not use_start:
+            self._about_start = [text for text in earlier if text.startswith(ABOUT_START)]
+        return tasks.Stage(job.problem, method, seconds, cores, payload, solution, bound, use_start)
 
     def _wait_for_child(self) -> None:
         self._heartbeat()
@@ -158,10 +164,10 @@ class _Attempt:
             self._step = news
             return
         self._has_verified = news.result.objective is not None
-        # A later run goes on from the stored plan, so only the first one has seen `start`.
-        earlier = self._job.result.warnings if self._job.result else []
-        of_start = [text for text in earlier if text.startswith(ABOUT_START)]
-        warnings = list(dict.fromkeys([*of_start, *news.result.warnings]))
+        warnings = [*self._about_start, *news.result.warnings]
+        if self._opening and not news.result.settled and self._spent < self._job.time_limit_s:
+            # The queued stage has the job's whole limit, and so more time for this check.
+            warnings = [START_PUT_OFF if text == START_UNDECIDED else text for text in warnings]
         seconds = self._job.spent_s + news.result.seconds
         self._result = news.result.model_copy(update={"warnings": warnings, "seconds": seconds})
         self._unsaved_solution = news.solution or self._unsaved_solution

@@ -6,10 +6,10 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from gridwright.core.deadline import CANCEL_SECONDS
-from gridwright.core.errors import Unavailable
+from gridwright.core.errors import InvalidInput, Unavailable
 from gridwright.core.family import AUTO
 from gridwright.jobs import bodies, idempotency, tasks, transitions
 from gridwright.jobs.calls import Calls
@@ -115,8 +115,7 @@ class JobService:
             created_at=now,
             queued_at=now,
         )
-        payload = accepted.payload
-        added = self._run_inline(caller, job, payload) if inline else self._enqueue(job, payload)
+        added = self._run_inline(caller, job, accepted) if inline else self._enqueue(job, accepted)
         stored = self.job(owner, job_id)
         if not added:
             idempotency.check_repeat(stored.fingerprint, fingerprint)
@@ -164,27 +163,39 @@ class JobService:
             return self.calls.run(caller, task, problem, body, self._limits, {})
         except tasks.GridWanted as wanted:
             grid_id = str(wanted)
-        found = self.store.grid(caller.owner, grid_id)
-        uploads = {grid_id: found and found[1]}
-        return self.calls.run(caller, task, problem, body, self._limits, uploads)
+
+        def with_grid() -> tuple[Any, ...]:
+            found = self.store.grid(caller.owner, grid_id)
+            return problem, body, self._limits, {grid_id: found and found[1]}
+
+        return self.calls.run_fetching(caller, task, with_grid)
+
+    def _payload(self, owner: str, accepted: tasks.Accepted) -> Payload:
+        """Fetch an upload's grid only as its job is stored, so that no waiting request holds it."""
+        if accepted.upload is None:
+            return accepted.payload
+        if (found := self.store.grid(owner, accepted.upload)) is None:
+            raise InvalidInput("this upload has just been removed", ("instance", "grid"))
+        return Payload(accepted.payload.request, found[1])
 
     def _check_queue(self, owner: str) -> None:
         share = max(1, self.settings.max_queue // self.settings.key_count)
         if self.store.count("queued", owner) >= share:
             raise Busy(f"Your share of the queue is full: {share} jobs (GRIDWRIGHT_MAX_QUEUE)")
 
-    def _enqueue(self, job: Job, payload: Payload) -> bool:
-        added = self.store.add(job, payload)
+    def _enqueue(self, job: Job, accepted: tasks.Accepted) -> bool:
+        added = self.store.add(job, self._payload(job.owner, accepted))
         if added:
             _log.info("job queued", extra={"job": job.id, "problem": job.problem})
         return added
 
-    def _run_inline(self, caller: Caller, job: Job, payload: Payload) -> bool:
+    def _run_inline(self, caller: Caller, job: Job, accepted: tasks.Accepted) -> bool:
         def unwanted() -> bool:
             """A client that sent an idempotency key can come back for its job."""
             return caller.gone.is_set() and job.fingerprint is None
 
         with self._counted_inline(job.owner), self._inline_gate.enter(caller):
+            payload = self._payload(job.owner, accepted)
             claimed = transitions.claim(self.settings.lease_s)(job, self.store.now())
             assert claimed
             added = self.store.add(claimed, payload)

@@ -47,6 +47,8 @@ class Accepted:
     method: str
     time_limit_s: float
     payload: Payload
+    upload: str | None
+    """The id of the upload whose grid is still to be put in the payload."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class Stage:
     payload: Payload
     solution: bytes | None
     bound: float | None
+    use_start: bool
+    """False once an earlier run has dealt with the request's `start`."""
 
 
 @dataclass(frozen=True)
@@ -84,16 +88,16 @@ def accept(problem: str, body: bytes, limits: Limits, uploads: Uploads) -> Accep
     if asked and seconds > limits.max_time_limit_s:
         message = f"at most {limits.max_time_limit_s:g} (GRIDWRIGHT_MAX_TIME_LIMIT_S)"
         raise InvalidInput(message, ("time_limit_s",))
-    packed = None
+    packed = upload = None
     if (grid := getattr(request.instance, "grid", None)) is not None:
         given = data["instance"]["grid"]
-        if isinstance(given, str):
-            packed = uploads.get(given)
-        else:
+        if not isinstance(given, str):
             del data["instance"]["grid"]
-        packed = packed or pack_grid(grid)
+        elif uploads.get(given):
+            upload = given
+        packed = None if upload else pack_grid(grid)
     seconds = min(seconds, limits.max_time_limit_s)
-    return Accepted(request.method, seconds, Payload(to_json(data), packed))
+    return Accepted(request.method, seconds, Payload(to_json(data), packed), upload)
 
 
 def verify(problem: str, body: bytes, limits: Limits, uploads: Uploads) -> bytes:
@@ -107,9 +111,9 @@ def solve(line: Line, stage: Stage) -> Plan:
     allowed = Deadline(stage.seconds, line.cancelled.is_set)
     family = find_family(stage.problem)
     request = _reopen(stage.problem, stage.payload)
-    start = request.start
+    stored = None
     if stage.solution:
-        start = family.solution.model_validate_json(stage.solution, context={"stored": True})
+        stored = family.solution.model_validate_json(stage.solution, context={"stored": True})
     last_solution: object = None
     last_step, last_step_at = "", 0.0
 
@@ -131,8 +135,8 @@ def solve(line: Line, stage: Stage) -> Plan:
         stage.method,
         allowed.part(),
         seed=request.seed,
-        start=start,
-        resumed=stage.solution is not None,
+        start=request.start if stage.use_start else None,
+        stored=stored,
         known_bound=stage.bound,
         cores=stage.cores,
         on_result=lambda result: line.report(as_plan(result)),
@@ -150,7 +154,9 @@ def export_job(form: str, job: Job, payload: Payload, solution: bytes | None) ->
     return export(form, family, _reopen(job.problem, payload).instance, result, job.method)
 
 
-def view_job(job: Job, payload: Payload, solution: bytes) -> bytes:
+def view_job(job: Job, payload: Payload, solution: bytes | None) -> bytes:
+    if solution is None:
+        raise InvalidInput("The job has no plan to show")
     family = find_family(job.problem)
     instance = _reopen(job.problem, payload).instance
     return to_json(drawn_view(family, instance, family.solution.model_validate_json(solution)))

@@ -81,15 +81,18 @@ def list_grids(service: Service, owner: Owner) -> GridList:
 
 
 @router.get("/grids/{id}", tags=["grids"], response_model=WholeGrid, responses=documented(404, 429))
-async def get_grid(service: Service, client: Client, id: str) -> Response:
+async def get_grid(service: Service, owner: Owner, client: Client, id: str) -> Response:
     """One grid, in the inline form."""
+
+    def fetch() -> tuple[StoredGrid, bytes]:
+        if (found := service.store.grid(owner, id)) is None:
+            raise NotFound(NO_SUCH_GRID)
+        return found
 
     def as_json(caller: Caller) -> bytes:
         if id in EXAMPLE_NAMES:
             return service.calls.run(caller, tasks.grid_as_json, _examples(service.calls)[id], None)
-        if (found := service.store.grid(caller.owner, id)) is None:
-            raise NotFound(NO_SUCH_GRID)
-        return service.calls.run(caller, tasks.grid_as_json, *found)
+        return service.calls.run_fetching(caller, tasks.grid_as_json, fetch)
 
     return json_response(await client.run(as_json))
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import AsyncIterator
 from contextlib import aclosing
+from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Header, Query, Request, Response
@@ -15,7 +16,7 @@ from gridwright.api.client import Client, in_own_thread
 from gridwright.api.errors import documented
 from gridwright.api.following import Following
 from gridwright.api.job_json import Job, job_response, json_response, public
-from gridwright.core.errors import GridwrightError, InvalidInput
+from gridwright.core.errors import GridwrightError
 from gridwright.core.result import Status
 from gridwright.core.schema import Schema
 from gridwright.core.view import View
@@ -139,8 +140,12 @@ async def export_job(
     format: Literal["csv", "geojson", "svg", "html"] = "csv",
 ) -> Response:
     """The plan as a table, a map layer, a picture or a one-file report."""
-    job, payload, solution = await run_in_threadpool(service.whole_job, owner, id)
-    made = await client.run(service.calls.run, tasks.export_job, format, job, payload, solution)
+    job = await run_in_threadpool(service.job, owner, id)
+    made = await client.run(
+        service.calls.run_fetching,
+        tasks.export_job,
+        lambda: (format, *service.whole_job(owner, id)),
+    )
     headers = {
         "Content-Disposition": f'attachment; filename="{job.problem}-{job.id}{made.suffix}"',
         "Content-Security-Policy": EXPORT_POLICY,
@@ -151,11 +156,8 @@ async def export_job(
 @router.get("/{id}/view", response_model=View, responses=documented(404, 413, 429))
 async def view_job(service: Service, owner: Owner, client: Client, id: str) -> Response:
     """The plan laid out for drawing, as the page shows it."""
-    job, payload, solution = await run_in_threadpool(service.whole_job, owner, id)
-    if solution is None:
-        raise InvalidInput("The job has no plan to show")
-    view = await client.run(service.calls.run, tasks.view_job, job, payload, solution)
-    return json_response(view)
+    fetch = partial(service.whole_job, owner, id)
+    return json_response(await client.run(service.calls.run_fetching, tasks.view_job, fetch))
 
 
 @router.get("/{id}/request", response_model=dict[str, object], responses=documented(404))
