@@ -1,5 +1,6 @@
 """Simulated annealing over the covering rows known so far. Violated forts join them on the way."""
 
+import math
 from itertools import chain, count
 
 import numpy as np
@@ -62,10 +63,11 @@ class LocalSearch(Incumbent[Plan, CodesignSolution]):
         reduced, pool, before = self.reduced, self._pool, self.plan
         step = int(np.clip(work / PARAMS.slices, *PARAMS.slice_work))
         done = count(step / work, step / work)
-        # The last slice only descends, and the cooling leaves time for it.
-        cooling = cool(hot, PARAMS.cold, deadline.part(share=0.9), lambda: next(done) / 0.95)
-        for temperature, _ in chain(cooling, [(0.0, 1.0)]):
-            if self.closed or deadline.spent:
+        # The last twentieth of the work only descends. It needs time, and so does the last repair.
+        moving = deadline.part(share=0.88)
+        cooling = cool(hot, PARAMS.cold, moving.part(share=0.92), lambda: next(done) / 0.95)
+        for temperature, _ in chain(cooling, [(0.0, 1.0)] * math.ceil(0.05 * work / step)):
+            if self.closed or moving.spent:
                 break
             if len(self._state.load) != len(pool.rows):  # Forts were found since.
                 self._complete(reduced.costs, self._cost_per_pmu, self._dearest_first)
@@ -94,6 +96,7 @@ class LocalSearch(Incumbent[Plan, CodesignSolution]):
 
     def _complete(self, costs: Costs, unit: float, order: Positions) -> None:
         self._state = self._state._replace(load=np.zeros(len(self._pool.rows), dtype=np.int64))
+        moves.drop_redundant(self._pool.incidence, self._state, order[:0])  # Counts the loads.
         moves.complete(self.reduced.graph, costs, self._pool.incidence, self._state, unit, order)
 
     def _pmus(self) -> Flags:
