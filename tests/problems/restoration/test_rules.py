@@ -94,6 +94,13 @@ def test_a_faulted_tie_is_opened_at_its_live_end_too():
     assert "still live" in complaint(data | {"shed_healthy": True}, "", "-Ab@A")
 
 
+def test_a_source_that_no_switch_parts_from_the_fault_is_lost_with_a_warning():
+    grid = equipped(draw("A-b b.E", SOURCES, {"b": 1}), "Ab@b bE@b")
+    verdict = judged({"grid": grid, "faults": {"branches": ["Ab"]}}, "bE")
+    assert (verdict.valid, verdict.analysis.isolated) == (True, ["A"])
+    assert "from source A, so that source must be switched off" in verdict.warnings[0]
+
+
 def test_a_locked_switch_widens_the_zone_and_cannot_move():
     assert judged(feeder(locked=["cd@c"]), "Ab dE").analysis.isolated == ["c"]
     assert "cd@c is locked" in complaint(feeder(locked=["cd@c"]), "Ab dE", ORDER)

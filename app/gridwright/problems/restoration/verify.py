@@ -1,7 +1,10 @@
 """Judges a restoration by the definition: a partition that keeps the faults dead."""
 
+import numpy as np
+
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import name_some
+from gridwright.core.notices import important
 from gridwright.core.result import Verdict
 from gridwright.domains.radial.verify.faults import Zone
 from gridwright.domains.radial.verify.network import Network
@@ -27,6 +30,14 @@ def verify(
         verdict.valid = False
         verdict.violations.append(
             f"Without `shed_healthy` these buses must stay supplied: {name_some(shed)}"
+        )
+    inside = map(network.bus_id, np.flatnonzero(zone.dead & ~np.isnan(network.capacity)).tolist())
+    if network.equipped and (lost := sorted(set(inside) - set(instance.faults.buses))):
+        verdict.warnings.append(
+            important(
+                f"No switch in the grid parts the fault from source {name_some(lost)}, so that "
+                "source must be switched off from beyond the grid before the first step"
+            )
         )
     analysis = RestorationAnalysis.model_construct(
         **dict(verdict.analysis or ()),
