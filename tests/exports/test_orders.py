@@ -86,8 +86,8 @@ def test_steps_show_their_purpose_switches_and_power_flow_and_what_keeps_load_da
     view = plan.view()
     steps = table(view, "Switching steps")
     assert (steps["purpose"][0], steps["purpose"][-1]) == ("trip", "transfer")
-    assert steps["switches"][0] == f"breaker {FORMULA} (cb) at bus s"
-    assert "load-break ab1 at bus <b>A</b> (a)" in steps["switches"][1]
+    assert steps["switches"][0] == f"{FORMULA} (cb), breaker at bus s"
+    assert "ab1, load-break at <b>A</b> (bus a)" in steps["switches"][1]
     assert steps["max_loading_pct"][-1] == pytest.approx(100 / 1.5, rel=0.01)
     [limit] = table(view, "What keeps load dark")["limited_by"]
     assert "ct" in limit

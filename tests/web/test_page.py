@@ -107,7 +107,7 @@ def test_an_order_shows_its_claims_and_goes_back_to_opendss(page):
     page.get_by_label("Branches", exact=True).fill("line.weak")
     solve(page)
     expect(page.locator("#claims .not_checked")).to_contain_text("voltages")
-    expect(page.locator("#tables tbody tr").first).to_contain_text("breaker relay.out at bus head")
+    expect(page.locator("#tables tbody tr").first).to_contain_text("relay.out, breaker at bus head")
     for button, suffix, text in (
         ("Switches", ".switches.csv", "line.tie,,open,closed"),
         ("OpenDSS", ".dss", "enable line.tie"),

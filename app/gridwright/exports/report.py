@@ -23,6 +23,7 @@ from gridwright.grid.summary import summarise
 PLAN_ROWS_SHOWN = 30_000
 ROWS_SHOWN = 1000
 ITEMS_SHOWN = 30
+LONGEST_UNWRAPPED = 30
 
 
 def write_html(subject: Subject) -> str:
@@ -31,7 +32,8 @@ def write_html(subject: Subject) -> str:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(show=show, percent=percent, numeric=_is_numeric, rows=_rows)
+    environment.filters.update(show=show, percent=percent, rows=_rows)
+    environment.filters.update(numeric=_is_numeric, wordy=_is_wordy)
     template = (files("gridwright.exports") / "report.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
         title=view.title if view else heading(subject.family.name),
@@ -52,6 +54,10 @@ def write_html(subject: Subject) -> str:
 
 def _is_numeric(column: Column) -> bool:
     return any(type(value) in (int, float) for value in column.values)
+
+
+def _is_wordy(column: Column) -> bool:
+    return any(isinstance(value, str) and len(value) > LONGEST_UNWRAPPED for value in column.values)
 
 
 def _rows(columns: list[Column], limit: int) -> Iterator[tuple[str, ...]]:

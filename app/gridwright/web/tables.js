@@ -5,6 +5,7 @@ import { pager, span } from "./pager.js";
 import { show } from "./wording.js";
 
 const PAGE = 100;
+const LONGEST_UNWRAPPED = 30;
 const SIBLINGS = {
   ArrowDown: "nextElementSibling",
   ArrowUp: "previousElementSibling",
@@ -13,6 +14,11 @@ const SIBLINGS = {
 };
 
 const lengthOf = (table) => table.columns[0]?.values.length ?? 0;
+
+function classOf(values) {
+  if (values.some((value) => typeof value === "number")) return "number";
+  return values.some((value) => value?.length > LONGEST_UNWRAPPED) && "wordy";
+}
 
 export class Tables {
   #host;
@@ -44,7 +50,7 @@ export class Tables {
   }
 
   #paged({ columns, highlight }) {
-    const classes = columns.map(({ values }) => values.some((value) => typeof value === "number") && "number");
+    const classes = columns.map(({ values }) => classOf(values));
     const head = el("tr", {}, columns.map(({ label }, at) => el("th", { scope: "col", class: classes[at] }, label)));
     const body = el("tbody", { onkeydown: moveBy("ArrowUp", "ArrowDown") });
     const box = el("div", { class: "rows" }, el("table", {}, el("thead", {}, head), body));

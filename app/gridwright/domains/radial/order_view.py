@@ -46,10 +46,12 @@ def switches_in_words(grid: Grid, moves: Sequence[Move]) -> list[str | None]:
     """Return for each step its switches' names and where they stand; None if it lists none."""
 
     def in_words(move: Move) -> str:
-        text = f"{(move.kind or '').replace('_', '-')} {_named(move.switch, move.name)}"
+        kind = (move.kind or "").replace("_", "-")
+        text = f"{_named(move.switch, move.name, move.switch)}, {kind}"
         if move.at is None:
             return text
-        return f"{text} at bus {_named(move.at, grid.buses.name[grid.bus_index[move.at]])}"
+        name = grid.buses.name[grid.bus_index[move.at]]
+        return f"{text} at {_named(move.at, name, f'bus {move.at}')}"
 
     return [
         "; ".join(in_words(move) for move in own if move.kind) or None
@@ -57,8 +59,8 @@ def switches_in_words(grid: Grid, moves: Sequence[Move]) -> list[str | None]:
     ]
 
 
-def _named(label: str, name: str | None) -> str:
-    return f"{name} ({label})" if name and name != label else label
+def _named(id: str, name: str | None, label: str) -> str:
+    return f"{name} ({label})" if name and name != id else label
 
 
 class Order:
@@ -85,8 +87,8 @@ class Order:
             step=range(1, len(steps) + 1),
             purpose=[step.purpose for step in steps],
             action=[step.action for step in steps],
-            branch=[step.branch for step in steps],
             switches=self._switches,
+            branch=[step.branch for step in steps],
             **branch_ends(self._feeders.grid, self._rows),
             served_mw=[step.served_mw for step in steps],
             **flow_columns([step.power_flow for step in steps]),

@@ -50,13 +50,13 @@ def describe(instance: ResilienceInstance, solution: ResilienceSolution) -> View
     listed = columns(
         faults=[_faults(case) for case in cases],
         lost_mw=[case.lost_mw for case in cases],
-        served_mw=[case.served_mw for case in cases],
-        restored_mw=[case.restored_mw for case in cases],
-        operations=[case.operations for case in cases],
         status=[case.status for case in cases],
         **flow_columns([case.power_flow for case in cases]),
         limited_by=["; ".join(map(limit_in_words, case.limited_by)) or None for case in cases],
         reason=[_reason(case) for case in cases],
+        served_mw=[case.served_mw for case in cases],
+        restored_mw=[case.restored_mw for case in cases],
+        operations=[case.operations for case in cases],
         steps=[", ".join(map(_step, case.steps or [])) for case in cases],
     )
     highlight = [row if row < CASES_HIGHLIGHTED else -1 for row in range(len(cases))]
@@ -67,6 +67,8 @@ def describe(instance: ResilienceInstance, solution: ResilienceSolution) -> View
         Fact(label=f"Mean loss{at_most}", value=solution.mean_lost_mw, unit="MW"),
         Fact(label=f"Worst loss{at_most}", value=solution.worst_lost_mw, unit="MW"),
     ]
+    if unproved := sum(case.status == "feasible" for case in cases):
+        facts.append(Fact(label="Cases whose load is not proved", value=unproved))
     if solution.undecided_cases:
         facts.append(Fact(label="Undecided, counted as all lost", value=solution.undecided_cases))
     if solution.pending_cases:
