@@ -41,6 +41,8 @@ def random_instance(seed, *, faults=False, electrical=False):
         branch = {"id": f"b{row}", "from": f"n{start}", "to": f"n{end}"}
         branch["closed"] = rng.random() < closed_share[row >= tree]
         branch["switchable"] = not (solid and rng.random() < 0.35)
+        # Parallel units are left to the tests on real equipment.
+        branch["switchable"] |= electrical and any(ends(b) == ends(branch) for b in branches)
         if rated and rng.random() < 0.6:
             branch["rating_mva"] = rng.randint(1, 7)
         if electrical:
@@ -99,6 +101,18 @@ class Definition:
         }
         isolated = [b for b in self.branches if b["closed"] and b["id"] not in self.barred]
         self.healthy = reach(self.sources, isolated)
+        self.electrical = any("r_pu" in b for b in self.branches)
+        self.ratings = {b["id"]: b["rating_mva"] for b in self.branches if "rating_mva" in b}
+        anchors = {
+            name for name, bus in self.buses.items() if bus.keys() & {"capacity_mw", "source"}
+        }
+        anchors = anchors.union(*(ends(b) for b in self.branches if b["switchable"]))
+        for branch, bus in ((b, bus) for b in solid for bus in ends(b) if self.electrical):
+            others = [b for b in solid if b is not branch]
+            behind = reach([bus], others)
+            is_tree = sum(b["from"] in behind for b in others) < len(behind)
+            if is_tree and not behind & anchors and not ends(branch) <= behind:
+                self.ratings.pop(branch["id"], None)
 
     def best(self):
         """Return the best (value, tie-break), or None if no plan exists."""
@@ -118,7 +132,7 @@ class Definition:
                 return None
             if self.power(buses).real > capacity + 1e-9:
                 return None
-            for branch in (b for b in inside if "rating_mva" in b):
+            for branch in (b for b in inside if b["id"] in self.ratings):
                 power = self.power(buses - reach([source], [b for b in inside if b is not branch]))
                 if abs(power if reactive else power.real) > branch["rating_mva"] + 1e-9:
                     return None
@@ -137,9 +151,11 @@ class Definition:
             (b["id"] in closed) != b["closed"] for b in self.branches if b["id"] not in self.faulted
         )
         low, high = self.instance.get("voltage_limits_pu", (0, math.inf))
-        if high < math.inf or self.instance.get("prefer") == "losses":
+        if self.electrical:
             flows = [self.flow(source, *tree) for source, tree in trees.items()]
             if not all(low - 1e-8 <= v <= high + 1e-8 for voltages, _ in flows for v in voltages):
+                return None
+            if any(losses is None for _, losses in flows):
                 return None
             if self.instance["prefer"] == "losses":
                 tie = sum(losses for _, losses in flows)
@@ -152,15 +168,19 @@ class Definition:
         )
 
     def flow(self, source, buses, branches):
-        """Return the voltages and the kW lost, by iterating on the admittance matrix."""
+        """Return the voltages and the kW lost, which are None if a current passes its limit."""
         names = [source, *sorted(buses - {source})]
         lines = np.zeros((len(names), len(names)), dtype=complex)
+        limits = []
         for b in branches:
             i, j, tap = names.index(b["from"]), names.index(b["to"]), b.get("tap", 1)
             series, half = 1 / complex(b["r_pu"], b["x_pu"]), 0.5j * b.get("b_pu", 0)
             lines[i, i] += (series + half) / tap**2
             lines[j, j] += series + half
             lines[[i, j], [j, i]] -= series / tap
+            if b["id"] in self.ratings:
+                own = [[(series + half) / tap**2, -series / tap], [-series / tap, series + half]]
+                limits.append((np.array(own), [i, j], self.ratings[b["id"]] / 100))
         matrix = lines + np.diag([1j * self.buses[n].get("shunt_mvar", 0) / 100 for n in names])
         drawn = np.array([self.power([name]) / 100 for name in names[1:]])
         voltage = np.full(len(names), cmath.rect(self.buses[source]["voltage_pu"], 0))
@@ -169,5 +189,7 @@ class Definition:
             before = voltage.copy()
             voltage[1:] = impedance @ (-np.conj(drawn / voltage[1:]) - matrix[1:, 0] * voltage[0])
             if abs(voltage - before).max() < 1e-12:
+                if any(abs(own @ voltage[at]).max() > most for own, at, most in limits):
+                    return abs(voltage), None
                 return abs(voltage), 1e5 * (voltage @ np.conj(lines @ voltage)).real
-        return [1e-3], 1e300
+        return [1e-3], None if limits else 1e300

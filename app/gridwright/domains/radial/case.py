@@ -6,8 +6,10 @@ remembered as a *doubt*, and no bound or proof that a solver reports is allowed 
 """
 
 import math
+from collections.abc import Collection
+from copy import copy
 from dataclasses import replace
-from typing import Generic, NamedTuple
+from typing import Generic, NamedTuple, Self
 
 import numpy as np
 
@@ -51,19 +53,34 @@ class Case(Generic[S]):
         """`faults` are branches and buses. `keep_supplied` holds for those that they leave so."""
         self.instance, self._plan_type, self.rules = instance, plan_type, rules_of(instance)
         self.network = network = self.rules.network
-        self.isolation = isolation = Isolation(network, *faults)
-        self.setting = make_setting(self.rules, isolation, isolation.supplied & keep_supplied)
-        self.by_loss, most = instance.prefer == "losses", instance.max_operations
-        self.most_operations = math.inf if most is None else most - isolation.operations
-        """What `max_operations` leaves after the isolation."""
-        shaped = len(network.phases) > 1 or (self.setting.closed != isolation.closed).any()
+        self.isolation = Isolation(network, *faults)
+        self.by_loss, self._required = (
+            instance.prefer == "losses",
+            self.isolation.supplied & keep_supplied,
+        )
+        self._judged: dict[bytes, Judgement] = {}
+        self._set(())
+
+    def _set(self, opened: Collection[int]) -> None:
+        network, isolation, most = self.network, self.isolation, self.instance.max_operations
+        self._opened = np.isin(np.arange(len(network.closed)), list(opened))
+        self.setting = setting = make_setting(self.rules, isolation, self._required, self._opened)
+        self.splits: list[int] = np.flatnonzero(setting.held).tolist()
+        self.forced = isolation.operations + len(opened)
+        """The operations that lie outside the setting."""
+        self.most_operations = math.inf if most is None else most - self.forced
+        shaped = len(network.phases) > 1 or (setting.closed != isolation.closed).any()
         self.restricted = bool(self.rules.limited or shaped or most is not None)
         """Whether `judge` can refuse a forest that fits the setting's capacities and ratings."""
-        self._judged: dict[bytes, Judgement] = {}
-        self._doubts: list[tuple[float, float]] = []
+        self._doubts = [] if setting.complete else [self.ideal()]
         """The value and the least tie-break of plans that might exist outside the search."""
-        if not self.setting.complete:
-            self._doubt_everything()
+
+    def opening(self, branches: Collection[int]) -> Self:
+        """Return the case of the plans that open these of its `splits`."""
+        case = copy(self)
+        case._judged = {}
+        case._set(branches)
+        return case
 
     def judge(self, closed: Flags) -> Judgement:
         """Hold a state to every rule, and find a valid order for it."""
@@ -74,8 +91,8 @@ class Case(Generic[S]):
 
     def _judge(self, final: Flags) -> Judgement:
         rules, isolation, grid = self.rules, self.isolation, self.network.grid
-        if (operations := self._operations(final)) > self.most_operations:
-            return Judgement([Broken("max_operations", -1, operations, self.most_operations)])
+        if self._operations(final) - self._opened.sum() > self.most_operations:
+            return Judgement([Broken("max_operations")])
         if broken := rules.broken_by(final, isolation.sources):
             return Judgement(broken)
         if self.network.plain or not len(isolation.sources):
@@ -103,18 +120,23 @@ class Case(Generic[S]):
     def doubt(self, closed: Flags, losses_mw: float = -math.inf) -> None:
         """Keep every bound from excluding this state."""
         final = self._final(closed)
-        value = self.network.value[self.network.joined(self.isolation.sources, final)].sum()
-        self._doubts.append((float(value), losses_mw if self.by_loss else self._operations(final)))
+        self._doubts.append(
+            (self._value(final), losses_mw if self.by_loss else self._operations(final))
+        )
 
-    def _doubt_everything(self) -> None:
-        """Some plan might serve all that can be reached, with a close for each dark island."""
+    def score(self, plan: S) -> tuple[float, float]:
+        """Return a plan's value and tie-break."""
+        final = self.state_of(plan)
+        tie = self.judge(final).losses_mw if self.by_loss else self._operations(final)
+        return self._value(final), tie
+
+    def ideal(self) -> tuple[float, float]:
+        """Bound the score: all that can be reached is served, with a close for each dark island."""
         network, isolation = self.network, self.isolation
         usable = isolation.closed | (network.switchable & ~isolation.barred)
         wanted = network.joined(isolation.sources, usable) & (network.value > 0)
         closes = len(np.unique(network.islands(isolation.closed)[wanted & ~isolation.supplied]))
-        self._doubts.append(
-            (float(network.value[wanted].sum()), -math.inf if self.by_loss else closes)
-        )
+        return float(network.value[wanted].sum()), -math.inf if self.by_loss else closes
 
     def guard(self, run: Run[S]) -> Run[S]:
         """Return a run whose bounds allow for the doubts."""
@@ -136,15 +158,14 @@ class Case(Generic[S]):
                 outcome = replace(outcome, reasons=[*(outcome.reasons or [UNDECIDED]), advice])
             return outcome
         if self._doubts:
-            final = self.state_of(plan)
-            value = self.network.value[self.network.joined(self.isolation.sources, final)].sum()
+            value, own_tie = self.score(plan)
             rivals = [tie for other, tie in self._doubts if other >= value * (1 - ROUNDING)]
             if most > value * (1 + ROUNDING):
                 bound = None if outcome.bound is None else max(most, outcome.bound)
                 outcome = replace(outcome, bound=bound, proved=False, tie_break_open=True)
-            elif rivals and min(rivals) < self._tie(final):
+            elif min(rivals, default=math.inf) < own_tie:
                 outcome = replace(outcome, tie_break_open=True)
-        if outcome.proved and not outcome.tie_break_open:
+        if outcome.proved and not (outcome.tie_break_open or self.splits or self._opened.any()):
             return replace(outcome, solution=plan.proved())
         return outcome
 
@@ -200,10 +221,10 @@ class Case(Generic[S]):
         return np.where(self.isolation.barred, self.isolation.closed, closed)
 
     def _final(self, closed: Flags) -> Flags:
-        return np.where(self.setting.operable, closed, self.isolation.closed)
+        return np.where(self.setting.operable, closed, self.isolation.closed & ~self._opened)
 
-    def _tie(self, final: Flags) -> float:
-        return self.judge(final).losses_mw if self.by_loss else self._operations(final)
+    def _value(self, final: Flags) -> float:
+        return float(self.network.value[self.network.joined(self.isolation.sources, final)].sum())
 
     def _operations(self, final: Flags) -> int:
         return int((final != self.isolation.closed).sum())

@@ -64,8 +64,8 @@ def methods(package: str, *, from_state: bool) -> tuple[Method[Any, Any], ...]:
 
     def from_thesis(name: str, module: str, summary: str) -> Method[Any, Any]:
         def solve(instance: PartitionInstance, run: Run[Any]) -> Any:
-            method, task = Lazy(f"{LITERATURE}.{module}:{name}"), Lazy(f"{package}.task:prepare")
-            return Lazy(f"{LITERATURE}.search:run_method")(method, task(instance), run, from_state)
+            method, case = Lazy(f"{LITERATURE}.{module}:{name}"), Lazy(f"{package}.task:case_of")
+            return Lazy(f"{LITERATURE}.search:run_method")(method, case(instance), run, from_state)
 
         kind: Literal["heuristic", "exact"] = "exact" if name in PROGRAMS else "heuristic"
         refusals = ("prefer", "voltage_limits_pu", "max_operations"), partial(_objection, name)

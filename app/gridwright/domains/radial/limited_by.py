@@ -133,9 +133,9 @@ class _Backfeeds:
             broken = case.rules.broken_in(flow, isolation.live(state))
         if broken:
             return max(broken, key=lambda one: one.excess)
-        if (needed := int((state != isolation.closed).sum())) > case.most_operations:
-            paid = isolation.operations
-            return Broken("max_operations", -1, needed + paid, case.most_operations + paid)
+        needed = int((state != isolation.closed).sum()) + isolation.operations
+        if (most := case.instance.max_operations) is not None and needed > most:
+            return Broken("max_operations", -1, needed, most)
         return Broken("not_found")
 
 

@@ -5,6 +5,7 @@ stated as a single-commodity flow. Buses and branches are those of the `Setting`
 The arc `(branch, bus)` is the branch as it feeds that one of its ends.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from gridwright.domains.radial.rules import SLACK
 from gridwright.domains.radial.schema import S
 from gridwright.domains.radial.separator import Separator
 from gridwright.domains.radial.setting import Setting
+from gridwright.domains.radial.splits import across_splits
 from gridwright.grid.model import Flags
 from gridwright.optim.milp import Formulation, solve_model
 
@@ -128,8 +130,12 @@ def _bound_voltages(m: Any, setting: Setting, is_source: Flags) -> None:
         return fall >= drop - span * (1 - m.feeds[arc])
 
 
-def solve_forest_model(m: Any, case: Case[S], run: Run[S]) -> Outcome[S]:
-    """Solve for the load and then the tie-break."""
+def solve_forest_model(build: Callable[[Case[S]], Any], case: Case[S], run: Run[S]) -> Outcome[S]:
+    """Solve the model that `build` makes of a case, for the load and then the tie-break."""
+    return across_splits(lambda part, run: _solve(build(part), part, run), case, run, ties=True)
+
+
+def _solve(m: Any, case: Case[S], run: Run[S]) -> Outcome[S]:
     separator, run = Separator(m, case), case.guard(run)
 
     def values_of(plan: S) -> list[tuple[Any, float]]:

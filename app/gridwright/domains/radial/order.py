@@ -36,7 +36,7 @@ class Order:
         changes: list[int] = np.flatnonzero(changed).tolist()
         self._relieving = int((changed & ~final).sum())
         if len(changes) > 1 and final[changes].any():
-            # Only a plan from outside switches what the setting holds.
+            # What the setting does not switch opens first.
             held = np.flatnonzero(changed & ~setting.operable).tolist()
             sections = Sections(setting, np.where(setting.operable, final, setting.closed))
             changes, relieving = sections.sequence()

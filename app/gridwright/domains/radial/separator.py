@@ -47,7 +47,7 @@ class Separator:
         trees = [self._tree(source)[0] for source in self._sources.tolist()] if places else []
         # A source holds its voltage, so what other trees do cannot mend this one.
         at_fault = [buses for buses in trees if not places.isdisjoint(buses)]
-        if at_fault and self._setting.complete and not self._grid.opendss_script:
+        if at_fault and not self._grid.opendss_script:
             yield from (self._changes(buses, self._monotone) >= 1 for buses in at_fault)
         elif broken:
             yield self._changes(list(self._m.buses), monotone=False) >= 1

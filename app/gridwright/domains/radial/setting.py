@@ -36,8 +36,10 @@ class Setting:
     low: Floats
     high: Floats
     """These three limit a balanced power flow, and include their slack."""
+    held: Flags
+    """The branches that could be opened, but stay closed here: see `splits.py`."""
     complete: bool
-    """Whether every valid plan is a forest of this graph. If not, its bounds prove nothing."""
+    """Whether every valid plan that keeps those closed is a forest of this graph."""
     faithful: bool
     """Whether the kernels' sweeps give the very power flow that judges a plan."""
     monotone: bool
@@ -47,18 +49,17 @@ class Setting:
     """
 
 
-def make_setting(rules: Rules, isolation: Isolation, required: Flags) -> Setting:
-    network, grid, closed = rules.network, rules.network.grid, isolation.closed
+def make_setting(rules: Rules, isolation: Isolation, required: Flags, opened: Flags) -> Setting:
+    """`opened` marks the branches that this setting opens for good."""
+    network, grid, closed = rules.network, rules.network.grid, isolation.closed & ~opened
     capacity = np.where(isolation.dead, np.nan, rules.capacity)
-    operable = network.switchable & ~isolation.barred & ~network.units
+    operable = network.switchable & ~isolation.barred & ~network.units & ~opened
     rating, current = rules.rating.copy(), rules.current * (1 + CURRENT_SLACK)
     spare, held = _allowed_loops(network, closed, operable)
     if spare.any():
         grid = _merge_units(network, closed, spare, held, rating, current)
     held |= _merge_sources(network, closed, capacity)
-    complete = not (held & operable).any() and not _phases_could_loop(
-        network, closed & ~spare, operable
-    )
+    complete = not _phases_could_loop(network, closed & ~spare, operable)
     low, high = np.maximum(rules.low - VOLTAGE_SLACK_PU, 0.0), rules.high + VOLTAGE_SLACK_PU
     if grid.opendss_script:
         # A balanced flow says too little about an unbalanced feeder with regulators.
@@ -67,9 +68,8 @@ def make_setting(rules: Rules, isolation: Isolation, required: Flags) -> Setting
     # A high limit that is tolerated at one bus may be broken at another by less load.
     monotone = faithful and _only_consumes(grid) and bool((high == high[0]).all())
     state = capacity, closed & ~spare, operable & ~held, required
-    return Setting(
-        grid, network.load, *state, rating, current, low, high, complete, faithful, monotone
-    )
+    limits, traits = (rating, current, low, high), (complete, faithful, monotone)
+    return Setting(grid, network.load, *state, *limits, held & operable, *traits)
 
 
 def _allowed_loops(network: Network, closed: Flags, operable: Flags) -> tuple[Flags, Flags]:

@@ -29,7 +29,7 @@ class Task(Generic[S]):
         self.reasons: list[str] = blocks.obstacles(setting.required)
         """Why no plan exists, where the blocks alone show it. If any, `graph` means nothing."""
         if case.most_operations < 0:
-            needed = case.isolation.operations
+            needed = case.forced
             self.reasons += [
                 f"Isolating the faults takes {needed} operations. Raise `max_operations`."
             ]

@@ -4,8 +4,8 @@ from typing import Any
 
 from gridwright.core.run import Outcome, Run
 from gridwright.domains.radial.exact.method import search
-from gridwright.problems.restoration.task import prepare
+from gridwright.problems.restoration.task import case_of
 
 
 def solve(instance: Any, run: Run[Any]) -> Outcome[Any]:
-    return search(prepare(instance, detailed=True), run)
+    return search(case_of(instance), run)

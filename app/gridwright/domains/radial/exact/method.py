@@ -11,6 +11,7 @@ from typing import Any
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
+from gridwright.domains.radial.case import Case
 from gridwright.domains.radial.exact import program_proofs
 from gridwright.domains.radial.exact.assignment_proofs import OperationsProof, ValueProof
 from gridwright.domains.radial.exact.enumeration import enumerate_forests
@@ -20,11 +21,17 @@ from gridwright.domains.radial.heuristic.method import Rounds
 from gridwright.domains.radial.heuristic.params import PARAMS as HEURISTIC
 from gridwright.domains.radial.incumbent import BestForest
 from gridwright.domains.radial.schema import S
+from gridwright.domains.radial.splits import across_splits
 from gridwright.domains.radial.task import Task
 
 
-def search(task: Task[S], run: Run[S]) -> Outcome[S]:
-    """Solve a detailed task, of a partition or of a restoration."""
+def search(case: Case[S], run: Run[S]) -> Outcome[S]:
+    """Solve a partition or a restoration."""
+    return across_splits(_search, case, run, ties=True)
+
+
+def _search(case: Case[S], run: Run[S]) -> Outcome[S]:
+    task = Task(case, detailed=True)
     if outcome := task.forced_outcome():
         return outcome
     rounds, deadline = Rounds(task, run), run.deadline

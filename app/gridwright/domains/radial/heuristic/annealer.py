@@ -1,6 +1,7 @@
 """Drives the annealing kernels: sets a forest, cools it, and reads off the best one it met."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,8 @@ class Annealer:
         self._untouched = task.graph.closed.sum() + task.graph.fixed_cost.sum()
         """What the kernels' count of operations lacks."""
         state["most_operations"] = task.case.most_operations - self._untouched
+        if not (task.setting.faithful or task.case.by_loss):
+            state["last_step"] = PARAMS.last_step
         self.reset()
 
     @property
@@ -107,10 +110,31 @@ class Annealer:
         evaluate(self._tables)
         return float(self._state["loss"])
 
+    def relieve(self, work: int, deadline: Deadline) -> None:
+        """Hold the current limits without a power flow at each move, which is many times quicker.
+
+        The search sees the load alone. A rating is lowered wherever the current turns out higher.
+        """
+        tables, state, edges = self._tables, self._state, self._tables.edges
+        ratings, end, goals = edges["rating"].copy(), self.work + work, state["goal_value"]
+        while self.work < end and not deadline.spent:
+            self.run(replace(PARAMS.spread, power_flows=False), work // 3, deadline)
+            fits = bool(state["done"])
+            self.reset(goals)
+            state["sweeps"] = True
+            evaluate(tables)
+            strained = tables.tree[tables.nodes["strain"] > 0]
+            if not (fits and len(strained)):
+                break
+            share = edges["current"][strained["via"]]
+            share /= share + tables.nodes["strain"][tables.nodes["strain"] > 0]
+            edges["rating"][strained["via"]] = np.hypot(strained["p"], strained["q"]) * share
+        edges["rating"] = ratings
+
     def run(self, plan: Cooling, work: int, deadline: Deadline, loss_weight: float = 0.0) -> None:
         state, began, hot = self._state, self.work, self._draw(plan.hot)
         scale, penalty = hot if plan.relative else 1.0, self._draw(plan.penalty)
-        state["sweeps"] = self._limited or plan.true_losses
+        state["sweeps"] = (self._limited and plan.power_flows) or plan.true_losses
         state["shed_share"], state["picks_up"] = plan.shed_share, plan.picks_up
         state["operation_weight"], state["loss_weight"] = scale * plan.operation_weight, loss_weight
         evaluate(self._tables)

@@ -18,6 +18,7 @@ from gridwright.core.deadline import Deadline
 from gridwright.core.gap import ROUNDING
 from gridwright.core.run import Outcome, Run
 from gridwright.domains.radial.bounds import flow_bound, knapsack_bound
+from gridwright.domains.radial.case import Case
 from gridwright.domains.radial.exact.assignment_proofs import OperationsProof, ValueProof
 from gridwright.domains.radial.exact.enumeration import enumerate_forests
 from gridwright.domains.radial.exact.params import PARAMS as EXACT
@@ -27,12 +28,18 @@ from gridwright.domains.radial.heuristic.neighbourhoods import neighbourhoods
 from gridwright.domains.radial.heuristic.params import PARAMS, Cooling
 from gridwright.domains.radial.incumbent import BestForest
 from gridwright.domains.radial.schema import S
+from gridwright.domains.radial.splits import across_splits
 from gridwright.domains.radial.task import Task
 from gridwright.grid.model import Flags
 
 
-def search(task: Task[S], run: Run[S]) -> Outcome[S]:
-    """Solve a detailed task, of a partition or of a restoration."""
+def search(case: Case[S], run: Run[S]) -> Outcome[S]:
+    """Solve a partition or a restoration."""
+    return across_splits(_search, case, run, ties=False)
+
+
+def _search(case: Case[S], run: Run[S]) -> Outcome[S]:
+    task = Task(case, detailed=True)
     if outcome := task.forced_outcome():
         return outcome
     rounds, seconds = Rounds(task, run), min(run.deadline.seconds, PARAMS.longest_seconds)
@@ -88,7 +95,7 @@ class Rounds(Generic[S]):
                 left -= work // 2 * proof.can_finish
             if best.task.case.restricted and not best.value_proved:
                 # With capacitors, some good forests lie past a voltage limit from all the others.
-                enumerate_forests(best, deadline, work)
+                enumerate_forests(best, deadline, max(work, PARAMS.least_enumeration_work))
             if not best.value_proved:
                 self._try_tree(deadline, seconds)
             left, work = left - (self._annealer.work - began), int(1.4 * work)
@@ -172,6 +179,8 @@ class Rounds(Generic[S]):
         """Feed every node, even out the overload, and then shed what is still too much."""
         self._annealer.used[:] = self._everything
         self._annealer.reset(self._goal())
+        if self.best.task.limited and self.best.graph.rated:
+            self._annealer.relieve(work, deadline)
         self._annealer.run(PARAMS.spread, work, deadline)
         if self.best.bound >= self.best.total * (1 - ROUNDING):
             self._annealer.balance(work, deadline)

@@ -26,6 +26,8 @@ class Cooling:
     """Whether dark nodes may be fed."""
     adapts: bool = True
     """Whether the penalty rises while a limit is broken, and falls while none is."""
+    power_flows: bool = True
+    """Whether limits on voltages and currents are held at each move."""
     true_losses: bool = False
     """Whether losses come from a power flow; with voltage limits they always do."""
 
@@ -50,6 +52,10 @@ class Params:
     """From this size on the search starts around the trouble. A smaller graph is quick whole."""
     neighbourhood_share: float = 0.5
     """The widest neighbourhood, as a share of the nodes. A wider one saves too little."""
+    last_step: float = 2e-5
+    """Of a sweep that only steers, in squared p.u. More is quicker, and misleads more often."""
+    least_enumeration_work: int = 3_000_000
+    """For a round's enumeration under rules beyond the graph. It settles the smallest grids."""
     most_pickups: int = 12
     """The dark islands that are first tried whole, each by one tie. Each takes a power flow."""
     derating: float = 0.9

@@ -77,7 +77,7 @@ def _flow(tables: Tables, size: int, generating: float) -> tuple[float, float]:
             node.w = w
         if not (lowest > 1e-6 and highest < 1e6):
             break
-        if moved < 1e-9:
+        if moved < state.last_step:
             outside, strain = _breaches(tables, size) if state.limited else (0.0, 0.0)
             return loss, per_pu * outside + strain
     state.diverged = True

@@ -32,7 +32,7 @@ STATE = record(
     "random work sources unused changed",
     "value operations loss violations best_value best_tie goal_value goal_tie low mean_load "
     "temperature penalty value_weight operation_weight loss_weight shed_share full_margin "
-    "most_operations",
+    "most_operations last_step",
     "rated limited currents generates flows sweeps by_loss picks_up done diverged",
 )
 
@@ -71,7 +71,7 @@ def make_tables(task: Task[Any], rounding: np.ufunc | None) -> Tables:
     edges["tail"], edges["head"], edges["rating"] = graph.tail, graph.head, graph.rating
     edges["fixed"], edges["change"] = graph.fixed, np.where(graph.closed, -1.0, 1.0)
     state["low"], state["limited"] = task.setting.low.min(), task.limited
-    state["most_operations"] = math.inf
+    state["most_operations"], state["last_step"] = math.inf, 1e-9
     state["sources"], state["mean_load"] = graph.source_count, graph.mean_load
     state["rated"], state["flows"] = graph.rated, graph.rated or task.electrical
     state["by_loss"], state["sweeps"] = task.case.by_loss, task.electrical

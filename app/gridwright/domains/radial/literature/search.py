@@ -1,6 +1,7 @@
 """What surrounds every method of the thesis: its first state, its clock and its best plan."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ import numpy as np
 from gridwright.core.incumbent import Incumbent
 from gridwright.core.run import Outcome, Run
 from gridwright.domains.radial.bounds import knapsack_bound
+from gridwright.domains.radial.case import Case
 from gridwright.domains.radial.literature.trees import DARK, Trees
+from gridwright.domains.radial.splits import across_splits
 from gridwright.domains.radial.task import Task
 from gridwright.grid.model import Flags
 
@@ -73,9 +76,16 @@ class Search(Incumbent[Plan, Any]):
 
 
 def run_method(
-    method: Callable[[Search], None], task: Task[Any], run: Run[Any], from_state: bool
+    method: Callable[[Search], None], case: Case[Any], run: Run[Any], from_state: bool
 ) -> Outcome[Any]:
     """Run a method from `run.start`, or else from the grid's state or from the bare sources."""
+    return across_splits(partial(_run, method, from_state), case, run, ties=False)
+
+
+def _run(
+    method: Callable[[Search], None], from_state: bool, case: Case[Any], run: Run[Any]
+) -> Outcome[Any]:
+    task = Task(case, detailed=False)
     if outcome := task.forced_outcome():
         return outcome
     first = task.graph.closed & from_state if run.start is None else task.forest_of(run.start)
