@@ -109,9 +109,9 @@ def test_a_flow_that_does_not_converge_breaks_voltage_limits_and_proves_no_losse
 
 
 def test_a_constraint_that_is_added_to_the_model_holds(monkeypatch):
-    def with_b_dark(instance, build=model.build_model):
-        built = build(instance)
-        built.served[instance.grid.bus_index["b"]].fix(0)
+    def with_b_dark(case, build=model.build_model):
+        built = build(case)
+        built.served[case.setting.grid.bus_index["b"]].fix(0)
         return built
 
     monkeypatch.setattr(model, "build_model", with_b_dark)

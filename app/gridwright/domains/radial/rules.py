@@ -38,8 +38,9 @@ class Broken(NamedTuple):
 
     @property
     def excess(self) -> float:
-        """By what share of the limit."""
-        return abs(self.value - self.allowed) / max(self.allowed, 1e-9)
+        """By what share of the limit; for a voltage, of the limit's distance from 1 p.u."""
+        room = max(abs(self.allowed - 1), 0.01) if "voltage" in self.limit else self.allowed
+        return abs(self.value - self.allowed) / max(room, 1e-9)
 
 
 class Rules:
