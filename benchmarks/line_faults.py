@@ -17,6 +17,7 @@ import simbench
 
 import gridwright
 from benchmarks import results
+from benchmarks.tables import table
 from gridwright.core.deadline import Deadline
 from gridwright.core.solving import solve
 from gridwright.problems.restoration.task import case_of
@@ -27,6 +28,16 @@ SIMBENCH = [f"1-MV-{kind}--0-sw" for kind in ("rural", "semiurb", "urban", "comm
 LIMITS = (0.9, 1.1)
 STUDY_SECONDS, FEEDER_SECONDS = 20.0, 10.0
 RESTORATION, RESILIENCE = FAMILIES["restoration"], FAMILIES["resilience"]
+METHOD = """\
+`.venv/bin/python -m benchmarks.line_faults FILE...` takes the SimBench MV grids as published, and
+any pandapower `.json` or OpenDSS `.zip` that it is given. A resilience study by `auto` restores
+every single line fault, within {} to {} p.u. and with a limit of {:g} s of processor time on one
+core; it uses all of that while any tie-break is open. pandapower then replays each order on the
+file's own switches, with generation and without. The baseline isolates the fault and closes the
+best single tie that the verifier accepts. An OpenDSS feeder gets one fault, on its last closed
+switch, within 0.95 to 1.05 p.u. and with `tolerate`; its time includes the engine's check of
+every step, but not reading the file. One run of each.\
+""".format(*LIMITS, STUDY_SECONDS)
 
 
 def timed(family: Any, instance: Any, seconds: float) -> tuple[Any, float]:
@@ -72,13 +83,13 @@ def study(name: str, net: Any, folder: Path) -> dict[str, Any]:
     return {
         "grid": name,
         "faults": len(faults),
-        "seconds": seconds,
+        "seconds": round(seconds, 1),
         "plans": len(planned),
-        "loads_proved": sum(case.status == "optimal" for case in planned),
-        "operations_proved": sum(case.operations_optimal for case in planned),
-        "breaches": sum(breaks_on_replay(net, case) for case in planned),
-        "more_than_one_tie": sum(gain > 1e-6 for gain in gains),
-        "less_than_one_tie": sum(gain < -1e-6 for gain in gains),
+        "loads proved": sum(case.status == "optimal" for case in planned),
+        "operations proved": sum(case.operations_optimal for case in planned),
+        "unsafe on replay": sum(breaks_on_replay(net, case) for case in planned),
+        "more load than one tie": sum(gain > 1e-6 for gain in gains),
+        "less": sum(gain < -1e-6 for gain in gains),
     }
 
 
@@ -89,8 +100,17 @@ def one_fault(path: Path) -> dict[str, Any]:
     options = {"voltage_limits_pu": (0.95, 1.05), "existing_breaches": "tolerate"}
     data = {"grid": grid, "faults": {"branches": [fault]}, **options}
     result, seconds = timed(RESTORATION, RESTORATION.instance.model_validate(data), FEEDER_SECONDS)
-    figures = {"status": result.status, "steps": len(result.solution.steps), "seconds": seconds}
-    return {"feeder": path.stem, "fault": fault, "served_mw": result.solution.served_mw, **figures}
+    figures = {
+        "status": result.status,
+        "steps": len(result.solution.steps),
+        "seconds": round(seconds, 1),
+    }
+    return {
+        "feeder": path.stem,
+        "fault": fault,
+        "MW served": round(result.solution.served_mw, 3),
+        **figures,
+    }
 
 
 def main() -> None:
@@ -101,20 +121,20 @@ def main() -> None:
     for example in RESTORATION.examples:
         solve(RESTORATION, RESTORATION.instance.model_validate(example), "exact")
 
-    def keep(name: str, row: dict[str, Any]) -> None:
-        print(row, flush=True)
-        results.save("line_faults", (results.load("line_faults") or {}) | {name: row})
-
+    feeders = [one_fault(path) for path in arguments.files if path.suffix == ".zip"]
+    nets = {p.stem: pandapower.from_json(str(p)) for p in arguments.files if p.suffix != ".zip"}
+    for code in arguments.simbench:
+        nets[code] = net = simbench.get_simbench_net(code)
+        del net["profiles"], net["loadcases"]
     with TemporaryDirectory() as folder:
-        for path in arguments.files:
-            if path.suffix == ".zip":
-                keep(path.stem, one_fault(path))
-            else:
-                keep(path.stem, study(path.stem, pandapower.from_json(str(path)), Path(folder)))
-        for code in arguments.simbench:
-            net = simbench.get_simbench_net(code)
-            del net["profiles"], net["loadcases"]
-            keep(code, study(code, net, Path(folder)))
+        studies = [study(name, net, Path(folder)) for name, net in nets.items()]
+    tables = [
+        table(list(rows[0]), ([str(value) for value in row.values()] for row in rows))
+        for rows in (studies, feeders)
+        if rows
+    ]
+    results.save("line_faults", section := "\n\n".join([METHOD, *tables]))
+    print(section)
 
 
 if __name__ == "__main__":

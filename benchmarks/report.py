@@ -60,6 +60,8 @@ def write_report() -> None:
         parts.append(f"The soak test, `.venv/bin/python -m benchmarks.soak`: {soak}")
     if feeders := results.load("feeders"):
         parts += ["## Reading feeders", feeders]
+    if line_faults := results.load("line_faults"):
+        parts += ["## Line faults on real grids", line_faults]
     for problem, rows in measured.items():
         parts += [f"## {problem}", *_section(rows)]
     (DOCS / "benchmarks.md").write_text("\n\n".join(filter(None, parts)) + "\n")

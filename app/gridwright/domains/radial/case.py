@@ -53,11 +53,9 @@ class Case(Generic[S]):
         """`faults` are branches and buses. `keep_supplied` holds for those that they leave so."""
         self.instance, self._plan_type, self.rules = instance, plan_type, rules_of(instance)
         self.network = network = self.rules.network
-        self.isolation = Isolation(network, *faults)
-        self.by_loss, self._required = (
-            instance.prefer == "losses",
-            self.isolation.supplied & keep_supplied,
-        )
+        self.isolation = isolation = Isolation(network, *faults)
+        self._required = self.rules.healthy(isolation.closed, isolation.sources) & keep_supplied
+        self.by_loss = instance.prefer == "losses"
         self._judged: dict[bytes, Judgement] = {}
         self._set(())
 

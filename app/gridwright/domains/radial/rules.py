@@ -126,6 +126,13 @@ class Rules:
                 return [Broken("loop", int(np.argmax(trees.chords)))]
         return []
 
+    def healthy(self, closed: Flags, sources: Positions) -> Flags:
+        """Return the buses that have supply on all their phases, as has each bus on their way."""
+        network, whole = self.network, np.ones(len(self.capacity), dtype=np.bool_)
+        lacking = self._dead_phases(closed, sources, network.trees(closed, sources))
+        whole[[broken.at for broken in lacking]] = False
+        return network.joined(sources, closed & whole[network.start] & whole[network.end])
+
     def _dead_phases(self, closed: Flags, sources: Positions, trees: Trees) -> list[Broken]:
         network = self.network
         if len(network.phases) == 1:

@@ -53,8 +53,10 @@ def judge(
     if summary and not flow:
         violations += limits.divergence(final)
     operations = int(((closed != grid.branches.closed) & (closed | ~zone.faulted)).sum())
-    if (most := instance.max_operations) is not None and operations > most:
-        violations.append(f"The plan takes {operations} operations, and `max_operations` is {most}")
+    # A plan gains nothing by leaving the zone joined to a dark neighbour.
+    counted = operations + int((closed & ~zone.faulted & zone.border).sum())
+    if (most := instance.max_operations) is not None and counted > most:
+        violations.append(f"The plan takes {counted} operations, and `max_operations` is {most}")
     violations += unsafe
 
     served_mw, total_mw = float(network.load[final.served].sum()), float(network.load.sum())
@@ -69,8 +71,7 @@ def judge(
         steps=replay.steps() if replay else solution.steps,
         breaches=limits.breaches(figures),
     )
-    # A plan gains nothing by leaving the zone joined to a dark neighbour.
-    tie_break: float = operations + int((closed & ~zone.faulted & zone.border).sum())
+    tie_break: float = counted
     if instance.prefer == "losses":
         losses = (flow.losses_mw * 1e3 if flow else UNKNOWN_LOSSES) if summary else 0.0
         tie_break = round(losses, 6)  # To a milliwatt, so that the flow's noise decides no tie.
