@@ -161,3 +161,20 @@ def test_the_script_restores_ieee_123_in_its_own_files(tmp_path):
     assert max(abs(circuit.ActiveCktElement.Currents)) < 1e-3
     assert circuit.Losses[0] / 1e3 == pytest.approx(result.solution.power_flow.losses_kw, rel=1e-3)
     assert min(volts(circuit, "51")) > 0.95
+
+
+def test_the_script_reaches_its_end_where_a_capacitor_never_settles(tmp_path):
+    hunting = """enabled=no
+    new line.far bus1=head bus2=r length=20 units=km
+    new capacitor.big bus1=r kv=11 kvar=2000
+    new capcontrol.big capacitor=big element=line.far terminal=2 type=voltage ptratio=63.5
+    ~ on=100.5 off=101 deadtime=0"""
+    (master := tmp_path / "master.dss").write_text(CIRCUIT.format(tie=hunting))
+    instance = {"grid": gridwright.read_grid(master), "faults": {"branches": ["line.weak"]}}
+    script = gridwright.export(
+        "restoration", instance, gridwright.solve("restoration", instance), "dss"
+    )
+    assert b"do not settle" in script
+    circuit = carry_out(tmp_path, script, master)
+    circuit.SetActiveElement("line.tie")
+    assert circuit.ActiveCktElement.Enabled

@@ -52,7 +52,7 @@ def describe(instance: ResilienceInstance, solution: ResilienceSolution) -> View
         lost_mw=[case.lost_mw for case in cases],
         status=[case.status for case in cases],
         **flow_columns([case.power_flow for case in cases]),
-        limited_by=["; ".join(map(limit_in_words, case.limited_by)) or None for case in cases],
+        limited_by=[" ".join(map(limit_in_words, case.limited_by)) or None for case in cases],
         reason=[_reason(case) for case in cases],
         served_mw=[case.served_mw for case in cases],
         restored_mw=[case.restored_mw for case in cases],
