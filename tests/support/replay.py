@@ -161,16 +161,14 @@ def _opendss_pass(master, steps, fault, generating):
         live = [(mw, [pu[node] for node in nodes]) for mw, nodes in loads]
         live = [(mw, volts) for mw, volts in live if max(volts) > 0.1]
         volts = [value for _, own in live for value in own] or [np.nan]
-        fault_live = False
-        if fault:
-            circuit.SetActiveElement(fault)
-            element = circuit.ActiveCktElement
+        fault_live, element = False, circuit.ActiveCktElement
+        if fault and circuit.SetActiveElement(fault) >= 0 and element.Enabled:
             at_ends = np.abs(element.Voltages.view(complex)).reshape(element.NumTerminals, -1)
             # A switch line opens at both ends, and has no length in which to stay live.
             joined = np.array([not element.IsOpen(end + 1, 0) for end in range(len(at_ends))])
             if fault.startswith("line") and element.Properties("switch").Val == "Yes":
                 joined[:] = joined.all()
-            fault_live = element.Enabled and (at_ends[joined] > 100).any()
+            fault_live = (at_ends[joined] > 100).any()
         served = sum(mw for mw, own in live if min(own) > 0.1)
         return Seen(served, fault_live, 0, min(volts), max(volts), np.nan, circuit.Losses[0] / 1e3)
 
