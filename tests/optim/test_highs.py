@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from gridwright.core.deadline import Deadline
 from gridwright.optim.highs import Program
-from gridwright.optim.pyomo_bridge import compile_model
+from gridwright.optim.pyomo_bridge import Bridge
 
 
 def triangle_cover():
@@ -53,7 +53,7 @@ def test_a_program_without_columns_is_its_offset():
     assert Program(offset=3).solve(Deadline(1)).objective == 3
 
 
-def test_a_pyomo_model_keeps_its_sense_rows_and_unused_variables():
+def test_a_pyomo_model_keeps_its_rows_and_unused_variables():
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(4), domain=pyo.Binary)
     model.value = pyo.Objective(
@@ -62,8 +62,9 @@ def test_a_pyomo_model_keeps_its_sense_rows_and_unused_variables():
     model.not_both = pyo.Constraint(expr=model.x[0] + model.x[1] <= 1)
     model.same = pyo.Constraint(expr=model.x[1] == model.x[2])
     model.some = pyo.Constraint(expr=model.x[2] >= 1)
-    program, column = compile_model(model)
-    solved = program.solve(Deadline(10))
+    bridge = Bridge(model)
+    bridge.program.set_objective(*bridge.linear(-model.value.expr))
+    column, solved = bridge.column, bridge.program.solve(Deadline(10))
     assert solved.objective == pytest.approx(-4)
     assert [round(solved.values[column[model.x[i]]]) for i in range(3)] == [0, 1, 1]
     assert column[model.x[3]] == 3

@@ -96,12 +96,3 @@ def _terms(expression: Any) -> Any:
     if not terms.is_linear():
         raise ValueError(f"HiGHS takes only linear expressions, not {expression}")
     return terms
-
-
-def compile_model(model: Any, **options: Any) -> tuple[Program, Any]:
-    """Return the model as a `Program` with its objective, negated if it is maximised."""
-    bridge = Bridge(model, **options)
-    objective = next(model.component_data_objects(pyo.Objective, active=True))
-    cost, constant = bridge.linear(int(objective.sense) * objective.expr)
-    bridge.program.set_objective(cost, constant)
-    return bridge.program, bridge.column

@@ -1,7 +1,7 @@
 """The instance as arrays: its sites and demand, and a graph of candidate links."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -14,6 +14,7 @@ from scipy.sparse import csgraph, csr_array
 from gridwright.problems.network.schema import (
     DELAY_TOLERANCE,
     EARTH_RADIUS_KM,
+    NetworkCandidate,
     NetworkInstance,
     NetworkLink,
     NetworkSolution,
@@ -68,6 +69,16 @@ class Sites:
         rates = self.instance
         return rates.delay_per_km * self.kilometres(ones, others) + rates.delay_per_hop
 
+    def cost_and_delay(self, pairs: Ints, given: Sequence[Any] | None) -> tuple[Floats, Floats]:
+        """Measure rows of two sites. `given` has each one's entry in `links`, or None for it."""
+        rates, length = self.instance, self.kilometres(*pairs.T)
+        figures = np.array([rates.cost_per_km * length, rates.delay_per_km * length])
+        if given:
+            own = [(0.0 if c.existing else c.cost, c.delay) if c else (None, None) for c in given]
+            stated = np.array(own, dtype=np.float64).T
+            figures = np.where(np.isnan(stated), figures, stated)
+        return figures[0], figures[1] + rates.delay_per_hop
+
     @cached_property
     def points(self) -> Floats:
         """Coordinates in which straight-line distance orders pairs as the true distance does."""
@@ -105,11 +116,19 @@ class Sites:
         steps = {step for own in paths.values() for path in own for step in pairwise(path)}
         return self.plan(sorted({(min(step), max(step)) for step in steps}), named)
 
-    def pairs(self, solution: NetworkSolution | None) -> Ints:
-        """Return a plan's links as rows of two positions."""
-        links = solution.links if solution else []
+    def ends(self, links: Iterable[NetworkLink | NetworkCandidate]) -> Ints:
+        """Return links as rows of two positions."""
         rows = [(self.index[link.from_], self.index[link.to]) for link in links]
         return np.array(rows, dtype=np.int64).reshape(-1, 2)
+
+    def pairs(self, solution: NetworkSolution | None) -> Ints:
+        return self.ends(solution.links if solution else [])
+
+    def candidates(self) -> Ints:
+        """Return every candidate link as a row of two positions, in the instance's order."""
+        if self.instance.links is None:
+            return np.column_stack(np.triu_indices(len(self), 1))
+        return self.ends(self.instance.links)
 
 
 @dataclass(frozen=True)
@@ -132,28 +151,14 @@ class Graph:
     @classmethod
     def whole(cls, sites: Sites) -> Self:
         """Return every candidate link."""
-        instance, links = sites.instance, sites.instance.links
-        if links is None:
-            return cls.of_pairs(sites, np.column_stack(np.triu_indices(len(sites), 1)))
-        rows = [(sites.index[link.from_], sites.index[link.to]) for link in links]
-        ends = np.array(rows, dtype=np.int64).reshape(-1, 2)
-        kept, tail, head = _distinct(sites, ends)
-        given = [(0.0 if link.existing else link.cost, link.delay) for link in links]
-        cost, delay = np.array(given, dtype=np.float64).reshape(-1, 2)[kept].T
-        length = sites.kilometres(tail, head)
-        cost = np.where(np.isnan(cost), instance.cost_per_km * length, cost)
-        delay = np.where(np.isnan(delay), instance.delay_per_km * length, delay)
-        delay += instance.delay_per_hop
-        return cls(sites, tail, head, cost, delay, *_spurs(sites, tail, head))
+        return cls.of_pairs(sites, sites.candidates())
 
     @classmethod
     def of_pairs(cls, sites: Sites, pairs: Ints) -> Self:
-        """Return some links of an instance in which every pair is a candidate."""
-        _, tail, head = _distinct(sites, pairs)
-        cost = sites.instance.cost_per_km * sites.kilometres(tail, head)
-        # Among three sites or more, no pair is a bridge.
-        spurs = _spurs(sites, tail, head, possible=len(sites) == 2)
-        return cls(sites, tail, head, cost, sites.delay(tail, head), *spurs)
+        """Return the graph of `sites.candidates()`, or of any pairs if no `links` are listed."""
+        kept, tail, head = _distinct(sites, pairs)
+        cost, delay = sites.cost_and_delay(pairs, sites.instance.links)
+        return cls(sites, tail, head, cost[kept], delay[kept], *_spurs(sites, tail, head))
 
     def only(self, kept: Flags) -> Self:
         """Return the graph of some links, and of the spurs, which keep their meaning."""
@@ -267,7 +272,7 @@ def _distinct(sites: Sites, pairs: Ints) -> tuple[Ints, Ints, Ints]:
     return kept, tail[kept], head[kept]
 
 
-def _spurs(sites: Sites, tail: Ints, head: Ints, *, possible: bool = True) -> tuple[Flags, Ints]:
+def _spurs(sites: Sites, tail: Ints, head: Ints) -> tuple[Flags, Ints]:
     """Return the bridges that paths may share, and the first that each site must cross.
 
     With the centres merged, point a depth-first tree's links down and all others up: the bridges
@@ -275,6 +280,7 @@ def _spurs(sites: Sites, tail: Ints, head: Ints, *, possible: bool = True) -> tu
     """
     size, root = len(sites), sites.centres[0]
     spur, first_spur = np.zeros(len(tail), dtype=np.bool_), np.full(size, -1)
+    possible = sites.instance.links is not None or size == 2  # Else each pair lies on a triangle.
     if not (possible and sites.instance.allow_spurs and sites.path_count > 1):
         return spur, first_spur
     merged = np.where(sites.is_centre, root, np.arange(size))

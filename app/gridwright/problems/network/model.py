@@ -8,7 +8,7 @@ on a link to it in one row (15), we have a row for each site, which gives a far 
 
 import math
 from collections.abc import Iterator, Mapping
-from itertools import combinations, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -17,13 +17,11 @@ import pyomo.environ as pyo
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.optim.milp import Formulation, solve_model
+from gridwright.problems.network.graph import Sites
 from gridwright.problems.network.schema import (
     DELAY_TOLERANCE,
-    EARTH_RADIUS_KM,
-    NetworkCandidate,
     NetworkInstance,
     NetworkLink,
-    NetworkSite,
     NetworkSolution,
 )
 from gridwright.problems.network.separator import late_path_rows, read_paths
@@ -164,29 +162,11 @@ def _row(relation: Any) -> Any:
 
 def candidate_links(instance: NetworkInstance) -> dict[Ends, Link]:
     """Return each candidate's cost and delay, by its ends in the order that the instance has."""
-    sites, listed, links = {site.id: site for site in instance.sites}, instance.links, {}
-    if listed is None:
-        pairs = combinations(sites, 2)
-        listed = [NetworkCandidate.model_validate({"from": a, "to": b}) for a, b in pairs]
-    for link in listed:
-        length = _kilometres(sites[link.from_], sites[link.to])
-        cost = instance.cost_per_km * length if link.cost is None else link.cost
-        delay = instance.delay_per_km * length if link.delay is None else link.delay
-        links[link.from_, link.to] = Link(
-            cost * (not link.existing), delay + instance.delay_per_hop
-        )
-    return links
-
-
-def _kilometres(one: NetworkSite, other: NetworkSite) -> float:
-    plane: Any = one.x, one.y, other.x, other.y
-    globe: Any = one.lat, one.lon, other.lat, other.lon
-    if None in globe:
-        return 0.0 if None in plane else math.dist(plane[:2], plane[2:])
-    lat, other_lat = math.radians(globe[0]), math.radians(globe[2])
-    north, east = (math.sin(math.radians(globe[k] - globe[k + 2]) / 2) ** 2 for k in (0, 1))
-    haversine = north + math.cos(lat) * math.cos(other_lat) * east
-    return 2 * EARTH_RADIUS_KM * math.asin(math.sqrt(min(haversine, 1.0)))
+    sites = Sites(instance)
+    pairs = sites.candidates()
+    cost, delay = sites.cost_and_delay(pairs, instance.links)
+    ends = [(sites.ids[one], sites.ids[other]) for one, other in pairs]
+    return dict(zip(ends, map(Link, cost.tolist(), delay.tolist()), strict=True))
 
 
 def _spurs(instance: NetworkInstance, links: dict[Ends, Link], site: str) -> set[Ends]:

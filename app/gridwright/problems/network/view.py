@@ -162,17 +162,17 @@ class _Links:
             if pair not in planned and (sparse or link.existing)
         ]
         self._drawn: list[NetworkLink | NetworkCandidate] = [*solution.links, *others]
-        self._starts = [sites.index[link.from_] for link in self._drawn]
-        self._ends = [sites.index[link.to] for link in self._drawn]
+        pairs = sites.ends(self._drawn)
+        self._starts, self._ends = pairs.T.tolist()
         self._row = {_pair(link): row for row, link in enumerate(self._drawn)}
-        self._length = sites.kilometres(self._starts, self._ends)
-        self._cost = instance.cost_per_km * self._length
-        self._delay = sites.delay(self._starts, self._ends)
-        self._length[np.isnan(sites.x[self._starts] + sites.x[self._ends])] = np.nan
-        self.status = ["new"] * self._count + ["unused"] * len(others)
-        for pair, row in self._row.items():
-            if given := offered.get(pair):
-                self._override(row, given)
+        given = [offered.get(pair) for pair in self._row]
+        self._cost, self._delay = sites.cost_and_delay(pairs, given)
+        self._length = sites.kilometres(*pairs.T)
+        self._length[np.isnan(sites.x[pairs].sum(axis=1))] = np.nan
+        self.status = [
+            "existing" if link and link.existing else "new" if row < self._count else "unused"
+            for row, link in enumerate(given)
+        ]
 
     def edges(self) -> Edges:
         spurs = {_pair(link) for link in self._solution.spurs}
@@ -219,11 +219,3 @@ class _Links:
             for number, (path, delay) in enumerate(paths)
         ]
         return Highlight(label=f"Paths of site {site}", trails=trails)
-
-    def _override(self, row: int, given: NetworkCandidate) -> None:
-        if given.existing:
-            self.status[row], self._cost[row] = "existing", 0.0
-        elif given.cost is not None:
-            self._cost[row] = given.cost
-        if given.delay is not None:
-            self._delay[row] = given.delay + self._sites.instance.delay_per_hop

@@ -38,7 +38,7 @@ class BudgetIncumbent(Incumbent[Flags, PlacementSolution]):
         self.tie = 0.0
         self.rules = rules = Observability(instance, run.seed)
         self.cost, scale = scaled_costs(rules)
-        self.cost_unit, limit = scale.unit, min(spendable(instance) / scale.unit, 1e18)
+        limit = min(spendable(instance) / scale.unit, 1e18)
         self.limit = float(math.floor(limit)) if scale.step else limit
         self.given = self.cost == 0
         """Existing and free PMUs, which never do harm."""
