@@ -63,9 +63,10 @@ def test_a_pyomo_model_keeps_its_rows_and_unused_variables():
     model.same = pyo.Constraint(expr=model.x[1] == model.x[2])
     model.some = pyo.Constraint(expr=model.x[2] >= 1)
     bridge = Bridge(model)
-    bridge.program.set_objective(*bridge.linear(-model.value.expr))
+    cost, constant = bridge.linear(-model.value.expr)
+    bridge.program.set_objective(cost)
     column, solved = bridge.column, bridge.program.solve(Deadline(10))
-    assert solved.objective == pytest.approx(-4)
+    assert solved.objective + constant == pytest.approx(-4)
     assert [round(solved.values[column[model.x[i]]]) for i in range(3)] == [0, 1, 1]
     assert column[model.x[3]] == 3
 

@@ -165,6 +165,14 @@ class Family(Generic[I, S]):
         )
 
 
+def method_in(
+    package: str, module: str, kind: Any, summary: str, **options: Any
+) -> Method[Any, Any]:
+    """Return the method that is `solve` in a problem's module, and is named after that."""
+    name, solve = module.removesuffix(".method").split(".")[-1], Lazy(f"{package}.{module}:solve")
+    return Method(name, kind, summary, solve, literature="literature." in module, **options)
+
+
 def milp_method(package: str, summary: str, **options: Any) -> Method[Any, Any]:
     """Return the method `milp` of the problem whose `model.py` is in `package`."""
     return Method(MILP, "exact", summary, Lazy(f"{package}.model:solve"), **options)

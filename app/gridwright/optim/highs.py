@@ -9,7 +9,7 @@ from typing import Any, Literal
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csr_array
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import SolverFault
@@ -94,10 +94,10 @@ class Program:
         integer: bool | NDArray[np.bool_] = True,
         entries: Any = None,
     ) -> NDArray[np.int64]:
-        """Add variables and return their indices; `entries` is sparse, rows by new columns."""
+        """Add variables and return their indices; `entries` lists their columns as rows."""
         costs = np.asarray(cost, dtype=np.float64)
         count, first = len(costs), self.column_count
-        matrix = csc_array((self.row_count, count)) if entries is None else csc_array(entries)
+        matrix = np.zeros((count, 0)) if entries is None else entries
         limits = _spread(lower, count), _spread(upper, count)
         _checked(self.highs.addCols(count, costs, *limits, *_packed(matrix)), "new columns")
         self._integer = np.concatenate([self._integer, np.broadcast_to(integer, count)])
@@ -107,7 +107,7 @@ class Program:
         self, matrix: Any, lower: ArrayLike = -math.inf, upper: ArrayLike = math.inf
     ) -> NDArray[np.int64]:
         """Add `lower <= matrix @ x <= upper` and return the indices of the rows."""
-        rows = csr_array(matrix)
+        rows = matrix if isinstance(matrix, np.ndarray) else csr_array(matrix)
         count, first = rows.shape[0], self.row_count
         limits = _spread(lower, count), _spread(upper, count)
         _checked(self.highs.addRows(count, *limits, *_packed(rows)), "new rows")
@@ -128,11 +128,9 @@ class Program:
         costs = _spread(cost, len(indices))
         _checked(self.highs.changeColsCost(len(indices), indices, costs), "costs")
 
-    def set_objective(self, cost: Floats, offset: float = 0.0) -> None:
-        """Replace the objective. Columns past the end of `cost` are free of cost."""
+    def set_objective(self, cost: Floats) -> None:
+        """Replace the costs. Columns past the end of `cost` are free of cost."""
         self.set_costs(range(self.column_count), np.pad(cost, (0, self.column_count - len(cost))))
-        self.highs.changeObjectiveOffset(offset)
-        self._offset = offset
 
     def relax(self, deadline: Deadline) -> Solved:
         """Solve the linear relaxation, from the last basis if there is one."""
@@ -221,7 +219,12 @@ def _spread(values: ArrayLike, count: int) -> Floats:
 
 
 def _packed(matrix: Any) -> tuple[int, Any, Any, Any]:
-    matrix = matrix.astype(np.float64)
+    """Return a matrix by rows. Converting a small dense one in scipy takes longer than a solve."""
+    if isinstance(matrix, np.ndarray):
+        row, column = np.nonzero(matrix != 0)
+        first = np.searchsorted(row, np.arange(len(matrix))).astype(np.int32)
+        return len(row), first, column.astype(np.int32), matrix[row, column].astype(np.float64)
+    matrix = csr_array(matrix).astype(np.float64)
     matrix.sum_duplicates()
     starts, indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
     return matrix.nnz, starts, indices, matrix.data

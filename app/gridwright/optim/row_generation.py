@@ -109,7 +109,6 @@ def prove_incumbent(
     violates: Callable[[Floats], bool],
     add_rows: Callable[[], object],
     deadline: Deadline,
-    params: Params = Params(),
 ) -> bool:
     """Search below the cutoff of `best` with lazy rows, and tighten its bound.
 
@@ -117,7 +116,7 @@ def prove_incumbent(
     for each point that is one. Returns False if the plan got too cheap for HiGHS's absolute
     tolerances: then scale the costs anew, and call again.
     """
-    too_cheap, last_bound = best.value / params.rescale_ratio, -math.inf
+    too_cheap, last_bound = best.value / Params.rescale_ratio, -math.inf
 
     def tighten(bound: float) -> None:
         nonlocal last_bound
@@ -130,7 +129,7 @@ def prove_incumbent(
 
     useful = deadline.until(lambda: best.closed or best.value < too_cheap)
     ended = solve_with_lazy_rows(
-        program, violates, add_rows, useful, on_bound=tighten, start=set_cutoff, params=params
+        program, violates, add_rows, useful, on_bound=tighten, start=set_cutoff
     )
     if ended and gap_closed(best.value, last_bound, tolerance=SOLVER_TOLERANCE):
         best.exhaust()

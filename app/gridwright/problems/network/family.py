@@ -4,7 +4,7 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
-from gridwright.core.family import Family, Lazy, Method, milp_method
+from gridwright.core.family import Family, Lazy, method_in, milp_method
 from gridwright.problems.network.check import check
 from gridwright.problems.network.schema import NetworkAnalysis, NetworkInstance, NetworkSolution
 
@@ -51,6 +51,9 @@ def _verify_seconds(instance: NetworkInstance) -> float:
     return 5e-7 * min(pmus**2 if is_ring else 6 * (instance.faults + 1) * pmus**1.5, 8e6)
 
 
+_method = partial(method_in, _HERE, max_size=50_000)
+_ring_method = partial(_method, unsupported=("links",), objection=_needs_rings, max_size=3_000)
+
 FAMILY: Family[NetworkInstance, NetworkSolution] = Family(
     name="network",
     summary="The cheapest links that carry PMU data to a control centre in time, after any cut.",
@@ -66,19 +69,15 @@ FAMILY: Family[NetworkInstance, NetworkSolution] = Family(
         "links": [{"from": a, "to": b} for a, b in pairwise(["centre", *"GABCDEF", "centre"])]
     },
     methods=(
-        Method(
-            "heuristic",
+        _method(
+            "heuristic.method",
             "heuristic",
             "Ruin and recreate with link exchanges, under simulated annealing.",
-            Lazy(f"{_HERE}.heuristic.method:solve"),
-            max_size=50_000,
         ),
-        Method(
-            "exact",
+        _method(
+            "exact.method",
             "exact",
             "Branch and cut on connectivity and delay cuts, priced over every candidate link.",
-            Lazy(f"{_HERE}.exact.method:solve"),
-            max_size=50_000,
         ),
         milp_method(
             _HERE,
@@ -86,42 +85,26 @@ FAMILY: Family[NetworkInstance, NetworkSolution] = Family(
             objection=partial(_too_many_flows, 200_000),
             max_size=50_000,
         ),
-        Method(
-            "flow_ilp",
+        _method(
+            "literature.flow_ilp",
             "exact",
             "The integer program of Sen et al. (2024), with a flow for each path of each site.",
-            Lazy(f"{_HERE}.literature.flow_ilp:solve"),
-            literature=True,
             objection=partial(_too_many_flows, 2_000_000),
-            max_size=50_000,
         ),
-        Method(
-            "sweep",
+        _ring_method(
+            "literature.sweep",
             "heuristic",
             "The sweep of Sen et al. (2024): rings through the sites in order of their bearing.",
-            Lazy(f"{_HERE}.literature.sweep:solve"),
-            literature=True,
-            unsupported=("links",),
-            objection=_needs_rings,
-            max_size=3_000,
         ),
-        Method(
-            "christofides",
+        _ring_method(
+            "literature.christofides",
             "heuristic",
             "One ring by Christofides' algorithm. It does not steer by delay.",
-            Lazy(f"{_HERE}.literature.christofides:solve"),
-            literature=True,
-            unsupported=("links",),
-            objection=_needs_rings,
-            max_size=3_000,
         ),
-        Method(
-            "min_cost_flow",
+        _method(
+            "literature.min_cost_flow",
             "heuristic",
             "Each site's own cheapest disjoint paths. It does not steer by delay.",
-            Lazy(f"{_HERE}.literature.min_cost_flow:solve"),
-            literature=True,
-            max_size=50_000,
         ),
     ),
     check=check,

@@ -1,26 +1,13 @@
 """Binds the schedule problem's models, methods and verifier together."""
 
-from typing import Any, Literal
+from functools import partial
+from typing import Any
 
-from gridwright.core.family import Family, Lazy, Method, milp_method
+from gridwright.core.family import Family, Lazy, method_in, milp_method
 from gridwright.problems.schedule.check import check, task_count
 from gridwright.problems.schedule.schema import ScheduleAnalysis, ScheduleInstance, ScheduleSolution
 
 _HERE = "gridwright.problems.schedule"
-
-
-def _method(
-    module: str, kind: Literal["heuristic", "exact"], summary: str, max_size: int = 1_000_000
-) -> Method[ScheduleInstance, ScheduleSolution]:
-    return Method(
-        module.removeprefix("literature.").removesuffix(".method"),
-        kind,
-        summary,
-        Lazy(f"{_HERE}.{module}:solve"),
-        max_size=max_size,
-        builds_on=_placement_if_needed,
-        literature=module.startswith("literature."),
-    )
 
 
 def _placement_if_needed(instance: ScheduleInstance) -> tuple[str, ...]:
@@ -34,6 +21,8 @@ _CROWN: dict[str, Any] = {
     + [{"id": f"report {name}", "duration": 0, "weight": 4} for name in "abc"],
     "precedences": [[f"feed {a}", f"report {b}"] for a in "abc" for b in "abc" if a != b],
 }
+
+_method = partial(method_in, _HERE, builds_on=_placement_if_needed)
 
 FAMILY = Family(
     name="schedule",
@@ -61,8 +50,18 @@ FAMILY = Family(
             "exact.method", "exact", "Sidney's blocks, each proved by minimum cuts and branching."
         ),
         milp_method(_HERE, "The linear-ordering model, in HiGHS.", max_size=300),
-        _method("literature.ilp", "exact", "The paper's linear-ordering program, in HiGHS.", 200),
-        _method("literature.lagrangian", "exact", "The paper's Lagrangian branch and bound.", 3000),
+        _method(
+            "literature.ilp",
+            "exact",
+            "The paper's linear-ordering program, in HiGHS.",
+            max_size=200,
+        ),
+        _method(
+            "literature.lagrangian",
+            "exact",
+            "The paper's Lagrangian branch and bound.",
+            max_size=3000,
+        ),
         _method(
             "literature.group_moves", "heuristic", "The paper's moves of chained groups of tasks."
         ),

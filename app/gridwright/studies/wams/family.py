@@ -1,9 +1,9 @@
 """Binds the monitoring-system study's files into a `Family`."""
 
+from functools import partial
 from itertools import pairwise
-from typing import Any
 
-from gridwright.core.family import Family, Lazy, Method, milp_method
+from gridwright.core.family import Family, Lazy, method_in, milp_method
 from gridwright.problems.codesign.family import FAMILY as CODESIGN
 from gridwright.problems.network.family import FAMILY as NETWORK
 from gridwright.studies.wams.check import check
@@ -13,12 +13,7 @@ _HERE = "gridwright.studies.wams"
 _RING = ("4", "5", "6", "11", "10", "9", "7", "4")
 _STEPS = ("placement", "codesign", "network", "schedule")
 _LARGEST = NETWORK.method("heuristic").max_size
-
-
-def _method(module: str, kind: Any, summary: str) -> Method[WamsInstance, WamsSolution]:
-    name, solve = module.removesuffix(".method"), Lazy(f"{_HERE}.{module}:solve")
-    return Method(name, kind, summary, solve, max_size=_LARGEST, builds_on=lambda _: _STEPS)
-
+_method = partial(method_in, _HERE, max_size=_LARGEST, builds_on=lambda _: _STEPS)
 
 FAMILY: Family[WamsInstance, WamsSolution] = Family(
     name="wams",

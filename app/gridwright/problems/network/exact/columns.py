@@ -18,8 +18,6 @@ from gridwright.problems.network.exact.kernels.labels import (
 )
 from gridwright.problems.network.graph import Flags, Floats, Graph, Ints
 
-BLOCK_ENTRIES = 2_000_000  # The most coefficients that are held in dense form at once.
-
 
 class Columns:
     """One variable for each link; for a tree, one for each direction, which bounds far better."""
@@ -143,16 +141,6 @@ class CutPool:
         """Return the site sets of those rows that are plain cuts."""
         sides: Flags = self._labels.leave[slots[self._is_cut[slots]]] < 0
         return sides
-
-    def entries(self, slots: Ints, columns: Ints) -> tuple[Ints, Ints, Floats]:
-        """Return the places in `slots` and `columns`, and the values, of the coefficients."""
-        step, parts = max(1, BLOCK_ENTRIES // max(len(columns), 1)), []
-        for first in range(0, max(len(slots), 1), step):
-            block = self.dense(slots[first : first + step], columns)
-            row, column = np.nonzero(block != 0)
-            parts.append((first + row, column, block[row, column]))
-        row, column, value = map(np.concatenate, zip(*parts, strict=True))
-        return row, column, value
 
     def reduced_costs(self, cost: Floats, slots: Ints, duals: Floats) -> Floats:
         reduced, binding = cost.copy(), duals > 0

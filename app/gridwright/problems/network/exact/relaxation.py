@@ -18,6 +18,7 @@ from gridwright.problems.network.graph import Flags, Floats, Ints
 PENALTY = 1e3 * SCALED_TOTAL
 PRICING_TOLERANCE = 1e-6
 ZERO = 1e-9
+BLOCK_ENTRIES = 2_000_000  # The most coefficients that are held in dense form at once.
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Relaxation:
         self._load(active[kept])
 
     def solve(self, deadline: Deadline) -> Point | None:
-        if (solved := self._program.solve(deadline)) is None:
+        if (solved := self._program.resolve(deadline)) is None:
             return None
         objective, values, reduced, duals = solved
         return Point(objective, self._active, values[1:], reduced[1:], np.maximum(duals, 0))
@@ -79,8 +80,7 @@ class Relaxation:
         most = 30 + len(self.columns.graph.sites) // 2
         if len(gaining) > most:
             gaining = gaining[np.argpartition(reduced[gaining], most)[:most]]
-        if len(gaining):
-            self._add_columns(gaining)
+        self._add_columns(gaining)
         return bool(len(gaining))
 
     def add(self, rows: list[Row], violated_by: Point | None = None) -> bool:
@@ -136,7 +136,8 @@ class Relaxation:
         return activity - self.pool.rhs[slots]
 
     def _load(self, active: Flags) -> None:
-        self._program = Simplex(PENALTY)
+        self._program = Simplex()
+        self._program.add_columns([PENALTY])
         self.cost = self.columns.cost / self.unit
         self.lower, self.upper = self.cost == 0, np.ones(len(self.cost), dtype=np.bool_)
         self._place = np.full(len(self.cost), -1)
@@ -147,18 +148,23 @@ class Relaxation:
 
     def _add_columns(self, columns: Ints) -> None:
         self._place[columns] = 1 + len(self._active) + np.arange(len(columns))
-        lower, upper = self.lower[columns], self.upper[columns]
-        entries = self.pool.entries(self._rows, columns)
-        self._program.add_columns(self.cost[columns], lower, upper, *entries)
+        for part in _parts(columns, len(self._rows)):
+            limits = self.lower[part], self.upper[part]
+            block = self.pool.dense(self._rows, part)
+            self._program.add_columns(self.cost[part], *limits, entries=block.T)
         self._active = np.append(self._active, columns)
 
     def _add_rows(self, slots: Ints) -> bool:
-        if not len(slots):
-            return False
-        rhs, (row, column, value) = self.pool.rhs[slots], self.pool.entries(slots, self._active)
-        row, column = np.append(np.arange(len(slots)), row), np.append(0 * slots, column + 1)
-        reach = np.bincount(row[len(slots) :], np.maximum(-value, 0), len(slots))
-        self._program.add_rows(rhs, row, column, np.append(np.maximum(rhs + reach, 1), value))
+        for part in _parts(slots, len(self._active)):
+            rhs, block = self.pool.rhs[part], self.pool.dense(part, self._active)
+            artificial = np.maximum(rhs - np.minimum(block, 0).sum(axis=1), 1)
+            self._program.add_rows(np.column_stack([artificial, block]), rhs)
         self._rows = np.append(self._rows, slots)
         self._idle = np.append(self._idle, np.zeros_like(slots))
-        return True
+        return bool(len(slots))
+
+
+def _parts(lines: Ints, length: int) -> list[Ints]:
+    """Split rows or columns of some length into parts that are small enough in dense form."""
+    step = 1 + BLOCK_ENTRIES // (1 + length)
+    return [lines[first : first + step] for first in range(0, len(lines), step)]
