@@ -33,11 +33,11 @@ def test_every_cut_is_violated_and_one_is_found_if_there_is_any(seed, nested, ov
     cuts = violated_cuts(
         network, sources, demands, Deadline(), nested=nested, overlapping=overlapping
     )
-    sides, arcs = cuts.node_matrix(nodes).toarray(), cuts.arc_matrix(ends.size).toarray()
-    for place, side, crossing in zip(cuts.source, sides, arcs, strict=True):
-        assert not side[0]
-        assert is_violated(np.flatnonzero(side), place)
-        assert np.flatnonzero(crossing).tolist() == leaving(np.flatnonzero(side)).tolist()
+    sides, arcs = np.split(cuts.nodes, cuts.node_start[1:]), np.split(cuts.arcs, cuts.arc_start[1:])
+    for place, side, crossing in zip(cuts.source, sides[:-1], arcs[:-1], strict=True):
+        assert 0 not in side
+        assert is_violated(side, place)
+        assert sorted(crossing) == leaving(side).tolist()
     if overlapping or nested == 1:
         for place in range(4):
             free = set(range(1, nodes)) - set(sources[:place])

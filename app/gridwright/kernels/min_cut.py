@@ -12,7 +12,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from gridwright.core.deadline import Deadline
 from gridwright.kernels.jit import bare_kernel, inner
@@ -62,16 +61,6 @@ class Cuts(NamedTuple):
     arc_start: Any
     arcs: Any
     """The arcs that leave the source's side."""
-
-    def node_matrix(self, width: int) -> Any:
-        return _ones(self.node_start, self.nodes, width)
-
-    def arc_matrix(self, width: int) -> Any:
-        return _ones(self.arc_start, self.arcs, width)
-
-
-def _ones(start: Any, columns: Any, width: int) -> Any:
-    return csr_array((np.ones(len(columns)), columns, start), shape=(len(start) - 1, width))
 
 
 def violated_cuts(

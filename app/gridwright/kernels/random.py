@@ -6,16 +6,7 @@ Python code uses `numpy.random.default_rng(run.seed)`, and seeds these streams f
 
 from typing import Any
 
-import numpy as np
-
 from gridwright.kernels.jit import inner
-
-STREAM = np.dtype([("random", np.int64)])
-
-
-def new_stream(rng: np.random.Generator) -> Any:
-    """Return an array of one record, for a kernel that has no record of its own."""
-    return np.array([(rng.integers(2**62),)], STREAM)
 
 
 @inner
