@@ -1,9 +1,9 @@
 """The instance as arrays: its sites and demand, and a graph of candidate links."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import pairwise
 from typing import Any, Self
 
@@ -78,6 +78,11 @@ class Sites:
             stated = np.array(own, dtype=np.float64).T
             figures = np.where(np.isnan(stated), figures, stated)
         return figures[0], figures[1] + rates.delay_per_hop
+
+    def to_nearest_centre(self, measure: Callable[[Any, Any], Floats]) -> Floats:
+        """Return the `delay` or `kilometres` of each site's link to a centre; 0 for a centre."""
+        each = (measure(np.arange(len(self)), centre) for centre in self.centres)
+        return np.where(self.is_centre, 0.0, reduce(np.minimum, each))
 
     @cached_property
     def points(self) -> Floats:
@@ -237,7 +242,7 @@ class Graph:
         """The delay of each site's fastest path to a centre."""
         sites = self.sites
         if sites.instance.links is None:
-            return np.where(sites.is_centre, 0.0, direct_delay(sites))
+            return sites.to_nearest_centre(sites.delay)
         found: Floats = csgraph.dijkstra(
             self.matrix(self.delay), directed=False, indices=sites.centres, min_only=True
         )
@@ -253,15 +258,6 @@ def path_from(sites: Sites, site: int, arcs: list[list[int]]) -> list[int]:
             path.popitem()
         path[site] = None
     return list(path)
-
-
-def direct_delay(sites: Sites) -> Floats:
-    """Return the delay of each site's link to its nearest centre."""
-    everyone = np.arange(len(sites))
-    least = np.full(len(sites), math.inf)
-    for centre in sites.centres:
-        np.minimum(least, sites.delay(everyone, centre), out=least)
-    return least
 
 
 def _distinct(sites: Sites, pairs: Ints) -> tuple[Ints, Ints, Ints]:

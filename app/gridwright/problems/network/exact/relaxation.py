@@ -45,7 +45,8 @@ class Relaxation:
 
     def __init__(self, columns: Columns, unit: float, active: Flags) -> None:
         self.pool, self.unit = CutPool(columns), unit
-        self._rows = np.zeros(0, dtype=np.int64)
+        self.rows = np.zeros(0, dtype=np.int64)
+        """The pool's slots that are in the LP."""
         self._load(active)
 
     @property
@@ -63,13 +64,9 @@ class Relaxation:
         objective, values, reduced, duals = solved
         return Point(objective, self._active, values[1:], reduced[1:], np.maximum(duals, 0))
 
-    def sides(self) -> Flags:
-        """Return the site sets of the plain cuts in the LP."""
-        return self.pool.sides(self._rows)
-
     def price(self, point: Point) -> tuple[float, Floats]:
         """Return the Lagrangian bound of the point's duals, and every column's reduced cost."""
-        rows = self._rows[: len(point.duals)]
+        rows = self.rows[: len(point.duals)]
         reduced, rhs = self.pool.reduced_costs(self.cost, rows, point.duals), self.pool.rhs[rows]
         chosen = np.where(reduced < 0, self.upper, self.lower)
         return float(point.duals @ rhs + reduced[chosen].sum()), reduced
@@ -88,7 +85,7 @@ class Relaxation:
         if not rows:
             return False
         if self.pool.taken.sum() + len(rows) > len(self.pool.taken):
-            self.pool.free(np.setdiff1d(np.flatnonzero(self.pool.taken), self._rows))
+            self.pool.free(np.setdiff1d(np.flatnonzero(self.pool.taken), self.rows))
         slots = self.pool.store(rows)
         if violated_by:
             met = self._slack(slots, violated_by) > -PARAMS.violation
@@ -99,7 +96,7 @@ class Relaxation:
     def add_pooled(self, point: Point) -> bool:
         """Bring back the most violated rows of the pool, and say whether there were any."""
         outside = self.pool.pooled.copy()
-        outside[self._rows] = False
+        outside[self.rows] = False
         if not len(slots := np.flatnonzero(outside)):
             return False
         slack = self._slack(slots, point)
@@ -113,9 +110,9 @@ class Relaxation:
         stale = self._idle > idle_solves
         if stale.sum() > 10 + len(stale) // 10 or not idle_solves:
             self._program.delete_rows(np.flatnonzero(stale))
-            leaving = self._rows[stale]
+            leaving = self.rows[stale]
             self.pool.free(leaving[~self.pool.pooled[leaving]])
-            self._rows, self._idle = self._rows[~stale], self._idle[~stale]
+            self.rows, self._idle = self.rows[~stale], self._idle[~stale]
 
     def restrict(self, lower: Flags, upper: Flags) -> None:
         """Set the bounds of all columns. One that is fixed to 1 must be active."""
@@ -141,16 +138,16 @@ class Relaxation:
         self.cost = self.columns.cost / self.unit
         self.lower, self.upper = self.cost == 0, np.ones(len(self.cost), dtype=np.bool_)
         self._place = np.full(len(self.cost), -1)
-        rows = self._rows
-        self._active = self._rows = self._idle = np.zeros(0, dtype=np.int64)
+        rows = self.rows
+        self._active = self.rows = self._idle = np.zeros(0, dtype=np.int64)
         self._add_columns(np.flatnonzero(active | self.lower))
         self._add_rows(rows)
 
     def _add_columns(self, columns: Ints) -> None:
         self._place[columns] = 1 + len(self._active) + np.arange(len(columns))
-        for part in _parts(columns, len(self._rows)):
+        for part in _parts(columns, len(self.rows)):
             limits = self.lower[part], self.upper[part]
-            block = self.pool.dense(self._rows, part)
+            block = self.pool.dense(self.rows, part)
             self._program.add_columns(self.cost[part], *limits, entries=block.T)
         self._active = np.append(self._active, columns)
 
@@ -159,7 +156,7 @@ class Relaxation:
             rhs, block = self.pool.rhs[part], self.pool.dense(part, self._active)
             artificial = np.maximum(rhs - np.minimum(block, 0).sum(axis=1), 1)
             self._program.add_rows(np.column_stack([artificial, block]), rhs)
-        self._rows = np.append(self._rows, slots)
+        self.rows = np.append(self.rows, slots)
         self._idle = np.append(self._idle, np.zeros_like(slots))
         return bool(len(slots))
 

@@ -161,7 +161,7 @@ class Tree(BranchAndCut[Point]):
         """Add violated delay cuts, and {0, ½}-cuts if those are few; say whether there were any."""
         lp, rows = self._lp, self._delay_cuts.violated(self._lp.columns, point, self._deadline)
         if not lp.columns.directed and len(rows) < 5:
-            rows += ZeroHalfCuts(lp.columns, point, lp.sides(), self._random).violated()
+            rows += ZeroHalfCuts(lp.columns, point, lp.pool.sides(lp.rows), self._random).violated()
         return lp.add(rows, violated_by=point)
 
     def _accept_or_cut(self, node: Node, point: Point) -> None:

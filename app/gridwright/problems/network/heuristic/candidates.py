@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from gridwright.problems.network.graph import Graph, Ints, Sites, direct_delay
+from gridwright.problems.network.graph import Graph, Ints, Sites
 from gridwright.problems.network.heuristic.params import PARAMS
 
 
-def promising_links(sites: Sites, kept: Ints) -> Graph:
+def promising_links(sites: Sites, *kept: Ints) -> Graph:
     """Return the candidates, or a sparse part of all pairs that includes the pairs `kept`.
 
     A site that any links can serve can be served by these, and one that cannot has its fastest
@@ -24,7 +24,7 @@ def promising_links(sites: Sites, kept: Ints) -> Graph:
     centres = _nearest(sites, everyone, sites.centres, count)
     among = len(needed) if len(needed) <= PARAMS.all_pairs_up_to else PARAMS.neighbours + 2 * count
     pairs = [
-        kept,
+        *kept,
         _pairs(everyone, near),
         _pairs(everyone, centres),
         _pairs(needed, _nearest(sites, needed, needed, among)),
@@ -74,7 +74,7 @@ def _fastest_first_hops(sites: Sites, near: Ints) -> Iterator[Ints]:
     a different site and go straight on to its nearest centre.
     """
     count, terminals = sites.path_count, sites.terminals
-    onward = np.where(sites.is_centre, 0.0, direct_delay(sites))
+    onward = sites.to_nearest_centre(sites.delay)
     if count >= len(sites) or np.isinf(sites.limit):
         return
     hops = near[terminals]

@@ -7,8 +7,6 @@ Reference: Goemans and Williamson, "A general approximation technique for constr
 problems" (1995).
 """
 
-import math
-
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 from scipy.spatial import KDTree
@@ -37,9 +35,7 @@ def _tree_of_points(sites: Sites) -> Floats:
         nearest = KDTree(sites.points[needed]).query(sites.points[outside], [2])[1][:, 0]
         radii = sites.kilometres(outside, needed[nearest])
         return np.delete(radii, radii.argmax())
-    gap = np.full(len(outside), math.inf)
-    for centre in sites.centres:
-        gap = np.minimum(gap, sites.kilometres(outside, centre))
+    gap = sites.to_nearest_centre(sites.kilometres)[outside]
     edges, outside = np.zeros(len(outside)), outside.copy()
     for left in range(len(outside) - 1, -1, -1):
         closest = gap[: left + 1].argmin()

@@ -29,7 +29,7 @@ def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[Netwo
     # every site late, which puts its best first links among the promising ones.
     as_delays = {"delay_per_km": instance.cost_per_km, "delay_per_hop": 0.0, "max_delay": 0.0}
     sites, priced = Sites(instance), Sites(instance.model_copy(update=as_delays))
-    graph = promising_links(priced, sites.pairs(None))
+    graph = promising_links(priced)
     router = Router(replace(graph, delay=graph.cost))
     pairs = graph.tail, graph.head
     true_delay = sites.delay(*pairs) if instance.links is None else Graph.whole(sites).delay
@@ -37,9 +37,6 @@ def solve(instance: NetworkInstance, run: Run[NetworkSolution]) -> Outcome[Netwo
     for site in sites.terminals.tolist():
         verdict, paths[site] = router.paths(site, math.inf, run.deadline)
         if verdict != FOUND or run.deadline.spent:
-            return (
-                prove_infeasible(promising_links(sites, sites.pairs(None)), run.deadline)
-                or Outcome()
-            )
+            return prove_infeasible(promising_links(sites), run.deadline) or Outcome()
         delays[site] = np.array([true_delay[graph.along(path)].sum() for path in paths[site]])
     return outcome_of(sites, sites.plan_of_paths(paths), delays, run)

@@ -52,7 +52,7 @@ def outcome_of(
     """Return a plan with the quick bound if its paths' delays are in time, and else why not."""
     if not len(sites.terminals):
         return Outcome(plan, bound=0.0, proved=True)
-    graph = promising_links(sites, sites.pairs(None))
+    graph = promising_links(sites)
     figures = {
         site: own.sum() if sites.limit_on_total else own.max() for site, own in delays.items()
     }
