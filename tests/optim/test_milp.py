@@ -1,5 +1,6 @@
 """`milp` and the fall-back on it, for a toy problem: a knapsack with conflicts between items."""
 
+from dataclasses import replace
 from itertools import combinations
 from typing import Literal
 
@@ -11,12 +12,12 @@ from hypothesis import strategies as st
 
 from gridwright.core.errors import InvalidInput
 from gridwright.core.family import Family, Method
-from gridwright.core.fields import is_used, option_paths
+from gridwright.core.fields import is_used, option_paths, other_options
 from gridwright.core.result import Verdict
-from gridwright.core.run import Outcome
+from gridwright.core.run import Outcome, Run
 from gridwright.core.schema import Schema
 from gridwright.core.solving import solve
-from gridwright.optim.milp import Formulation, solve_model
+from gridwright.optim.milp import Formulation, as_constraint, solve_model
 
 
 class Item(Schema):
@@ -162,3 +163,51 @@ def test_options_are_named_by_path_and_used_only_off_their_default():
     assert not any(is_used(path, sack) for path in ("items.required", "rule=even", "conflicts"))
     assert is_used("items.worth", sack)
     assert is_used("rows.note", {"rows": [{}, {"note": "x"}]})
+
+
+class Limits(Schema):
+    most: int = 3
+
+
+class Extended(Knapsack):
+    fine: Literal["free"] | float | None = None
+    limits: Limits | None = None
+
+
+@pytest.mark.parametrize("option", [{"fine": "free"}, {"fine": 7}, {"limits": {}}])
+def test_every_value_of_a_new_field_goes_to_the_model(option):
+    family = replace(FAMILY, instance=Extended)
+    assert family.needs_model(Extended(items=[], room=0)) == []
+    assert family.needs_model(Extended(items=[], room=0, **option)) == list(option)
+    assert not {*option} & {*family.options_of(family.method("paper"))}
+
+
+def test_an_id_that_spells_an_option_does_not_hide_it():
+    assert other_options(Knapsack, "items.size room") == (
+        *("conflicts", "items.required", "items.worth", "rule"),
+    )
+    assert is_used("rows.kind=b", {"rows": {"kind": {"kind": "a"}, "other": {"kind": "b"}}})
+
+
+@pytest.mark.parametrize("rule", ["any", "even"])
+def test_the_heuristic_gets_no_start_that_it_may_misread(rule):
+    starts, start = [], Packing(taken=[])
+
+    def heuristic(_sack, run):
+        starts.append(run.start)
+        return Outcome()
+
+    methods = Method("heuristic", "heuristic", "", heuristic), FAMILY.method("milp")
+    sack = Knapsack(items=[Item(worth=1, size=1)] * 2, room=2, rule=rule)
+    assert solve(replace(FAMILY, methods=methods), sack, "milp", start=start).objective == 2
+    assert starts == [start if rule == "any" else None]
+
+
+@pytest.mark.parametrize("least", [0, 1, np.int64(0), np.int64(1)])
+def test_a_row_without_variables_holds_or_is_infeasible(least):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(domain=pyo.Binary)
+    model.cost = pyo.Objective(expr=model.x)
+    model.empty = pyo.Constraint(rule=lambda _: as_constraint(sum([]) >= least))
+    outcome = solve_model(Formulation(model, lambda: "plan", lambda _: []), Run())
+    assert (outcome.infeasible, outcome.proved) == (least == 1, least == 0)

@@ -7,7 +7,7 @@ from typing import Any, Generic, Literal, TypeVar
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, TooLarge
-from gridwright.core.fields import is_used, option_paths
+from gridwright.core.fields import is_used, other_options
 from gridwright.core.result import Verdict
 from gridwright.core.run import Outcome, Run
 from gridwright.core.schema import Schema
@@ -113,7 +113,7 @@ class Family(Generic[I, S]):
         """Return the options that only the model knows."""
         if self.fast_options is None:
             return []
-        return sorted(option_paths(self.instance) - set(self.fast_options.split()))
+        return list(other_options(self.instance, self.fast_options))
 
     def needs_model(self, instance: I) -> list[str]:
         """Return the options of this instance that only the model knows."""

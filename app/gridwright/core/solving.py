@@ -69,7 +69,9 @@ def solve(
         progress(stage.name, None)
         allowed = allowed.less(family.verify_seconds(instance))
         with Reporter(ledger, publish, strict=not only_plans) as reporter:
-            run = Run(allowed, seed, ledger.solution, cores, reporter.offer, progress=progress)
+            # A plan that is valid only thanks to an option would mislead a method that ignores it.
+            known = None if only_plans and family.needs_model(instance) else ledger.solution
+            run = Run(allowed, seed, known, cores, reporter.offer, progress=progress)
             outcome = stage.solve(
                 instance, run if only_plans else replace(run, bound=reporter.bound)
             )

@@ -61,6 +61,16 @@ class Formulation(Generic[S]):
     """A linear expression to minimise among the plans with the best objective."""
 
 
+def as_constraint(relation: Any) -> Any:
+    """Let a constraint's rule return a row without variables, which Pyomo would refuse.
+
+    A sum over nothing is a number, so comparing it gives `True` or `False`.
+    """
+    if isinstance(relation, bool | np.bool_):
+        return pyo.Constraint.Skip if relation else pyo.Constraint.Infeasible
+    return relation
+
+
 def solve_model(formulation: Formulation[S], run: Run[S]) -> Outcome[S]:
     """Return the model's best plan and bound, then the best of its ties."""
     if run.deadline.spent:

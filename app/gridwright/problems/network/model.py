@@ -16,7 +16,7 @@ import pyomo.environ as pyo
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
-from gridwright.optim.milp import Formulation, solve_model
+from gridwright.optim.milp import Formulation, as_constraint, solve_model
 from gridwright.problems.network.graph import Sites
 from gridwright.problems.network.schema import (
     DELAY_TOLERANCE,
@@ -97,15 +97,15 @@ def _add_route(
     def flow_is_conserved(_: Any, path: int, stop: str) -> Any:
         """Eqs. (4) to (6): a path leaves its PMU site, and each relay that it enters."""
         net = flow(arcs.out_edges(stop), [path]) - flow(arcs.in_edges(stop), [path])
-        return _row(net == (pmu if stop == site else 0))
+        return as_constraint(net == (pmu if stop == site else 0))
 
     def link_is_built_and_unshared(_: Any, one: str, other: str) -> Any:
         """Eqs. (7) and (9) to (15), with both directions counted together."""
         room = len(paths) if (one, other) in spurs else 1
-        return _row(flow([(one, other), (other, one)]) <= room * built[one, other])
+        return as_constraint(flow([(one, other), (other, one)]) <= room * built[one, other])
 
     def relay_is_unshared(_: Any, relay: str) -> Any:
-        return _row(flow(arcs.out_edges(relay)) <= pmu)
+        return as_constraint(flow(arcs.out_edges(relay)) <= pmu)
 
     def delay(path: int) -> Any:
         """As a share of the limit, since the solver's tolerance is absolute."""
@@ -114,15 +114,15 @@ def _add_route(
 
     def delay_is_within_limit(_: Any, *counted: int) -> Any:
         """Eq. (16)."""
-        return _row(sum(map(delay, counted)) <= (1 + DELAY_TOLERANCE) * pmu)
+        return as_constraint(sum(map(delay, counted)) <= (1 + DELAY_TOLERANCE) * pmu)
 
     def paths_are_ordered(_: Any, path: int) -> Any:
         """Symmetry breaking: a site's faster path comes first."""
-        return _row(delay(path - 1) <= delay(path))
+        return as_constraint(delay(path - 1) <= delay(path))
 
     if not spurs:  # The flows imply this, but HiGHS derives parity cuts only from explicit rows.
         degree = sum(built[ends] for ends in links if site in ends)
-        route.has_enough_links = pyo.Constraint(expr=_row(degree >= len(paths) * pmu))
+        route.has_enough_links = pyo.Constraint(expr=as_constraint(degree >= len(paths) * pmu))
     route.flow_is_conserved = pyo.Constraint(paths, others, rule=flow_is_conserved)
     route.link_is_built_and_unshared = pyo.Constraint(list(links), rule=link_is_built_and_unshared)
     if instance.disjoint == "sites":
@@ -151,13 +151,6 @@ def _usable_arcs(instance: NetworkInstance, links: dict[Ends, Link], site: str) 
             if fastest > instance.max_delay * (1 + 2 * DELAY_TOLERANCE):
                 arcs.remove_edge(start, end)
     return arcs
-
-
-def _row(relation: Any) -> Any:
-    """Let a row have no variable, as that of a site without links has."""
-    if isinstance(relation, bool):
-        return pyo.Constraint.Skip if relation else pyo.Constraint.Infeasible
-    return relation
 
 
 def candidate_links(instance: NetworkInstance) -> dict[Ends, Link]:

@@ -4,6 +4,7 @@ from functools import partial
 from itertools import pairwise
 
 from gridwright.core.family import Family, Lazy, method_in, milp_method
+from gridwright.domains.observability.schema import OBSERVABILITY_OPTIONS
 from gridwright.problems.codesign.family import FAMILY as CODESIGN
 from gridwright.problems.network.family import FAMILY as NETWORK
 from gridwright.studies.wams.check import check
@@ -50,7 +51,9 @@ FAMILY: Family[WamsInstance, WamsSolution] = Family(
     annotate=Lazy(f"{_HERE}.verify:annotate"),
     view=Lazy(f"{_HERE}.view:describe"),
     size=lambda instance: len(instance.grid.buses),
-    fast_options=f"""{CODESIGN.fast_options} faults max_delay delay_per_km delay_per_hop allow_spurs
+    fast_options=f"""{OBSERVABILITY_OPTIONS} control_centre existing_fibre total_length_km
+        costs.pmu costs.fibre_per_km costs.switch costs.included_channels costs.extra_channel
+        faults max_delay delay_per_km delay_per_hop allow_spurs
         delay_limit_on=path delay_limit_on=cycle disjoint=links disjoint=sites durations
         precedence=chain precedence=neighbours precedence=none""",
     verify_seconds=lambda instance: 1e-4 * len(instance.grid.buses),

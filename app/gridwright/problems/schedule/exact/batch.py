@@ -98,7 +98,7 @@ class Batch:
         self._take_choices(deadline)
 
     def branch(self, search: BranchAndBound) -> None:
-        """BranchAndBound the cores that the relaxation left open, the smallest first."""
+        """Branch on the cores that the relaxation left open, the smallest first."""
         self._fill_cores()
         for core in self._cores:
             self._search_core(search, core, core.worth)
