@@ -211,3 +211,16 @@ def test_a_row_without_variables_holds_or_is_infeasible(least):
     model.empty = pyo.Constraint(rule=lambda _: as_constraint(sum([]) >= least))
     outcome = solve_model(Formulation(model, lambda: "plan", lambda _: []), Run())
     assert (outcome.infeasible, outcome.proved) == (least == 1, least == 0)
+
+
+def test_costs_that_are_never_negative_have_no_negative_bound():
+    model, bounds = pyo.ConcreteModel(), []
+    model.x = pyo.Var(range(2), domain=pyo.Binary)
+    model.cost = pyo.Objective(expr=model.x[0] / 3 + model.x[1] / 7)
+
+    def rows():
+        return [sum(model.x.values()) >= 1] * (sum(x.value for x in model.x.values()) < 0.5)
+
+    formulation = Formulation(model, lambda: "plan", lambda _: [], rows)
+    assert solve_model(formulation, Run(bound=bounds.append)).bound == pytest.approx(1 / 7)
+    assert min(bounds) == 0

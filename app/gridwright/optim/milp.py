@@ -154,7 +154,9 @@ class _Search(Generic[S]):
         cost, paid = self._cost, np.flatnonzero(self._cost)
         whole = bridge.integer[paid].all()
         lower = bridge.bounds([bridge.variables[column] for column in paid.tolist()])[0]
-        if best.plan is not None and (cost >= 0).all() and (lower >= 0).all():
+        if nothing_pays_back := (cost >= 0).all() and (lower >= 0).all():
+            best.tighten(0.0)
+        if best.plan is not None and nothing_pays_back:
             # What alone costs more than the best plan is in no better one, whatever its size.
             cost = np.where(bridge.integer[: len(cost)], np.minimum(cost, 4 * size), cost)
         size = max(size, np.abs(cost).max(initial=0.0) * SCALED_TOTAL / PARAMS.largest_cost)
