@@ -8,7 +8,7 @@ from typing import Any, Generic, Literal, TypeVar
 from gridwright.core.claims import Goals
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, TooLarge
-from gridwright.core.fields import is_used, option_paths
+from gridwright.core.fields import is_used, other_options
 from gridwright.core.result import Verdict
 from gridwright.core.run import Outcome, Run
 from gridwright.core.schema import Schema
@@ -116,7 +116,7 @@ class Family(Generic[I, S]):
         """Return the options that only the model knows."""
         if self.fast_options is None:
             return []
-        return sorted(option_paths(self.instance) - set(self.fast_options.split()))
+        return list(other_options(self.instance, self.fast_options))
 
     def needs_model(self, instance: I) -> list[str]:
         """Return the options of this instance that only the model knows."""
@@ -166,6 +166,14 @@ class Family(Generic[I, S]):
             if isinstance(refusal, TooLarge)
             else InvalidInput(message, ("method",))
         )
+
+
+def method_in(
+    package: str, module: str, kind: Any, summary: str, **options: Any
+) -> Method[Any, Any]:
+    """Return the method that is `solve` in a problem's module, and is named after that."""
+    name, solve = module.removesuffix(".method").split(".")[-1], Lazy(f"{package}.{module}:solve")
+    return Method(name, kind, summary, solve, literature="literature." in module, **options)
 
 
 def milp_method(package: str, summary: str, **options: Any) -> Method[Any, Any]:

@@ -61,6 +61,16 @@ class Formulation(Generic[S]):
     """A linear expression to minimise among the plans with the best objective."""
 
 
+def as_constraint(relation: Any) -> Any:
+    """Let a constraint's rule return a row without variables, which Pyomo would refuse.
+
+    A sum over nothing is a number, so comparing it gives `True` or `False`.
+    """
+    if isinstance(relation, bool | np.bool_):
+        return pyo.Constraint.Skip if relation else pyo.Constraint.Infeasible
+    return relation
+
+
 def solve_model(formulation: Formulation[S], run: Run[S]) -> Outcome[S]:
     """Return the model's best plan and bound, then the best of its ties."""
     if run.deadline.spent:
@@ -144,7 +154,9 @@ class _Search(Generic[S]):
         cost, paid = self._cost, np.flatnonzero(self._cost)
         whole = bridge.integer[paid].all()
         lower = bridge.bounds([bridge.variables[column] for column in paid.tolist()])[0]
-        if best.plan is not None and (cost >= 0).all() and (lower >= 0).all():
+        if nothing_pays_back := (cost >= 0).all() and (lower >= 0).all():
+            best.tighten(0.0)
+        if best.plan is not None and nothing_pays_back:
             # What alone costs more than the best plan is in no better one, whatever its size.
             cost = np.where(bridge.integer[: len(cost)], np.minimum(cost, 4 * size), cost)
         size = max(size, np.abs(cost).max(initial=0.0) * SCALED_TOTAL / PARAMS.largest_cost)

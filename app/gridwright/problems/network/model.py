@@ -8,7 +8,7 @@ on a link to it in one row (15), we have a row for each site, which gives a far 
 
 import math
 from collections.abc import Iterator, Mapping
-from itertools import combinations, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -16,14 +16,12 @@ import pyomo.environ as pyo
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
-from gridwright.optim.milp import Formulation, solve_model
+from gridwright.optim.milp import Formulation, as_constraint, solve_model
+from gridwright.problems.network.graph import Sites
 from gridwright.problems.network.schema import (
     DELAY_TOLERANCE,
-    EARTH_RADIUS_KM,
-    NetworkCandidate,
     NetworkInstance,
     NetworkLink,
-    NetworkSite,
     NetworkSolution,
 )
 from gridwright.problems.network.separator import late_path_rows, read_paths
@@ -99,15 +97,15 @@ def _add_route(
     def flow_is_conserved(_: Any, path: int, stop: str) -> Any:
         """Eqs. (4) to (6): a path leaves its PMU site, and each relay that it enters."""
         net = flow(arcs.out_edges(stop), [path]) - flow(arcs.in_edges(stop), [path])
-        return _row(net == (pmu if stop == site else 0))
+        return as_constraint(net == (pmu if stop == site else 0))
 
     def link_is_built_and_unshared(_: Any, one: str, other: str) -> Any:
         """Eqs. (7) and (9) to (15), with both directions counted together."""
         room = len(paths) if (one, other) in spurs else 1
-        return _row(flow([(one, other), (other, one)]) <= room * built[one, other])
+        return as_constraint(flow([(one, other), (other, one)]) <= room * built[one, other])
 
     def relay_is_unshared(_: Any, relay: str) -> Any:
-        return _row(flow(arcs.out_edges(relay)) <= pmu)
+        return as_constraint(flow(arcs.out_edges(relay)) <= pmu)
 
     def delay(path: int) -> Any:
         """As a share of the limit, since the solver's tolerance is absolute."""
@@ -116,15 +114,15 @@ def _add_route(
 
     def delay_is_within_limit(_: Any, *counted: int) -> Any:
         """Eq. (16)."""
-        return _row(sum(map(delay, counted)) <= (1 + DELAY_TOLERANCE) * pmu)
+        return as_constraint(sum(map(delay, counted)) <= (1 + DELAY_TOLERANCE) * pmu)
 
     def paths_are_ordered(_: Any, path: int) -> Any:
         """Symmetry breaking: a site's faster path comes first."""
-        return _row(delay(path - 1) <= delay(path))
+        return as_constraint(delay(path - 1) <= delay(path))
 
     if not spurs:  # The flows imply this, but HiGHS derives parity cuts only from explicit rows.
         degree = sum(built[ends] for ends in links if site in ends)
-        route.has_enough_links = pyo.Constraint(expr=_row(degree >= len(paths) * pmu))
+        route.has_enough_links = pyo.Constraint(expr=as_constraint(degree >= len(paths) * pmu))
     route.flow_is_conserved = pyo.Constraint(paths, others, rule=flow_is_conserved)
     route.link_is_built_and_unshared = pyo.Constraint(list(links), rule=link_is_built_and_unshared)
     if instance.disjoint == "sites":
@@ -155,38 +153,13 @@ def _usable_arcs(instance: NetworkInstance, links: dict[Ends, Link], site: str) 
     return arcs
 
 
-def _row(relation: Any) -> Any:
-    """Let a row have no variable, as that of a site without links has."""
-    if isinstance(relation, bool):
-        return pyo.Constraint.Skip if relation else pyo.Constraint.Infeasible
-    return relation
-
-
 def candidate_links(instance: NetworkInstance) -> dict[Ends, Link]:
     """Return each candidate's cost and delay, by its ends in the order that the instance has."""
-    sites, listed, links = {site.id: site for site in instance.sites}, instance.links, {}
-    if listed is None:
-        pairs = combinations(sites, 2)
-        listed = [NetworkCandidate.model_validate({"from": a, "to": b}) for a, b in pairs]
-    for link in listed:
-        length = _kilometres(sites[link.from_], sites[link.to])
-        cost = instance.cost_per_km * length if link.cost is None else link.cost
-        delay = instance.delay_per_km * length if link.delay is None else link.delay
-        links[link.from_, link.to] = Link(
-            cost * (not link.existing), delay + instance.delay_per_hop
-        )
-    return links
-
-
-def _kilometres(one: NetworkSite, other: NetworkSite) -> float:
-    plane: Any = one.x, one.y, other.x, other.y
-    globe: Any = one.lat, one.lon, other.lat, other.lon
-    if None in globe:
-        return 0.0 if None in plane else math.dist(plane[:2], plane[2:])
-    lat, other_lat = math.radians(globe[0]), math.radians(globe[2])
-    north, east = (math.sin(math.radians(globe[k] - globe[k + 2]) / 2) ** 2 for k in (0, 1))
-    haversine = north + math.cos(lat) * math.cos(other_lat) * east
-    return 2 * EARTH_RADIUS_KM * math.asin(math.sqrt(min(haversine, 1.0)))
+    sites = Sites(instance)
+    pairs = sites.candidates()
+    cost, delay = sites.cost_and_delay(pairs, instance.links)
+    ends = [(sites.ids[one], sites.ids[other]) for one, other in pairs]
+    return dict(zip(ends, map(Link, cost.tolist(), delay.tolist()), strict=True))
 
 
 def _spurs(instance: NetworkInstance, links: dict[Ends, Link], site: str) -> set[Ends]:

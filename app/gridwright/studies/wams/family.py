@@ -1,10 +1,11 @@
 """Binds the monitoring-system study's files into a `Family`."""
 
+from functools import partial
 from itertools import pairwise
-from typing import Any
 
 from gridwright.core.claims import Goals
-from gridwright.core.family import Family, Lazy, Method, milp_method
+from gridwright.core.family import Family, Lazy, method_in, milp_method
+from gridwright.domains.observability.schema import OBSERVABILITY_OPTIONS
 from gridwright.problems.codesign.family import FAMILY as CODESIGN
 from gridwright.problems.network.family import FAMILY as NETWORK
 from gridwright.studies.wams.check import check
@@ -14,12 +15,7 @@ _HERE = "gridwright.studies.wams"
 _RING = ("4", "5", "6", "11", "10", "9", "7", "4")
 _STEPS = ("placement", "codesign", "network", "schedule")
 _LARGEST = NETWORK.method("heuristic").max_size
-
-
-def _method(module: str, kind: Any, summary: str) -> Method[WamsInstance, WamsSolution]:
-    name, solve = module.removesuffix(".method"), Lazy(f"{_HERE}.{module}:solve")
-    return Method(name, kind, summary, solve, max_size=_LARGEST, builds_on=lambda _: _STEPS)
-
+_method = partial(method_in, _HERE, max_size=_LARGEST, builds_on=lambda _: _STEPS)
 
 FAMILY: Family[WamsInstance, WamsSolution] = Family(
     name="wams",
@@ -57,7 +53,9 @@ FAMILY: Family[WamsInstance, WamsSolution] = Family(
     view=Lazy(f"{_HERE}.view:describe"),
     goals=lambda _: Goals("the lowest cost", "the best schedule for these PMUs"),
     size=lambda instance: len(instance.grid.buses),
-    fast_options=f"""{CODESIGN.fast_options} faults max_delay delay_per_km delay_per_hop allow_spurs
+    fast_options=f"""{OBSERVABILITY_OPTIONS} control_centre existing_fibre total_length_km
+        costs.pmu costs.fibre_per_km costs.switch costs.included_channels costs.extra_channel
+        faults max_delay delay_per_km delay_per_hop allow_spurs
         delay_limit_on=path delay_limit_on=cycle disjoint=links disjoint=sites durations
         precedence=chain precedence=neighbours precedence=none""",
     verify_seconds=lambda instance: 1e-4 * len(instance.grid.buses),
