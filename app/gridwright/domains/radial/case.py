@@ -9,9 +9,10 @@ import math
 from collections.abc import Collection
 from copy import copy
 from dataclasses import replace
-from typing import Generic, NamedTuple, Self
+from typing import Generic, NamedTuple, Self, cast
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from gridwright.core.errors import name_some
 from gridwright.core.gap import ROUNDING
@@ -25,6 +26,7 @@ from gridwright.grid.flow.solve import power_flows
 from gridwright.grid.model import Flags, Positions
 
 NOWHERE: Positions = np.zeros(0, dtype=np.int64)
+_STEPS = TypeAdapter(list[SwitchingStep])
 UNDECIDED = "No valid plan was found, though none is ruled out."
 
 
@@ -149,7 +151,7 @@ class Case(Generic[S]):
         most, plan = self._doubtful_value, outcome.solution
         if plan is None:
             if self._doubts and (outcome.infeasible or outcome.bound is not None):
-                bound = max(most, outcome.bound or 0.0)
+                bound: float | None = max(most, outcome.bound or 0.0)
                 reasons = [UNDECIDED] if outcome.infeasible else outcome.reasons
                 outcome = Outcome(None, bound, reasons=reasons, warnings=outcome.warnings)
             if advice := self._existing_breaches():
@@ -168,7 +170,8 @@ class Case(Generic[S]):
         return outcome
 
     def _existing_breaches(self) -> str | None:
-        if self.instance.existing_breaches == "tolerate" or self.network.plain:
+        tolerated = self.instance.existing_breaches == "tolerate"
+        if tolerated or self.network.plain or self.most_operations < 0:
             return None
         found = sorted(self.rules.standing_breaches(), key=lambda broken: -broken.excess)
         named = list(dict.fromkeys(map(self.name_of, found)))
@@ -195,17 +198,19 @@ class Case(Generic[S]):
         order = Order(self.rules, self.isolation, self.setting, final)
         if sequence is None:
             sequence = order.find() or order.opens_first
-        steps = [
-            SwitchingStep(
-                action="close" if move.closes else "open",
-                branch=grid.branches.id[move.branch],
-                switches=[grid.switches.id[switch] for switch in move.switches],
-                purpose=move.purpose,
-            )
-            for move in order.moves(sequence)
-        ]
+        names, ids = grid.branches.id, grid.switches.id
+        steps = _STEPS.validate_python(
+            {
+                "action": "close" if closes else "open",
+                "branch": names[branch],
+                "switches": [ids[switch] for switch in switches] if switches else (),
+                "purpose": purpose,
+            }
+            for branch, purpose, closes, switches in order.moves(sequence)
+        )
         closed, opened = grid.branch_ids(final & ~coupler), grid.branch_ids(coupler & ~final)
-        return self._plan_type.model_construct(closed=closed, opened_couplers=opened, steps=steps)
+        plan = self._plan_type.model_construct(closed=closed, opened_couplers=opened, steps=steps)
+        return cast(S, plan)
 
     def state_of(self, plan: S) -> Flags:
         """Return the state of the network that a valid plan ends in."""

@@ -53,7 +53,10 @@ AWKWARD: dict[str, Any] = {
 
 
 def verify_seconds(instance: PartitionInstance) -> float:
-    return 6e-6 * len(instance.grid.buses) * (2 if instance.has_impedances() else 1)
+    """Each closed branch more or less than a tree has will take a step."""
+    buses = len(instance.grid.buses)
+    steps = abs(int(instance.grid.branches.closed.sum()) - buses)
+    return 6e-6 * buses * (2 if instance.has_impedances() else 1) + 2e-5 * steps
 
 
 def methods(package: str, *, from_state: bool) -> tuple[Method[Any, Any], ...]:

@@ -4,7 +4,9 @@ The *zone* is the faulted elements and all that no switch parts from them. To fi
 counts as a node of its own, which its two ends tie to its buses.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +46,8 @@ class Isolation:
         """The branches that no plan may switch any further."""
         self._switch_closed = network.grid.switches.closed.copy()
         self._open = ~network.closed
+        self.states: list[Ends] = []
+        """After each of `moves`; kept only for OpenDSS, which replays them."""
         self.moves = self._trip(hit)
         """The trips, and then the isolating opens."""
         self.tripped = self._open & network.closed
@@ -74,9 +78,15 @@ class Isolation:
 
     def move(self, branch: int, purpose: Purpose, closes: bool) -> Move:
         """Return a later step, with the switches that it moves."""
-        on = self._network.grid.switches.branch
-        moved = np.flatnonzero((on == branch) & ~self._switch_closed).tolist() if len(on) else ()
+        moved = self._switches_of.get(branch, ())
         return Move(branch, purpose, closes, moved)
+
+    @cached_property
+    def _switches_of(self) -> dict[int, list[int]]:
+        found, on = defaultdict(list), self._network.grid.switches.branch.tolist()
+        for switch in np.flatnonzero(~self._switch_closed).tolist():
+            found[on[switch]].append(switch)
+        return found
 
     def _ends(self) -> Ends:
         return connected_ends(self._network.grid, ~self._open, self._switch_closed)
@@ -85,6 +95,8 @@ class Isolation:
         moved = np.flatnonzero(chosen & (self._network.grid.switches.branch == branch))
         self._switch_closed[moved], self._open[branch] = False, True
         moves.append(Move(branch, purpose, False, moved.tolist()))
+        if self._network.grid.opendss_script:
+            self.states.append(self._ends())
 
     def _groups(self, ends: Ends) -> Positions:
         """Label the buses and then the branches, alike where these ends join them."""

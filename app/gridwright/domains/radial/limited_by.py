@@ -4,6 +4,7 @@ An *area* is dark buses that could be joined to one another. A *backfeed* closes
 of it, and leaves the rest of the plan as it is. The best one breaks its limits by the least share.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,7 @@ class _Backfeeds:
         self._border = np.flatnonzero((dark[start] != dark[end]) & ~isolation.barred)
         self._fed = np.bincount(root[~dark], network.load[~dark], len(root))
         self._capacity = np.bincount(root[sources], case.rules.capacity[sources], len(root))
+        self._only_capacity = not (case.restricted or np.isfinite(case.rules.rating).any())
         work = OPENDSS_WORK if network.grid.opendss_script else WORK
         self._tries = max(2, work // len(root))
 
@@ -107,10 +109,9 @@ class _Backfeeds:
         network = self._case.network
         source = np.maximum(self._root[network.start[ties]], self._root[network.end[ties]])
         fed, capacity, tried = self._fed[source] + load, self._capacity[source], []
-        only_capacity = not (self._case.restricted or np.isfinite(self._case.rules.rating).any())
         for at in np.argsort(fed - capacity, kind="stable")[:MOST_TIES].tolist():
             tie, full = int(ties[at]), fed[at] > capacity[at]
-            if full and (only_capacity or self._tries <= 0):
+            if full and (self._only_capacity or self._tries <= 0):
                 tried.append((tie, Broken("capacity", source[at], fed[at], capacity[at])))
             elif self._tries > 0:
                 self._tries -= 1
@@ -143,7 +144,7 @@ def _severity(broken: Broken) -> float:
     return 0.0 if broken.limit in ("not_found", "max_operations") else broken.excess
 
 
-def _grouped(label: Positions, items: Positions, count: int) -> Any:
+def _grouped(label: Positions, items: Positions, count: int) -> Callable[[int], Positions]:
     """Return a function from a label to its items."""
     first = np.r_[0, np.cumsum(np.bincount(label, minlength=count))]
     ordered = items[np.argsort(label, kind="stable")]

@@ -5,7 +5,6 @@ search puts off the steps that do. The last resort is to do every open before ev
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import chain
 
 import numpy as np
 
@@ -18,6 +17,8 @@ from gridwright.grid.flow.solve import power_flows
 from gridwright.grid.flow.state import Flow
 from gridwright.grid.model import Flags
 
+# Choosing each transfer costs about (closes² x sections); past this, all opens simply come first.
+ORDERING_WORK = 300_000
 # The search looks at no more states than this, times the buses of the grid.
 SEARCH_WORK = 40_000
 MOST_STATES = 200
@@ -33,18 +34,26 @@ class Order:
         self._seen: set[bytes] = set()
         self._allowance = min(MOST_STATES, SEARCH_WORK // len(rules.network.load))
         changed = isolation.closed != final
-        changes: list[int] = np.flatnonzero(changed).tolist()
-        self._relieving = int((changed & ~final).sum())
-        if len(changes) > 1 and final[changes].any():
+        outward = rules.network.trees(final, isolation.sources)
+        feeds = outward.via[outward.order]
+        feeds = feeds[feeds >= 0]
+        dark = np.setdiff1d(np.flatnonzero(changed & final), feeds, assume_unique=True)
+        opens, closes = np.flatnonzero(changed & ~final), np.r_[feeds[changed[feeds]], dark]
+        changes: list[int] = np.r_[opens, closes].tolist()
+        self._relieving = len(opens)
+        sections = len(changes) + int(np.isfinite(setting.rating).sum())
+        if len(changes) > 1 and 0 < len(closes) * len(changes) * sections <= ORDERING_WORK:
             # What the setting does not switch opens first.
             held = np.flatnonzero(changed & ~setting.operable).tolist()
-            sections = Sections(setting, np.where(setting.operable, final, setting.closed))
-            changes, relieving = sections.sequence()
-            changes, self._relieving = held + changes, len(held) + relieving
+            ordered, relieving = Sections(
+                setting, np.where(setting.operable, final, setting.closed)
+            ).sequence()
+            changes, self._relieving = held + ordered, len(held) + relieving
         early, late = changes[: self._relieving], changes[self._relieving :]
         # What protection has opened already needs no step to stay open.
-        self.preferred = [b for b in early if not isolation.tripped[b]] + self._recloses
-        self.preferred += [b for b in late if not isolation.tripped[b]]
+        tripped = set(np.flatnonzero(isolation.tripped).tolist())
+        self.preferred = [b for b in early if b not in tripped] + self._recloses
+        self.preferred += [b for b in late if b not in tripped]
 
     @property
     def opens_first(self) -> list[int]:
@@ -80,10 +89,9 @@ class Order:
     def flows(self, sequence: Sequence[int]) -> list[Flow | None]:
         """Replay a feeder from OpenDSS, whose controls remember each step, from the trip on."""
         network, isolation = self._rules.network, self._isolation
-        steps = chain((move.branch for move in isolation.moves), sequence)
-        closed, states = network.closed.copy(), []
-        for number, branch in enumerate(steps):
-            closed[branch] = number >= len(isolation.moves) and self._final[branch]
+        closed, states = self._first.copy(), list(isolation.states)
+        for branch in sequence:
+            closed[branch] = self._final[branch]
             states.append(isolation.ends(closed))
         return power_flows(network.grid, isolation.sources, states or [isolation.ends(closed)])
 

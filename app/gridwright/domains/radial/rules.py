@@ -162,8 +162,8 @@ class Rules:
     ) -> list[Broken]:
         network, served = self.network, trees.order
         count, mvar = len(network.load), network.grid.buses.load_mvar
-        fed = np.bincount(trees.root[served], network.load[served], count)
-        capacity = np.bincount(trees.root[sources], self.capacity[sources], count)
+        fed: Any = np.bincount(trees.root[served], network.load[served], count)
+        capacity: Any = np.bincount(trees.root[sources], self.capacity[sources], count)
         found = _listed("capacity", fed > capacity * (1 + SLACK), fed, capacity)
         if np.isfinite(self.rating).any():
             power = network.load + 1j * (mvar if final else np.maximum(mvar, 0.0))

@@ -16,9 +16,6 @@ from gridwright.domains.radial.setting import Setting
 from gridwright.grid.model import Flags
 from gridwright.kernels.union_find import components
 
-# Choosing each transfer costs about (closes² x sections); past this, all opens simply come first.
-ORDERING_WORK = 300_000
-
 
 class Supply(NamedTuple):
     """The sections that have power in some state, and those of them that are fed unsafely."""
@@ -67,9 +64,6 @@ class Sections:
     def sequence(self) -> tuple[list[int], int]:
         """Return the branches to operate in order, and how many first mend an unsafe grid."""
         feeds = self._final_feeds()
-        if len(feeds) * len(self._opens + self._closes) * len(self._power) > ORDERING_WORK:
-            closes = list(feeds) + [branch for branch in self._closes if branch not in feeds]
-            return self._opens + closes, len(self._opens)
         closed = set(self._opens)
         unsafe = self._supply(closed).unsafe
         order = [branch for branch in self._opens if self._ends[branch] & unsafe]

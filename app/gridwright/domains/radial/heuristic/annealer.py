@@ -63,7 +63,7 @@ class Annealer:
             elif limit == "high_voltage":
                 nodes["high"][task.node_of_bus[at]] += allowed - value - 1e-5
         if "phases" in kinds:
-            partial = ~task.case.network.phases.all(axis=0)[task.branch_of_edge]
+            partial = ~task.case.network.phases[:, task.branch_of_edge].all(axis=0)
             edges["rating"][forest & partial & ~self._graph.closed] = 0.0
             self._state["rated"] = self._state["flows"] = True
         elif not self._limited and kinds - {"max_operations"}:
