@@ -154,8 +154,8 @@ class Case(Generic[S]):
                 bound: float | None = max(most, outcome.bound or 0.0)
                 reasons = [UNDECIDED] if outcome.infeasible else outcome.reasons
                 outcome = Outcome(None, bound, reasons=reasons, warnings=outcome.warnings)
-            if advice := self._existing_breaches():
-                outcome = replace(outcome, reasons=[*(outcome.reasons or [UNDECIDED]), advice])
+            if advice := [*filter(None, (self._untouched_breach(), self._existing_breaches()))]:
+                outcome = replace(outcome, reasons=[*(outcome.reasons or [UNDECIDED]), *advice])
             return outcome
         if self._doubts:
             value, own_tie = self.score(plan)
@@ -168,6 +168,20 @@ class Case(Generic[S]):
         if outcome.proved and not (outcome.tie_break_open or self.splits or self._opened.any()):
             return replace(outcome, solution=plan.proved())
         return outcome
+
+    def _untouched_breach(self) -> str | None:
+        """Say what is wrong if nothing is done but to isolate the faults."""
+        if self.network.plain or not (self.isolation.moves and self._required.any()):
+            return None
+        found = [one for one in self.judge(self.setting.closed).broken if math.isfinite(one.value)]
+        if not found:
+            return None
+        worst = max(found, key=lambda one: one.excess)
+        return (
+            f"With the faults isolated, {self.name_of(worst)} breaks its "
+            f"{worst.limit.replace('_', ' ')} limit: {worst.value:.5g} against {worst.allowed:.5g}."
+            " Relax the limit, or set `shed_healthy`."
+        )
 
     def _existing_breaches(self) -> str | None:
         tolerated = self.instance.existing_breaches == "tolerate"
