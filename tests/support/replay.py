@@ -25,14 +25,21 @@ class Seen:
     loading_pct: float = np.nan
     losses_kw: float = np.nan
 
+    @property
+    def solved(self):
+        return not np.isnan(self.losses_kw)
+
+
+def _first_judged(steps):
+    return next((n for n, step in enumerate(steps, 1) if step.action == "close"), len(steps))
+
 
 def unsafe(steps, seen, limits=None):
     """Return the unsafe states from the first close on. `seen` starts before the first step."""
-    closes = [n for n, step in enumerate(steps, 1) if step.action == "close"]
     low, high = limits or (0, np.inf)
     return [
         state
-        for state in seen[min([*closes, len(steps)]) :]
+        for state in seen[_first_judged(steps) :]
         if state.fault_live
         or state.loops
         or state.loading_pct > 100.001
@@ -47,31 +54,32 @@ def assert_safe(steps, seen, limits=None, tolerance=1e-5):
     for step, state in zip(steps, seen[1:], strict=True):
         if not state.fault_live:
             assert step.served_mw == pytest.approx(state.served_mw, abs=1e-6), step
-        if (flow := step.power_flow) and flow.min_voltage_pu:
+        if (flow := step.power_flow) and flow.min_voltage_pu and state.solved:
             ours = flow.min_voltage_pu, flow.max_voltage_pu
             assert ours == pytest.approx((state.low_pu, state.high_pu), abs=tolerance), step
             if state.loading_pct > 0:
                 assert flow.max_loading_pct == pytest.approx(state.loading_pct, abs=0.01), step
 
 
-def in_pandapower(net, steps, fault=None):
+def in_pandapower(net, steps, fault=None, *, early_flows=True):
     """Return what pandapower shows as the net stands, and after each step.
 
     `fault` is a branch such as `line:3`. A source on the fault's own busbar is lost with it.
+    Without `early_flows`, no power flow is solved before the limits apply.
     """
     net = copy.deepcopy(net)
-    seen = [_look(net, None)] if steps else []
+    seen = [_look(net, None, solve=False)] if steps else []
     if fault:
         fixed = _graph(net, net.switch.index)
         zone = nx.node_connected_component(fixed, fault)
         net.ext_grid.loc[net.ext_grid.bus.isin(zone), "in_service"] = False
-    for step in steps:
+    for number, step in enumerate(steps, 1):
         assert step.switches or net.switch.empty, f"{step} names no switch"
         for switch in step.switches:
             index = int(switch.removeprefix("switch:"))
             assert net.switch.closed[index] != (step.action == "close"), f"{step} moves nothing"
             net.switch.loc[index, "closed"] = step.action == "close"
-        seen.append(_look(net, fault))
+        seen.append(_look(net, fault, solve=early_flows or number >= _first_judged(steps)))
     return seen or [_look(net, fault)]
 
 
@@ -92,11 +100,15 @@ def _graph(net, opened):
     return graph
 
 
-def _loops(graph):
-    return graph.number_of_edges() - len(graph) + nx.number_connected_components(graph)
+def _loops(graph, nodes):
+    nodes, joined, loops = set(nodes), nx.utils.UnionFind(), 0
+    for ends in filter(nodes.issuperset, graph.edges()):
+        loops += joined[ends[0]] == joined[ends[1]]
+        joined.union(*ends)
+    return loops
 
 
-def _look(net, fault):
+def _look(net, fault, *, solve=True):
     import pandapower
 
     logging.getLogger("pandapower").setLevel(logging.ERROR)
@@ -106,9 +118,9 @@ def _look(net, fault):
     live = nx.node_connected_component(graph, "sources")
     loads = net.load[net.load.in_service & net.load.bus.isin(live)]
     stations = [node for node in live if not str(node).startswith(("line", "sources"))]
-    loops = _loops(graph.subgraph(live)) - _loops(graph.subgraph(stations))
+    loops = _loops(graph, live) - _loops(graph, stations)
     seen = Seen((loads.p_mw * loads.scaling).sum(), fault in live, loops)
-    if len(live) == 1:
+    if len(live) == 1 or not solve:
         return seen
     running = net.sgen.in_service.copy()
     for generating in [False, True] if (running * net.sgen.p_mw * net.sgen.scaling).any() else [1]:

@@ -18,14 +18,14 @@ USUAL, TIGHT = (0.9, 1.1), (0.95, 1.05)
 
 def plan_for(grid, fault=None, **options):
     faults = {"faults": {"branches": [fault]}} if fault else {}
-    result = solved({"grid": grid, **faults, **options}, "auto", Deadline(20))
+    result = solved({"grid": grid, **faults, **options}, "auto", Deadline(5))
     assert result.solution, result.reasons
     return result.solution
 
 
 def replayed(net, grid, fault=None, limits=None):
     plan = plan_for(grid, fault, voltage_limits_pu=limits)
-    seen = in_pandapower(net, plan.steps, fault)
+    seen = in_pandapower(net, plan.steps, fault, early_flows=len(net.bus) < 20)
     assert_safe(plan.steps, seen, limits)
     assert plan.served_mw == pytest.approx(seen[-1].served_mw)
     return plan

@@ -56,7 +56,8 @@ def judge(
     # A plan gains nothing by leaving the zone joined to a dark neighbour.
     counted = operations + int((closed & ~zone.faulted & zone.border).sum())
     if (most := instance.max_operations) is not None and counted > most:
-        violations.append(f"The plan takes {counted} operations, and `max_operations` is {most}")
+        how = " with the fault isolated on every side" if counted > operations else ""
+        violations.append(f"The plan takes {counted} operations{how}; `max_operations` is {most}")
     violations += unsafe
 
     served_mw, total_mw = float(network.load[final.served].sum()), float(network.load.sum())
