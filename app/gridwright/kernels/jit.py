@@ -36,19 +36,7 @@ def bare_kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a function that allocates nothing, and that only kernels call."""
-    if numba.config.DISABLE_JIT:
-        return function
-    options = {"nopython": True, "no_cpython_wrapper": True, **_BARE}
-    return cast(F, _Inner(function, targetoptions=options))
-
-
-class _Inner(CPUDispatcher):  # type: ignore[misc]
-    """Compiles once for all integer arguments, not for each width and each constant passed."""
-
-    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
-        plain = map(numba.types.unliteral, arguments)
-        widened = [numba.int64 if isinstance(t, numba.types.Integer) else t for t in plain]
-        return super().get_call_template(tuple(widened), keywords)
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_BARE)(function))
 
 
 def _cached(function: F, **options: Any) -> F:
