@@ -165,7 +165,8 @@ def test_switches_have_their_device_and_end():
 def test_a_bank_has_one_switch_and_a_jumper_beside_a_regulator_has_none():
     poles = "\n".join(f"New Line.P{n} c.{n} d.{n} phases=1 switch=y" for n in (1, 2, 3))
     feeder = Reading(ending_with(poles))
-    assert [s["id"] for s in feeder.json["switches"] if s["branch"] == "line.p1"] == ["line.p1"]
+    switches = [(s["id"], s["name"]) for s in feeder.json["switches"] if s["branch"] == "line.p1"]
+    assert switches == [("line.p1", "line.p1 + line.p2 + line.p3")]
     has(feeder.branches["line.p1"], phases="abc", switchable=True)
     old = "Transformer.RegC like=RegA buses=[head.3 reg.3]"
     jumped = Reading(sample("village.dss", old, "Line.J head.3 reg.3 phases=1 switch=y"))

@@ -184,6 +184,11 @@ class _Reader:
     def _add_branch(self, bank: list[Element]) -> None:
         draft, first, place = self._draft, bank[0], self._places[bank[0].id]
         switches = self._switches[first.id] if all(i.id in self._switches for i in bank) else []
+        if bank[1:]:  # Whoever follows a step must move every pole, so the name lists them.
+            poles = [pole for item in bank for pole in self._switches.get(item.id, [])]
+            for switch in switches:
+                ganged = (pole["id"] for pole in poles if pole.get("at") == switch.get("at"))
+                switch["name"] = " + ".join(ganged)
         phases = "".join(sorted({phase for item in bank for phase in item.phases})) or "abc"
         state = {"closed": first.enabled, "switchable": not self._switches, "phases": phases}
         state["in_service"] = first.enabled or bool(switches) or not self._switches
