@@ -69,7 +69,8 @@ def _add_solve_options(parser: argparse.ArgumentParser, family: Family[Any, Any]
         action="append",
         default=[],
         metavar="FILE",
-        help="write .json, .csv, .geojson, .svg, .html, .switches.csv or .dss; may be repeated",
+        help="write .json, .csv, .geojson, .svg, .html, .bill.csv, .switches.csv or .dss; "
+        "may be repeated",
     )
 
 

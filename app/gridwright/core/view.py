@@ -186,3 +186,5 @@ class View(Schema):
     """The switching order, if the plan is one, for the exports `switches` and `dss`."""
     order_formats: list[str] = Field(default_factory=list)
     """Which of the exports `switches` and `dss` this plan has."""
+    has_bill: bool = False
+    """Whether it has the export `bill`."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
+from gridwright.core.bill import find_bill
 from gridwright.core.errors import InvalidInput
 from gridwright.core.family import Family, Lazy
 from gridwright.core.result import Result
@@ -10,9 +11,12 @@ from gridwright.core.schema import Schema
 from gridwright.core.view import View
 from gridwright.exports.subject import Subject, opendss_script
 
-Format = Literal["csv", "geojson", "svg", "html", "switches", "dss"]
+Format = Literal["csv", "geojson", "svg", "html", "switches", "dss", "bill"]
 FORMATS: tuple[str, ...] = get_args(Format)
-SUFFIXES = {name: f".{name}" for name in FORMATS} | {"switches": ".switches.csv"}
+SUFFIXES = {name: f".{name}" for name in FORMATS} | {
+    "switches": ".switches.csv",
+    "bill": ".bill.csv",
+}
 SCRIPT_HEADING = "! A switching order from gridwright."
 
 _WRITERS = {
@@ -22,6 +26,7 @@ _WRITERS = {
     "html": ("text/html; charset=utf-8", Lazy("gridwright.exports.report:write_html")),
     "switches": ("text/csv; charset=utf-8", Lazy("gridwright.exports.switches:write_switches")),
     "dss": ("text/plain; charset=utf-8", Lazy("gridwright.exports.dss_script:write_dss")),
+    "bill": ("text/csv; charset=utf-8", Lazy("gridwright.exports.spreadsheet:write_bill")),
 }
 _place = Lazy("gridwright.exports.positions:place")
 
@@ -41,7 +46,7 @@ def export(
 
     Raises `InvalidInput` when there is no plan (but for `html`, which then gives the reasons), for
     `geojson` when there are no coordinates, for `switches` and `dss` when the plan is no switching
-    order, and for `dss` when the grid was not read from OpenDSS.
+    order, for `dss` when the grid was not read from OpenDSS, and for `bill` when it buys nothing.
     """
     if format not in FORMATS:
         raise InvalidInput(f"choose one of {', '.join(FORMATS)}", ("format",))
@@ -55,4 +60,5 @@ def drawn_view(family: Family[Any, Any], instance: Schema, solution: Any) -> Vie
     view: View = _place(family.view(instance, family.solution.model_validate(solution)))
     if view.moves is not None:
         view.order_formats = ["switches", *(["dss"] if opendss_script(instance) else [])]
+    view.has_bill = find_bill(view.tables) is not None
     return view

@@ -5,7 +5,9 @@ import io
 import re
 from collections.abc import Iterable
 
-from gridwright.core.view import Cell
+from gridwright.core.bill import find_bill
+from gridwright.core.errors import InvalidInput
+from gridwright.core.view import Cell, Table
 from gridwright.exports.subject import Subject
 
 # Where a cell can start: a spreadsheet set to another separator also splits at these.
@@ -14,7 +16,16 @@ _NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
 
 def write_csv(subject: Subject) -> str:
-    table = subject.view().tables[0]
+    return _table_text(subject.view().tables[0])
+
+
+def write_bill(subject: Subject) -> str:
+    if (table := find_bill(subject.view().tables)) is None:
+        raise InvalidInput(f"a {subject.family.name} plan has no bill of materials", ("format",))
+    return _table_text(table)
+
+
+def _table_text(table: Table) -> str:
     place = {key: position for position, key in enumerate(table.csv_first)}
     columns = sorted(table.columns, key=lambda column: place.get(column.key, len(place)))
     rows = zip(*(column.values for column in columns), strict=True)

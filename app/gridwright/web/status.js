@@ -70,7 +70,7 @@ export class StatusPanel {
     const { map, order_formats: ofOrder = [] } = this.#view ?? {};
     for (const button of byId("downloads").querySelectorAll("button")) {
       const { format } = button.dataset;
-      button.hidden = "order" in button.dataset && !ofOrder.includes(format);
+      button.hidden = format === "bill" ? !this.#view?.has_bill : "order" in button.dataset && !ofOrder.includes(format);
       const unplaced = format === "geojson" && Boolean(this.#view) && (!map || map.schematic);
       button.disabled = format === "html" ? !job.result?.status : !this.#view || unplaced;
       button.title = unplaced ? "GeoJSON needs coordinates, and this network has none" : "";

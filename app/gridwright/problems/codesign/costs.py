@@ -10,14 +10,19 @@ from gridwright.problems.codesign.schema import CodesignInstance
 def pmu_costs(instance: CodesignInstance) -> Floats:
     """Return the cost of a PMU with its channels at each bus; 0 where one exists."""
     grid, costs = instance.grid, instance.costs
-    size = len(grid.buses)
-    pairs = np.unique(_pair_keys(grid)[grid.branches.closed])
-    neighbours = np.bincount(np.concatenate(np.divmod(pairs, size)), minlength=size)
-    cost = np.full(size, float(costs.pmu))
+    cost = np.full(len(grid.buses), float(costs.pmu))
     cost[grid.find_buses(instance.bus_costs, ("bus_costs",))] = list(instance.bus_costs.values())
-    cost += costs.extra_channel * np.maximum(neighbours - costs.included_channels, 0)
+    cost += costs.extra_channel * extra_channels(instance)
     cost[grid.find_buses(instance.existing, ("existing",))] = 0.0
     return cost
+
+
+def extra_channels(instance: CodesignInstance) -> Positions:
+    """Return how many channels past the included ones a PMU needs at each bus."""
+    grid, size = instance.grid, len(instance.grid.buses)
+    pairs = np.unique(_pair_keys(grid)[grid.branches.closed])
+    channels = np.bincount(np.concatenate(np.divmod(pairs, size)), minlength=size)
+    return np.maximum(channels - instance.costs.included_channels, 0)
 
 
 def fibre_costs(instance: CodesignInstance) -> Floats:

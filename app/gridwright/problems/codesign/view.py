@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gridwright.core.bill import bill_table, bought, by_price, reused
 from gridwright.core.view import (
     AMBER,
     GREEN,
@@ -23,7 +24,7 @@ from gridwright.domains.grid_view import (
 from gridwright.domains.observability.view import ObservabilityView
 from gridwright.grid.lengths import branch_lengths
 from gridwright.grid.model import Floats, Positions
-from gridwright.problems.codesign.costs import fibre_costs, pmu_costs
+from gridwright.problems.codesign.costs import extra_channels, fibre_costs, pmu_costs
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
 
 SWITCH = Style(label="Network switch", colour=AMBER, size=0.9, hollow=True)
@@ -62,11 +63,30 @@ def describe(instance: CodesignInstance, solution: CodesignSolution) -> View:
         ],
         tables=[
             _items(instance, solution, fibre, lengths),
+            _bill(instance, solution, fibre, lengths),
             sight.pmu_table(pmu_costs(instance)[sight.pmus].tolist()),
             sight.bus_table(),
         ],
         map=network,
     )
+
+
+def _bill(
+    instance: CodesignInstance, solution: CodesignSolution, fibre: Positions, lengths: Floats
+) -> Table:
+    grid, costs = instance.grid, instance.costs
+    new = {*solution.pmus} - {*instance.existing}
+    channels = int(extra_channels(instance)[grid.find_buses(new, ())].sum())
+    old = branch_flags(grid, instance.existing_fibre)[fibre]
+    lines = [
+        *by_price("PMU", (instance.bus_costs.get(bus, costs.pmu) for bus in new)),
+        reused("PMU", len(solution.pmus) - len(new)),
+        bought("Extra channel", channels, costs.extra_channel),
+        bought("Fibre", float(lengths[fibre[~old]].sum()), costs.fibre_per_km, "km"),
+        reused("Fibre", float(lengths[fibre[old]].sum()), "km"),
+        bought("Network switch", len(solution.switches or []), costs.switch),
+    ]
+    return bill_table(lines)
 
 
 def _items(

@@ -1,5 +1,6 @@
 """A placement as people see it: the PMUs, and what each of them sees."""
 
+from gridwright.core.bill import bill_table, by_price, reused
 from gridwright.core.view import Fact, Style, View
 from gridwright.domains.grid_view import titled
 from gridwright.domains.observability.view import ObservabilityView
@@ -16,6 +17,8 @@ def describe(instance: PlacementInstance, solution: PlacementSolution) -> View:
         0.0 if existing else instance.bus_costs.get(bus, 1.0)
         for bus, existing in zip(solution.pmus, parts.existing[parts.pmus], strict=True)
     ]
+    new = [instance.bus_costs.get(bus, 1.0) for bus in {*solution.pmus} - {*instance.existing}]
+    bill = bill_table([*by_price("PMU", new), reused("PMU", len(instance.existing))])
     facts = parts.facts()
     objective = "Cost of new PMUs" if instance.bus_costs else "New PMUs"
     if instance.budget is not None:
@@ -28,6 +31,6 @@ def describe(instance: PlacementInstance, solution: PlacementSolution) -> View:
         title=titled("PMU placement", instance.grid),
         objective=objective,
         facts=facts,
-        tables=[parts.pmu_table(costs), parts.bus_table()],
+        tables=[parts.pmu_table(costs), parts.bus_table(), bill],
         map=parts.map(branch_layers=[(MEASURED, measured)]),
     )

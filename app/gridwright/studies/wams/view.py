@@ -1,6 +1,6 @@
 """A monitoring system as people see it: co-design's map, the network's paths and the schedule."""
 
-from gridwright.core.view import Fact, Highlight, Map, Table, View, columns
+from gridwright.core.view import Fact, Highlight, Map, Table, View
 from gridwright.domains.grid_view import titled
 from gridwright.problems.codesign import view as codesign_view
 from gridwright.problems.codesign.schema import CodesignSolution
@@ -8,7 +8,7 @@ from gridwright.problems.network import view as network_view
 from gridwright.problems.schedule import view as schedule_view
 from gridwright.problems.schedule.schema import ScheduleInstance
 from gridwright.studies.wams.corridors import Corridors
-from gridwright.studies.wams.schema import WamsInstance, WamsItem, WamsSolution, part_of
+from gridwright.studies.wams.schema import WamsInstance, WamsSolution, part_of
 
 SPUR = network_view.LINK_STYLES["spur"].model_copy(update={"size": codesign_view.NEW_FIBRE.size})
 
@@ -28,8 +28,6 @@ def describe(instance: WamsInstance, solution: WamsSolution) -> View:
     ordered = schedule_view.describe(tasks, solution.schedule)
     assert built.map is not None
     _mark_spurs(built.map, solution, corridors)
-    bill = solution.bill_of_materials or []
-    lines = {name: [getattr(item, name) for item in bill] for name in WamsItem.model_fields}
     return View(
         title=titled("Monitoring system", instance.grid),
         objective="Total cost",
@@ -39,11 +37,10 @@ def describe(instance: WamsInstance, solution: WamsSolution) -> View:
             Fact(label="Weighted completion time", value=solution.weighted_completion),
         ],
         tables=[
-            built.tables[0],
-            Table(title="Bill of materials", columns=columns(**lines)),
+            *built.tables[:2],
             _show_paths(built.map, routed, corridors),
             ordered.tables[0],
-            *built.tables[1:],
+            *built.tables[2:],
         ],
         map=built.map,
         gantt=ordered.gantt if pmus else None,
