@@ -174,6 +174,16 @@ def test_a_bank_has_one_switch_and_a_jumper_beside_a_regulator_has_none():
     has(jumped.branches["line.j"], in_service=False)
 
 
+@pytest.mark.parametrize(
+    ("ends", "locked"), [("a.1 b.1", False), ("a.2 b.1", True), ("b.2 a.1", False)]
+)
+def test_an_open_line_between_unlike_phases_is_locked(ends, locked):
+    """Bus b has only its second phase, and bus a has all."""
+    feeder = Reading(ending_with(f"New Line.Odd {ends} phases=1 switch=y\nOpen Line.Odd 1"))
+    assert ("unlike phases were locked" in feeder.warnings) == locked
+    assert feeder.branches["line.odd"].get("switchable", True) != locked
+
+
 def test_an_open_conductor_takes_its_phase_from_the_branch():
     has(Reading(ending_with("Open Line.Sw 1 3")).branches["line.sw"], phases="ab", closed=True)
 

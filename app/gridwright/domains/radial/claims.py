@@ -26,9 +26,10 @@ def voltage_warnings(
     if instance.voltage_limits_pu:
         return []
     known, (low, high), found = [flow for flow in flows if flow], USUAL_LIMITS_PU, []
-    lowest = min(known, key=lambda flow: flow.min_voltage_pu or low, default=None)
-    if lowest and (lowest.min_voltage_pu or low) < low:
-        found.append(f"sags to {lowest.min_voltage_pu:.4g} p.u. at bus {lowest.min_voltage_bus}")
+    lows = [(f.min_voltage_pu, f.min_voltage_bus) for f in known if f.min_voltage_pu is not None]
+    lowest, bus = min(lows, key=lambda pair: pair[0], default=(low, None))
+    if lowest < low:
+        found.append(f"sags to {lowest:.4g} p.u. at bus {bus}")
     if (highest := max((flow.max_voltage_pu or high for flow in known), default=high)) > high:
         found.append(f"rises to {highest:.4g} p.u.")
     if not all(flow.converged for flow in known):

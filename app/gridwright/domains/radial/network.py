@@ -12,6 +12,7 @@ from gridwright.domains.radial.graph import kruskal
 from gridwright.domains.radial.schema import PartitionInstance
 from gridwright.grid.flow.state import standing_ends
 from gridwright.grid.model import Flags, Positions
+from gridwright.grid.stars import parallel_legs
 from gridwright.kernels.jit import bare_kernel
 from gridwright.kernels.union_find import components
 
@@ -96,6 +97,7 @@ class Network:
             kind = self.closed & ~self.coupler & (branches.transformer | ~branches.switchable)
             for alike in self.phases & kind:
                 units |= alike & (np.bincount(self.pair, alike)[self.pair] > 1)
+                units |= parallel_legs(self.grid, alike, self.bus)
         return units
 
     @cached_property

@@ -8,6 +8,7 @@ import numpy as np
 from gridwright.domains.radial.schema import PartitionInstance
 from gridwright.grid.flow.state import islands, standing_ends
 from gridwright.grid.model import Flags, Positions
+from gridwright.grid.stars import parallel_legs
 
 
 class Network:
@@ -106,6 +107,7 @@ class Network:
         for having in self.on_phase & eligible:
             _, kind, count = np.unique(pair[having], return_inverse=True, return_counts=True)
             found[having] |= count[kind] > 1
+            found |= parallel_legs(self.grid, having, self.bus_of)
         return found
 
     @cached_property

@@ -1,5 +1,6 @@
 """Judges a whole plan: its final state, its order if it gives one, and what it is worth."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -171,10 +172,18 @@ def _coverage(
         gaps = dict.fromkeys(gaps, "the grid has no impedances")
     elif not all(flow.converged for flow in flows):
         gaps = dict.fromkeys(gaps, "a power flow does not converge")
-    how = "in OpenDSS" if network.grid.opendss_script else "in an AC power flow"
+    how = _flow_model(network.grid)
     checked += [f"{what} {when}, {how}" for what, gap in gaps.items() if not gap]
     not_checked = [f"{what}: {gap}" for what, gap in gaps.items() if gap]
     return checked, not_checked + ([] if ordered else ["the order: the plan gives no steps"])
+
+
+def _flow_model(grid: Grid) -> str:
+    if script := grid.opendss_script:
+        guarded = re.search(r'(?im)^new "?(fuse|recloser|relay)\.', script)
+        return "in OpenDSS" + ", where no fuse, recloser or relay acts" * bool(guarded)
+    generating = grid.buses.generation_mw.any() or grid.buses.generation_mvar.any()
+    return "in an AC power flow" + ", where no generator holds a voltage" * bool(generating)
 
 
 def _warnings(

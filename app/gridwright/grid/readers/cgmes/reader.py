@@ -11,7 +11,7 @@ from gridwright.grid.readers.cgmes.injections import LEADS_NOWHERE, Injections
 from gridwright.grid.readers.cgmes.lines import ohms_and_siemens, phases
 from gridwright.grid.readers.cgmes.nodes import SWITCH_KINDS, Nodes, base_kv, is_closed
 from gridwright.grid.readers.cgmes.transformers import read_windings
-from gridwright.grid.readers.draft import Draft, Fields, series, transformer
+from gridwright.grid.readers.draft import Draft, Fields, ratio, series, transformer
 from gridwright.grid.readers.files import File
 from gridwright.grid.readers.units import ROOT_3
 
@@ -132,8 +132,9 @@ class _Reader:
         for end, terminal, bus in zip(ends, terminals, buses, strict=True):
             if not draft.buses[bus].get("base_kv", 0) > 0:
                 draft.buses[bus]["base_kv"] = end.number("ratedU")
-            limit = self._rating(unit, [terminal], draft.buses[bus]["base_kv"])
-            ratings.append(limit or end.number("ratedS", 0))
+            limit = self._rating(unit, [terminal], kv := draft.buses[bus]["base_kv"])
+            # A rating is a current, and a winding reaches its own at its rated voltage.
+            ratings.append(limit or end.number("ratedS", 0) * ratio(kv, end.number("ratedU", kv)))
             if ratings[-1] and not limit:
                 draft.warn("Windings with no permanent limit are rated at `ratedS`", unit.id)
         windings = read_windings(model, draft, ends, buses)

@@ -11,12 +11,14 @@ from gridwright.grid.readers.files import fault
 
 _CONTROLS_DID_NOT_SETTLE = 485
 
+# These hold for the whole process: no script may run a program, open a window or leave the folder.
+dss.AllowDOScmd = dss.AllowEditor = dss.AllowForms = dss.AllowChangeDir = False
+
 
 class Engine:
     """Runs cleaned commands, each with its place. `circuit` is dss-python's `ActiveCircuit`."""
 
     def __init__(self, commands: Iterable[tuple[str, str]], context: Any = None) -> None:
-        dss.AllowDOScmd = dss.AllowEditor = dss.AllowForms = dss.AllowChangeDir = False
         self.context = context or dss.NewContext()
         self.circuit = self.context.ActiveCircuit
         self.protection: set[str] = set()

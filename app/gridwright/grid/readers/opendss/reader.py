@@ -15,7 +15,7 @@ from gridwright.grid.readers.files import Fetch, File, fault, quote
 from gridwright.grid.readers.isolation import isolated
 from gridwright.grid.readers.opendss import equivalents
 from gridwright.grid.readers.opendss.cleaning import CleanScript
-from gridwright.grid.readers.opendss.elements import GENERATORS, NETWORK, Element, banks
+from gridwright.grid.readers.opendss.elements import GENERATORS, NETWORK, PHASES, Element, banks
 from gridwright.grid.readers.opendss.engine import Engine
 from gridwright.grid.readers.opendss.scripts import Scripts, lines, words
 from gridwright.grid.readers.units import KM_PER, ROOT_3
@@ -181,6 +181,19 @@ class _Reader:
                 self._draft.warn("Lines whose length has no unit have no length", item.id)
         return [fields]
 
+    def _crosses_phases(self, line: Element) -> bool:
+        """A branch has one set of phases. That is harmless only if the far bus has both ends'."""
+        if line.kind != "line":
+            return False
+        near, far = ({*nodes} & PHASES.keys() for nodes in line.nodes)
+        return near != far and not near | far <= {
+            node
+            for item in self._branches.values()
+            for bus, nodes in zip(item.buses, item.nodes, strict=True)
+            if item.closed and bus == line.buses[1]
+            for node in nodes
+        }
+
     def _add_branch(self, bank: list[Element]) -> None:
         draft, first, place = self._draft, bank[0], self._places[bank[0].id]
         switches = self._switches[first.id] if all(i.id in self._switches for i in bank) else []
@@ -189,6 +202,9 @@ class _Reader:
             for switch in switches:
                 ganged = (pole["id"] for pole in poles if pole.get("at") == switch.get("at"))
                 switch["name"] = " + ".join(ganged)
+        if not first.closed and switches and self._crosses_phases(first):
+            draft.warn(important("Open lines that join unlike phases were locked"), first.id)
+            switches = [switch | {"locked": True} for switch in switches]
         phases = "".join(sorted({phase for item in bank for phase in item.phases})) or "abc"
         state = {"closed": first.enabled, "switchable": not self._switches, "phases": phases}
         state["in_service"] = first.enabled or bool(switches) or not self._switches

@@ -27,9 +27,11 @@ class Transformers:
         high, low = (self._nominal(row, side) * self._tap(row, side) for side in ("hv", "lv"))
         z, y = self._short_circuit(row, "", rated), self._magnetising(row, rated)
         shift = math.degrees(cmath.phase(high) - cmath.phase(low))
-        return transformer(*tee(z / parallel, y * parallel), abs(high), abs(low)) | {
+        fields = transformer(*tee(z / parallel, y * parallel), abs(high), abs(low))
+        share = _rated_current(fields["tap"], self._nominal(row, "hv"), self._nominal(row, "lv"))
+        return fields | {
             "shift_deg": row.number("shift_degree", 0) + shift,
-            "rating_mva": rated * parallel * row.number("df", 1),
+            "rating_mva": rated * parallel * row.number("df", 1) * share,
         }
 
     def three_windings(self, row: Row) -> list[tuple[str, Fields]]:
@@ -52,7 +54,8 @@ class Transformers:
                 outer *= abs(tap)
             y = self._magnetising(row, mva) if side == (row.text("loss_side") or "hv") else 0j
             shift = math.degrees(cmath.phase(tap)) - row.number(f"shift_{side}_degree", 0)
-            fields = transformer(*tee(z, y), outer, inner) | {"shift_deg": shift, "rating_mva": mva}
+            fields = transformer(*tee(z, y), outer, inner) | {"shift_deg": shift}
+            fields["rating_mva"] = mva * _rated_current(fields["tap"], self._nominal(row, side), 0)
             windings.append((row.label(f"{side}_bus"), fields))
         return windings
 
@@ -109,6 +112,15 @@ class Transformers:
     def _magnetising(self, row: Row, rated_mva: float) -> complex:
         mw, mva = row.number("pfe_kw", 0) / 1000, row.number("i0_percent", 0) / 100 * rated_mva
         return complex(mw, -other_leg(abs(mva), mw)) / self._draft.base_mva
+
+
+def _rated_current(tap: float, first: float, second: float) -> float:
+    """Return the larger of the two ends' currents at which pandapower's loading is 100%.
+
+    It is in per unit of the rated power at the buses' voltages. `first` and `second` are the
+    windings' rated voltages in per unit of those, or 0 for an end that has no limit.
+    """
+    return ratio(max(1, tap), max(first, second * tap))
 
 
 def _polar(size: float, angle: float) -> complex:
