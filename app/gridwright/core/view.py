@@ -1,4 +1,4 @@
-"""A plan as people see it: facts, tables, a map and a Gantt chart.
+"""A plan as people see it: facts, tables, a map and charts.
 
 Each problem describes its plans in these terms, so the exports and the page know no problem by
 name. Long lists are columns, which stay fast at 100,000 buses.
@@ -116,6 +116,14 @@ class Trail(Schema):
     edges: list[int] = Field(default_factory=list)
 
 
+class FollowUp(Schema):
+    """A closer question on the same grid, such as the restoration of one case of a study."""
+
+    problem: str
+    options: dict[str, Any]
+    """These are set. The other options that the two problems share stay as they are."""
+
+
 class Highlight(Schema):
     """What the map shows when a node or a table's row is chosen."""
 
@@ -126,6 +134,7 @@ class Highlight(Schema):
     node_style: dict[int, int] = Field(default_factory=dict)
     """Nodes that look otherwise meanwhile, as after one switching step: position to style."""
     edge_style: dict[int, int] = Field(default_factory=dict)
+    follow_up: FollowUp | None = None
 
 
 class Map(Schema):
@@ -155,6 +164,25 @@ class Gantt(Schema):
     end: list[float]
 
 
+class Series(Schema):
+    """Points, joined by a line."""
+
+    label: str
+    x: list[float]
+    y: list[float]
+    names: list[str] = Field(default_factory=list)
+    """What is written beside each point, such as its year. May be empty."""
+
+
+class Chart(Schema):
+    """A line chart whose axes start at zero."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: list[Series]
+
+
 class Move(Schema):
     """One switch's part in a step of a switching order."""
 
@@ -182,6 +210,7 @@ class View(Schema):
     """The first is the plan itself, which the CSV export holds."""
     map: Map | None = None
     gantt: Gantt | None = None
+    chart: Chart | None = None
     moves: list[Move] | None = Field(default=None, exclude=True)
     """The switching order, if the plan is one, for the exports `switches` and `dss`."""
     order_formats: list[str] = Field(default_factory=list)
