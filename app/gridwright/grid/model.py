@@ -168,6 +168,8 @@ class Grid:
 
     Only that reader sets it. It is stored with the grid, and is no part of the JSON form.
     """
+    script_buses: Buses | None = None
+    """The buses with the script's own loads and generation, if a scenario has changed them."""
     lost_switches: bool = False
     """It was uploaded in store format 1, which did not keep where switches stand."""
 

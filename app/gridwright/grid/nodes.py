@@ -75,6 +75,14 @@ def split_buses(grid: Grid) -> Grid:
     )
 
 
+def node_amounts(grid: Grid, of_buses: Floats, of_nodes: Floats) -> Floats:
+    """Return an amount at each bus of `split_buses(grid)`, from its columns in the two tables."""
+    if not grid.nodes:
+        return of_buses
+    bus = grid.nodes.bus
+    return np.append(np.delete(of_buses, bus), _shares(of_buses[bus], of_nodes, bus))
+
+
 def _shares(total: Floats, own: Floats, bus: Positions) -> Floats:
     """Make the nodes' `own` amounts add up to their bus's `total`, which a user may have edited.
 

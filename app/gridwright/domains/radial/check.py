@@ -4,6 +4,10 @@ import numpy as np
 
 from gridwright.core.errors import Fault, InvalidInput, name_some, raise_faults
 from gridwright.domains.radial.schema import PartitionInstance
+from gridwright.grid.scenarios import check_scenario
+
+# Scenarios times buses. A solve and its check hold a few hundred bytes for each.
+MOST_AMOUNTS = 3_000_000
 
 
 def check(instance: PartitionInstance) -> list[str]:
@@ -18,6 +22,7 @@ def check(instance: PartitionInstance) -> list[str]:
         )
     _require_impedances(instance)
     _find_locked(instance)
+    _check_scenarios(instance)
     zero = "counts only in the power flow" if instance.has_impedances() else "counts as zero"
     remarks = {
         f"Generation that is not a source {zero}, at buses": grid.bus_ids(
@@ -32,6 +37,15 @@ def check(instance: PartitionInstance) -> list[str]:
         )
     remarked = [f"{text} {name_some(ids)}" for text, ids in remarks.items() if ids]
     return [*grid.switching_warnings(), *remarked]
+
+
+def _check_scenarios(instance: PartitionInstance) -> None:
+    grid, count = instance.grid, len(instance.scenarios)
+    if count * len(grid.buses) > MOST_AMOUNTS:
+        most = MOST_AMOUNTS // len(grid.buses)
+        raise InvalidInput(f"a grid of this size may have {most} scenarios", ("scenarios",))
+    for row, scenario in enumerate(instance.scenarios):
+        check_scenario(grid, scenario, ("scenarios", row))
 
 
 def _find_locked(instance: PartitionInstance) -> None:

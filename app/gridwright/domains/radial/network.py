@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridwright.core.errors import InvalidInput
 from gridwright.domains.radial.graph import kruskal
 from gridwright.domains.radial.schema import PartitionInstance
 from gridwright.grid.flow.state import standing_ends
@@ -34,6 +35,8 @@ class Network:
     """What can be switched, what runs in parallel, and what no switching can relieve."""
 
     def __init__(self, instance: PartitionInstance) -> None:
+        if instance.scenarios:
+            raise InvalidInput("only a study takes these", ("scenarios",))
         self.grid = grid = instance.node_grid()
         self.plain = not instance.has_equipment()
         """Whether the grid is a mere graph, with no phases, parallel units or dead ends."""

@@ -1,15 +1,19 @@
 """The instance, solution and analysis of a partition, which a restoration's extend."""
 
+import math
+from collections import Counter
 from dataclasses import replace
 from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, PrivateAttr, field_validator
 
+from gridwright.core.errors import InvalidInput, name_some
 from gridwright.core.schema import Label, NonNegative, Positive, Schema
 from gridwright.grid.field import GridField
 from gridwright.grid.model import Flags, Floats, Grid
 from gridwright.grid.nodes import split_buses
+from gridwright.grid.scenarios import MOST_SCENARIOS, Demand, Scenario, timeline
 
 Purpose = Literal["trip", "isolate", "relieve", "reclose", "transfer"]
 Limit = Literal["capacity", "rating", "current", "low_voltage", "high_voltage"]
@@ -32,6 +36,19 @@ class PartitionInstance(Schema):
     """Switches, couplers or branches that no plan may operate."""
     max_operations: int | None = Field(default=None, ge=0)
     """The most branches and couplers that may end in another state. A faulted one is free."""
+    scenarios: list[Scenario] = Field(default_factory=list, max_length=MOST_SCENARIOS)
+    """Loads and generation over time. One plan must hold in all; a study takes each apart."""
+
+    @field_validator("scenarios")
+    @classmethod
+    def _named(cls, given: list[Scenario]) -> list[Scenario]:
+        named = [one.model_copy(update={"name": one.name or str(n)}) for n, one in enumerate(given)]
+        counts = Counter(one.name for one in named)
+        if repeated := [str(name) for name, times in counts.items() if times > 1]:
+            raise ValueError(f"these names are repeated: {name_some(repeated)}")
+        if given and not any(one.hours for one in given):
+            raise ValueError("at least one scenario needs `hours` above 0")
+        return named
 
     @field_validator("voltage_limits_pu")
     @classmethod
@@ -51,8 +68,29 @@ class PartitionInstance(Schema):
         return capacity
 
     def loads(self) -> Floats:
-        """Return each bus's load in MW; a negative one counts as zero."""
-        return np.maximum(self.grid.buses.load_mw, 0.0)
+        """Return each bus's load in MW, or its mean over the scenarios; a negative one is zero."""
+        return timeline(self.grid, self.scenarios).mean_load
+
+    def hours(self) -> float:
+        """Return how long the scenarios last together."""
+        return math.fsum(scenario.hours for scenario in self.scenarios)
+
+    def scenario_weights(self) -> dict[str | None, float]:
+        """Return each scenario's share of the hours. Without any, the name is None."""
+        hours = self.hours()
+        return {one.name: one.hours / hours for one in self.scenarios} or {None: 1.0}
+
+    def in_scenario(self, name: str | None) -> Self:
+        """Return the instance with one scenario's amounts in its grid, and with no scenarios."""
+        if name is None:
+            return self
+        if (grid := timeline(self.grid, self.scenarios).grids.get(name)) is None:
+            raise InvalidInput(f"there is no scenario `{name}`", ("scenario",))
+        return self.model_copy(update={"grid": grid, "scenarios": []})
+
+    def demand(self) -> Demand:
+        """Return the amounts at the buses of `node_grid` in each scenario."""
+        return timeline(self.grid, self.scenarios).demand
 
     def plan(self, closed: Flags) -> "PartitionSolution":
         return PartitionSolution.model_construct(closed=self.grid.branch_ids(closed))
@@ -173,8 +211,39 @@ class DarkArea(Schema):
     """The same, as a sentence."""
 
 
+class NearestLimit(Schema):
+    """Where and when the final state comes nearest to one kind of limit, or passes it furthest."""
+
+    limit: Limit
+    """As in a breach."""
+    scenario: Label
+    """The scenario's name."""
+    element: Label
+    """The branch, or for a capacity or a voltage the bus."""
+    value: float
+    """In the units of a breach."""
+    allowed: float
+    """The limit, in the same unit."""
+
+
+class ScenarioFigures(Schema):
+    """The final state in one scenario."""
+
+    name: Label
+    """The scenario's name."""
+    hours: float
+    """How long it lasts."""
+    served_mw: float
+    """The load that is joined to a source."""
+    power_flow: PowerFlowSummary | None = None
+    """Given where the grid has impedances and the plan is radial."""
+
+
 class PartitionAnalysis(Schema):
-    """What a switching state supplies."""
+    """What a switching state supplies.
+
+    With scenarios, loads and losses are means by hours; voltages and loadings are the worst.
+    """
 
     served_mw: float | None = None
     """The load that is joined to a source."""
@@ -194,6 +263,16 @@ class PartitionAnalysis(Schema):
     """The operations in order. If given, they are replayed."""
     breaches: list[Breach] = Field(default_factory=list)
     """The limits that stay broken in the end, and why that is allowed."""
+    losses_before_kw: float | None = None
+    """With `prefer: losses`: the losses of the grid as it stands, before any fault."""
+    energy_loss_mwh: float | None = None
+    """With scenarios: the sum of hours times losses."""
+    energy_loss_before_mwh: float | None = None
+    """The same for the grid as it stands, before any fault."""
+    nearest_limits: list[NearestLimit] = Field(default_factory=list)
+    """With scenarios: the one that comes nearest to each kind of limit."""
+    scenarios: list[ScenarioFigures] = Field(default_factory=list)
+    """The figures of each scenario."""
 
 
 class PartitionSolution(PartitionAnalysis):
@@ -205,9 +284,14 @@ class PartitionSolution(PartitionAnalysis):
     """The load is proved the most, and the plan is proved the best of those by `prefer`."""
     limited_by: list[DarkArea] = Field(default_factory=list)
     """For each area with load that stays dark, what a planner would have to reinforce."""
+    losses_bound_kw: float | None = None
+    """With `prefer: losses`: no valid plan that serves as much loses less. Null if not known."""
+    energy_loss_bound_mwh: float | None = None
+    """The same for `energy_loss_mwh`, with scenarios."""
 
     # Private, so that a claim in a plan that someone sends is never taken for a proof.
     _proved: bool = PrivateAttr(default=False)
+    _loss_bounds: tuple[float | None, float | None] = PrivateAttr(default=(None, None))
 
     def proved(self) -> Self:
         """Return a copy that its solver has proved best, the tie-break included."""
@@ -215,10 +299,17 @@ class PartitionSolution(PartitionAnalysis):
         copy._proved = True
         return copy
 
+    def with_loss_bound(self, mean_mw: float, hours: float) -> Self:
+        """Return a copy with its solver's bound on the losses. `hours` is 0 without scenarios."""
+        copy = self.model_copy()
+        copy._loss_bounds = (None, mean_mw * hours) if hours else (mean_mw * 1e3, None)
+        return copy
+
     def with_analysis(self, analysis: PartitionAnalysis) -> Self:
         """Return the plan with every derived field replaced."""
         derived: dict[str, Any] = dict(analysis)
         derived |= {"closed": self.closed, "operations_optimal": self._proved}
+        derived["losses_bound_kw"], derived["energy_loss_bound_mwh"] = self._loss_bounds
         return self.model_copy(update=derived)
 
 

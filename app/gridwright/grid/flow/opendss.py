@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from gridwright.grid.flow.opendss_circuit import Circuit, Layout
+from gridwright.grid.flow.opendss_scaling import rescale, scales_of
 from gridwright.grid.flow.state import Ends, Flow, standing_ends, worst
-from gridwright.grid.model import Grid, Positions
+from gridwright.grid.model import Floats, Grid, Positions
 from gridwright.grid.readers.opendss.engine import load
 
 # Kept results, times the buses of each.
@@ -40,7 +41,9 @@ class _Replayer:
             with load(self._script, self._context) as engine:
                 self._context, self._layout, self._flows = engine.context, Layout(engine, grid), {}
         # A key stands for a state and all before it. A step that changes nothing is not solved.
-        key, keys, last = b"", [], (self._layout.sources, standing_ends(grid))
+        scales = scales_of(grid)
+        key = b"" if scales is None else hashlib.sha256(scales.tobytes()).digest()
+        keys, last = [], (self._layout.sources, standing_ends(grid))
         path, sources = {key: last}, np.sort(sources)
         for ends in states:
             if not (np.array_equal(sources, last[0]) and np.array_equal(ends, last[1])):
@@ -50,17 +53,24 @@ class _Replayer:
         if not self._flows.keys() >= path.keys():
             if len(self._flows) * len(grid.buses) > KEPT:
                 self._flows.clear()
-            flows = self._solve(self._layout, list(path.values()), generating=True)
+            flows = self._solve(self._layout, list(path.values()), scales, generating=True)
             if self._layout.generators:
-                without = self._solve(self._layout, list(path.values()), generating=False)
+                without = self._solve(self._layout, list(path.values()), scales, generating=False)
                 flows = list(map(worst, flows, without))
             self._flows.update(zip(path, flows, strict=True))
         return [self._flows[key] for key in keys]
 
     def _solve(
-        self, layout: Layout, path: list[tuple[Positions, Ends]], *, generating: bool
+        self,
+        layout: Layout,
+        path: list[tuple[Positions, Ends]],
+        scales: Floats | None,
+        *,
+        generating: bool,
     ) -> list[Flow | None]:
         with load(self._script, self._context) as engine:
+            if scales is not None:
+                rescale(engine, layout, scales)
             circuit = Circuit(engine, layout, generating=generating)
             return [circuit.solve(sources, ends) for sources, ends in path]
 

@@ -28,6 +28,7 @@ class Layout:
             return [item for item in found if item.closed and item.buses[0] in index]
 
         self.generators = {item.id: index[item.buses[0]] for item in present(*GENERATORS)}
+        self.loads = {item.id: index[item.buses[0]] for item in present("load")}
         self.vsources = {item.id: index[item.buses[0]] for item in present("vsource")}
         self.sources = np.unique(np.array(list(self.vsources.values()), dtype=np.int64))
         self.load_nodes = {

@@ -21,10 +21,12 @@ def check(instance: ResilienceInstance) -> list[str]:
     if k > count:
         raise InvalidInput(f"there are only {count} contingencies to choose from", ("k",))
     possible, most = math.comb(count, k), min(MOST_CASES, MOST_FAULTS // k)
+    most //= max(1, len(instance.scenarios))
+    each = " in each scenario" if instance.scenarios else ""
     if min(possible, samples or possible) > most:
         raise InvalidInput(
             f"{count} contingencies, {k} at a time, make more than the {most} cases that a study "
-            "may have: set `samples` to that or less",
+            f"may have{each}: set `samples` to that or less",
             ("samples",),
         )
     if samples is None and instance.sample_seed:

@@ -2,8 +2,9 @@
 
 import math
 import random
-from itertools import chain, combinations
-from typing import Annotated, Any, Literal
+from collections import Counter
+from itertools import combinations
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, PrivateAttr, Tag
@@ -30,12 +31,12 @@ Contingencies = Annotated[
     Untagged,
 ]
 
-Event = tuple[tuple[str, ...], tuple[str, ...]]
-"""The faulted branches and buses of a case, each sorted, so that equal cases compare equal."""
+Event = tuple[tuple[str, ...], tuple[str, ...], str | None]
+"""A case's faulted branches and buses, sorted so that equal cases are equal, and its scenario."""
 
 
-def event_of(faults: Faults) -> Event:
-    return tuple(sorted(faults.branches)), tuple(sorted(faults.buses))
+def event_of(faults: Faults, scenario: str | None = None) -> Event:
+    return tuple(sorted(faults.branches)), tuple(sorted(faults.buses)), scenario
 
 
 def faults_of(event: Event) -> Faults:
@@ -43,8 +44,15 @@ def faults_of(event: Event) -> Faults:
 
 
 def _together(group: tuple[Event, ...]) -> Event:
-    branches, buses = (tuple(sorted(set(chain(*ids)))) for ids in zip(*group, strict=True))
-    return branches, buses
+    branches, buses = (tuple(sorted({i for one in group for i in one[k] or ()})) for k in (0, 1))
+    return branches, buses, None
+
+
+class CaseRestoration(RestorationInstance):
+    """The restoration of one case."""
+
+    scenario: Label | None = None
+    """The scenario whose amounts its grid has."""
 
 
 class ResilienceInstance(RestorationOptions):
@@ -59,19 +67,25 @@ class ResilienceInstance(RestorationOptions):
     sample_seed: int = Field(default=0, ge=0, lt=2**63)
     """Chooses the draw. It is part of the instance, so that a result can be verified."""
 
-    def after(self, faults: Faults) -> RestorationInstance:
+    def after(self, faults: Faults, scenario: str | None = None) -> CaseRestoration:
         """Return the restoration of one case."""
-        options = {name: getattr(self, name) for name in RestorationOptions.model_fields}
-        return RestorationInstance.model_construct(faults=faults, **options)
+        study = self.in_scenario(scenario)
+        options = {name: getattr(study, name) for name in RestorationOptions.model_fields}
+        return CaseRestoration.model_construct(faults=faults, scenario=scenario, **options)
 
     def single_events(self) -> list[Event]:
         if self.contingencies == "branches":
-            return [((branch,), ()) for branch in self.grid.branches.id]
+            return [((branch,), (), None) for branch in self.grid.branches.id]
         if self.contingencies == "sources":
-            return [((), (bus,)) for bus in self.grid.bus_ids(~np.isnan(self.capacities()))]
+            return [((), (bus,), None) for bus in self.grid.bus_ids(~np.isnan(self.capacities()))]
         return [event_of(faults) for faults in self.contingencies]
 
     def events(self) -> list[Event]:
+        """Return the cases: each set of faults in each scenario."""
+        names = list(self.scenario_weights())
+        return [(branches, buses, name) for branches, buses, _ in self._drawn() for name in names]
+
+    def _drawn(self) -> list[Event]:
         """Return every choice of `k` contingencies, or `samples` different ones of them."""
         single, k = self.single_events(), self.k
         if self.samples is None or self.samples >= math.comb(len(single), k):
@@ -88,15 +102,18 @@ class ResilienceInstance(RestorationOptions):
             return None
         possible = math.comb(len(self.single_events()), self.k)
         whole = f"{possible:,}" if possible < 10**12 else f"at least 10^{len(str(possible)) - 1}"
-        return f"{self.samples:,} of {whole} cases" if self.samples < possible else None
+        each = " in each scenario" if self.scenarios else ""
+        return f"{self.samples:,} of {whole} cases{each}" if self.samples < possible else None
 
-    def total_value(self) -> float:
-        return float((self.loads() * self.grid.buses.priority).sum())
+    def total_value(self, scenario: str | None = None) -> float:
+        return float((self.in_scenario(scenario).loads() * self.grid.buses.priority).sum())
 
-    def mean_fraction(self, values: list[float]) -> float:
-        """Return the mean share of the load, weighted by priority, of cases with these values."""
-        whole = self.total_value()
-        return min(1.0, math.fsum(values) / (len(values) * whole)) if whole else 1.0
+    def mean_fraction(self, values: list[float], events: list[Event]) -> float:
+        """Return the share of the load, by priority and hours, that cases of these values serve."""
+        weights, counts = self.scenario_weights(), Counter(name for _, _, name in events)
+        whole = math.fsum(n * weights[name] * self.total_value(name) for name, n in counts.items())
+        served = math.fsum(v * weights[event[2]] for v, event in zip(values, events, strict=True))
+        return min(1.0, served / whole) if whole else 1.0
 
 
 class ResilienceCase(Schema):
@@ -104,6 +121,8 @@ class ResilienceCase(Schema):
 
     faults: Faults
     """What fails."""
+    scenario: Label | None = None
+    """The name of the scenario in which it fails. Needed if the study has scenarios."""
     steps: list[SwitchingStep] | None = None
     """The plan, as in a restoration. Null if there is none: the case counts as serving nothing."""
     lost_mw: float | None = None
@@ -132,6 +151,14 @@ class ResilienceCase(Schema):
     """The tie-break of this case is proved too."""
     reasons: list[str] = Field(default_factory=list)
     """Why this case has no plan."""
+
+    @classmethod
+    def of(cls, event: Event, **fields: Any) -> Self:
+        return cls(faults=faults_of(event), scenario=event[2], **fields)
+
+    @property
+    def event(self) -> Event:
+        return event_of(self.faults, self.scenario)
 
     def plan(self, instance: ResilienceInstance) -> RestorationSolution:
         """Return the state that the steps end in. Protection opens the faulted switches."""
@@ -163,7 +190,7 @@ class ResilienceAnalysis(Schema):
     cases_with_loss: int | None = None
     """How many cases leave load without supply."""
     mean_lost_mw: float | None = None
-    """The mean of `lost_mw`; a case without a plan loses all the load."""
+    """The mean of `lost_mw`, by the scenarios' hours; a case without a plan loses all the load."""
     worst_lost_mw: float | None = None
     """The most that one case loses."""
 

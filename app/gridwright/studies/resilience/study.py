@@ -18,7 +18,6 @@ from gridwright.studies.resilience.schema import (
     ResilienceCase,
     ResilienceInstance,
     ResilienceSolution,
-    event_of,
     faults_of,
 )
 from gridwright.studies.resilience.workers import map_unordered, usable_cores
@@ -46,7 +45,7 @@ class Study:
         self._warnings: dict[str, None] = {}
         earlier = defaultdict(list)
         for case in run.start.cases if run.start else ():
-            earlier[event_of(case.faults)].append(case)
+            earlier[case.event].append(case)
         for index, event in enumerate(self._events):
             if earlier.get(event):
                 self.cases[index] = earlier[event].pop()
@@ -61,7 +60,7 @@ class Study:
     def forget_proofs(self) -> None:
         """Keep the plans alone, so that all that is proved comes from the rounds that follow."""
         for index, case in self.cases.items():
-            self.cases[index] = bare = ResilienceCase(faults=case.faults, steps=case.steps)
+            self.cases[index] = bare = ResilienceCase.of(case.event, steps=case.steps)
             bare.limited_by = case.limited_by
             bare.status = "unknown" if case.steps is None else "feasible"
 
@@ -100,7 +99,7 @@ class Study:
                 self._warnings |= dict.fromkeys(warnings)
                 if cores > 1 and case.steps is not None:
                     # This process's verifier sees each plan as it comes, so no backlog builds up.
-                    restoration = self._instance.after(case.faults)
+                    restoration = self._instance.after(case.faults, case.scenario)
                     self._restoration.verify(restoration, case.plan(self._instance), Deadline())
                 if case.status != "unknown" or not self.deadline.spent:
                     self.cases[index] = case
@@ -133,17 +132,17 @@ class Study:
     ) -> tuple[int, ResilienceCase, list[str]]:
         """Solve one case. It gets its steps and what is proved; the verifier adds the figures."""
         instance, (index, method, seconds, best) = self._instance, attempt
-        faults = faults_of(self._events[index])
+        event = self._events[index]
         result = solve(
             self._restoration,
-            instance.after(faults),
+            instance.after(faults_of(event), event[2]),
             method,
             Deadline(seconds, give_up),
             seed=self._run.seed,
             start=best.plan(instance) if best and best.steps is not None else None,
             known_bound=best.bound if best else None,
         )
-        case = ResilienceCase(faults=faults, status=result.status, bound=result.bound)
+        case = ResilienceCase.of(event, status=result.status, bound=result.bound)
         case.reasons = result.reasons
         if result.solution is not None and result.solution.steps is None:
             case.status, case.reasons = "unknown", ["No safe order of the steps was found."]
@@ -159,11 +158,12 @@ class Study:
 
     def _bound(self) -> float:
         """Return the mean of the cases' bounds; a case without one might serve everything."""
-        most = [self._instance.total_value()] * len(self._events)
+        whole = cache(self._instance.total_value)
+        most = [whole(scenario) for _, _, scenario in self._events]
         for index, case in self.cases.items():
             if case.status == "infeasible" or case.bound is not None:
                 most[index] = case.bound or 0.0
-        return self._instance.mean_fraction(most)
+        return self._instance.mean_fraction(most, self._events)
 
 
 @cache

@@ -4,6 +4,7 @@ import math
 import weakref
 from collections import Counter
 from dataclasses import dataclass
+from operator import mul
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, name_some
@@ -13,7 +14,6 @@ from gridwright.domains.radial.claims import ABOUT_VOLTAGE, voltage_warnings
 from gridwright.domains.radial.verify.plan import UNKNOWN_LOSSES
 from gridwright.problems.restoration.check import check_faults
 from gridwright.problems.restoration.schema import (
-    Faults,
     RestorationAnalysis,
     RestorationInstance,
     RestorationSolution,
@@ -21,12 +21,12 @@ from gridwright.problems.restoration.schema import (
 )
 from gridwright.problems.restoration.verify import verify as verify_restoration
 from gridwright.studies.resilience.schema import (
+    CaseRestoration,
     Event,
     ResilienceAnalysis,
     ResilienceCase,
     ResilienceInstance,
     ResilienceSolution,
-    event_of,
 )
 
 LISTED = 20
@@ -66,7 +66,9 @@ _RECORDS: dict[int, _Record] = {}
 
 def _record(instance: ResilienceInstance) -> _Record:
     """Return the record of this very object, which ends when the object does or is changed."""
-    key, options = id(instance), instance.model_dump(exclude={"grid", "contingencies"})
+    key = id(instance)
+    options = instance.model_dump(exclude={"grid", "contingencies", "scenarios"})
+    options["scenarios"] = list(instance.scenarios)
     if (known := _RECORDS.get(key)) is None:
         weakref.finalize(instance, _RECORDS.pop, key, None)
     if known is None or known.grid is not instance.grid or known.options != options:
@@ -74,34 +76,36 @@ def _record(instance: ResilienceInstance) -> _Record:
     return known
 
 
-def _plan_of(faults: Faults, steps: list[SwitchingStep] | None) -> Plan:
+def _plan_of(event: Event, steps: list[SwitchingStep] | None) -> Plan:
     listed = tuple((s.action, s.branch, s.purpose, *s.switches) for s in steps or ())
-    return event_of(faults), None if steps is None else listed
+    return event, None if steps is None else listed
 
 
 def verify_case(
-    study: ResilienceInstance, case: RestorationInstance, plan: RestorationSolution, limit: Deadline
+    study: ResilienceInstance, case: CaseRestoration, plan: RestorationSolution, limit: Deadline
 ) -> Verdict[RestorationAnalysis]:
     """Judge one case's plan by the restoration's verifier, and remember it if it passes.
 
     Its warnings are held back: the study's verdict sums up those of all its cases.
     """
-    verdict = verify_restoration(study.after(case.faults), plan, limit)
+    verdict = verify_restoration(study.after(case.faults, case.scenario), plan, limit)
     if verdict.valid and (found := verdict.analysis) and found.steps is not None:
         figures = {name: getattr(found, name) for name in FIGURES}
-        whole = ResilienceCase(faults=case.faults, status="feasible", **figures)
-        whole.lost_mw, whole.objective = _lost_mw(study, found), verdict.objective
+        whole = ResilienceCase(
+            faults=case.faults, scenario=case.scenario, status="feasible", **figures
+        )
+        whole.lost_mw, whole.objective = _lost_mw(case, found), verdict.objective
         judged = _Judged(
             whole, *map(tuple, (verdict.checked, verdict.not_checked, verdict.warnings))
         )
         for steps in (found.steps, found.steps if plan.steps is None else plan.steps):
-            _record(study).passed[_plan_of(case.faults, steps)] = judged
+            _record(study).passed[_plan_of(whole.event, steps)] = judged
     return verdict.model_copy(update={"warnings": []})
 
 
-def _lost_mw(study: ResilienceInstance, found: RestorationAnalysis) -> float:
+def _lost_mw(case: RestorationInstance, found: RestorationAnalysis) -> float:
     """Subtract, since a bus may be dark in part; rounding keeps noise from counting as a loss."""
-    whole = float(study.loads().sum())
+    whole = float(case.loads().sum())
     digits = 12 - math.ceil(math.log10(whole)) if whole else 0
     return max(0.0, round(whole - (found.served_mw or 0.0), digits))
 
@@ -115,21 +119,22 @@ def verify(
         record.events, record.singles = instance.events(), singles
     passed, left, cases, violations = record.passed, Counter(record.events), [], []
     for position, case in enumerate(solution.cases):
-        plan, found = _plan_of(case.faults, case.steps), []
+        plan, found = _plan_of(case.event, case.steps), []
         left[plan[0]] -= 1
         try:
             if left[plan[0]] < 0:
                 check_faults(instance.grid, case.faults, ("faults",))
+                instance.in_scenario(case.scenario)
                 found = ["It is no case of this study, or is listed once too often"]
             elif case.steps is not None and plan not in passed and not deadline.spent:
-                restoration = instance.after(case.faults)
+                restoration = instance.after(case.faults, case.scenario)
                 found = verify_case(instance, restoration, case.plan(instance), deadline).violations
         except InvalidInput as error:
             raise error.under("cases", position) from None
         named = name_some(plan[0][0] + plan[0][1]) if found else ""
         violations += [f"Case {position} (faults: {named}): {text}" for text in found]
         if case.steps is None:
-            cases.append(_Judged(ResilienceCase(faults=case.faults)))
+            cases.append(_Judged(ResilienceCase(faults=case.faults, scenario=case.scenario)))
         elif judged := passed.get(plan):
             cases.append(judged)
     if all(case.steps is None for case in solution.cases):
@@ -145,7 +150,9 @@ def verify(
 def _summary(
     instance: ResilienceInstance, judged: list[_Judged], pending: int, undecided: int
 ) -> Verdict[ResilienceAnalysis]:
-    whole, cases = float(instance.loads().sum()), [each.case for each in judged]
+    cases, shares = [each.case for each in judged], instance.scenario_weights()
+    whole = {name: float(instance.in_scenario(name).loads().sum()) for name in shares}
+    weights = [shares[case.scenario] for case in cases]
     planned = [each for each in judged if each.case.steps is not None]
     sample = instance.sample_in_words()
     left_out = {
@@ -157,18 +164,20 @@ def _summary(
     if undecided:
         counted = "Each counts as losing all the load, so the losses may be overstated"
         warnings.append(important(f"Undecided cases: {undecided}. {counted}; give more time"))
-    lost = [whole if case.lost_mw is None else case.lost_mw for case in cases]
+    lost = [whole[case.scenario] if case.lost_mw is None else case.lost_mw for case in cases]
     analysis = ResilienceAnalysis.model_construct(
         cases=[case.model_copy() for case in sorted(cases, key=_rank)],
         pending_cases=pending,
         undecided_cases=undecided,
         cases_with_loss=sum(amount > 0 for amount in lost),
-        mean_lost_mw=math.fsum(lost) / len(lost),
+        mean_lost_mw=math.fsum(map(mul, weights, lost)) / (math.fsum(weights) or 1.0),
         worst_lost_mw=max(lost),
     )
     return Verdict(
         valid=True,
-        objective=instance.mean_fraction([case.objective or 0.0 for case in cases]),
+        objective=instance.mean_fraction(
+            [case.objective or 0.0 for case in cases], [case.event for case in cases]
+        ),
         analysis=analysis,
         checked=_tally([each.checked for each in planned]),
         not_checked=[
@@ -206,7 +215,7 @@ def _warnings(instance: ResilienceInstance, planned: list[_Judged]) -> list[str]
 
 def _rank(case: ResilienceCase) -> tuple[float, int, Event]:
     lost = math.inf if case.lost_mw is None else case.lost_mw
-    return -lost, -(case.operations or 0), event_of(case.faults)
+    return -lost, -(case.operations or 0), case.event
 
 
 def _tie_break(instance: ResilienceInstance, case: ResilienceCase) -> float:
@@ -233,4 +242,4 @@ def annotate(
 
 def _moves(case: ResilienceCase) -> Plan:
     steps = None if case.steps is None else tuple((s.action, s.branch) for s in case.steps)
-    return event_of(case.faults), steps
+    return case.event, steps

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gridwright.core.errors import InvalidInput
 from gridwright.domains.radial.schema import PartitionInstance
 from gridwright.grid.flow.state import islands, standing_ends
 from gridwright.grid.model import Flags, Positions
@@ -15,6 +16,8 @@ class Network:
     """In `grid`, each node is a bus and each coupler a branch. Users know the `merged` grid."""
 
     def __init__(self, instance: PartitionInstance) -> None:
+        if instance.scenarios:
+            raise InvalidInput("only a study takes these", ("scenarios",))
         self.instance, self.merged, self.grid = instance, instance.grid, instance.node_grid()
         self.equipped = instance.has_equipment()
         self.electrical = self.equipped and instance.has_impedances()
