@@ -8,6 +8,7 @@ import numpy as np
 
 from gridwright import dispatch
 from gridwright.core import solving
+from gridwright.core.cores import Cores
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import GridwrightError, InvalidInput, SolverFault
 from gridwright.core.family import AUTO, Lazy
@@ -58,7 +59,7 @@ def solve(
                 Deadline(request.time_limit_s, cancelled),
                 seed=request.seed,
                 start=request.start,
-                cores=cores,
+                slots=Cores(cores),
                 on_result=on_result,
                 on_progress=on_progress,
             )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from gridwright.core.deadline import Deadline
+from gridwright.core.parts import Slots
 
 S = TypeVar("S")
 
@@ -23,7 +24,8 @@ class Run(Generic[S]):
     """At least 0."""
     start: S | None = None
     """A plan that has passed the verifier, to improve on."""
-    cores: int = 1
+    slots: Slots = field(default_factory=Slots)
+    """Where the parts of a study are answered; see `core/parts.py`."""
     offer: Callable[[S | Callable[[], S]], None] = _ignore
     """Report a better plan, or a function that writes it out.
 

@@ -8,6 +8,7 @@ from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
 from gridwright.core.family import AUTO, MILP, Family, I, Method, S
 from gridwright.core.ledger import Ledger
+from gridwright.core.parts import Slots
 from gridwright.core.reporter import Reporter
 from gridwright.core.result import Result
 from gridwright.core.run import Outcome, Run
@@ -42,7 +43,7 @@ def solve(
     start: S | None = None,
     stored: S | None = None,
     known_bound: float | None = None,
-    cores: int = 1,
+    slots: Slots | None = None,
     on_result: Callable[[Result[S]], None] | None = None,
     on_progress: Callable[[str, float | None], None] | None = None,
 ) -> Result[S]:
@@ -71,7 +72,7 @@ def solve(
         with Reporter(ledger, publish, strict=not only_plans) as reporter:
             # A plan that is valid only thanks to an option would mislead a method that ignores it.
             known = None if only_plans and family.needs_model(instance) else ledger.solution
-            run = Run(allowed, seed, known, cores, reporter.offer, progress=progress)
+            run = Run(allowed, seed, known, slots or Slots(), reporter.offer, progress=progress)
             outcome = stage.solve(
                 instance, run if only_plans else replace(run, bound=reporter.bound)
             )

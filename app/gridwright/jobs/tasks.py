@@ -12,6 +12,7 @@ from pydantic_core import from_json, to_json
 
 from gridwright import dispatch
 from gridwright.core import solving
+from gridwright.core.cores import Cores
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import GridwrightError, InvalidInput
 from gridwright.core.result import Result
@@ -138,7 +139,7 @@ def solve(line: Line, stage: Stage) -> Plan:
         start=request.start if stage.use_start else None,
         stored=stored,
         known_bound=stage.bound,
-        cores=stage.cores,
+        slots=Cores(stage.cores),
         on_result=lambda result: line.report(as_plan(result)),
         on_progress=on_progress,
     )

@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks.distribution_grids import running_feeders
 from gridwright import export
+from gridwright.core.cores import Cores
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, SolverFault
 from gridwright.core.solving import solve
@@ -35,8 +36,9 @@ def instance_of(data):
     return FAMILY.instance.model_validate(data)
 
 
-def run(data, method="exact", deadline=None, **options):
-    return solve(FAMILY, instance_of(data), method, deadline or Deadline(300), **options)
+def run(data, method="exact", deadline=None, cores=1, **options):
+    deadline = deadline or Deadline(300)
+    return solve(FAMILY, instance_of(data), method, deadline, slots=Cores(cores), **options)
 
 
 def as_json(result):

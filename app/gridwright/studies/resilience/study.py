@@ -33,7 +33,7 @@ class Study:
 
     def __init__(self, instance: ResilienceInstance, run: Run[ResilienceSolution]) -> None:
         self._instance, self._run, self._events = instance, run, instance.events()
-        self._restoration, self._cores = restoration_in(instance), usable_cores(run.cores)
+        self._restoration, self._cores = restoration_in(instance), usable_cores(run.slots.count)
         self.cases: dict[int, ResilienceCase] = {}
         self.deadline = run.deadline.until(
             lambda: run.deadline.remaining < PARAMS.summary_seconds * len(self.cases)
