@@ -9,6 +9,7 @@ from pydantic import Field, ValidationError, create_model
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
 from gridwright.core.family import AUTO
+from gridwright.core.labels import Name, Tags
 from gridwright.core.result import Verdict
 from gridwright.core.schema import Schema, template
 from gridwright.core.solving import VERIFY_SECONDS, default_time_limit
@@ -32,6 +33,10 @@ class SolveRequest(Schema):
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     """One seed gives one plan from a heuristic, unless the time limit cuts it short."""
     start: Any = None
+    name: Name | None = Field(None, description="Labels the job, and titles its report.")
+    tags: Tags = Field(default_factory=list, description="Labels that the job list filters by.")
+    keep: bool = Field(False, description="Exempts the job from expiry.")
+    file: Name | None = Field(None, description="The file that an inline grid or table came from.")
 
 
 @template

@@ -1,6 +1,7 @@
 """The Python interface: the service's solvers and verifiers, in the caller's own process."""
 
 from collections.abc import Callable, Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from gridwright.core.family import AUTO, Lazy
 from gridwright.core.result import Result, Verdict
 from gridwright.core.schema import Schema
 from gridwright.exports import export as export_result
+from gridwright.exports.subject import Heading
 from gridwright.registry import find_family
 
 Data = Mapping[str, Any] | Schema
@@ -78,11 +80,19 @@ def verify(
 
 
 def export(
-    problem: str, instance: Data, result: Result[Any], format: str, *, method: str = AUTO
+    problem: str,
+    instance: Data,
+    result: Result[Any],
+    format: str,
+    *,
+    method: str = AUTO,
+    title: str | None = None,
+    file: str | None = None,
+    date: datetime | None = None,
 ) -> bytes:
     """Write a result as `csv`, `geojson`, `svg`, `html`, `switches` or `dss`.
 
-    The report names `method`.
+    The report names `method`, and is headed by `title`, `file` and `date`.
     """
     given = _plain({"instance": instance, "start": result})
     request = dispatch.validate(dispatch.solve_model(problem), given)
@@ -92,7 +102,8 @@ def export(
             why = verdict.objections()
             raise InvalidInput(f"is not a plan for this instance: {why}", ("result",))
     result = result.model_copy(update={"solution": request.start})
-    return export_result(format, find_family(problem), request.instance, result, method).content
+    family, heading = find_family(problem), Heading(title, file, date)
+    return export_result(format, family, request.instance, result, method, heading).content
 
 
 def read_table(problem: str, path: str | Path) -> tuple[dict[str, Any], list[str]]:

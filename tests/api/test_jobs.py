@@ -7,7 +7,6 @@ from contextlib import ExitStack
 import httpx
 import pytest
 
-from gridwright.exports import FORMATS
 from gridwright.registry import FAMILIES
 from tests.support.data import matpower_case
 from tests.support.instances import hard_placement, is_valid, start_long_job
@@ -186,7 +185,7 @@ def test_swagger_examples_solve_verify_restart_and_export(service, problem):
     assert (verdict["valid"], verdict["objective"]) == (True, result["objective"])
     again = post("solve", start=result["solution"], method="heuristic")["result"]
     assert again["objective"] == pytest.approx(result["objective"])
-    for form in set(FORMATS) - {"geojson"}:
+    for form in ("csv", "svg", "html"):
         export = service.client.get(f"/v1/jobs/{job['id']}/export", params={"format": form})
         assert f"{job['id']}.{form}" in export.headers["content-disposition"]
 

@@ -1,5 +1,6 @@
 """A format-1 store becomes format 2 whole, whoever is killed and however many start at once."""
 
+import json
 import multiprocessing
 import os
 import signal
@@ -11,6 +12,7 @@ import pytest
 
 from gridwright.jobs import transitions
 from gridwright.jobs.model import Job
+from gridwright.jobs.stores.base import digest_of
 from gridwright.jobs.stores.redis import RedisStore
 from gridwright.jobs.stores.redis_connection import Connection
 from gridwright.jobs.stores.sqlite import FILE_NAME, SqliteStore
@@ -70,9 +72,15 @@ class OldStore:
         assert store.next_queued() == "q"
         assert store.update("q", transitions.claim(60))
         assert store.grid("local", grid_id)[1] == packed
+        name = store.grid("local", grid_id)[0].name
         assert store.remove_grid("local", grid_id)
+        assert {(grid_id, name)} < {(j.grid, j.file) for j in store.jobs([*self.payloads])}
         for job_id, expected in self.payloads.items():
-            payload = store.payload(job_id)
+            payload, job = store.payload(job_id), store.job(job_id)
+            instance = json.loads(payload.request).get("instance", {})
+            assert job.grid == instance.pop("grid", None)
+            assert job.options.keys() == instance.keys()
+            assert job.grid_digest == (payload.grid and digest_of(payload.grid))
             assert (payload.request, payload.grid) == expected
             store.remove(job_id)
         assert self.copies() == 0

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from gridwright.core.errors import GridwrightError, Unavailable
+from gridwright.core.labels import Labels
 from gridwright.grid.examples import load_example
 from gridwright.grid.summary import summarise
 from gridwright.jobs import transitions
@@ -84,6 +85,15 @@ def test_a_cancelled_job_is_not_requeued(store):
     store.update("a", transitions.claim(-1))
     store.update("a", transitions.request_cancel)
     assert store.update("a", transitions.recover(5)).state == "cancelled"
+
+
+def test_a_job_expires_only_while_it_is_not_marked_to_keep(store):
+    add(store, "a")
+    store.update("a", transitions.request_cancel)
+    for keep, expired in ((True, []), (False, ["a"])):
+        store.update("a", transitions.relabel(Labels(keep=keep)))
+        assert store.ended_before(1e12, 9) == expired
+    assert store.totals()["ended:placement:cancelled:none"] == 1
 
 
 def test_pages_are_newest_first_and_filtered(store):

@@ -18,6 +18,7 @@ from gridwright.api.following import Following
 from gridwright.api.metrics import Metrics
 from gridwright.api.observing import Observer
 from gridwright.api.routes import files, health, jobs, problems
+from gridwright.core.labels import Labels
 from gridwright.dispatch import solve_model, verify_model
 from gridwright.jobs.service import JobService
 from gridwright.registry import FAMILIES
@@ -56,7 +57,7 @@ def describe_api() -> dict[str, Any]:
     document = _routed_app().openapi()
     models: list[Any] = [make(name) for name in FAMILIES for make in (solve_model, verify_model)]
     _, found = models_json_schema(
-        [(model, "validation") for model in [*models, Problem]],
+        [(model, "validation") for model in [*models, Labels, Problem]],
         ref_template="#/components/schemas/{model}",
     )
     schemas = found["$defs"] | document["components"]["schemas"]

@@ -14,6 +14,9 @@ from fastapi import Depends, HTTPException, Request
 from gridwright.api.access import Owner, Service
 from gridwright.api.client import in_own_thread
 from gridwright.core.errors import TooLarge
+from gridwright.core.labels import Labels
+from gridwright.dispatch import validate
+from gridwright.jobs.bodies import parse_json
 from gridwright.jobs.gate import Caller, Gate, Place
 from gridwright.settings import MEGABYTE, Settings
 
@@ -77,6 +80,15 @@ async def _body(request: Request, service: Service, owner: Owner) -> AsyncIterat
 
 
 Body = Annotated[bytes, Depends(_body)]
+
+
+def _labels(service: Service, body: Body) -> Labels:
+    if len(body) > SMALL_BYTES:
+        raise TooLarge("The body is far larger than a name and tags can be")
+    return validate(Labels, parse_json(body, service.settings.max_nesting))
+
+
+NewLabels = Annotated[Labels, Depends(_labels)]
 
 
 def _check_size(size: int, settings: Settings) -> None:

@@ -5,12 +5,14 @@ from functools import cache
 from typing import Any
 
 from fastapi import Response
-from pydantic import create_model
+from pydantic import Field, create_model
 
 from gridwright.core.result import Result
 from gridwright.core.schema import Schema, template
 from gridwright.jobs import model
 from gridwright.registry import find_family
+
+_ABOUT = {"name", "tags", "keep", "grid", "file", "grid_digest", "options"}
 
 
 class JobResult(Result[dict[str, Any]]):
@@ -34,6 +36,16 @@ class Job(Schema):
     """Why the job failed."""
     result: JobResult | None
     """While the job runs, the best plan so far."""
+    name: str | None = None
+    tags: list[str] = Field(default_factory=list)
+    keep: bool = Field(False, description="The job does not expire.")
+    grid: str | None = Field(None, description="The id of its upload or example, if it has one.")
+    file: str | None = Field(None, description="The upload's name, or the request's `file`.")
+    grid_digest: str | None = Field(None, description="The same for jobs on one stored grid.")
+    options: dict[str, Any] = Field(
+        default_factory=dict,
+        description="The instance's fields as sent, but for `grid`. A long one is only counted.",
+    )
 
 
 @cache
@@ -61,13 +73,15 @@ def public(job: model.Job) -> Job:
         progress=job.progress,
         error=job.error,
         result=JobResult(**dict(job.result)) if job.result else None,
+        **job.model_dump(include=_ABOUT),
     )
 
 
 def job_response(job: model.Job, solution: bytes | None, status: int = 200) -> Response:
     text = public(job).model_dump_json().encode()
     if solution is not None:
-        # Spliced in unparsed. Quotes within text are escaped, so only the key can match.
+        # Spliced in unparsed. Quotes within text are escaped, and `result` comes before
+        # `options`, so the first match is its key.
         text = text.replace(b'"solution":null', b'"solution":' + solution, 1)
     return json_response(text, status)
 

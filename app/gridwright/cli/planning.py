@@ -2,6 +2,7 @@
 
 import os
 from argparse import Namespace
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ from gridwright.core.family import Lazy
 from gridwright.core.notices import important_first
 from gridwright.core.result import Result
 from gridwright.exports import SCRIPT_HEADING, SUFFIXES, export
+from gridwright.exports.subject import Heading
 from gridwright.grid.build import grid_to_json
 from gridwright.grid.summary import summarise
 from gridwright.registry import find_family
@@ -49,7 +51,8 @@ def solve(arguments: Namespace) -> int:
     request = dispatch.accept(problem, given)
     assert request.time_limit_s
     _warm_for(problem, request.method, request.instance)
-    solver = partial(library.solve, problem, cores=arguments.cores, **dict(request))
+    asked = {name: getattr(request, name) for name in ("instance", *flags)}
+    solver = partial(library.solve, problem, cores=arguments.cores, **asked)
     result, left_running = watch(solver, request.time_limit_s)
     result.warnings = important_first([*warnings, *result.warnings])
     if wants_json(arguments.json):
@@ -58,8 +61,10 @@ def solve(arguments: Namespace) -> int:
         say(result_lines(result))
     codes = {"infeasible": Exit.INFEASIBLE, "unknown": Exit.UNDECIDED}
     code = codes.get(result.status, Exit.OK)
+    file = request.file or ", ".join(Path(name).name for name in arguments.inputs)
+    heading = Heading(request.name, file, datetime.now(UTC), tuple(warnings))
     for path in outputs:
-        if not _write(path, problem, request, result) and code == Exit.OK:
+        if not _write(path, problem, request, result, heading) and code == Exit.OK:
             code = Exit.ERROR
     if left_running:
         os._exit(code)  # An orderly exit could crash under a solver that is still in native code.
@@ -128,13 +133,15 @@ def _is_our_script(path: Path) -> bool:
     return library.read_file(path).startswith(SCRIPT_HEADING.encode())
 
 
-def _write(path: Path, problem: str, request: dispatch.SolveRequest, result: Result[Any]) -> bool:
+def _write(
+    path: Path, problem: str, request: dispatch.SolveRequest, result: Result[Any], heading: Heading
+) -> bool:
     form, family = _format_of(path), find_family(problem)
     try:
         path.write_bytes(
             to_json(result, indent=2) + b"\n"
             if form == "json"
-            else export(form, family, request.instance, result, request.method).content
+            else export(form, family, request.instance, result, request.method, heading).content
         )
     except (InvalidInput, OSError) as error:
         say([f"{path} was not written: {error}"], to_errors=True)

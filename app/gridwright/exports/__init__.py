@@ -9,7 +9,7 @@ from gridwright.core.family import Family, Lazy
 from gridwright.core.result import Result
 from gridwright.core.schema import Schema
 from gridwright.core.view import View
-from gridwright.exports.subject import Subject, opendss_script
+from gridwright.exports.subject import Heading, Subject, opendss_script
 
 Format = Literal["csv", "geojson", "svg", "html", "switches", "dss", "bill"]
 FORMATS: tuple[str, ...] = get_args(Format)
@@ -40,7 +40,12 @@ class Export:
 
 
 def export(
-    format: str, family: Family[Any, Any], instance: Schema, result: Result[Any], method: str
+    format: str,
+    family: Family[Any, Any],
+    instance: Schema,
+    result: Result[Any],
+    method: str,
+    heading: Heading | None = None,
 ) -> Export:
     """Write a result in one of `FORMATS`.
 
@@ -51,7 +56,7 @@ def export(
     if format not in FORMATS:
         raise InvalidInput(f"choose one of {', '.join(FORMATS)}", ("format",))
     media_type, write = _WRITERS[format]
-    text: str = write(Subject(family, instance, result, method))
+    text: str = write(Subject(family, instance, result, method, *(heading or ())))
     return Export(text.encode(errors="replace"), media_type, SUFFIXES[format])
 
 

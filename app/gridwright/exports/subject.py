@@ -1,13 +1,25 @@
 """What an export is about."""
 
 from dataclasses import dataclass
-from typing import Any
+from datetime import datetime
+from typing import Any, NamedTuple
 
 from gridwright.core.errors import InvalidInput
 from gridwright.core.family import Family
+from gridwright.core.notices import important_first
 from gridwright.core.result import Result
 from gridwright.core.schema import Schema
 from gridwright.core.view import Move, View
+
+
+class Heading(NamedTuple):
+    """What a report says of itself, as far as that is known."""
+
+    title: str | None = None
+    file: str | None = None
+    date: datetime | None = None
+    warnings: tuple[str, ...] = ()
+    """What a table's reader said. A grid carries the warnings of its own."""
 
 
 @dataclass(frozen=True)
@@ -16,6 +28,20 @@ class Subject:
     instance: Schema
     result: Result[Any]
     method: str
+    title: str | None = None
+    file: str | None = None
+    date: datetime | None = None
+    """When the plan was made."""
+    table_warnings: tuple[str, ...] = ()
+
+    def reader_warnings(self) -> list[str]:
+        """Return what was dropped, merged or assumed when the file was read."""
+        grid = getattr(self.instance, "grid", None)
+        return important_first([*self.table_warnings, *(grid.warnings if grid else ())])
+
+    def plan_warnings(self) -> list[str]:
+        read = set(self.reader_warnings())
+        return [text for text in self.result.warnings if text not in read]
 
     def view(self) -> View:
         """Describe the plan, or raise `InvalidInput` if there is none."""

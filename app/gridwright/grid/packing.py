@@ -55,6 +55,12 @@ def unpack_grid(packed: bytes, *, uploaded: bool = True) -> Grid:
     return Grid(**header | {key: table(**header[key]) for key, table in _TABLES.items()})
 
 
+def as_if_uploaded(packed: bytes) -> bytes:
+    """Return a grid that came inline in a form that opens the same, whatever `uploaded` says."""
+    is_old = zlib.decompressobj().decompress(packed, 100).startswith(b'{"format": 1,')
+    return pack_grid(unpack_grid(packed, uploaded=False)) if is_old else packed
+
+
 def _from_format_1(stored: dict[str, Any], uploaded: bool) -> Grid:
     """Format 1 has buses and branches alone, and does not say which are transformers."""
     buses, branches = stored["buses"], stored["branches"]

@@ -1,9 +1,10 @@
 """What is stored about a job and about an uploaded grid."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 from gridwright.core.errors import GridwrightError
 from gridwright.core.result import Result
@@ -40,6 +41,13 @@ class Job(BaseModel):
     problem: str
     method: str
     time_limit_s: float
+    name: str | None = None
+    tags: list[str] = Field(default_factory=list)
+    keep: bool = False
+    grid: str | None = None
+    file: str | None = None
+    grid_digest: str | None = None
+    options: dict[str, Any] = Field(default_factory=dict)
     fingerprint: str | None = None
     """Of the request, if it had an idempotency key."""
     state: State = "queued"
@@ -72,6 +80,11 @@ class Job(BaseModel):
     def ended(self) -> bool:
         return self.state not in ACTIVE
 
+    @property
+    def expires_from(self) -> float | None:
+        """When the job's time to live began, or None if it is not to expire."""
+        return None if self.keep else self.ended_at
+
     def but(self, **changes: Any) -> "Job":
         return self.model_copy(update=changes)
 
@@ -93,6 +106,12 @@ class StoredGrid(Schema):
     warnings: list[str]
     """What the reader dropped, merged or assumed."""
     example: bool = False
+    files: list[str] = Field(default_factory=list)
+    """The names of the files that were sent; of very many, the first."""
+    created_at: datetime | None = None
+    """Null for an example, and for an upload that a release without dates stored."""
+    tags: list[str] = Field(default_factory=list)
+    keep: bool = False
 
 
 @dataclass(frozen=True)

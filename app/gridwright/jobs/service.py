@@ -11,17 +11,18 @@ from typing import Any, TypeVar
 from gridwright.core.deadline import CANCEL_SECONDS
 from gridwright.core.errors import InvalidInput, Unavailable
 from gridwright.core.family import AUTO
+from gridwright.core.labels import Labels
 from gridwright.jobs import bodies, idempotency, tasks, transitions
 from gridwright.jobs.calls import Calls
 from gridwright.jobs.executors import EmbeddedExecutor, Executor
 from gridwright.jobs.gate import Caller, Gate
+from gridwright.jobs.grids import Grids
 from gridwright.jobs.housekeeping import start_housekeeping
 from gridwright.jobs.model import Busy, Job, NotFound, Payload
 from gridwright.jobs.runner import Runner
 from gridwright.jobs.sandbox.pool import Pool
-from gridwright.jobs.stores.base import Store
+from gridwright.jobs.stores.base import Store, digest_of
 from gridwright.jobs.stores.sqlite import SqliteStore
-from gridwright.jobs.uploads import Uploads
 from gridwright.registry import find_family
 from gridwright.settings import MEGABYTE, Settings
 
@@ -58,7 +59,7 @@ class JobService:
             settings.max_nesting, settings.max_size, settings.max_time_limit_s
         )
         self.calls = Calls(pool, settings)
-        self.uploads = Uploads(self.store, self.calls, int(settings.max_expanded_mb * MEGABYTE))
+        self.grids = Grids(self.store, self.calls, int(settings.max_expanded_mb * MEGABYTE))
         self._inline_counts: Counter[str] = Counter()
         self._counting = threading.Lock()
         # More at once would share the cores, and each would do less within its time limit.
@@ -100,7 +101,7 @@ class JobService:
             if first := self.store.job(job_id):
                 idempotency.check_repeat(first.fingerprint, fingerprint)
                 return job_id, first.ended
-        accepted = self._with_uploads(tasks.accept, caller, problem, body)
+        accepted = self.with_uploads(tasks.accept, caller, problem, body)
         inline = not queue and _runs_inline(problem, accepted)
         if not inline or accepted.method == AUTO:
             self._check_queue(owner)
@@ -114,6 +115,7 @@ class JobService:
             fingerprint=fingerprint,
             created_at=now,
             queued_at=now,
+            **accepted.about,
         )
         added = self._run_inline(caller, job, accepted) if inline else self._enqueue(job, accepted)
         stored = self.job(owner, job_id)
@@ -126,7 +128,7 @@ class JobService:
         return job_id, inline and stored.ended and not unproved
 
     def verify(self, caller: Caller, problem: str, body: bytes) -> bytes:
-        return self._with_uploads(tasks.verify, caller, problem, body)
+        return self.with_uploads(tasks.verify, caller, problem, body)
 
     def job(self, owner: str, job_id: str) -> Job:
         return _owned(self.store.job(job_id), owner)
@@ -140,6 +142,19 @@ class JobService:
         if (payload := self.store.payload(job_id)) is None:
             raise NotFound("The job has just been removed")
         return job, payload, solution
+
+    def whole_request(self, caller: Caller, job_id: str) -> bytes:
+        """Return a request that solves a job again as it stands, on the job's own grid."""
+
+        def fetch() -> tuple[Job, bytes, str | None]:
+            job, payload, _ = self.whole_job(caller.owner, job_id)
+            return job, payload.request, self.grids.id_for(job) if payload.grid else None
+
+        return self.calls.run_fetching(caller, tasks.whole_request, fetch)
+
+    def relabel(self, owner: str, job_id: str, labels: Labels) -> Job:
+        self.job(owner, job_id)
+        return _owned(self.store.update(job_id, transitions.relabel(labels)), owner)
 
     def cancel(self, owner: str, job_id: str) -> None:
         """Return once the job has ended, with the best plan that it had."""
@@ -156,27 +171,30 @@ class JobService:
         self.job(owner, job_id)
         self.store.remove(job_id)
 
-    def _with_uploads(
+    def with_uploads(
         self, task: Callable[..., Value], caller: Caller, problem: str, body: bytes
     ) -> Value:
+        """Run a task on a request, with the stored grid that it turns out to name."""
         try:
             return self.calls.run(caller, task, problem, body, self._limits, {})
         except tasks.GridWanted as wanted:
             grid_id = str(wanted)
 
         def with_grid() -> tuple[Any, ...]:
-            found = self.store.grid(caller.owner, grid_id)
-            return problem, body, self._limits, {grid_id: found and found[1]}
+            found = self.grids.find(caller.owner, grid_id)
+            return problem, body, self._limits, {grid_id: found and found.packed}
 
         return self.calls.run_fetching(caller, task, with_grid)
 
-    def _payload(self, owner: str, accepted: tasks.Accepted) -> Payload:
+    def _with_grid(self, job: Job, accepted: tasks.Accepted) -> tuple[Job, Payload]:
         """Fetch an upload's grid only as its job is stored, so that no waiting request holds it."""
-        if accepted.upload is None:
-            return accepted.payload
-        if (found := self.store.grid(owner, accepted.upload)) is None:
-            raise InvalidInput("this upload has just been removed", ("instance", "grid"))
-        return Payload(accepted.payload.request, found[1])
+        payload = accepted.payload
+        if accepted.upload is not None:
+            if (found := self.grids.find(job.owner, accepted.upload)) is None:
+                raise InvalidInput("this grid has just been removed", ("instance", "grid"))
+            payload = Payload(payload.request, found.packed)
+            job = job.but(grid=found.origin, file=found.name or job.file)
+        return job.but(grid_digest=digest_of(payload.grid) if payload.grid else None), payload
 
     def _check_queue(self, owner: str) -> None:
         share = max(1, self.settings.max_queue // self.settings.key_count)
@@ -184,7 +202,7 @@ class JobService:
             raise Busy(f"Your share of the queue is full: {share} jobs (GRIDWRIGHT_MAX_QUEUE)")
 
     def _enqueue(self, job: Job, accepted: tasks.Accepted) -> bool:
-        added = self.store.add(job, self._payload(job.owner, accepted))
+        added = self.store.add(*self._with_grid(job, accepted))
         if added:
             _log.info("job queued", extra={"job": job.id, "problem": job.problem})
         return added
@@ -195,7 +213,7 @@ class JobService:
             return caller.gone.is_set() and job.fingerprint is None
 
         with self._counted_inline(job.owner), self._inline_gate.enter(caller):
-            payload = self._payload(job.owner, accepted)
+            job, payload = self._with_grid(job, accepted)
             claimed = transitions.claim(self.settings.lease_s)(job, self.store.now())
             assert claimed
             added = self.store.add(claimed, payload)

@@ -5,6 +5,7 @@ Arguments and values are mostly bytes, so that the serving process stays small a
 
 import time
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
@@ -15,8 +16,10 @@ from gridwright.core import solving
 from gridwright.core.cores import Cores
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import GridwrightError, InvalidInput
+from gridwright.core.labels import NAME_LENGTH
 from gridwright.core.result import Result
 from gridwright.exports import Export, drawn_view, export
+from gridwright.exports.subject import Heading
 from gridwright.grid import readers
 from gridwright.grid.build import grid_to_json
 from gridwright.grid.examples import EXAMPLE_NAMES, load_example
@@ -24,12 +27,14 @@ from gridwright.grid.model import Grid
 from gridwright.grid.packing import pack_grid, unpack_grid
 from gridwright.grid.summary import summarise
 from gridwright.jobs.bodies import parse_json
+from gridwright.jobs.describing import options_in_brief
 from gridwright.jobs.model import Job, Payload, ResultHead, StoredGrid
 from gridwright.jobs.sandbox.child import Line
 from gridwright.registry import find_family
 
 Uploads = dict[str, bytes | None]
 PROGRESS_SECONDS = 0.1
+FILES_LISTED = 100
 
 
 class GridWanted(GridwrightError):
@@ -50,6 +55,8 @@ class Accepted:
     payload: Payload
     upload: str | None
     """The id of the upload whose grid is still to be put in the payload."""
+    about: dict[str, Any]
+    """The job's labels, and what its row says of the request."""
 
 
 @dataclass(frozen=True)
@@ -90,15 +97,19 @@ def accept(problem: str, body: bytes, limits: Limits, uploads: Uploads) -> Accep
         message = f"at most {limits.max_time_limit_s:g} (GRIDWRIGHT_MAX_TIME_LIMIT_S)"
         raise InvalidInput(message, ("time_limit_s",))
     packed = upload = None
+    about = request.model_dump(include={"name", "tags", "keep", "file"})
+    about["options"] = options_in_brief(data["instance"])
     if (grid := getattr(request.instance, "grid", None)) is not None:
         given = data["instance"]["grid"]
         if not isinstance(given, str):
             del data["instance"]["grid"]
         elif uploads.get(given):
             upload = given
+        else:
+            about["grid"] = given
         packed = None if upload else pack_grid(grid)
     seconds = min(seconds, limits.max_time_limit_s)
-    return Accepted(request.method, seconds, Payload(to_json(data), packed), upload)
+    return Accepted(request.method, seconds, Payload(to_json(data), packed), upload, about)
 
 
 def verify(problem: str, body: bytes, limits: Limits, uploads: Uploads) -> bytes:
@@ -152,7 +163,17 @@ def export_job(form: str, job: Job, payload: Payload, solution: bytes | None) ->
     result: Result[Any] = Result(
         **dict(job.result or Result(status="unknown")) | {"solution": plan}
     )
-    return export(form, family, _reopen(job.problem, payload).instance, result, job.method)
+    instance, date = _reopen(job.problem, payload).instance, job.ended_at or job.created_at
+    heading = Heading(job.name, job.file or job.grid, datetime.fromtimestamp(date, UTC))
+    return export(form, family, instance, result, job.method, heading)
+
+
+def whole_request(job: Job, request: bytes, grid_id: str | None) -> bytes:
+    """Return a body that solves a job again, with the labels that the job has now."""
+    data = from_json(request) | job.model_dump(include={"name", "tags", "keep", "file"})
+    if grid_id:
+        data["instance"]["grid"] = grid_id
+    return to_json(data)
 
 
 def view_job(job: Job, payload: Payload, solution: bytes | None) -> bytes:
@@ -171,8 +192,10 @@ def read_grid(
     max_expanded_bytes: int,
 ) -> tuple[StoredGrid, bytes]:
     grid = readers.read_grid_files(files, max_expanded_bytes, master=master)
-    name = name or ", ".join(file_name for file_name, _ in files)[:200]
-    return _describe(grid_id, name, grid), pack_grid(grid)
+    names = [file_name[:NAME_LENGTH] for file_name, _ in files[:FILES_LISTED]]
+    about = _describe(grid_id, name or ", ".join(names)[:NAME_LENGTH].strip() or "upload", grid)
+    about.files = names
+    return about, pack_grid(grid)
 
 
 def read_table(problem: str, name: str, content: bytes) -> bytes:
@@ -186,8 +209,11 @@ def describe_examples() -> list[StoredGrid]:
     return [_describe(name, name, load_example(name), example=True) for name in EXAMPLE_NAMES]
 
 
-def grid_as_json(about: StoredGrid, packed: bytes | None) -> bytes:
-    grid = unpack_grid(packed) if packed else load_example(about.id)
+def grid_as_json(
+    grid_id: str, name: str | None, about: StoredGrid | None, packed: bytes | None
+) -> bytes:
+    grid = unpack_grid(packed) if packed else load_example(grid_id)
+    about = about or _describe(grid_id, name or grid_id, grid, example=packed is None)
     return to_json(dict(about) | {"grid": grid_to_json(grid)})
 
 

@@ -6,6 +6,7 @@ A change that needs the lease does nothing without it, so no job is ever ended t
 import secrets
 from typing import Any
 
+from gridwright.core.labels import Labels
 from gridwright.jobs.model import Job, Progress, State
 from gridwright.jobs.stores.base import Change
 
@@ -34,6 +35,10 @@ def renew(lease: str | None, lease_s: float, news: dict[str, Any]) -> Change:
 def release(lease: str | None, state: State, news: dict[str, Any]) -> Change:
     """End a running job, or put it back in the queue."""
     return lambda job, now: _leave(job.but(**news), now, state) if job.lease == lease else None
+
+
+def relabel(labels: Labels) -> Change:
+    return lambda job, _: job.but(**labels.model_dump(exclude_unset=True))
 
 
 def request_cancel(job: Job, now: float) -> Job | None:

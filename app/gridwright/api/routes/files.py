@@ -6,7 +6,7 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 
 from gridwright.api.access import NOBODY, Owner, Service
-from gridwright.api.bodies import BODY_ERRORS, Body
+from gridwright.api.bodies import BODY_ERRORS, Body, NewLabels, json_body
 from gridwright.api.client import Client
 from gridwright.api.errors import documented
 from gridwright.api.forms import TextParts, form_body, read_form
@@ -14,22 +14,22 @@ from gridwright.api.headers import IdempotencyKey
 from gridwright.api.job_json import json_response
 from gridwright.core.errors import InvalidInput
 from gridwright.core.family import Family
+from gridwright.core.labels import NAME_LENGTH, Labels
 from gridwright.core.schema import Schema
 from gridwright.grid.examples import EXAMPLE_NAMES
 from gridwright.grid.inline import InlineGrid
 from gridwright.jobs import tasks
 from gridwright.jobs.calls import Calls
 from gridwright.jobs.gate import Caller
+from gridwright.jobs.grids import NO_SUCH_GRID, GridFiles
 from gridwright.jobs.model import NotFound, StoredGrid
-from gridwright.jobs.uploads import GridFiles
 from gridwright.registry import FAMILIES
 
 router = APIRouter(prefix="/v1")
-NO_SUCH_GRID = "No such grid: it may have been removed"
 # The empty examples keep Swagger UI from sending its placeholder, "string".
 _TEXT = {"type": "string", "examples": [""]}
 GRID_TEXT_PARTS: TextParts = {
-    "name": _TEXT | {"maxLength": 200, "description": "Default: the names of the files."},
+    "name": _TEXT | {"maxLength": NAME_LENGTH, "description": "Default: the names of the files."},
     "master": _TEXT | {"maxLength": 1000, "description": "The OpenDSS script to start from."},
 }
 
@@ -69,7 +69,7 @@ async def upload_grid(
 ) -> StoredGrid:
     """Read MATPOWER, PSS/E RAW, pandapower, CGMES, OpenDSS, CSV or Excel. Solve with the `id`."""
     files, texts = await read_form(request, body, GRID_TEXT_PARTS)
-    grid = await client.run(service.uploads.add, GridFiles(files, **texts), idempotency_key or None)
+    grid = await client.run(service.grids.add, GridFiles(files, **texts), idempotency_key or None)
     response.headers["Location"] = f"/v1/grids/{grid.id}"
     return grid
 
@@ -82,28 +82,33 @@ def list_grids(service: Service, owner: Owner) -> GridList:
 
 @router.get("/grids/{id}", tags=["grids"], response_model=WholeGrid, responses=documented(404, 429))
 async def get_grid(service: Service, owner: Owner, client: Client, id: str) -> Response:
-    """One grid, in the inline form."""
+    """One grid, in the inline form. `job:` and a job's id name the grid of that job."""
 
-    def fetch() -> tuple[StoredGrid, bytes]:
-        if (found := service.store.grid(owner, id)) is None:
-            raise NotFound(NO_SUCH_GRID)
-        return found
-
-    def as_json(caller: Caller) -> bytes:
+    def fetch() -> tuple[Any, ...]:
         if id in EXAMPLE_NAMES:
-            return service.calls.run(caller, tasks.grid_as_json, _examples(service.calls)[id], None)
-        return service.calls.run_fetching(caller, tasks.grid_as_json, fetch)
+            return id, None, None, None
+        if (found := service.grids.find(owner, id)) is None:
+            raise NotFound(NO_SUCH_GRID)
+        return id, found.name, found.about, found.packed
 
-    return json_response(await client.run(as_json))
+    return json_response(await client.run(service.calls.run_fetching, tasks.grid_as_json, fetch))
+
+
+@router.patch(
+    "/grids/{id}",
+    tags=["grids"],
+    responses=documented(404, *BODY_ERRORS),
+    openapi_extra=json_body(Labels, {"name": "North valley", "tags": ["2030"]}),
+)
+def label_grid(service: Service, owner: Owner, id: str, labels: NewLabels) -> StoredGrid:
+    """Change an upload's `name`, `tags` or `keep`."""
+    return service.grids.relabel(owner, id, labels)
 
 
 @router.delete("/grids/{id}", status_code=204, tags=["grids"], responses=documented(404))
 def delete_grid(service: Service, owner: Owner, id: str) -> None:
     """Remove an upload. Its jobs keep working: the grid stays stored while one needs it."""
-    if id in EXAMPLE_NAMES:
-        raise InvalidInput("a bundled example cannot be removed", ("id",))
-    if not service.store.remove_grid(owner, id):
-        raise NotFound(NO_SUCH_GRID)
+    service.grids.remove(owner, id)
 
 
 @cache

@@ -8,20 +8,22 @@ from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
-from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
 from gridwright.api.access import Owner, Service
+from gridwright.api.bodies import BODY_ERRORS, NewLabels, json_body
 from gridwright.api.client import Client, in_own_thread
 from gridwright.api.errors import documented
 from gridwright.api.following import Following
 from gridwright.api.job_json import Job, job_response, json_response, public
 from gridwright.core.errors import GridwrightError
+from gridwright.core.labels import Labels
 from gridwright.core.result import Status
 from gridwright.core.schema import Schema
 from gridwright.core.view import View
 from gridwright.exports import Format
 from gridwright.jobs import model, tasks
+from gridwright.jobs.finding import JobFilter, find_jobs
 from gridwright.registry import find_family
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
@@ -50,25 +52,13 @@ class JobEvent(Schema):
     progress: model.Progress
 
 
-class JobFilter(Schema):
-    """A model, so that a misspelt filter is refused and does not list every job."""
-
-    state: model.State | None = None
-    problem: str | None = None
-    limit: Annotated[int, Field(ge=1, le=1000)] = 50
-    cursor: Annotated[int | None, Field(ge=1, lt=2**53)] = None
-    """A `next_cursor`."""
-
-
 @router.get("", responses=documented())
 def list_jobs(service: Service, owner: Owner, wanted: Annotated[JobFilter, Query()]) -> JobPage:
     """Your jobs, newest first."""
     if wanted.problem is not None:
         find_family(wanted.problem)
-    limit = wanted.limit
-    rows = service.store.page(owner, wanted.state, wanted.problem, wanted.cursor, limit + 1)
-    next_cursor = rows[limit - 1][0] if len(rows) > limit else None
-    return JobPage(jobs=[public(job) for _, job in rows[:limit]], next_cursor=next_cursor)
+    jobs, next_cursor = find_jobs(service.store, owner, wanted)
+    return JobPage(jobs=[public(job) for job in jobs], next_cursor=next_cursor)
 
 
 @router.get("/{id}", response_model=Job, responses=documented(404))
@@ -88,6 +78,16 @@ async def get_job(
                 if await request.is_disconnected():
                     break
     return job_response(*await run_in_threadpool(service.job_with_solution, owner, id))
+
+
+@router.patch(
+    "/{id}",
+    responses=documented(404, *BODY_ERRORS),
+    openapi_extra=json_body(Labels, {"name": "Winter peak", "tags": ["2030"], "keep": True}),
+)
+def label_job(service: Service, owner: Owner, id: str, labels: NewLabels) -> Job:
+    """Change a job's `name`, `tags` or `keep`. The answer is without the solution."""
+    return public(service.relabel(owner, id, labels))
 
 
 @router.post("/{id}/cancel", response_model=Job, responses=documented(404))
@@ -161,10 +161,18 @@ async def view_job(service: Service, owner: Owner, client: Client, id: str) -> R
     return json_response(await client.run(service.calls.run_fetching, tasks.view_job, fetch))
 
 
-@router.get("/{id}/request", response_model=dict[str, object], responses=documented(404))
-def get_job_request(service: Service, owner: Owner, id: str) -> Response:
-    """The job's request, without an inline grid."""
-    return json_response(service.whole_job(owner, id)[1].request)
+@router.get("/{id}/request", response_model=dict[str, object], responses=documented(404, 413, 429))
+async def get_job_request(
+    service: Service,
+    owner: Owner,
+    client: Client,
+    id: str,
+    whole: Annotated[bool, Query(description="Give a body that solves the job again.")] = False,
+) -> Response:
+    """The job's request, without an inline grid. With `whole`, an id always names the grid."""
+    if whole:
+        return json_response(await client.run(service.whole_request, id))
+    return json_response((await run_in_threadpool(service.whole_job, owner, id))[1].request)
 
 
 async def _events(following: Following, first: model.Job) -> AsyncIterator[str]:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 from gridwright.core.errors import GridwrightError
 from gridwright.jobs.model import Job, Payload, State, StoredGrid, Upload
@@ -54,7 +54,8 @@ class Store(Protocol):
 
     def count(self, state: State, owner: str | None = None) -> int: ...
 
-    def ended_before(self, time: float, limit: int) -> list[str]: ...
+    def ended_before(self, time: float, limit: int) -> list[str]:
+        """Return the ids of jobs that ended before `time`, and are not marked `keep`."""
 
     def totals(self) -> dict[str, float]:
         """Return the sums of all `tallies`."""
@@ -68,6 +69,9 @@ class Store(Protocol):
         """Return an owner's grids, newest first."""
 
     def grid(self, owner: str, grid_id: str) -> tuple[StoredGrid, bytes] | None: ...
+
+    def update_grid(self, owner: str, grid_id: str, changes: dict[str, Any]) -> StoredGrid | None:
+        """Change fields of an upload's description atomically; None if there is no such upload."""
 
     def remove_grid(self, owner: str, grid_id: str) -> bool: ...
 

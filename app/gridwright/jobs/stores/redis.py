@@ -73,8 +73,10 @@ class RedisStore:
                 pipe.zadd(index, {job_id: int(sequence)})
             if takes_turn(old, new):
                 pipe.zadd(key("turns"), {new.owner: now})
-            if new.ended_at is not None:
-                pipe.zadd(key("ended"), {job_id: new.ended_at})
+            if new.expires_from is not None:
+                pipe.zadd(key("ended"), {job_id: new.expires_from})
+            elif old.expires_from is not None:
+                pipe.zrem(key("ended"), job_id)
             for name, value in tallies(old, new).items():
                 pipe.hincrbyfloat(key("totals"), name, value)
             return new
@@ -167,6 +169,19 @@ class RedisStore:
     def grid(self, owner: str, grid_id: str) -> tuple[StoredGrid, bytes] | None:
         about, packed = self._with_grid(key("grid", owner, grid_id), "about") or (None, None)
         return (StoredGrid.model_validate_json(about), packed) if about and packed else None
+
+    def update_grid(self, owner: str, grid_id: str, changes: dict[str, Any]) -> StoredGrid | None:
+        holder = key("grid", owner, grid_id)
+
+        def apply(pipe: Any) -> StoredGrid | None:
+            if (text := pipe.hget(holder, "about")) is None:
+                return None
+            about = StoredGrid.model_validate_json(text).model_copy(update=changes)
+            pipe.multi()
+            pipe.hset(holder, "about", about.model_dump_json())
+            return about
+
+        return self._transact(apply, holder)
 
     def remove_grid(self, owner: str, grid_id: str) -> bool:
         with self.client() as client:

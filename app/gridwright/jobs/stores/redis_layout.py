@@ -9,13 +9,14 @@ Each key begins with `gridwright:`.
     state:STATE                 sorted set: job ids by sequence number
     jobs:OWNER:STATE:PROBLEM    the same for one owner; `*` stands for any state or problem
     grids:OWNER                 sorted set: upload ids by sequence number
-    ended                       sorted set: job ids by the time that they ended
+    ended                       sorted set: job ids by the time that they ended, unless kept
     turns                       sorted set: owners by when a queued job of theirs last started
     totals, sequence, workers, format, migrating
 """
 
 from typing import Any
 
+from gridwright.jobs.describing import described
 from gridwright.jobs.model import Job
 from gridwright.jobs.stores.base import FORMAT_VERSION, check_format, digest_of
 
@@ -58,6 +59,9 @@ local packed = redis.call('HGET', KEYS[1], ARGV[1])
 if not packed then return end
 redis.call('HDEL', KEYS[1], ARGV[1])
 if ARGV[3] ~= '' then redis.call('ZADD', KEYS[4], 'NX', 0, ARGV[3]) end
+if redis.call('HGET', KEYS[1], 'job') == ARGV[4] then
+    redis.call('HSET', KEYS[1], 'job', ARGV[5])
+end
 if packed == '' then return end
 redis.call('SET', KEYS[2], packed, 'NX')
 redis.call('SADD', KEYS[3], KEYS[1])
@@ -85,11 +89,21 @@ def bring_up_to_date(client: Any) -> None:
 
 
 def _store_grids_once(client: Any) -> None:
-    """In format 1 each job and upload held its own copy of its grid, and owners had no turns."""
+    """In format 1 each job and upload held its own copy of its grid, and owners had no turns.
+
+    Nor did a job say what its grid and options were.
+    """
+
+    def about_upload(owner: str, grid_id: str) -> Any:
+        return client.hget(key("grid", owner, grid_id), "about")
+
     for kind, field in (("grid", "packed"), ("job", "grid")):
         for holder in client.scan_iter(key(kind, "*"), count=1000):
-            packed, job = client.hmget(holder, field, "job")
+            packed, job, request = client.hmget(holder, field, "job", "request")
             if packed is not None:
                 digest, owner = digest_of(packed), Job.model_validate_json(job).owner if job else ""
+                new = (
+                    described(job, request, digest if packed else None, about_upload) if job else ""
+                )
                 keys = holder, key("packed", digest), key("users", digest), key("turns")
-                client.eval(_MOVE_GRID, len(keys), *keys, field, digest, owner)
+                client.eval(_MOVE_GRID, len(keys), *keys, field, digest, owner, job or "", new)

@@ -87,7 +87,7 @@ class SqliteStore:
                 return None
             database.execute(
                 "UPDATE jobs SET state = ?, ended_at = ?, job = ? WHERE id = ?",
-                (new.state, new.ended_at, new.model_dump_json(), job_id),
+                (new.state, new.expires_from, new.model_dump_json(), job_id),
             )
             if solution is not None:
                 database.execute("REPLACE INTO solutions VALUES (?,?)", (job_id, solution))
@@ -188,6 +188,16 @@ class SqliteStore:
         )
         rows = self._read(query, owner, grid_id)
         return (StoredGrid.model_validate_json(rows[0][0]), rows[0][1]) if rows else None
+
+    def update_grid(self, owner: str, grid_id: str, changes: dict[str, Any]) -> StoredGrid | None:
+        with self._transaction() as database:
+            query = "SELECT about FROM uploads WHERE owner = ? AND id = ?"
+            if (row := database.execute(query, (owner, grid_id)).fetchone()) is None:
+                return None
+            about = StoredGrid.model_validate_json(row[0]).model_copy(update=changes)
+            query = "UPDATE uploads SET about = ? WHERE id = ?"
+            database.execute(query, (about.model_dump_json(), grid_id))
+            return about
 
     def remove_grid(self, owner: str, grid_id: str) -> bool:
         with self._transaction() as database:

@@ -4,6 +4,7 @@ import logging
 import sqlite3
 import time
 
+from gridwright.jobs.describing import described
 from gridwright.jobs.stores.base import FORMAT_VERSION, check_format, digest_of
 
 _INCREMENTAL = 2
@@ -69,6 +70,11 @@ INSERT INTO uploads SELECT rowid, id, owner, digest_of(packed), NULL, about FROM
 
 INSERT INTO requests SELECT id, digest_of(grid), request FROM payloads;
 
+UPDATE jobs SET job = (
+    SELECT described(job, request, digest, about) FROM requests LEFT JOIN (
+        SELECT id AS upload, about FROM uploads
+    ) ON upload = json_extract(CAST(request AS TEXT), '$.instance.grid') WHERE id = jobs.id);
+
 INSERT INTO turns SELECT DISTINCT owner, 0 FROM jobs;
 
 DROP TABLE grids;
@@ -86,6 +92,7 @@ def bring_up_to_date(database: sqlite3.Connection) -> None:
         database.execute(f"PRAGMA auto_vacuum = {_INCREMENTAL}")
         _use_write_ahead_log(database)
         database.create_function("digest_of", 1, lambda packed: packed and digest_of(packed))
+        database.create_function("described", 4, _described)
         # Where this is on by default, dropping a table would write zeros over all of it.
         database.execute("PRAGMA secure_delete = OFF")
         with database:
@@ -96,6 +103,10 @@ def bring_up_to_date(database: sqlite3.Connection) -> None:
             database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
     if database.execute("PRAGMA auto_vacuum").fetchone()[0] != _INCREMENTAL:
         _rebuild(database)
+
+
+def _described(job: str, request: bytes, digest: str | None, about: str | None) -> str:
+    return described(job, request, digest, lambda *_: about)
 
 
 def _format(database: sqlite3.Connection) -> int:
