@@ -1,5 +1,6 @@
 """The bus admittance matrix, in per unit, with taps, phase shifts, charging and shunts."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -51,3 +52,34 @@ def admittance_matrix(grid: Grid, buses: Flags | None = None) -> Any:
     position, size = np.cumsum(wanted) - 1, int(wanted.sum())
     entries = values[kept], (position[rows[kept]], position[columns[kept]])
     return coo_array(entries, shape=(size, size)).tocsr()
+
+
+class CurrentBalances:
+    """Rows of the admittance matrix, one at a time, in the intact grid or with branches out."""
+
+    def __init__(self, grid: Grid, buses: Flags) -> None:
+        """Prepare the rows of `buses`."""
+        branches, entries = grid.branches, branch_admittances(grid)
+        self._shunts = shunt_admittances(grid)
+        self._circuits: dict[int, list[tuple[int, int, complex, complex]]] = {}
+        for here, there, own, across in (
+            (branches.from_bus, branches.to_bus, entries[0], entries[1]),
+            (branches.to_bus, branches.from_bus, entries[3], entries[2]),
+        ):
+            kept = np.flatnonzero(branches.closed & buses[here])
+            columns = here[kept], kept, there[kept], own[kept], across[kept]
+            for bus, branch, far, a, b in zip(*(c.tolist() for c in columns), strict=True):
+                self._circuits.setdefault(bus, []).append((branch, far, a, b))
+
+    def at(self, bus: int, failed: Container[int] = ()) -> dict[int, complex]:
+        """Return a bus's entries by position, but for those that cancel; none if it is alone."""
+        terms: dict[int, list[complex]] = {}
+        for branch, far, own, across in self._circuits.get(bus, ()):
+            if branch not in failed:
+                terms.setdefault(bus, [complex(self._shunts[bus])]).append(own)
+                terms.setdefault(far, []).append(across)
+        return {
+            key: sum(parts)
+            for key, parts in terms.items()
+            if abs(sum(parts)) > 1e-12 * sum(map(abs, parts))
+        }

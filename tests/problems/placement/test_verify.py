@@ -20,7 +20,9 @@ def test_rechecks_agree_with_the_definition(batched, monkeypatch):
     """Violations and analysis match a fresh start for each event, under every option."""
     if batched:
         for name, value in {"EVENTS_SAMPLED": 0, "BATCH": 11, "REACHES": (1,)}.items():
-            monkeypatch.setattr(f"gridwright.domains.observability.verify.pmus.{name}", value)
+            monkeypatch.setattr(
+                f"gridwright.domains.observability.verify.contingencies.{name}", value
+            )
     for seed in range(1500):
         data, rng = brute_force.random_instance(seed, 8 + seed % 4 * 8), random.Random(seed)
         instance = PlacementInstance.model_validate(data)

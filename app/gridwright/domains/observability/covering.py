@@ -1,5 +1,6 @@
 """Covering constraints: each row asks for one PMU from some buses, or for two from others."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -32,6 +33,14 @@ class CoveringRows:
     @classmethod
     def none(cls, width: int) -> Self:
         return cls(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int64), width)
+
+    @classmethod
+    def of(cls, rows: Sequence[Mapping[int, int]], width: int) -> Self:
+        """Return rows that are given as the weight of each of their columns."""
+        starts = np.cumsum([0, *map(len, rows)])
+        columns = np.array([column for row in rows for column in row], np.int64)
+        weights = np.array([weight for row in rows for weight in row.values()], np.int64)
+        return cls(starts, columns, weights, width)
 
     def __len__(self) -> int:
         return len(self.starts) - 1

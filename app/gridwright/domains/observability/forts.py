@@ -16,7 +16,9 @@ import numpy as np
 from gridwright.core.errors import name_some
 from gridwright.domains.observability import fort_kernels as fk
 from gridwright.domains.observability.covering import FULL, HALF, CoveringRows, Table
+from gridwright.domains.observability.fort_search import Fort, FortSearch
 from gridwright.domains.observability.schema import ObservabilityOptions
+from gridwright.domains.observability.scope import Scope
 from gridwright.grid.model import Flags, Positions
 
 LATE_REPAIRS = 5
@@ -42,7 +44,7 @@ class Forts:
     """Every bus that is unobserved in the intact grid or in some event."""
 
 
-class Observability:
+class Observability(Scope):
     """The rows of checked options. It knows nothing of costs; all flags are by bus position.
 
     A plan has a PMU at each `existing` bus and none outside `allowed`. It is valid if it meets
@@ -50,38 +52,36 @@ class Observability:
     """
 
     def __init__(self, options: ObservabilityOptions, seed: int = 0) -> None:
-        grid = options.grid
-        self.options = options
-        self.size = len(grid.buses)
-        self.existing = self.flags(options.existing)
-        self.allowed = self.existing | (grid.buses.can_host_pmu & ~self.flags(options.forbidden))
-        """Where a PMU may stand, the existing ones included."""
-        everything = np.ones(self.size, dtype=np.bool_)
-        self.needed = everything if options.observe is None else self.flags(options.observe)
+        super().__init__(options)
         self._rng = np.random.default_rng(seed)
         self.starts, self.near, self._can_fail = self._neighbourhoods()
-        """Bus b and its neighbours are `near[starts[b] : starts[b + 1]]`."""
-        marks = options.zero_injection_buses
-        zero = grid.buses.zero_injection if marks is None else self.flags(marks)
-        self._zero = zero & (options.zero_injection != "ignore") & (np.diff(self.starts) > 1)
-        self.complete = not self._zero.any()
+        """Bus b and those that it sees are `near[starts[b] : starts[b + 1]]`."""
+        self.complete = not self.zero.any()
         """Whether `initial_rows()` are all the rows."""
+        joint = options.zero_injection == "joint" and not self.complete
+        self._joint = FortSearch(self, seed) if joint else None
+        hosts = [[bus] for bus in np.flatnonzero(self.required).tolist()]
+        hosts += self.ends[:, self.required_branches].T.tolist()
+        self.required_rows = CoveringRows.of([dict.fromkeys(h, FULL) for h in hosts], self.size)
+        """The rows of `required` and then of `required_branches`, which are no fort's."""
 
     def initial_rows(self) -> CoveringRows:
-        """Return the rows of single buses and small forts. Every valid plan meets them."""
-        if not self.complete:
-            nothing = np.zeros(self.size, dtype=np.bool_)
-            return _distinct(self.forts(nothing, limit=SMALL_FORT))
-        weights = np.where(self._can_fail | self.options.survive_pmu_loss, HALF, FULL)
-        rows = CoveringRows(self.starts, self.near, weights, self.size)
-        return rows if self.needed.all() else rows.select(self.needed)
+        """Return the rows of single buses and small forts, then `required_rows`."""
+        if self.complete:
+            weights = np.where(self._can_fail | self.options.survive_pmu_loss, HALF, FULL)
+            rows = CoveringRows(self.starts, self.near, weights, self.size)
+            rows = rows if self.needed.all() else rows.select(self.needed)
+        else:
+            rows = _distinct(self.forts(np.zeros(self.size, dtype=np.bool_), limit=SMALL_FORT))
+        return rows.join(self.required_rows) if len(self.required_rows) else rows
 
     def separate(self, has_pmu: Flags) -> CoveringRows:
         """Return valid rows that the PMUs violate, from all events; none if the plan is valid.
 
         Each call draws other forts. It takes about linear time.
         """
-        return _distinct(self.forts(has_pmu))
+        unmet = self.required_rows.select(~self.required_rows.met(has_pmu))
+        return _distinct(self.forts(has_pmu)).join(unmet)
 
     def forts(
         self,
@@ -95,8 +95,11 @@ class Observability:
 
         They are minimal; or with `each_bus`, enough to hold every insecure needed bus.
         """
+        needed = self.needed if needed is None else needed
+        if self._joint:
+            return self._rows_of(*self._joint.find(has_pmu, needed, each_bus=each_bus, limit=limit))
         buses, size = self._buses.copy().view(fk.BUS), self.size
-        buses["needed"] = self.needed if needed is None else needed
+        buses["needed"] = needed
         search = np.zeros(1, fk.SEARCH)
         search["random"], search["pmu_loss"] = (
             self._rng.integers(2**62),
@@ -125,7 +128,8 @@ class Observability:
         Each pass gives PMUs to a larger share of the buses that see an insecure one. With all of
         them, every fort has all that it can have.
         """
-        chosen = chosen.copy()
+        chosen, unmet = chosen.copy(), self.required_rows.select(~self.required_rows.met(chosen))
+        chosen[unmet.columns] |= allowed[unmet.columns]
         for share in FLOOD_SHARES:
             insecure = self.forts(chosen, limit=1).insecure
             if not (insecure & self.needed).any():
@@ -138,10 +142,10 @@ class Observability:
         allowed = self.allowed if allowed is None else allowed
         if self.complete and self.initial_rows().met(allowed).all():
             return []
+        reasons = self._unmet_requirements(allowed)
         unexplained = self.needed & self.forts(allowed, limit=1).insecure
         if not unexplained.any():
-            return []
-        reasons = []
+            return reasons
         no_outage: dict[str, object] = {"branch_outages": None}
         intact = no_outage | {"survive_pmu_loss": False}
         for changes, cause in (
@@ -156,6 +160,17 @@ class Observability:
                 reasons.append(self._blame(blamed, cause, allowed))
         return reasons
 
+    def _unmet_requirements(self, allowed: Flags) -> list[str]:
+        grid, branches = self.options.grid, self.required_branches
+        unmet = {
+            "These buses of `required` cannot take a PMU": grid.bus_ids(self.required & ~allowed),
+            "Neither end of these `required_branches` can take a PMU": grid.branch_ids(
+                branches[~allowed[self.ends[:, branches]].any(axis=0)]
+            ),
+        }
+        remedy = "Leave them out, or allow PMUs there"
+        return [f"{why}: {name_some(ids, 100)}. {remedy}." for why, ids in unmet.items() if ids]
+
     def _blame(self, buses: Flags, cause: str, allowed: Flags) -> str:
         grid = self.options.grid
         remedy = "Leave them out of `observe`"
@@ -169,15 +184,24 @@ class Observability:
         """Flag the buses whose PMU would see any of these."""
         return np.bincount(self.near[np.repeat(buses, np.diff(self.starts))], None, self.size) > 0
 
-    def flags(self, ids: list[str]) -> Flags:
-        flags = np.zeros(self.size, dtype=np.bool_)
-        flags[[self.options.grid.bus_index[bus] for bus in ids]] = True
-        return flags
+    def _rows_of(self, forts: list[Fort], insecure: Flags) -> Forts:
+        """Weigh each PMU that sees a fort as the kernel does: half if one event takes its view."""
+        rows = []
+        for buses, outage in forts:
+            weight = HALF if self.options.survive_pmu_loss and not outage else FULL
+            row = dict.fromkeys(buses, weight)
+            for bus, branches in self.observers(buses, outage).items():
+                cut = not outage and any(o >= set(branches) for o in self.plain_outages(branches))
+                row[bus] = HALF if cut else weight
+            rows.append(row)
+        members = CoveringRows.of([dict.fromkeys(fort.buses, FULL) for fort in forts], self.size)
+        keys = np.array([hash(frozenset(row.items())) for row in rows], np.int64)
+        return Forts(CoveringRows.of(rows, self.size), members, keys, insecure)
 
     def _neighbourhoods(self) -> tuple[Positions, Positions, Flags]:
         """Return each bus with its neighbours, and which of these links one outage can cut."""
         grid, size, outages = self.options.grid, self.size, self.options.branch_outages
-        closed = grid.branches.closed
+        closed = self.telling
         a, b = grid.branches.from_bus, grid.branches.to_bus
         forward, backward = a * size + b, b * size + a
         keys = np.concatenate([forward[closed], backward[closed], np.arange(size) * (size + 1)])
@@ -211,7 +235,7 @@ class Observability:
         buses = np.zeros(self.size, fk.BUS)
         rule = fk.KIRCHHOFF if self.options.zero_injection == "kirchhoff" else fk.PROPAGATION
         buses["begin"], buses["end"] = self.starts[:-1], self.starts[1:]
-        buses["rule"] = rule * self._zero
+        buses["rule"] = rule * self.zero
         return buses.view(np.int32)
 
 

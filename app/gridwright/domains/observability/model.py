@@ -2,79 +2,97 @@
 
 Equations are those of Cruz et al. (2019), section 3.1, doi:10.1016/j.ijepes.2018.09.020. A bus
 that zero injection may infer has its rows in `separator.py` instead.
+
+The model has a binary `has_pmu[bus]`, by position. A model that wires circuits to devices also has
+`is_wired[branch, bus]` wherever a PMU need not measure all its circuits, and a dictionary
+`site_of` from each bus to the variable that opens its substation.
 """
 
-from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+import pyomo.environ as pyo
+
 from gridwright.domains.observability.schema import ObservabilityOptions
+from gridwright.domains.observability.scope import INTACT, Outage, Scope
 
 
 def add_observability(model: Any, options: ObservabilityOptions, required: Any = None) -> None:
-    """Constrain `model.has_pmu`, a binary variable by bus position, to meet all the options.
+    """Constrain the PMUs of a model or a block to meet all the options.
 
     `required[bus]` is 1, or a binary variable, for each bus that must stay observed; by default
-    those of `observe`. Take the model's lazy rows from `separator.fort_rows`.
+    all that need it. Take the model's lazy rows from `separator.fort_rows`.
     """
-    grid, has_pmu = options.grid, model.has_pmu
+    scope, has_pmu = Scope(options), model.has_pmu
     required = dict.fromkeys(needed_buses(options), 1) if required is None else required
-    near, outages = _topology(options)
-    equations = [near[zero] for zero in _zero_injection_buses(options) if len(near[zero]) > 1]
-    inferable = set().union(*equations)
-    direct = [bus for bus in required if bus not in inferable]
-    existing = {grid.bus_index[bus] for bus in options.existing}
-    forbidden = {grid.bus_index[bus] for bus in options.forbidden}
-    forbidden |= {bus for bus, can in enumerate(grid.buses.can_host_pmu) if not can}
+    inferable = scope.zero.copy()
+    inferable[scope.ends[:, scope.telling & scope.zero[scope.ends].any(axis=0)]] = True
 
-    @model.Constraint(sorted(existing))
-    def existing_pmu_stays(_: Any, bus: int) -> Any:
+    @model.Constraint(np.flatnonzero(scope.fixed).tolist())
+    def pmu_where_existing_or_required(_: Any, bus: int) -> Any:
         return has_pmu[bus] == 1
 
-    @model.Constraint(sorted(forbidden - existing))
+    @model.Constraint(np.flatnonzero(~scope.allowed).tolist())
     def no_pmu_where_forbidden(_: Any, bus: int) -> Any:
         return has_pmu[bus] == 0
 
-    @model.Constraint(direct)
-    def bus_is_observed(_: Any, bus: int) -> Any:
-        """Eq. (2), or Eq. (3) when any one PMU may fail."""
-        observers = 2 if options.survive_pmu_loss else 1
-        return sum(has_pmu[other] for other in near[bus]) >= observers * required[bus]
+    @model.Constraint(scope.required_branches.tolist())
+    def required_branch_is_measured(_: Any, branch: int) -> Any:
+        return sum(measures(model, branch, bus) for bus in scope.ends[:, branch].tolist()) >= 1
 
-    @model.Constraint(
-        [(bus, lost) for bus in direct for lost in near[bus] if (bus, lost) in outages]
-    )
-    def bus_is_observed_in_outage(_: Any, bus: int, lost: int) -> Any:
-        """Eq. (4): the bus is observed without the neighbour that an outage parts it from."""
-        return sum(has_pmu[other] for other in near[bus] if other != lost) >= required[bus]
+    model.bus_is_observed = pyo.ConstraintList()
+    for bus in required:
+        if not inferable[bus]:
+            for row in fort_is_seen(model, scope, [bus], required[bus]):
+                model.bus_is_observed.add(row)
+
+
+def fort_is_seen(
+    model: Any, scope: Scope, fort: list[int], need: Any, outage: Outage = INTACT
+) -> Iterator[Any]:
+    """Yield the rows by which some PMU sees into a set of buses in every event, if `need` is 1.
+
+    With `outage`, that is the only event. Otherwise outages that change an equation are left out,
+    since the set need not be a fort then.
+    """
+    observers, wiring = scope.observers(fort, outage), hasattr(model, "is_wired")
+
+    def seen(lost: int | None = None, failed: Outage = INTACT) -> list[Any]:
+        terms = [model.has_pmu[bus] for bus in fort if bus != lost]
+        for bus, branches in observers.items():
+            if bus != lost:
+                terms += _distinct(measures(model, b, bus) for b in branches if b not in failed)
+        return terms
+
+    terms = seen()
+    if scope.options.survive_pmu_loss and not outage:
+        yield sum(terms) >= 2 * need  # Eq. (3)
+        # Two circuits of one PMU fail together. These rows imply those of the outages.
+        for bus, branches in observers.items():
+            if wiring and len(branches) > 1 and len(left := seen(lost=bus)) < len(terms) - 1:
+                yield sum(left) >= need
+    else:
+        yield sum(terms) >= need  # Eq. (2)
+        crossing = [] if outage else [b for branches in observers.values() for b in branches]
+        for failed in scope.plain_outages(crossing):
+            if len(left := seen(failed=failed)) < len(terms):
+                yield sum(left) >= need  # Eq. (4)
+    if wiring:  # Whole values imply this row, but it lifts the relaxation.
+        yield sum(_distinct(model.site_of[bus] for bus in (*fort, *observers))) >= need
+
+
+def measures(model: Any, branch: int, bus: int) -> Any:
+    """Return the variable that says whether a branch's current is measured at one of its buses."""
+    if hasattr(model, "is_wired") and (branch, bus) in model.is_wired:
+        return model.is_wired[branch, bus]
+    return model.has_pmu[bus]
 
 
 def needed_buses(options: ObservabilityOptions) -> list[int]:
     """Return the positions of the buses that need observing."""
-    ids = options.grid.buses.id if options.observe is None else options.observe
-    return [options.grid.bus_index[bus] for bus in ids]
+    return [int(bus) for bus in np.flatnonzero(Scope(options).needed)]
 
 
-def _zero_injection_buses(options: ObservabilityOptions) -> list[int]:
-    if options.zero_injection == "ignore":
-        return []
-    if options.zero_injection_buses is None:
-        return [bus for bus, zero in enumerate(options.grid.buses.zero_injection) if zero]
-    return [options.grid.bus_index[bus] for bus in options.zero_injection_buses]
-
-
-def _topology(options: ObservabilityOptions) -> tuple[list[set[int]], set[tuple[int, int]]]:
-    """Return each bus's closed neighbourhood, and the ordered pairs that one outage parts."""
-    grid, branches, listed = options.grid, options.grid.branches, options.branch_outages or []
-    ends = zip(branches.id, branches.from_bus.tolist(), branches.to_bus.tolist(), strict=True)
-    closed = {name: (a, b) for (name, a, b), on in zip(ends, branches.closed, strict=True) if on}
-    circuits = Counter(pair for a, b in closed.values() for pair in ((a, b), (b, a)))
-    near = [{bus} for bus in range(len(grid.buses))]
-    for a, b in circuits:
-        near[a].add(b)
-    parted = set()
-    for entry in closed if listed == "all" else listed:
-        if isinstance(entry, tuple):
-            parted.add((grid.bus_index[entry[0]], grid.bus_index[entry[1]]))
-        elif entry in closed and circuits[closed[entry]] == 1:
-            parted.add(closed[entry])
-    return near, parted | {(b, a) for a, b in parted}
+def _distinct(variables: Iterator[Any]) -> list[Any]:
+    return list({id(variable): variable for variable in variables}.values())

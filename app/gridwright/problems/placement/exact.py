@@ -4,6 +4,8 @@ The budget's program is the maximal covering location problem, with forts as the
 Reference: Church and ReVelle, "The maximal covering location problem" (1974).
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -13,9 +15,12 @@ from gridwright.grid.model import Flags, Floats
 from gridwright.optim.highs import Program
 from gridwright.optim.row_generation import safe_bound, solve_with_lazy_rows
 from gridwright.optim.scaling import scale_for
+from gridwright.problems.placement import model
+from gridwright.problems.placement.heuristic import method as heuristic
 from gridwright.problems.placement.heuristic.priced_cover import with_slack
 from gridwright.problems.placement.heuristic.pricing import PricingSearch, drop_needless_pmus
 from gridwright.problems.placement.incumbents import BudgetIncumbent, cover_incumbent
+from gridwright.problems.placement.requirements import after_requirements
 from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution
 
 
@@ -25,6 +30,15 @@ def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[P
         cheapest = cover_incumbent(instance, run)
         CoverSearch(cheapest).improve()
         return cheapest.outcome()
+    if instance.required_branches:  # Which end to measure is part of the choice.
+        opening = heuristic.solve(instance, replace(run, deadline=run.deadline.part(share=0.3)))
+        return model.solve_after(opening, instance, run)
+    return after_requirements(_within_budget, instance, run)
+
+
+def _within_budget(
+    instance: PlacementInstance, run: Run[PlacementSolution]
+) -> Outcome[PlacementSolution]:
     best = BudgetIncumbent(instance, run)
     # The opening search gets more effort on a larger grid, where HiGHS finds few plans itself.
     PricingSearch(best).improve(max(0.25, min(5e-4 * best.rules.size, run.deadline.seconds / 2)))

@@ -2,8 +2,8 @@
 
 from gridwright.core.claims import Goals
 from gridwright.core.family import Family, Lazy, Method, milp_method
-from gridwright.domains.observability.check import check_observability
-from gridwright.domains.observability.schema import OBSERVABILITY_OPTIONS, PlacementAnalysis
+from gridwright.domains.observability.schema import FORT_OPTIONS, PlacementAnalysis
+from gridwright.problems.placement.check import check_placement
 from gridwright.problems.placement.schema import (
     PlacementInstance,
     PlacementSolution,
@@ -18,7 +18,9 @@ _MESH = {
 
 
 def _verify_seconds(instance: PlacementInstance) -> float:
-    return len(instance.grid.buses) * (1e-6 if instance.zero_injection == "ignore" else 8e-6)
+    per_bus = {"ignore": 1e-6, "joint": 5e-5}.get(instance.zero_injection, 8e-6)
+    per_bus += 1e-5 * bool(instance.devices) + 1.5e-4 * bool(instance.audit)
+    return len(instance.grid.buses) * per_bus
 
 
 FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
@@ -57,7 +59,7 @@ FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
             literature=True,
         ),
     ),
-    check=check_observability,
+    check=check_placement,
     verify=Lazy(f"{_HERE}.verify:verify"),
     annotate=Lazy(f"{_HERE}.verify:annotate"),
     view=Lazy(f"{_HERE}.view:describe"),
@@ -65,7 +67,7 @@ FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
         "the lowest cost" if instance.budget is None else "the most buses observed"
     ),
     size=lambda instance: len(instance.grid.buses),
-    fast_options=f"{OBSERVABILITY_OPTIONS} budget",
+    fast_options=f"{FORT_OPTIONS} budget",
     verify_seconds=_verify_seconds,
     maximises=lambda instance: instance.budget is not None,
 )

@@ -16,8 +16,8 @@ from gridwright.grid.model import Flags
 Cut = tuple[int, int]
 NO_CUT: Cut = (-1, -1)
 NONE = -1
-Event = tuple[list[int], Cut]
-"""The buses that lose their source, and the cut that opens."""
+Event = tuple[list[int], Cut, Sequence[int]]
+"""The buses that lose their source, the cut that opens, and the branches that are out."""
 
 
 class Inference:
@@ -55,7 +55,7 @@ class Inference:
 
     def inferred_across(self, cut: Cut) -> list[int]:
         """Return the buses at the cut that one of its two ends inferred."""
-        return [self._inferred[zero] for zero in cut if self._inferred.get(zero, NONE) in cut]
+        return [self._inferred[zero] for zero in cut if self._inferred.get(zero) in cut]
 
     def lost_in(self, lost: list[int], cut: Cut = NO_CUT, reach: int = 0) -> tuple[list[int], bool]:
         """Return the observed buses that are lost when `lost` lose their source and `cut` opens.
@@ -104,7 +104,7 @@ class Inference:
         """
         unknown = [0 if seen else (1 << len(events)) - 1 for seen in self._seen.tolist()]
         parted: dict[int, dict[int, int]] = {}
-        for number, (lost, cut) in enumerate(events):
+        for number, (lost, cut, _) in enumerate(events):
             for bus in lost:
                 unknown[bus] |= 1 << number
             for end, across in (cut, cut[::-1]):

@@ -7,6 +7,7 @@ from gridwright.core.run import Outcome, Run
 from gridwright.domains.observability.cover.method import CoverSearch
 from gridwright.problems.placement.heuristic.pricing import PricingSearch, drop_needless_pmus
 from gridwright.problems.placement.incumbents import BudgetIncumbent, cover_incumbent
+from gridwright.problems.placement.requirements import after_requirements
 from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution
 
 
@@ -16,6 +17,12 @@ def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[P
         cheapest = cover_incumbent(instance, run)
         CoverSearch(cheapest).improve(effort_seconds(run.deadline))
         return cheapest.outcome()
+    return after_requirements(_within_budget, instance, run)
+
+
+def _within_budget(
+    instance: PlacementInstance, run: Run[PlacementSolution]
+) -> Outcome[PlacementSolution]:
     best = BudgetIncumbent(instance, run)
     PricingSearch(best).improve(effort_seconds(run.deadline))
     drop_needless_pmus(best)

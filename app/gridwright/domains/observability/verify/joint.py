@@ -1,0 +1,56 @@
+"""The verifier's rank test: a bus is observed if the equations, taken together, determine it.
+
+A measured current gives the voltage at its far end, so only the zero-injection equations and the
+buses that no PMU sees are left of the measurement matrix.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gridwright.domains.observability.verify.inference import NO_CUT, Cut
+from gridwright.grid.admittance import CurrentBalances
+from gridwright.grid.model import Flags, Grid
+from gridwright.grid.rank import undetermined
+
+
+class JointInference:
+    """What the equations determine in the intact grid, and after an event."""
+
+    def __init__(self, grid: Grid, near: csr_array, zero: Flags, seen: Flags) -> None:
+        """`near` holds each bus with its neighbours; `seen` is what PMUs observe directly."""
+        self.zero, self._seen = zero, seen.tolist()
+        self.involved: Flags = near @ zero > 0
+        """The buses that some zero-injection bus's equation mentions."""
+        self._balances = CurrentBalances(grid, zero)
+        self._rows = {bus: self._balances.at(bus) for bus in np.flatnonzero(zero).tolist()}
+        self._members = {
+            z: near.indices[slice(*near.indptr[z : z + 2])].tolist() for z in self._rows
+        }
+        self._equations: dict[int, list[int]] = {}
+        for equation, members in self._members.items():
+            for bus in members:
+                self._equations.setdefault(bus, []).append(equation)
+        self._dark = undetermined(self._rows.values(), np.flatnonzero(~seen).tolist())
+        self.observed = np.ones_like(seen)
+        self.observed[list(self._dark)] = False
+
+    def lost_in(self, lost: list[int], ends: Cut = NO_CUT, failed: Sequence[int] = ()) -> list[int]:
+        """Return the observed buses that are lost when no PMU sees `lost`, and branches fail.
+
+        Only the equations that unseen buses join to these can give another answer.
+        """
+        changed = {end: self._balances.at(end, failed) for end in ends if end in self._rows}
+        unknown, rows = set(lost), {}
+        pending = [*changed, *(z for bus in lost for z in self._equations.get(bus, ()))]
+        for equation in pending:
+            if equation not in rows:
+                rows[equation] = changed.get(equation, self._rows[equation])
+                for bus in self._members[equation]:
+                    if not self._seen[bus] and bus not in unknown:
+                        unknown.add(bus)
+                        pending += self._equations[bus]
+        if unknown <= self._dark:
+            return []
+        return sorted(undetermined(rows.values(), unknown) - self._dark)
