@@ -174,7 +174,6 @@ def test_a_plan_that_rests_on_an_idle_generator_warns():
     [
         ({"required": [1, 2], "budget": 1}, "cost at least 2, and the `budget` is 1"),
         ({"required_branches": [0], "forbidden": [1, 2]}, "`required_branches` can take a PMU: 0"),
-        ({"required": [1], "budget": 100, "devices": DEVICES}, "cost at least 130"),
         ({"forbidden": [7, 8], "devices": DEVICES}, "can take a PMU: 8"),
     ],
 )

@@ -74,7 +74,7 @@ def judge_placement(
         return judge_pmus(options, solution.pmus, deadline)
     grid.find_buses(solution.pmus, ("pmus",))
     devices, channels = devices_of(options, solution), options.devices.channels
-    judged = judge_pmus(options, solution.pmus, deadline, _wired(grid, devices))
+    judged = judge_pmus(options, solution.pmus, deadline, wired_ends(grid, devices))
     pmus, equipped = set(solution.pmus), {*options.existing, *(d.bus for d in devices)}
     faults = {
         "These buses have a device, but are not in `pmus`": [
@@ -136,7 +136,7 @@ def _opened(options: PlacementOptions, pmus: list[str], listed: list[str] | None
     return [name for name in wanted if name not in already]
 
 
-def _wired(grid: Grid, devices: list[Device]) -> Flags:
+def wired_ends(grid: Grid, devices: list[Device]) -> Flags:
     """Flag the wired branches at their `from` and `to` ends. Raises for one that is not there."""
     wired, faults = np.zeros((2, len(grid.branches)), dtype=np.bool_), []
     starts, ends = grid.branches.from_bus.tolist(), grid.branches.to_bus.tolist()
