@@ -77,6 +77,8 @@ def warm_from_cache(problem: str) -> bool:
 def _solve_examples(problem: str, on_compile: Callable[[], None]) -> None:
     family = find_family(problem)
     with event.install_listener("numba:compile", _OnCompile(on_compile)):
+        if family.warm:
+            family.warm()
         for example in family.examples:
             instance = accept(problem, {"instance": example}).instance
             for method in ("heuristic", "exact"):

@@ -104,6 +104,8 @@ class Family(Generic[I, S]):
     """
     verify_seconds: Callable[[I], float] = lambda _: 0.0
     """About what it takes to write out and verify a plan. Solvers get this much less time."""
+    warm: Callable[[], None] | None = None
+    """Loads the kernels that only instances too large for an example reach."""
 
     def method(self, name: str) -> Method[I, S]:
         for method in self.methods:

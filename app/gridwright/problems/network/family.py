@@ -118,4 +118,5 @@ FAMILY: Family[NetworkInstance, NetworkSolution] = Family(
     read_table=Lazy("gridwright.grid.readers:read_sites"),
     fast_options=_FAST_OPTIONS,
     verify_seconds=_verify_seconds,
+    warm=Lazy(f"{_HERE}.heuristic.ring:warm"),
 )

@@ -35,6 +35,17 @@ def promising_links(sites: Sites, *kept: Ints) -> Graph:
     return Graph.of_pairs(sites, np.concatenate(pairs))
 
 
+def near_pairs(sites: Sites, chosen: Ints) -> Ints:
+    """Return each pair of positions in `chosen` that are nearest or Delaunay neighbours, once."""
+    position = np.zeros(len(sites), np.int64)
+    position[chosen] = np.arange(len(chosen))
+    nearest = _pairs(chosen, _nearest(sites, chosen, chosen, 7))
+    low, high = np.sort(position[np.concatenate([nearest, _delaunay(sites, chosen)])], axis=1).T
+    return np.column_stack(
+        np.divmod(np.unique((low * len(chosen) + high)[low < high]), len(chosen))
+    )
+
+
 def _nearest(sites: Sites, origins: Ints, among: Ints, count: int) -> Ints:
     ranks = np.arange(1, min(count, len(among)) + 1)
     found: Ints = among[KDTree(sites.points[among]).query(sites.points[origins], ranks)[1]]
@@ -50,13 +61,17 @@ def _triangulations(sites: Sites, chosen: Ints) -> Iterator[Ints]:
     chosen = np.random.default_rng(0).permutation(chosen)
     whole = len(chosen)
     while len(chosen) > 4:
-        try:
-            corners = chosen[Delaunay(sites.plane[chosen], qhull_options="QJ").simplices]
-        except QhullError:  # All at one spot: the nearest neighbours join them.
-            return
-        edges = corners[:, [0, 1, 1, 2, 0, 2]].reshape(-1, 2)
+        edges = _delaunay(sites, chosen)
         yield _within_two_steps(edges, len(sites)) if len(chosen) == whole else edges
         chosen = chosen[: len(chosen) // 3]
+
+
+def _delaunay(sites: Sites, chosen: Ints) -> Ints:
+    try:
+        corners: Ints = chosen[Delaunay(sites.plane[chosen], qhull_options="QJ").simplices]
+    except QhullError:  # All at one spot: the nearest neighbours join them.
+        return np.empty((0, 2), np.int64)
+    return corners[:, [0, 1, 1, 2, 0, 2]].reshape(-1, 2)
 
 
 def _within_two_steps(edges: Ints, size: int) -> Ints:

@@ -18,6 +18,7 @@ from gridwright.core.incumbent import Incumbent
 from gridwright.core.run import Outcome, Run
 from gridwright.optim.annealing import cool
 from gridwright.problems.network.graph import Graph, Ints, Sites
+from gridwright.problems.network.heuristic import ring
 from gridwright.problems.network.heuristic.candidates import promising_links
 from gridwright.problems.network.heuristic.crossover import crossover
 from gridwright.problems.network.heuristic.design import WORK_PER_CALL, Design
@@ -44,6 +45,8 @@ def search(
     """
     if not len(sites.terminals):
         return Outcome(sites.plan([], {}), bound=0.0, proved=True)
+    if links is None and (outcome := ring.solve(sites, run, seconds)):
+        return outcome
     start = sites.pairs(run.start) if links is None else links
     graph, random = promising_links(sites, start), np.random.default_rng(run.seed)
     design = _new_design(graph, start, random)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 from scipy.spatial import KDTree
 
-from gridwright.problems.network.graph import Floats, Graph, Sites
+from gridwright.problems.network.graph import Floats, Graph, Ints, Sites
 
 EXACT_TREE_UP_TO = 3_000
 
@@ -20,21 +20,39 @@ def moat_bound(graph: Graph) -> float:
     """Return the bound. Where every pair is a candidate, `graph` may be any part of them."""
     sites = graph.sites
     if sites.instance.links is None and len(sites) > 2:
-        forced, edges = 0.0, sites.instance.cost_per_km * _tree_of_points(sites)
-    else:
-        forced = float(graph.cost[graph.spurs_of(sites.terminals.tolist())].sum())
-        edges = _tree_of_paths(graph, np.where(graph.spur, 0.0, graph.cost))
-    return forced + sites.path_count * float(edges.sum() + edges.max(initial=0.0)) / 2
+        return bound_of_points(sites)
+    forced = float(graph.cost[graph.spurs_of(sites.terminals.tolist())].sum())
+    return forced + _moats(sites, _tree_of_paths(graph, np.where(graph.spur, 0.0, graph.cost)))
+
+
+def bound_of_points(sites: Sites) -> float:
+    """Return the bound where every pair of more than two sites is a candidate."""
+    tree = _tree_of_points if len(sites.terminals) <= EXACT_TREE_UP_TO else _tree_of_neighbours
+    return _moats(sites, sites.instance.cost_per_km * tree(sites))
+
+
+def _moats(sites: Sites, edges: Floats) -> float:
+    return sites.path_count * float(edges.sum() + edges.max(initial=0.0)) / 2
+
+
+def _tree_of_neighbours(sites: Sites) -> Floats:
+    """Return edges that are no longer than those of the spanning tree.
+
+    A link that leaves a site's nearest neighbours is as long as the farthest of them. So all such
+    links are replaced by one of that length, from each site to the merged centres.
+    """
+    own = sites.terminals
+    near = KDTree(sites.points[own]).query(sites.points[own], 12)[1]
+    length = sites.kilometres(own[:, None], own[near])
+    out = np.minimum(length[:, -1], sites.to_nearest_centre(sites.kilometres)[own])
+    other = np.column_stack([near, np.full(len(own), len(own))])
+    one = np.arange(len(own)).repeat(other.shape[1])
+    return _spanning(one, other.ravel(), np.column_stack([length, out]).ravel(), len(own) + 1)
 
 
 def _tree_of_points(sites: Sites) -> Floats:
-    """Return the edges of the spanning tree by Prim's method, or nearest-neighbour distances."""
+    """Return the edges of the spanning tree by Prim's method."""
     outside = sites.terminals
-    if len(outside) > EXACT_TREE_UP_TO:
-        needed = np.concatenate([outside, sites.centres])
-        nearest = KDTree(sites.points[needed]).query(sites.points[outside], [2])[1][:, 0]
-        radii = sites.kilometres(outside, needed[nearest])
-        return np.delete(radii, radii.argmax())
     gap = sites.to_nearest_centre(sites.kilometres)[outside]
     edges, outside = np.zeros(len(outside)), outside.copy()
     for left in range(len(outside) - 1, -1, -1):
@@ -53,13 +71,18 @@ def _tree_of_paths(graph: Graph, cost: Floats) -> Floats:
         graph.matrix(cost), directed=False, indices=needed, min_only=True, return_predecessors=True
     )
     owner = np.where(np.isin(owner, sites.centres), sites.centres[0], owner).astype(np.int64)
-    one, other = np.sort([owner[graph.tail], owner[graph.head]], axis=0)
     length = reach[graph.tail] + cost + reach[graph.head]
+    return _spanning(owner[graph.tail], owner[graph.head], length, len(sites))
+
+
+def _spanning(one: Ints, other: Ints, length: Floats, size: int) -> Floats:
+    """Return the lengths of the edges of a minimum spanning forest."""
+    one, other = np.sort([one, other], axis=0)
     order = np.flatnonzero(one != other)
     order = order[np.argsort(length[order], kind="stable")]
-    ranks = np.unique((one * len(sites) + other)[order], return_index=True)[1]
+    ranks = np.unique((one * size + other)[order], return_index=True)[1]
     # Ranks stand in for lengths, as scipy takes a length of 0 for no edge.
     ends = one[order[ranks]], other[order[ranks]]
-    tree = csgraph.minimum_spanning_tree(csr_array((ranks + 1.0, ends), shape=(len(sites),) * 2))
+    tree = csgraph.minimum_spanning_tree(csr_array((ranks + 1.0, ends), shape=(size, size)))
     edges: Floats = length[order[tree.data.astype(np.int64) - 1]]
     return edges

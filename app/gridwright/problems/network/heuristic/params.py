@@ -41,6 +41,15 @@ class Params(NamedTuple):
     """Candidate links at each site, where every pair is allowed. More slows each round."""
     all_pairs_up_to: int = 30
     """Among so few sites, every pair is a candidate."""
+    ring_from: int = 200
+    """With so many terminals and no binding delay, a tour beats what annealing finds in time."""
+    ring_work_per_second: float = 100e6
+    ring_work: int = 500_000
+    """The most work for each site of a ring."""
+    stops_per_second: float = 0.4e6
+    """A ring's paths may have so many stops for each second of the limit. Each must be checked."""
+    chord_worth: float = 6.0
+    """A chord that adds 1% to a ring's length must take this many percent off its stops."""
 
 
 PARAMS = Params()
