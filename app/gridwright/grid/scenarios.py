@@ -10,7 +10,7 @@ from pydantic import ConfigDict, Field
 
 from gridwright.core.errors import Fault, Location, raise_faults
 from gridwright.core.schema import STRICT, Label, NonNegative, Number, Schema
-from gridwright.grid.model import Buses, Floats, Grid
+from gridwright.grid.model import Buses, Flags, Floats, Grid
 from gridwright.grid.nodes import node_amounts
 
 MOST_SCENARIOS = 1000
@@ -106,15 +106,21 @@ class Demand:
     generation_mw: Floats
     generation_mvar: Floats
 
+    @classmethod
+    def of(cls, grid: Grid) -> Self:
+        """Return the amounts of a grid's buses, as one scenario."""
+        return cls(np.ones(1), *(getattr(grid.buses, name)[None] for name in AMOUNTS))
+
     def __len__(self) -> int:
         return len(self.weights)
 
-    def only(self, rows: slice | Sequence[int]) -> Self:
-        """Return some scenarios, with the weights that they had."""
-        return type(self)(*(getattr(self, name)[rows] for name in ("weights", *AMOUNTS)))
+    def at(self, buses: Flags) -> Self:
+        return type(self)(self.weights, *(getattr(self, name)[:, buses] for name in AMOUNTS))
 
     def grid(self, nodes: Grid, row: int) -> Grid:
         """Return `nodes`, which `split_buses` gave, with one scenario's amounts."""
+        if all(np.array_equal(getattr(self, x)[row], getattr(nodes.buses, x)) for x in AMOUNTS):
+            return nodes
         buses = replace(nodes.buses, **{name: getattr(self, name)[row] for name in AMOUNTS})
         return replace(nodes, buses=buses, script_buses=_script_buses(nodes))
 

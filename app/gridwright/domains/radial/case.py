@@ -19,10 +19,9 @@ from gridwright.core.gap import ROUNDING
 from gridwright.core.run import Outcome, Run
 from gridwright.domains.radial.isolation import Isolation
 from gridwright.domains.radial.order import Order
-from gridwright.domains.radial.rules import AT_BRANCHES, DIVERGED, Broken, rules_of
+from gridwright.domains.radial.rules import AT_BRANCHES, Broken, rules_of
 from gridwright.domains.radial.schema import PartitionInstance, S, SwitchingStep
 from gridwright.domains.radial.setting import make_setting
-from gridwright.grid.flow.solve import power_flows
 from gridwright.grid.model import Flags, Positions
 
 NOWHERE: Positions = np.zeros(0, dtype=np.int64)
@@ -36,7 +35,7 @@ class Judgement(NamedTuple):
     broken: list[Broken]
     """Empty for a valid plan."""
     losses_mw: float = 0.0
-    """Only if the power flow was needed; `DIVERGED` if it did not converge."""
+    """The mean, if the power flow was needed; `DIVERGED` if it did not converge."""
     sequence: list[int] | None = None
     """A valid order, if one had to be found."""
 
@@ -70,7 +69,7 @@ class Case(Generic[S]):
         """The operations that lie outside the setting."""
         self.most_operations = math.inf if most is None else most - self.forced
         shaped = len(network.phases) > 1 or (setting.closed != isolation.closed).any()
-        self.restricted = bool(self.rules.limited or shaped or most is not None)
+        self.restricted = bool(self.rules.limited or shaped or setting.varies or most is not None)
         """Whether `judge` can refuse a forest that fits the setting's capacities and ratings."""
         self._doubts = [] if setting.complete else [self.ideal()]
         """The value and the least tie-break of plans that might exist outside the search."""
@@ -89,20 +88,26 @@ class Case(Generic[S]):
             self._judged[key] = self._judge(final)
         return self._judged[key]
 
-    def _judge(self, final: Flags) -> Judgement:
-        rules, isolation, grid = self.rules, self.isolation, self.network.grid
+    def appraise(self, closed: Flags, *, flowing: bool = True) -> Judgement:
+        """Judge a state by itself, without looking for an order."""
+        rules, isolation, final = self.rules, self.isolation, self._final(closed)
         if self._operations(final) - self._opened.sum() > self.most_operations:
             return Judgement([Broken("max_operations")])
-        if broken := rules.broken_by(final, isolation.sources):
+        broken = rules.broken_by(final, isolation.sources)
+        if broken or self.network.plain or not (flowing and len(isolation.sources)):
             return Judgement(broken)
-        if self.network.plain or not len(isolation.sources):
-            return Judgement([])
-        losses, flowing, sequence = 0.0, rules.limited or self.by_loss, None
-        if flowing and not grid.opendss_script:
-            (flow,) = power_flows(grid, isolation.sources, [isolation.ends(final)])
-            if broken := rules.broken_in(flow, isolation.live(final)):
-                return Judgement(broken)
-            losses = flow.losses_mw if flow else DIVERGED
+        (flows,) = rules.flows(isolation.sources, [isolation.ends(final)])
+        broken = rules.broken_in(flows, isolation.live(final))
+        return Judgement(broken, 0.0 if broken else rules.losses_in(flows))
+
+    def _judge(self, final: Flags) -> Judgement:
+        rules, isolation, grid = self.rules, self.isolation, self.network.grid
+        flowing = rules.limited or self.by_loss
+        broken, losses, _ = found = self.appraise(
+            final, flowing=flowing and not grid.opendss_script
+        )
+        if broken or self.network.plain or not len(isolation.sources):
+            return found
         if self.setting.monotone:
             return Judgement([], losses)  # Doing every open first is then surely valid.
         order = Order(rules, isolation, self.setting, final)
@@ -111,7 +116,7 @@ class Case(Generic[S]):
         elif flowing and grid.opendss_script:
             flow = order.flows(sequence)[-1]
             broken = rules.broken_in(flow, isolation.live(final))
-            losses = flow.losses_mw if flow else DIVERGED
+            losses = rules.losses_in(flow)
         if broken:
             # Where regulators end up depends on the order too.
             self.doubt(final, -math.inf if grid.opendss_script else losses)
@@ -176,9 +181,10 @@ class Case(Generic[S]):
         found = [one for one in self.judge(self.setting.closed).broken if math.isfinite(one.value)]
         if not found:
             return None
-        worst = max(found, key=lambda one: one.excess)
+        worst, scenarios = max(found, key=lambda one: one.excess), self.instance.scenarios
+        when = f", in scenario {scenarios[worst.scenario].name}" if scenarios else ""
         return (
-            f"With the faults isolated, {self.name_of(worst)} breaks its "
+            f"With the faults isolated{when}, {self.name_of(worst)} breaks its "
             f"{worst.limit.replace('_', ' ')} limit: {worst.value:.5g} against {worst.allowed:.5g}."
             " Relax the limit, or set `shed_healthy`."
         )

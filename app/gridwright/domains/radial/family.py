@@ -13,9 +13,12 @@ from gridwright.domains.radial.schema import PartitionInstance
 
 FAST_OPTIONS = (
     "grid sources prefer=operations prefer=losses voltage_limits_pu existing_breaches=mend "
-    "existing_breaches=tolerate locked max_operations"
+    "existing_breaches=tolerate locked max_operations scenarios.name scenarios.hours "
+    "scenarios.load_scale scenarios.generation_scale scenarios.load_mw scenarios.load_mvar "
+    "scenarios.generation_mw"
 )
 LITERATURE = "gridwright.domains.radial.literature"
+_replay_seconds = Lazy("gridwright.domains.radial.effort:replay_seconds")
 # Pyomo and HiGHS together take a few kB for each variable and its row.
 MOST_VARIABLES = 500_000
 # Pyomo builds the model of this many buses in a few seconds, and cannot be interrupted.
@@ -56,7 +59,8 @@ def verify_seconds(instance: PartitionInstance) -> float:
     """Each closed branch more or less than a tree has will take a step."""
     buses = len(instance.grid.buses)
     steps = abs(int(instance.grid.branches.closed.sum()) - buses)
-    return 6e-6 * buses * (2 if instance.has_impedances() else 1) + 2e-5 * steps
+    once = 6e-6 * buses * (2 if instance.has_impedances() else 1) + 2e-5 * steps
+    return once + (_replay_seconds(instance) if instance.scenarios else 0.0)
 
 
 def methods(package: str, *, from_state: bool) -> tuple[Method[Any, Any], ...]:
@@ -71,7 +75,10 @@ def methods(package: str, *, from_state: bool) -> tuple[Method[Any, Any], ...]:
             return Lazy(f"{LITERATURE}.search:run_method")(method, case(instance), run, from_state)
 
         kind: Literal["heuristic", "exact"] = "exact" if name in PROGRAMS else "heuristic"
-        refusals = ("prefer", "voltage_limits_pu", "max_operations"), partial(_objection, name)
+        refusals = (
+            ("prefer", "voltage_limits_pu", "max_operations", "scenarios"),
+            partial(_objection, name),
+        )
         return Method(name, kind, f"The thesis's {summary}.", solve, *refusals, literature=True)
 
     thesis = HEURISTICS if from_state else PROGRAMS | HEURISTICS

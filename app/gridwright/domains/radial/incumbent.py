@@ -29,6 +29,11 @@ class BestForest(Incumbent[Flags, S]):
         super().__init__(run, task.solution, maximise=True, step=task.graph.value_step)
         self.task, self.graph, self.feasibility = task, task.graph, Feasibility(task)
         self.by_loss = task.case.by_loss
+        setting, several = task.setting, len(task.case.rules.demand) > 1
+        self._appraises = (
+            self.by_loss and several and not (setting.faithful or setting.grid.opendss_script)
+        )
+        """An order takes many flows in each scenario, so only a forest that loses less gets one."""
         self.total = float(self.graph.value.sum())
         self._least_value = float(self.graph.value[self.graph.value > 0].min(initial=1.0))
         self.tie_bound = -math.inf
@@ -86,6 +91,10 @@ class BestForest(Incumbent[Flags, S]):
             return False
         value, forest = float(graph.value[served].sum()), edges & served[graph.tail]
         tie = losses + LOSS_NOISE_MW if self.by_loss else graph.operations(forest, served)
+        if self._appraises and self.improved_by(value, tie):
+            broken, tie, _ = self.task.case.appraise(self.task.closed_by(forest))
+            if broken:
+                return False
         if self.improved_by(value, tie):
             if self.task.case.restricted or self.by_loss:
                 broken, losses, _ = self.feasibility.confirm(forest)

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from gridwright.domains.radial.case import Case
-from gridwright.domains.radial.rules import Broken
+from gridwright.domains.radial.rules import IN_A_SCENARIO, Broken
 from gridwright.domains.radial.schema import DarkArea
-from gridwright.grid.flow.solve import power_flows
 from gridwright.grid.model import Flags, Positions
 
 # The ties that are tried for one area, those with the most capacity to spare first.
@@ -60,9 +59,10 @@ class _Backfeeds:
         self._border = np.flatnonzero((dark[start] != dark[end]) & ~isolation.barred)
         self._fed = np.bincount(root[~dark], network.load[~dark], len(root))
         self._capacity = np.bincount(root[sources], case.rules.capacity[sources], len(root))
-        self._only_capacity = not (case.restricted or np.isfinite(case.rules.rating).any())
+        more = case.restricted or case.instance.scenarios or np.isfinite(case.rules.rating).any()
+        self._only_capacity = not more
         work = OPENDSS_WORK if network.grid.opendss_script else WORK
-        self._tries = max(2, work // len(root))
+        self._tries = max(2, work // network.loads.size)
 
     def areas(self) -> list[DarkArea]:
         network, area, border = self._case.network, self._area, self._border
@@ -93,6 +93,9 @@ class _Backfeeds:
         if np.isfinite(broken.value):
             found |= {"value": broken.value, "allowed": broken.allowed}
         message = SENTENCES[broken.limit].format(**found, percent=100 * (1 + broken.excess))
+        if case.instance.scenarios and broken.limit in IN_A_SCENARIO:
+            found["scenario"] = case.instance.scenarios[broken.scenario].name
+            message = f"{message.removesuffix('.')}, in scenario {found['scenario']}."
         found |= {"limit": broken.limit, "message": message}
         return DarkArea(buses=self._names(buses), load_mw=load, **found)
 
@@ -110,7 +113,7 @@ class _Backfeeds:
         source = np.maximum(self._root[network.start[ties]], self._root[network.end[ties]])
         fed, capacity, tried = self._fed[source] + load, self._capacity[source], []
         for at in np.argsort(fed - capacity, kind="stable")[:MOST_TIES].tolist():
-            tie, full = int(ties[at]), fed[at] > capacity[at]
+            tie, full = int(ties[at]), fed[at] > capacity[at] and len(network.loads) == 1
             if full and (self._only_capacity or self._tries <= 0):
                 tried.append((tie, Broken("capacity", source[at], fed[at], capacity[at])))
             elif self._tries > 0:
@@ -130,7 +133,7 @@ class _Backfeeds:
         state[network.spanning(state & inner, inner & self._final, inner)] = state[tie] = True
         broken = case.rules.broken_by(state, isolation.sources)
         if not broken and case.rules.limited:
-            (flow,) = power_flows(network.grid, isolation.sources, [isolation.ends(state)])
+            (flow,) = case.rules.flows(isolation.sources, [isolation.ends(state)])
             broken = case.rules.broken_in(flow, isolation.live(state))
         if broken:
             return max(broken, key=lambda one: one.excess)

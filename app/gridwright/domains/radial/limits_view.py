@@ -11,13 +11,17 @@ _FLOW_FIGURES = ("min_voltage_pu", "max_voltage_pu", "max_loading_pct", "max_loa
 _WHY_ALLOWED = {"dead_end": "no switching can relieve it", "tolerated": "broken before, tolerated"}
 
 
-def flow_facts(flow: PowerFlowSummary | None) -> list[Fact]:
+def unit_of(limit: str) -> str:
+    return _UNITS.get(limit, "p.u.")
+
+
+def flow_facts(flow: PowerFlowSummary | None, *, mean: bool = False) -> list[Fact]:
     if flow is None:
         return []
     if not flow.converged:
         return [Fact(label="Power flow", value="did not converge")]
     facts = [
-        Fact(label="Losses", value=flow.losses_kw, unit="kW"),
+        Fact(label="Mean losses" if mean else "Losses", value=flow.losses_kw, unit="kW"),
         Fact(label="Lowest voltage", value=flow.min_voltage_pu, unit="p.u."),
         Fact(label="Highest voltage", value=flow.max_voltage_pu, unit="p.u."),
         Fact(label="Highest loading", value=flow.max_loading_pct, unit="%"),
@@ -62,7 +66,7 @@ def _breaches(breaches: Sequence[Breach]) -> Table:
         limit=[breach.limit.replace("_", " ") for breach in breaches],
         value=[breach.value for breach in breaches],
         allowed=[breach.allowed for breach in breaches],
-        unit=[_UNITS.get(breach.limit, "p.u.") for breach in breaches],
+        unit=[unit_of(breach.limit) for breach in breaches],
         why=[_WHY_ALLOWED[breach.reason] for breach in breaches],
     )
     return Table(title="Limits that stay broken", columns=listed)

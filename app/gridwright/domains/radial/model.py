@@ -25,6 +25,8 @@ from gridwright.optim.milp import Formulation, solve_model
 
 # Limits are this much wider here, clear of HiGHS's tolerances. The separator holds them exactly.
 MARGIN_MW = 1e-5
+# The most scenarios with flows of their own, and the most of those times the buses.
+MOST_MODELLED, MOST_LOADS = 8, 5000
 
 
 def build_forest_model(case: Case[Any]) -> Any:
@@ -32,12 +34,17 @@ def build_forest_model(case: Case[Any]) -> Any:
     setting = case.setting
     buses, branches = setting.grid.buses, setting.grid.branches
     demand = {"mw": setting.load, "mvar": buses.load_mvar}
+    others = _modelled_scenarios(case)
+    for row in others:
+        demand[f"mw{row}"] = case.network.loads[row]
+        demand[f"mvar{row}"] = case.rules.demand.load_mvar[row]
+    real = ["mw", *(f"mw{row}" for row in others)]
     is_source = ~np.isnan(setting.capacity)
     capacity = setting.capacity * (1 + SLACK) + MARGIN_MW
     rating = setting.rating * (1 + SLACK)
     ends = list(zip(branches.from_bus.tolist(), branches.to_bus.tolist(), strict=True))
     most = {kind: amounts[amounts > 0].sum() for kind, amounts in demand.items()}
-    most["mw"] = min(most["mw"], capacity[is_source].max(initial=0.0))
+    most |= {kind: min(most[kind], capacity[is_source].max(initial=0.0)) for kind in real}
     least = {kind: amounts[amounts < 0].sum() for kind, amounts in demand.items()}
 
     m = pyo.ConcreteModel()
@@ -58,7 +65,7 @@ def build_forest_model(case: Case[Any]) -> Any:
     for branch in np.flatnonzero(~setting.operable).tolist():
         m.closed[branch].fix(int(setting.closed[branch]))
 
-    value = (demand["mw"] * buses.priority).tolist()
+    value = case.network.value.tolist()
     m.load_served = pyo.Objective(expr=sum(value[v] * m.served[v] for v in m.buses), sense=-1)
     m.operations = sum(1 - m.closed[b] if setting.closed[b] else m.closed[b] for b in m.branches)
 
@@ -93,9 +100,9 @@ def build_forest_model(case: Case[Any]) -> Any:
     def served_bus_draws_its_load(m: Any, kind: str, bus: int) -> Any:
         return net_flow(kind, bus) == demand[kind][bus] * m.served[bus]
 
-    @m.Constraint(np.flatnonzero(np.isfinite(capacity)).tolist())
-    def source_within_capacity(m: Any, bus: int) -> Any:
-        return demand["mw"][bus] * m.served[bus] - net_flow("mw", bus) <= capacity[bus]
+    @m.Constraint(real, np.flatnonzero(np.isfinite(capacity)).tolist())
+    def source_within_capacity(m: Any, kind: str, bus: int) -> Any:
+        return demand[kind][bus] * m.served[bus] - net_flow(kind, bus) <= capacity[bus]
 
     @m.Constraint(m.kinds, m.arcs, [1, -1])
     def flow_within_rating(m: Any, kind: str, branch: int, bus: int, sign: int) -> Any:
@@ -111,6 +118,16 @@ def build_forest_model(case: Case[Any]) -> Any:
     if case.rules.holds_voltages and setting.monotone:
         _bound_voltages(m, setting, is_source)
     return m
+
+
+def _modelled_scenarios(case: Case[Any]) -> list[int]:
+    """Return the scenarios that get flows beside the peak's. The separator holds the others."""
+    loads, kept = case.network.loads, [case.setting.peak]
+    for row in np.argsort(-loads.sum(axis=1)).tolist() if case.setting.varies else ():
+        covered = (loads[row] <= loads[kept]).all(axis=1).any()
+        if not covered and (len(kept) + 1) * loads.shape[1] <= MOST_LOADS:
+            kept.append(row)
+    return kept[1:MOST_MODELLED]
 
 
 def _bound_voltages(m: Any, setting: Setting, is_source: Flags) -> None:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridwright.core.errors import InvalidInput
 from gridwright.domains.radial.graph import kruskal
 from gridwright.domains.radial.schema import PartitionInstance
 from gridwright.grid.flow.state import standing_ends
@@ -35,14 +34,15 @@ class Network:
     """What can be switched, what runs in parallel, and what no switching can relieve."""
 
     def __init__(self, instance: PartitionInstance) -> None:
-        if instance.scenarios:
-            raise InvalidInput("only a study takes these", ("scenarios",))
         self.grid = grid = instance.node_grid()
         self.plain = not instance.has_equipment()
         """Whether the grid is a mere graph, with no phases, parallel units or dead ends."""
         buses, branches, self._merged = grid.buses, grid.branches, instance.grid
         self.start, self.end, self.closed = branches.from_bus, branches.to_bus, branches.closed
-        self.load = np.maximum(buses.load_mw, 0.0)
+        self.demand = instance.demand()
+        self.loads = np.maximum(self.demand.load_mw, 0.0)
+        """A row for each scenario, or a single one. `load` is their mean."""
+        self.load = self.demand.weights @ self.loads
         self.value = self.load * buses.priority
         given = np.where(np.isnan(buses.capacity_mw), np.inf, buses.capacity_mw)
         self.capacity = np.where(buses.source | np.isfinite(given), given, np.nan)

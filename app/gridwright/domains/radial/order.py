@@ -13,8 +13,7 @@ from gridwright.domains.radial.rules import Broken, Rules
 from gridwright.domains.radial.schema import Purpose
 from gridwright.domains.radial.sections import Sections
 from gridwright.domains.radial.setting import Setting
-from gridwright.grid.flow.solve import power_flows
-from gridwright.grid.flow.state import Flow
+from gridwright.grid.flow.state import Flows
 from gridwright.grid.model import Flags
 
 # Choosing each transfer costs about (closes² x sections); past this, all opens simply come first.
@@ -31,6 +30,7 @@ class Order:
         self._rules, self._isolation, self._final = rules, isolation, final
         self._first = isolation.closed & ~isolation.tripped
         self._recloses: list[int] = np.flatnonzero(isolation.tripped & final).tolist()
+        self._varies = setting.varies
         self._seen: set[bytes] = set()
         self._allowance = min(MOST_STATES, SEARCH_WORK // len(rules.network.load))
         changed = isolation.closed != final
@@ -63,7 +63,7 @@ class Order:
     def find(self) -> list[int] | None:
         """Return a valid sequence, or None if none was found. The last state may be invalid."""
         network = self._rules.network
-        if network.plain or self._holds(self.preferred):
+        if (network.plain and not self._varies) or self._holds(self.preferred):
             return self.preferred
         searchable = len(self.preferred) < self._allowance and not network.grid.opendss_script
         if searchable and (found := self._extend([], self._first)):
@@ -86,14 +86,14 @@ class Order:
             moves.append(isolation.move(branch, purpose, closes[number]))
         return moves
 
-    def flows(self, sequence: Sequence[int]) -> list[Flow | None]:
+    def flows(self, sequence: Sequence[int]) -> list[Flows]:
         """Replay a feeder from OpenDSS, whose controls remember each step, from the trip on."""
-        network, isolation = self._rules.network, self._isolation
+        isolation = self._isolation
         closed, states = self._first.copy(), list(isolation.states)
         for branch in sequence:
             closed[branch] = self._final[branch]
             states.append(isolation.ends(closed))
-        return power_flows(network.grid, isolation.sources, states or [isolation.ends(closed)])
+        return list(self._rules.flows(isolation.sources, states or [isolation.ends(closed)]))
 
     def _starts_broken(self) -> bool:
         network = self._rules.network
@@ -116,7 +116,7 @@ class Order:
         flows = self.flows(sequence)[-1 - len(states) : -1]
         return not any(map(self._broken_in, flows, states))
 
-    def _broken_in(self, flow: Flow | None, closed: Flags) -> list[Broken]:
+    def _broken_in(self, flow: Flows, closed: Flags) -> list[Broken]:
         return self._rules.broken_in(flow, self._isolation.live(closed))
 
     def _valid(self, states: Sequence[Flags]) -> bool:
@@ -126,7 +126,7 @@ class Order:
         if not (rules.limited and states and len(isolation.sources)):
             return True
         ends = [isolation.ends(state) for state in states]
-        flows = power_flows(rules.network.grid, isolation.sources, ends)
+        flows = rules.flows(isolation.sources, ends)
         return not any(map(self._broken_in, flows, states))
 
     def _extend(self, done: list[int], closed: Flags) -> list[int] | None:

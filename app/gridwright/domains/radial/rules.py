@@ -9,8 +9,8 @@ import numpy as np
 from gridwright.domains.radial.network import Network, Trees
 from gridwright.domains.radial.schema import PartitionInstance
 from gridwright.grid.flow.lossless import loads_carried
-from gridwright.grid.flow.solve import power_flows
-from gridwright.grid.flow.state import Flow
+from gridwright.grid.flow.scenarios import ScenarioFlows
+from gridwright.grid.flow.state import Flows
 from gridwright.grid.model import Flags, Floats, Positions
 
 # The shares by which a load and a current may pass their limits, and the p.u. by which a voltage
@@ -24,6 +24,8 @@ TOLERATED_PU = 0.005
 DIVERGED = 1e100
 """The losses of a state whose power flow does not converge."""
 AT_BRANCHES = ("rating", "current", "loop")
+_LIMITS = ("capacity", "rating", "current", "low_voltage", "high_voltage")
+IN_A_SCENARIO = (*_LIMITS, "no_convergence")
 
 
 class Broken(NamedTuple):
@@ -35,6 +37,7 @@ class Broken(NamedTuple):
     """A branch for the limits `AT_BRANCHES`, otherwise a bus; -1 if it is at neither."""
     value: float = np.inf
     allowed: float = 1.0
+    scenario: int = 0
 
     @property
     def excess(self) -> float:
@@ -44,7 +47,10 @@ class Broken(NamedTuple):
 
 
 class Rules:
-    """The limits of an instance, element by element. Where there is none, it is infinite or 0."""
+    """The limits of an instance, element by element. Where there is none, it is infinite or 0.
+
+    Each scenario has its own tolerated breaches. The attributes are then the loosest of any.
+    """
 
     def __init__(self, instance: PartitionInstance) -> None:
         self.network = network = Network(instance)
@@ -59,8 +65,17 @@ class Rules:
         )
         self.limited = self.holds_voltages or bool(np.isfinite(self.current).any())
         """Whether any limit applies to the AC power flow."""
+        self.demand, self.flows = network.demand, ScenarioFlows(network.grid, network.demand)
+        given = self.capacity, self.rating, self.current, self.low, self.high
+        self._allowed = {name: row[None] for name, row in zip(_LIMITS, given, strict=True)}
+        """One row for all the scenarios, or else a row for each."""
         if instance.existing_breaches == "tolerate":
             self._tolerate(self.standing_breaches())
+        self.alike = all(len(rows) == 1 for rows in self._allowed.values())
+        """Whether the limits are the same in every scenario."""
+        highest = self._allowed["high_voltage"]
+        self.one_high_limit = bool((highest == highest[:, :1]).all())
+        """Whether, in each scenario, every bus may reach the same voltage."""
 
     def standing_breaches(self) -> list[Broken]:
         """Return the limits that the grid breaks as it stands, before any fault."""
@@ -68,20 +83,21 @@ class Rules:
         trees = network.trees(network.closed, sources)
         meshed = self._misshapen(network.closed, sources, trees)
         found = [] if meshed else self._overloads(network.closed, sources, trees, final=True)
-        if self.limited and (flow := power_flows(network.grid, sources, [network.ends])[0]):
-            found += self.broken_in(flow, network.closed)
+        for flows in self.flows(sources, [network.ends]) if self.limited else ():
+            found += [one for one in self.broken_in(flows, network.closed) if one.at >= 0]
         return found
 
     def _tolerate(self, breaches: Sequence[Broken]) -> None:
-        self.capacity, self.rating = self.capacity.copy(), self.rating.copy()
-        self.current = self.current.copy()
-        for limit, at, value, allowed in breaches:
-            if limit == "low_voltage":
-                self.low[at] = max(value - TOLERATED_PU, 0.0)
-            elif limit == "high_voltage":
-                self.high[at] = value + TOLERATED_PU
-            else:
-                getattr(self, limit)[at] = value + TOLERATED_SHARE * allowed
+        for limit in {broken.limit for broken in breaches}:
+            self._allowed[limit] = np.repeat(self._allowed[limit], len(self.demand), axis=0)
+        for limit, at, value, allowed, row in breaches:
+            margin = {"low_voltage": -TOLERATED_PU, "high_voltage": TOLERATED_PU}
+            widened = value + margin.get(limit, TOLERATED_SHARE * allowed)
+            self._allowed[limit][row, at] = max(widened, 0.0)
+        self.capacity, self.rating, self.current, self.low, self.high = (
+            rows.min(axis=0) if limit == "low_voltage" else rows.max(axis=0)
+            for limit, rows in self._allowed.items()
+        )
 
     def broken_by(self, closed: Flags, sources: Positions, *, final: bool = True) -> list[Broken]:
         """Return what is wrong with a state, as far as that shows without a power flow.
@@ -96,19 +112,22 @@ class Rules:
             or self._overloads(closed, sources, trees, final)
         )
 
-    def broken_in(self, flow: Flow | None, live: Flags) -> list[Broken]:
-        """Return the limits that are broken in the power flow of the `live` branches."""
-        if flow is None:
-            matters = self.holds_voltages or bool(np.isfinite(self.current[live]).any())
-            return [Broken("no_convergence")] * matters
-        current, low, high = flow.current_mva, flow.low_pu, flow.high_pu
+    def broken_in(self, flows: Flows, live: Flags) -> list[Broken]:
+        """Return the limits that are broken in the power flows of the `live` branches."""
+        current, low, high = flows.current_mva, flows.low_pu, flows.high_pu
+        most, lowest, highest = (self._allowed[limit] for limit in _LIMITS[2:])
+        failed = np.flatnonzero(~flows.converged).tolist()
+        matters = failed and (self.holds_voltages or np.isfinite(self.current[live]).any())
         return [
-            *_listed(
-                "current", current > self.current * (1 + CURRENT_SLACK), current, self.current
-            ),
-            *_listed("low_voltage", low < self.low - VOLTAGE_SLACK_PU, low, self.low),
-            *_listed("high_voltage", high > self.high + VOLTAGE_SLACK_PU, high, self.high),
+            *(Broken("no_convergence", scenario=row) for row in failed if matters),
+            *_listed("current", current > most * (1 + CURRENT_SLACK), current, most),
+            *_listed("low_voltage", low < lowest - VOLTAGE_SLACK_PU, low, lowest),
+            *_listed("high_voltage", high > highest + VOLTAGE_SLACK_PU, high, highest),
         ]
+
+    def losses_in(self, flows: Flows) -> float:
+        """Return the mean MW that is lost."""
+        return float(self.demand.weights @ flows.losses_mw) if flows.converged.all() else DIVERGED
 
     def _misshapen(self, closed: Flags, sources: Positions, trees: Trees) -> list[Broken]:
         """Couplers and parallel units make no loop by themselves, nor do different phases."""
@@ -161,23 +180,30 @@ class Rules:
         self, closed: Flags, sources: Positions, trees: Trees, final: bool
     ) -> list[Broken]:
         network, served = self.network, trees.order
-        count, mvar = len(network.load), network.grid.buses.load_mvar
-        fed: Any = np.bincount(trees.root[served], network.load[served], count)
-        capacity: Any = np.bincount(trees.root[sources], self.capacity[sources], count)
+        count, mvar, root = len(network.load), self.demand.load_mvar, trees.root
+        fed: Any = np.array(
+            [np.bincount(root[served], row[served], count) for row in network.loads]
+        )
+        capacities, rating = self._allowed["capacity"], self._allowed["rating"]
+        capacity: Any = np.array(
+            [np.bincount(root[sources], c[sources], count) for c in capacities]
+        )
         found = _listed("capacity", fed > capacity * (1 + SLACK), fed, capacity)
         if np.isfinite(self.rating).any():
-            power = network.load + 1j * (mvar if final else np.maximum(mvar, 0.0))
+            power = network.loads + 1j * (mvar if final else np.maximum(mvar, 0.0))
             flow = loads_carried(network.grid, closed, sources, power)
-            credit = 0.0 if final else mvar[mvar < 0].sum()
+            credit = 0.0 if final else np.minimum(mvar, 0.0).sum(axis=1, keepdims=True)
             carried = np.hypot(flow.real, np.maximum(np.abs(flow.imag) + credit, 0.0))
-            over = carried > self.rating * (1 + SLACK) + SLACK**2
-            found += _listed("rating", over, carried, self.rating)
+            found += _listed("rating", carried > rating * (1 + SLACK) + SLACK**2, carried, rating)
         return found
 
 
 def _listed(limit: str, where: Flags, value: Floats, allowed: Floats) -> list[Broken]:
-    found = np.flatnonzero(where).tolist()
-    return [Broken(limit, at, float(value[at]), float(allowed[at])) for at in found]
+    if not where.any():
+        return []
+    rows, places = np.nonzero(where)
+    columns = places, value[where], np.broadcast_to(allowed, where.shape)[where], rows
+    return [Broken(limit, *row) for row in zip(*(c.tolist() for c in columns), strict=True)]
 
 
 _last: dict[Any, Rules] = {}
@@ -186,7 +212,8 @@ _last: dict[Any, Rules] = {}
 def rules_of(instance: PartitionInstance) -> Rules:
     """Return the rules. The last ones are kept, as all the cases of a study share theirs."""
     options = instance.sources, instance.locked, instance.voltage_limits_pu
-    key = instance.grid, repr(options), instance.existing_breaches
+    demand = instance.demand() if instance.scenarios else None
+    key = instance.grid, repr(options), instance.existing_breaches, demand
     if (rules := _last.get(key)) is None:
         _last.clear()
         rules = _last[key] = Rules(instance)

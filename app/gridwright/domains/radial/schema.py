@@ -207,6 +207,8 @@ class DarkArea(Schema):
     """What that element would reach, in the units of a breach."""
     allowed: float | None = None
     """Its limit."""
+    scenario: Label | None = None
+    """The scenario in which it would pass that limit furthest."""
     message: str = ""
     """The same, as a sentence."""
 

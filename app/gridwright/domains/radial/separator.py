@@ -38,11 +38,10 @@ class Separator:
             return
         judged = self._case.restricted or self._case.by_loss
         broken = self._case.judge(self.closed()).broken if judged else []
-        start, limits = self._grid.branches.from_bus, ("current", "low_voltage", "high_voltage")
+        start, limits = self._grid.branches.from_bus, ["current", "low_voltage", "high_voltage"]
+        limits += ["capacity", "rating"] * self._setting.varies
         places = {
-            start[at] if limit in AT_BRANCHES else at
-            for limit, at, _, _ in broken
-            if limit in limits
+            start[at] if limit in AT_BRANCHES else at for limit, at, *_ in broken if limit in limits
         }
         trees = [self._tree(source)[0] for source in self._sources.tolist()] if places else []
         # A source holds its voltage, so what other trees do cannot mend this one.
@@ -79,7 +78,9 @@ class Separator:
         yield m.losses_kw >= losses_kw * (1 - self._changes(list(m.buses), self._monotone))
         highest = grid.buses.voltage_pu[self._sources].max()
         kw_per_mva2 = 1e3 * np.nan_to_num(grid.branches.r_pu) / grid.base_mva / highest**2
-        for source in self._sources.tolist() if self._monotone else ():
+        for source in (
+            self._sources.tolist() if self._monotone and len(self._case.rules.demand) == 1 else ()
+        ):
             for arc, carried in self._tree(source)[1].items():
                 tangent = 2 * self._projection(arc, carried) - abs(carried) ** 2 * m.feeds[arc]
                 yield m.arc_loss_kw[arc] >= kw_per_mva2[arc[0]] * tangent

@@ -13,6 +13,10 @@ from gridwright.domains.radial.network import Network
 from gridwright.domains.radial.rules import CURRENT_SLACK, VOLTAGE_SLACK_PU, Rules
 from gridwright.grid.flow.lossless import loads_carried
 from gridwright.grid.model import Flags, Floats, Grid
+from gridwright.grid.scenarios import Demand
+
+# Of the mean load, in a graph whose peak scenario leaves some bus without any.
+MEAN_SHARE = 1 / 16
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,7 @@ class Setting:
     """The grid as a solver finds it: for a restoration, with the faults isolated."""
 
     grid: Grid
-    """For its buses, and the ends and impedances of its branches."""
+    """For its buses, and the ends and impedances of its branches. See `_peak` for its loads."""
     load: Floats
     capacity: Floats
     """Of each bus; NaN unless it is a working source."""
@@ -47,6 +51,10 @@ class Setting:
 
     Every bound and cut that takes more load to be worse depends on this.
     """
+    peak: int = 0
+    """The scenario with the most load."""
+    varies: bool = False
+    """Whether a forest that fits `load` can break a capacity or a rating in another scenario."""
 
 
 def make_setting(rules: Rules, isolation: Isolation, required: Flags, opened: Flags) -> Setting:
@@ -66,10 +74,34 @@ def make_setting(rules: Rules, isolation: Isolation, required: Flags, opened: Fl
         current, low, high = current + np.inf, low * 0, high + np.inf
     faithful = not (held.any() or grid.opendss_script) and _sweeps_suffice(network, isolation)
     # A high limit that is tolerated at one bus may be broken at another by less load.
-    monotone = faithful and _only_consumes(grid) and bool((high == high[0]).all())
+    monotone = faithful and _only_consumes(grid, rules.demand) and rules.one_high_limit
+    peak, grid, varies = _peak(rules, grid)
     state = capacity, closed & ~spare, operable & ~held, required
+    load = np.maximum(grid.buses.load_mw, 0.0)
     limits, traits = (rating, current, low, high), (complete, faithful, monotone)
-    return Setting(grid, network.load, *state, *limits, held & operable, *traits)
+    return Setting(grid, load, *state, *limits, held & operable, *traits, peak, varies)
+
+
+def _peak(rules: Rules, grid: Grid) -> tuple[int, Grid, bool]:
+    """Return the scenario with the most load, the grid in it, and whether others can be worse.
+
+    What holds in every scenario holds in this one, so the graph stays a relaxation. That is so of
+    any mean of scenarios too, which gives some load to a bus that has it only at other times.
+    """
+    demand, loads, mvar = rules.demand, rules.network.loads, rules.demand.load_mvar
+    peak = int(loads.sum(axis=1).argmax())
+    grid = demand.grid(grid, peak)
+    if len(demand) == 1:
+        return peak, grid, False
+    covered = rules.alike and (loads <= loads[peak]).all()
+    if np.isfinite(rules.rating).any():
+        covered = covered and (mvar >= 0).all() and (mvar <= mvar[peak]).all()
+    if (rules.network.load[loads[peak] == 0] > 0).any():
+        shares = MEAN_SHARE * demand.weights
+        shares[peak] += 1 - MEAN_SHARE
+        blend = replace(grid.buses, load_mw=shares @ loads, load_mvar=shares @ mvar)
+        grid = replace(grid, buses=blend)
+    return peak, grid, not covered
 
 
 def _allowed_loops(network: Network, closed: Flags, operable: Flags) -> tuple[Flags, Flags]:
@@ -151,9 +183,9 @@ def _sweeps_suffice(network: Network, isolation: Isolation) -> bool:
     return not (np.nan_to_num(shares).any() or (half_open & charging).any())
 
 
-def _only_consumes(grid: Grid) -> bool:
+def _only_consumes(grid: Grid, demand: Demand) -> bool:
     buses, branches = grid.buses, grid.branches
-    active = buses.shunt_mw, buses.shunt_mvar, buses.generation_mw, buses.generation_mvar
+    active = buses.shunt_mw, buses.shunt_mvar, demand.generation_mw, demand.generation_mvar
     passive = branches.g_pu, branches.b_pu, branches.tap - 1
-    signed = buses.load_mw, buses.load_mvar, branches.r_pu, branches.x_pu
+    signed = demand.load_mw, demand.load_mvar, branches.r_pu, branches.x_pu
     return not any(c.any() for c in active + passive) and not any((c < 0).any() for c in signed)

@@ -1,7 +1,8 @@
 """Turns an instance into a `SwitchGraph`, and a forest of that graph into a solution."""
 
 from dataclasses import replace
-from typing import Generic
+from functools import cached_property
+from typing import Any, Generic
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from gridwright.domains.radial.schema import S
 from gridwright.domains.radial.setting import Setting
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.kernels.union_find import components
+
+DEMAND = np.dtype([(name, np.float64) for name in ("p", "q", "made_p", "made_q")])
 
 
 class Task(Generic[S]):
@@ -39,7 +42,7 @@ class Task(Generic[S]):
         usable = ~blocks.looped[start] & ~blocks.looped[end]
         switches = setting.operable & usable & (blocks.label[start] != blocks.label[end])
         switches &= ~(blocks.sourced[start] & blocks.sourced[end])
-        self.limited = case.rules.limited and not setting.grid.opendss_script
+        self.limited = (case.rules.limited or setting.varies) and not setting.grid.opendss_script
         """Whether the search holds limits in a power flow of its own."""
         self.electrical = case.by_loss or self.limited
         """Whether the search needs power flows."""
@@ -50,6 +53,19 @@ class Task(Generic[S]):
             (switches | fixed) & (self.node_of_bus[start] >= 0)
         )
         self.graph = self._build(fixed, setting.closed & setting.operable & ~switches, blocks.label)
+
+    @cached_property
+    def demand(self) -> Any:
+        """A record for each scenario and node, if the search has power flows and scenarios."""
+        demand, reached = self.case.rules.demand, self.node_of_bus >= 0
+        several = self.electrical and len(demand) > 1
+        found = np.zeros((len(demand) * several, self.graph.node_count), DEMAND)
+        if several:
+            made = demand.generation_mw - np.minimum(demand.load_mw, 0.0)
+            amounts = self.case.network.loads, demand.load_mvar, made, demand.generation_mvar
+            for name, rows in zip(DEMAND.names or (), amounts, strict=True):
+                np.add.at(found[name].T, self.node_of_bus[reached], rows.T[reached])
+        return found
 
     def forced_outcome(self) -> Outcome[S] | None:
         """Return the answer if the blocks alone rule out every plan, or no source is left."""
@@ -124,7 +140,7 @@ class Task(Generic[S]):
             capacity=capacity * (1 + SLACK),
             load=by_node(load),
             reactive=by_node(grid.buses.load_mvar),
-            value=by_node(load * grid.buses.priority),
+            value=by_node(self.case.network.value),
             required=by_node(self.setting.required | np.isin(block, block[sources])) > 0,
             fixed_cost=by_node(np.bincount(payer, minlength=len(node)).astype(np.float64)),
             tail=node[start[edges]],

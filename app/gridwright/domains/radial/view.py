@@ -28,6 +28,7 @@ from gridwright.domains.grid_view import (
     grouped,
 )
 from gridwright.domains.radial.limits_view import flow_facts
+from gridwright.domains.radial.scenario_view import loss_facts
 from gridwright.domains.radial.schema import PartitionInstance, PartitionSolution, SwitchingStep
 from gridwright.grid.flow.state import islands
 from gridwright.grid.model import Flags, Grid, Positions
@@ -65,7 +66,9 @@ class Feeders:
         self.sources = np.flatnonzero(is_source & ~self.buses_named(solution.unserved))
         self._source_id = grid.bus_ids(self.sources)
         self.feeder = supply(grid, self.sources, self.closed)
-        self._load, fed = np.maximum(grid.buses.load_mw, 0.0), self.feeder >= 0
+        demand, fed = instance.demand(), self.feeder >= 0
+        self._load = instance.loads() if whole else demand.weights @ np.maximum(demand.load_mw, 0.0)
+        self._mean = "Mean load" if instance.scenarios else "Load"
         self._source_load = np.bincount(self.feeder[fed], self._load[fed], len(self.sources))
         self._colour = self._colours()
 
@@ -84,17 +87,23 @@ class Feeders:
 
     def objective(self) -> str:
         weighted = (self.grid.buses.priority != 1).any()
-        return "Priority-weighted load served" if weighted else "Load served (MW)"
+        return (
+            f"Priority-weighted {self._mean.lower()} served"
+            if weighted
+            else f"{self._mean} served (MW)"
+        )
 
     def facts(self) -> list[Fact]:
         solution = self._solution
         facts = [
-            Fact(label="Load served", value=solution.served_mw, unit="MW"),
+            Fact(label=f"{self._mean} served", value=solution.served_mw, unit="MW"),
             Fact(label="Share served", value=100 * (solution.fraction_served or 0), unit="%"),
             Fact(label="Buses not supplied", value=len(solution.unserved)),
             Fact(label="Switch operations", value=solution.operations),
         ]
-        facts += flow_facts(solution.power_flow)
+        facts += flow_facts(solution.power_flow, mean=bool(solution.scenarios)) + loss_facts(
+            solution
+        )
         proved = "proved" if solution.operations_optimal else "not proved"
         preferred = "Lowest losses" if self.instance.prefer == "losses" else "Fewest operations"
         return [*facts, Fact(label=preferred, value=proved)]
@@ -124,19 +133,20 @@ class Feeders:
         """Return the feeders, with the given layers on top."""
         grid, count = self.grid, len(self.sources)
         buses, branches = self.layers(self.closed, self.feeder)
+        load = self._load if self.instance.scenarios else grid.buses.load_mw
         network = grid_map(
             grid,
             [*buses, *bus_layers],
             [*branches, *branch_layers],
-            {"load_mw": grid.buses.load_mw, "source": self._source_ids(self.feeder)},
+            {"load_mw": load, "source": self._source_ids(self.feeder)},
             {"closed": self.closed},
         )
         members = grouped(self.feeder, np.arange(len(grid.buses)), count)
         lines = grouped(self._branch_feeder(), np.arange(len(grid.branches)), count)
-        for source, load, colour, nodes, edges in zip(
+        for source, fed, colour, nodes, edges in zip(
             self._source_id, self._source_load, self._colour[:-1], members, lines, strict=True
         ):
-            label = f"Feeder of {source}: {load:,.6g} MW"
+            label = f"Feeder of {source}: {fed:,.6g} MW"
             trail = Trail(label=label, colour=PALETTE[colour], nodes=nodes, edges=edges)
             network.highlights.append(Highlight(label=f"Source {source}", trails=[trail]))
         network.nodes.highlight = self.feeder.tolist()

@@ -5,6 +5,7 @@ constant power, a negative load is one, and a source holds its `voltage_pu`. A m
 zero. A branch that is open at one end still draws its charging current at the other.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -12,8 +13,9 @@ from typing import Any
 import numpy as np
 from power_grid_model import ComponentType, DatasetType, PowerGridModel, initialize_array
 
-from gridwright.grid.flow.state import Ends, Flow, islands, worst
+from gridwright.grid.flow.state import Ends, Flow, Flows, islands
 from gridwright.grid.model import Flags, Floats, Grid, Positions
+from gridwright.grid.scenarios import Demand
 
 # Per-unit data needs no voltage levels, so every node gets this one.
 RATED_VOLTS = 1e4
@@ -25,6 +27,8 @@ NEGLIGIBLE_DROP_PU = 1e-9
 # can lie below the rounding noise, where a switch's impedance is a millionth of a line's.
 LAST_STEP_PU = 1e-6
 ITERATIONS = 50
+# The fixed-point iteration only shrinks its error by a share at each step, so it must go further.
+FIXED_POINT_STEP_PU, FIXED_POINT_ITERATIONS = 1e-10, 30
 
 _NODE, _BRANCH = ComponentType.node, ComponentType.generic_branch
 _LOAD, _GENERATOR = ComponentType.sym_load, ComponentType.sym_gen
@@ -33,59 +37,82 @@ _WANTED: Any = {_NODE: ["u_pu", "energized"], _BRANCH: ["p_from", "p_to", "i_fro
 
 def balanced_flows(grid: Grid, sources: Positions, states: Sequence[Ends]) -> list[Flow | None]:
     """Solve each state with generation and without it. None did not converge in both."""
-    buses, branches = grid.buses, grid.branches
-    series = np.nan_to_num(branches.r_pu) + 1j * np.nan_to_num(branches.x_pu)
-    drawn = np.hypot(buses.load_mw, buses.load_mvar) + np.hypot(buses.shunt_mw, buses.shunt_mvar)
-    drawn += np.hypot(buses.generation_mw, buses.generation_mvar)
-    shunt = np.hypot(branches.g_pu, branches.b_pu)
-    most = drawn.sum() / grid.base_mva + shunt.sum()
-    negligible = NEGLIGIBLE_DROP_PU / max(most, NEGLIGIBLE_DROP_PU)
-    ideal = np.abs(series) < negligible
-    series[ideal] = 1j * negligible
-    # A closed branch that does nothing, and whose current nobody asks for, makes its ends one node.
-    idle = ideal & (branches.tap == 1) & (shunt == 0) & np.isnan(branches.rating_mva)
-    batches = defaultdict(list)
+    demand, batches = Demand.of(grid), defaultdict(list)
+    series, idle = _impedances(grid, demand)
     for number, ends in enumerate(states):
         batches[ends[:, idle].all(axis=0).tobytes()].append(number)
     flows: dict[int, Flow | None] = {}
     for numbers in batches.values():
-        joining = idle & states[numbers[0]].all(axis=0)
+        model = _Model(grid, demand, sources, idle & states[numbers[0]].all(axis=0), idle, series)
+        found, _ = model.solve(np.array([states[n] for n in numbers]))
+        for row, (number, lost) in enumerate(zip(numbers, found.losses_mw.tolist(), strict=True)):
+            flow = Flow(found.low_pu[row], found.high_pu[row], found.current_mva[row], lost)
+            flows[number] = None if math.isnan(lost) else flow
+    return [flows[number] for number in range(len(states))]
+
+
+def batch_flows(grid: Grid, demand: Demand, sources: Positions, ends: Ends) -> tuple[Flows, Floats]:
+    """Solve one state in every scenario. Return its flows, and the MW that each branch loses."""
+    series, idle = _impedances(grid, demand)
+    return _Model(grid, demand, sources, idle & ends.all(axis=0), idle, series).solve(ends[None])
+
+
+def _impedances(grid: Grid, demand: Demand) -> tuple[Any, Flags]:
+    """Return the series impedances, and the idle branches, which make their ends one node.
+
+    Those do nothing when they are closed, and nobody asks for their current.
+    """
+    buses, branches = grid.buses, grid.branches
+    series = np.nan_to_num(branches.r_pu) + 1j * np.nan_to_num(branches.x_pu)
+    drawn = np.hypot(demand.load_mw, demand.load_mvar) + np.hypot(buses.shunt_mw, buses.shunt_mvar)
+    drawn += np.hypot(demand.generation_mw, demand.generation_mvar)
+    shunt = np.hypot(branches.g_pu, branches.b_pu)
+    most = drawn.sum(axis=1).max() / grid.base_mva + shunt.sum()
+    negligible = NEGLIGIBLE_DROP_PU / max(most, NEGLIGIBLE_DROP_PU)
+    ideal = np.abs(series) < negligible
+    series[ideal] = 1j * negligible
+    return series, ideal & (branches.tap == 1) & (shunt == 0) & np.isnan(branches.rating_mva)
+
+
+class _Model:
+    """The grid in power-grid-model. The `joining` branches, which are `idle`, are contracted."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        demand: Demand,
+        sources: Positions,
+        joining: Flags,
+        idle: Flags,
+        series: Any,
+    ) -> None:
+        buses, branches, watts = grid.buses, grid.branches, grid.base_mva * 1e6
         node = islands(grid, joining)
         # A line between two parts of one node needs them apart, to draw its charging current.
         at = node[branches.from_bus]
         if (apart := joining & np.isin(at, at[~idle & (at == node[branches.to_bus])])).any():
             node = islands(grid, joining & ~apart)
-        model = _Model(grid, sources, node, ~idle | apart, series)
-        flows.update(zip(numbers, model.solve(np.array([states[n] for n in numbers])), strict=True))
-    return [flows[number] for number in range(len(states))]
-
-
-class _Model:
-    """The grid in power-grid-model, with each bus at its `node`, and the `kept` branches."""
-
-    def __init__(
-        self, grid: Grid, sources: Positions, node: Positions, kept: Flags, series: Any
-    ) -> None:
-        buses, branches, watts = grid.buses, grid.branches, grid.base_mva * 1e6
-        start, end = node[branches.from_bus], node[branches.to_bus]
+        start, end, kept = node[branches.from_bus], node[branches.to_bus], ~idle | apart
         self._node, self._kept = node, kept
         ohms, count = RATED_VOLTS**2 / watts, int(node.max()) + 1
 
-        def gathered(column: Floats) -> Floats:
-            return np.asarray(np.bincount(node, 1e6 * column, count), dtype=np.float64)
+        def gathered(rows: Floats) -> Floats:
+            return np.array([np.bincount(node, 1e6 * row, count) for row in rows])
 
         def by_kind(load: Floats, impedance: Floats, current: Floats) -> Floats:
             z, i = np.nan_to_num(impedance), np.nan_to_num(current)
-            return np.concatenate([gathered(load * share) for share in (1 - z - i, z, i)])
+            return np.hstack([gathered(load * share) for share in (1 - z - i, z, i)])
 
-        p = by_kind(np.maximum(buses.load_mw, 0.0), buses.constant_z_p, buses.constant_i_p)
-        q = by_kind(buses.load_mvar, buses.constant_z_q, buses.constant_i_q)
-        made = gathered(buses.generation_mw - np.minimum(buses.load_mw, 0.0))
-        made_var = gathered(buses.generation_mvar)
-        g, b = (gathered(power) / RATED_VOLTS**2 for power in (buses.shunt_mw, buses.shunt_mvar))
-        loads, generators, shunts = (
-            np.flatnonzero(np.hypot(*pair)) for pair in ((p, q), (made, made_var), (g, b))
-        )
+        p = by_kind(np.maximum(demand.load_mw, 0.0), buses.constant_z_p, buses.constant_i_p)
+        q = by_kind(demand.load_mvar, buses.constant_z_q, buses.constant_i_q)
+        made = gathered(demand.generation_mw - np.minimum(demand.load_mw, 0.0))
+        made_var = gathered(demand.generation_mvar)
+        g, b = gathered(np.array([buses.shunt_mw, buses.shunt_mvar])) / RATED_VOLTS**2
+        loads = np.flatnonzero(p.any(axis=0) | q.any(axis=0))
+        generators = np.flatnonzero(made.any(axis=0) | made_var.any(axis=0))
+        shunts = np.flatnonzero(np.hypot(g, b))
+        self._loads = {"p_specified": p[:, loads], "q_specified": q[:, loads]}
+        self._made = {"p_specified": made[:, generators], "q_specified": made_var[:, generators]}
         sources = sources[np.unique(node[sources], return_index=True)[1]]
         tables = {
             _NODE: {"u_rated": np.full(count, RATED_VOLTS)},
@@ -111,15 +138,13 @@ class _Model:
                 "node": loads % count,
                 "status": 1,
                 "type": loads // count,  # Constant power, impedance and current are 0, 1 and 2.
-                "p_specified": p[loads],
-                "q_specified": q[loads],
+                **{name: rows[0] for name, rows in self._loads.items()},
             },
             _GENERATOR: {
                 "node": generators,
                 "status": 1,
                 "type": 0,
-                "p_specified": made[generators],
-                "q_specified": made_var[generators],
+                **{name: rows[0] for name, rows in self._made.items()},
             },
             ComponentType.shunt: {"node": shunts, "status": 1, "g1": g[shunts], "b1": b[shunts]},
         }
@@ -131,46 +156,66 @@ class _Model:
                 table[name] = values
             first_id += size
 
-    def solve(self, states: Flags) -> list[Flow | None]:
-        """Solve all states in one batch, each twice if there are generators."""
-        if not len(self._data[_GENERATOR]):
-            return self._batch(states, np.ones(len(states), dtype=np.bool_))
-        flows = self._batch(np.repeat(states, 2, axis=0), np.tile([True, False], len(states)))
-        return list(map(worst, flows[::2], flows[1::2]))
+    def solve(self, states: Flags) -> tuple[Flows, Floats]:
+        """Solve many states in one scenario, or one in many. Each row is one of the many.
 
-    def _batch(self, states: Flags, generating: Flags) -> list[Flow | None]:
+        All go in one batch, each twice if there are generators.
+        """
+        count, repeats = len(self._loads["p_specified"]), 1 + bool(len(self._data[_GENERATOR]))
+        ends = {"from_status": states[:, 0, self._kept], "to_status": states[:, 1, self._kept]}
+        changes: Any = {_BRANCH: ends, _GENERATOR: {}}
+        if count > 1:
+            # With its switches set once, the grid's matrix is factorised once.
+            changes = {_LOAD: self._loads, _GENERATOR: self._made}
+            for name, closed in ends.items():
+                self._data[_BRANCH][name] = closed[0]
+        count = max(count, len(states))
         changes = {
-            _BRANCH: {
-                "from_status": states[:, 0, self._kept],
-                "to_status": states[:, 1, self._kept],
-            },
-            _GENERATOR: {"status": generating[:, None]},
+            component: {name: np.repeat(rows, repeats, axis=0) for name, rows in columns.items()}
+            for component, columns in changes.items()
         }
+        changes[_GENERATOR]["status"] = (np.arange(count * repeats) % repeats == 0)[:, None]
+        found = self._batch(changes, count * repeats, fixed_point=_LOAD in changes)
+        voltage, current, lost = (rows.reshape(count, repeats, rows.shape[1]) for rows in found[1:])
+        figures = voltage.min(axis=1), voltage.max(axis=1), current.max(axis=1), lost[:, 0]
+        failed = found[0].reshape(count, repeats).any(axis=1)
+        for rows in figures:
+            rows[failed] = np.nan
+        return Flows(*figures[:3], np.where(failed, np.nan, figures[3].sum(axis=1))), figures[3]
+
+    def _batch(self, changes: Any, size: int, *, fixed_point: bool) -> tuple[Any, ...]:
+        """Return whether each row failed, and its voltages, currents and losses."""
         update: Any = {}
         for component, columns in changes.items():
-            if size := len(self._data[component]):
-                table = initialize_array(DatasetType.update, component, (len(states), size))
+            if width := len(self._data[component]):
+                table = initialize_array(DatasetType.update, component, (size, width))
                 for name, values in (columns | {"id": self._data[component]["id"]}).items():
                     table[name] = values
                 update[component] = table
         model = PowerGridModel(self._data)
         found: Any = model.calculate_power_flow(
-            error_tolerance=LAST_STEP_PU,
-            max_iterations=ITERATIONS,
-            update_data=update or {_LOAD: initialize_array("update", _LOAD, (len(states), 0))},
+            calculation_method="iterative_current" if fixed_point else "newton_raphson",
+            error_tolerance=FIXED_POINT_STEP_PU if fixed_point else LAST_STEP_PU,
+            max_iterations=FIXED_POINT_ITERATIONS if fixed_point else ITERATIONS,
+            update_data=update or {_LOAD: initialize_array("update", _LOAD, (size, 0))},
             output_component_types=_WANTED,
             continue_on_batch_error=True,
         )
-        failed = set(model.batch_error.failed_scenarios.tolist() if model.batch_error else ())
-        return [None if row in failed else self._read(found, row) for row in range(len(states))]
-
-    def _read(self, found: Any, row: int) -> Flow | None:
-        nodes, current, lost = found[_NODE], np.zeros(len(self._kept)), 0.0
-        if ends := found.get(_BRANCH):
-            amps = np.maximum(ends["i_from"][row], ends["i_to"][row])
-            current[self._kept] = amps * np.sqrt(3) * RATED_VOLTS / 1e6
-            lost = float((ends["p_from"][row] + ends["p_to"][row]).sum()) / 1e6
-        if not np.isfinite(nodes["u_pu"][row].sum() + lost):
-            return None
-        voltage = np.where(nodes["energized"][row], nodes["u_pu"][row], np.nan)[self._node]
-        return Flow(voltage, voltage, current, lost)
+        nodes, (current, lost) = found[_NODE], np.zeros((2, size, len(self._kept)))
+        with np.errstate(all="ignore"):  # A row that failed holds anything.
+            if ends := found.get(_BRANCH):
+                amps = np.maximum(ends["i_from"], ends["i_to"])
+                current[:, self._kept] = amps * np.sqrt(3) * RATED_VOLTS / 1e6
+                lost[:, self._kept] = (ends["p_from"] + ends["p_to"]) / 1e6
+            failed = ~np.isfinite(nodes["u_pu"].sum(axis=1) + lost.sum(axis=1))
+        failed[model.batch_error.failed_scenarios if model.batch_error else []] = True
+        voltage = np.where(nodes["energized"], nodes["u_pu"], np.nan)[:, self._node]
+        if fixed_point and failed.any():  # Newton's method gets nearer to collapse.
+            again = {
+                component: {name: rows[failed] for name, rows in columns.items()}
+                for component, columns in changes.items()
+            }
+            rows = np.flatnonzero(failed)
+            solved = self._batch(again, len(rows), fixed_point=False)
+            failed[rows], voltage[rows], current[rows], lost[rows] = solved
+        return failed, voltage, current, lost

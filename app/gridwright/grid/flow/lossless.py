@@ -19,28 +19,32 @@ def loads_carried(grid: Grid, closed: Flags, sources: Positions, power: Complexe
 
     Each live island has one of `sources`. In a tree a branch carries all that lies behind it. The
     branches of a loop share by their impedances, or else by their ratings, or else by their phases.
+    If `power` has a row for each scenario, so has the result.
     """
+    if power.ndim == 2 and len(power) == 1:
+        return loads_carried(grid, closed, sources, power[0])[None]
     root, start, end = len(grid.buses), grid.branches.from_bus, grid.branches.to_bus
     links = np.append(start[closed], sources), np.append(end[closed], np.full(len(sources), root))
     joined = coo_array((np.ones(len(links[0])), links), shape=(root + 1, root + 1))
     order, parent = breadth_first_order(joined, root, directed=False)
-    behind = [*power.tolist(), 0j]
+    behind = [*power.tolist(), 0j] if power.ndim == 1 else [*power.T.copy(), 0 * power[:, 0]]
     for bus, above in zip(order[:0:-1].tolist(), parent[order[:0:-1]].tolist(), strict=True):
         behind[above] += behind[bus]
     outward = parent[end] == start
     child, feeder = np.where(outward, end, start), np.full(root, -1)
     upright = np.flatnonzero(closed & (outward | (parent[start] == end)))
     feeder[child[upright]] = upright
-    tree, flow = feeder[feeder >= 0], np.zeros(len(start), dtype=np.complex128)
-    flow[tree] = np.array(behind)[child[tree]] * np.where(outward[tree], 1, -1)
+    tree, flow = feeder[feeder >= 0], np.zeros((len(start), *power.shape[:-1]), dtype=np.complex128)
+    flow[tree] = (np.array(behind)[child[tree]].T * np.where(outward[tree], 1, -1)).T
     chords = closed & (parent[start] >= 0)
     chords[tree] = False
     if chords.any():
         loops = _loops(grid, np.flatnonzero(chords), order, parent, feeder)
         drops = loops @ diags_array(_impedances(grid).conj())
         # Kirchhoff's voltage law: the drops around each loop add up to nothing.
-        flow -= loops.T @ np.atleast_1d(spsolve((drops @ loops.T).tocsc(), drops @ flow))
-    return flow
+        around = spsolve((drops @ loops.T).tocsc(), drops @ flow)
+        flow -= loops.T @ np.reshape(around, (-1, *power.shape[:-1]))
+    return flow.T
 
 
 def _loops(

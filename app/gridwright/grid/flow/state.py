@@ -1,6 +1,8 @@
 """What a power flow is given, and what it gives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -25,6 +27,29 @@ class Flow:
     """What the branches consume."""
     settled: bool = True
     """False if the controls kept moving, and were frozen."""
+
+
+@dataclass(frozen=True)
+class Flows:
+    """The figures of `Flow`, with a row for each scenario. NaN where it did not converge."""
+
+    low_pu: Floats
+    high_pu: Floats
+    current_mva: Floats
+    losses_mw: Floats
+    settled: bool = True
+
+    @classmethod
+    def of(cls, flows: Sequence[Flow | None], grid: Grid) -> Self:
+        buses, branches = np.full(len(grid.buses), np.nan), np.full(len(grid.branches), np.nan)
+        known = [flow or Flow(buses, buses, branches, np.nan) for flow in flows]
+        rows = zip(*((f.low_pu, f.high_pu, f.current_mva, f.losses_mw) for f in known), strict=True)
+        low, high, current, losses = map(np.array, rows)
+        return cls(low, high, current, losses, all(flow.settled for flow in known))
+
+    @property
+    def converged(self) -> Flags:
+        return ~np.isnan(self.losses_mw)
 
 
 def worst(first: Flow | None, second: Flow | None) -> Flow | None:

@@ -74,6 +74,16 @@ def read_tasks(
         return tasks.read(_only_file(name, content, max_expanded_bytes))
 
 
+def read_scenarios(
+    name: str, content: bytes, max_expanded_bytes: int = MAX_EXPANDED_BYTES
+) -> tuple[dict[str, Any], list[str]]:
+    """Return an instance's `scenarios`, and warnings."""
+    from gridwright.grid.readers import scenarios
+
+    with _reading([name]):
+        return scenarios.read(_only_file(name, content, max_expanded_bytes))
+
+
 def _only_file(name: str, content: bytes, max_expanded_bytes: int) -> File:
     files = Unpacker(max_expanded_bytes).expand([File(printable(name), content)])
     if len(files) != 1:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -118,8 +119,9 @@ class Table:
             raise fault(self.place, f"no column gives {what}; the header is {found}")
 
     def __iter__(self) -> Iterator["Row"]:
+        times = Counter(self.simple)
         for position, _ in self.columns.values():
-            if self.simple.count(self.simple[position]) > 1:
+            if times[self.simple[position]] > 1:
                 raise fault(self.place, f"two columns are named {quote(self.headings[position])}")
         width = len(self.headings)
         for line, cells in self._data:

@@ -4,6 +4,7 @@ from gridwright.core.view import Fact, View
 from gridwright.domains.grid_view import branch_flags, titled
 from gridwright.domains.radial.limits_view import limit_tables
 from gridwright.domains.radial.order_view import Order
+from gridwright.domains.radial.scenario_view import scenario_tables
 from gridwright.domains.radial.view import Feeders
 from gridwright.problems.restoration.schema import RestorationInstance, RestorationSolution
 
@@ -27,6 +28,7 @@ def describe(instance: RestorationInstance, solution: RestorationSolution) -> Vi
         tables=[
             order.table(network),
             *limit_tables(solution),
+            *scenario_tables(solution),
             feeders.source_table(),
             feeders.unserved_table(why),
         ],

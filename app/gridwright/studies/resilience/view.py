@@ -1,5 +1,7 @@
 """A resilience study as people see it: the cases, worst first, and where a fault hurts most."""
 
+from typing import Any
+
 import numpy as np
 
 from gridwright.core.view import (
@@ -10,6 +12,7 @@ from gridwright.core.view import (
     PURPLE,
     RED,
     Fact,
+    FollowUp,
     Highlight,
     Map,
     Style,
@@ -41,6 +44,8 @@ from gridwright.studies.resilience.schema import (
 
 # The worst cases light up on the map. More would only slow the page down.
 CASES_HIGHLIGHTED = 5000
+# A case's restoration comes with its scenario, until this many buses' amounts have been copied.
+MOST_COPIED = 50_000
 SEVERE_SHARE = 0.1
 UNDECIDED = Style(label="Undecided: no plan was found", colour=PURPLE, size=2)
 
@@ -49,6 +54,7 @@ def describe(instance: ResilienceInstance, solution: ResilienceSolution) -> View
     cases, nodes = solution.cases, instance.node_grid()
     listed = columns(
         faults=[_faults(case) for case in cases],
+        **({"scenario": [case.scenario for case in cases]} if instance.scenarios else {}),
         lost_mw=[case.lost_mw for case in cases],
         status=[case.status for case in cases],
         **flow_columns([case.power_flow for case in cases]),
@@ -113,7 +119,9 @@ def _map(instance: ResilienceInstance, nodes: Grid, cases: list[ResilienceCase])
     at_bus, at_branch = np.full(len(grid.buses), np.nan), np.full(len(grid.branches), np.nan)
     undecided = [case for case in cases if case.steps is None and case.status != "infeasible"]
     for case in (case for case in cases if case.steps is not None or case.status == "infeasible"):
-        lost = load if case.lost_mw is None else case.lost_mw
+        lost = case.lost_mw
+        if lost is None:
+            lost = float(instance.in_scenario(case.scenario).loads().sum())
         np.fmax.at(at_bus, [grid.bus_index[bus] for bus in case.faults.buses], lost)
         np.fmax.at(at_branch, [grid.branch_index[line] for line in case.faults.branches], lost)
     source = Style(label="Source", colour=BLUE, size=1.6, shape="square")
@@ -131,10 +139,15 @@ def _map(instance: ResilienceInstance, nodes: Grid, cases: list[ResilienceCase])
         grid,
         buses,
         branches,
-        {"load_mw": grid.buses.load_mw, "worst_loss_mw": at_bus},
+        {
+            "load_mw": instance.loads() if instance.scenarios else grid.buses.load_mw,
+            "worst_loss_mw": at_bus,
+        },
         {"closed": grid.branches.closed, "worst_loss_mw": at_branch},
     )
-    network.highlights = [_highlight(instance, nodes, case) for case in cases[:CASES_HIGHLIGHTED]]
+    network.highlights = [
+        _highlight(instance, nodes, case, n) for n, case in enumerate(cases[:CASES_HIGHLIGHTED])
+    ]
     network.hint = "Colours show each part's worst case. Choose a case for its switching."
     return network
 
@@ -152,7 +165,10 @@ def _severity(name: str, worst: Floats, load: float, size: float) -> list[Layer]
     ]
 
 
-def _highlight(instance: ResilienceInstance, nodes: Grid, case: ResilienceCase) -> Highlight:
+def _highlight(
+    instance: ResilienceInstance, nodes: Grid, case: ResilienceCase, count: int
+) -> Highlight:
+    """`count` is the case's place in the list."""
     grid, order = instance.grid, case.steps or []
     fault = Trail(
         label=_reason(case) or f"{case.lost_mw or 0:,.6g} MW lost",
@@ -170,4 +186,13 @@ def _highlight(instance: ResilienceInstance, nodes: Grid, case: ResilienceCase) 
         purpose = f", to {step.purpose}" if step.purpose else ""
         trail.label = f"{number}. {step.action.title()} branch {step.branch} ({where}){purpose}"
         steps.append(trail)
-    return Highlight(label=f"Fault of {_faults(case)}", trails=[fault, *steps])
+    label = f"Fault of {_faults(case)}"
+    options: dict[str, Any] = {"faults": case.faults.model_dump()}
+    if own := [one for one in instance.scenarios if one.name == case.scenario]:
+        label += f", in scenario {case.scenario}"
+        if len(own[0].load_mw | own[0].load_mvar | own[0].generation_mw) * count > MOST_COPIED:
+            return Highlight(label=label, trails=[fault, *steps])
+        # Alone, it must have some hours.
+        options["scenarios"] = [own[0].model_dump() | {"hours": own[0].hours or 1.0}]
+    follow_up = FollowUp(problem="restoration", options=options)
+    return Highlight(label=label, trails=[fault, *steps], follow_up=follow_up)

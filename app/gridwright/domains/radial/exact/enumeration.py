@@ -37,7 +37,13 @@ def enumerate_forests(best: BestForest[Any], deadline: Deadline, work: float) ->
         return
     # Rounding up could lift a very small load past a limit that it just fits.
     graph, tables, run = best.graph, make_tables(best.task, np.floor), np.zeros(1, SEARCH)
-    tree, sources, loaded = tables.tree, graph.source_count, graph.load > 0
+    load, demand = graph.load, best.task.case.rules.demand
+    if best.by_loss and len(demand) > 1 and best.task.setting.monotone:
+        # Losses are convex in the load here, so those of the mean load bound their mean.
+        for name in "pq":
+            tables.nodes[name][:-1] = demand.weights @ tables.demand[name] * (1 - 1e-12)
+        load = tables.nodes["p"][:-1]
+    tree, sources, loaded = tables.tree, graph.source_count, load > 0
     tree["parent"], tree["p"] = -1, tables.nodes["p"]
     tables.nodes["value"][:-1] = graph.value
     tree["live"][:sources], tables.order[:sources] = True, np.arange(sources)
@@ -45,7 +51,7 @@ def enumerate_forests(best: BestForest[Any], deadline: Deadline, work: float) ->
     search["size"] = search["sources"] = sources
     search["monotone"] = best.task.electrical and best.task.setting.monotone
     search["low"], search["by_loss"] = tables.state["low"][0], best.by_loss
-    search["densest"] = (graph.value[loaded] / graph.load[loaded]).max(initial=0.0)
+    search["densest"] = (graph.value[loaded] / load[loaded]).max(initial=0.0)
     search["most_operations"] = best.task.case.most_operations
     queue = np.zeros(graph.node_count, dtype=np.int64)
     while search["work"] < work and not deadline.spent:
@@ -57,7 +63,8 @@ def enumerate_forests(best: BestForest[Any], deadline: Deadline, work: float) ->
             best.exhaust()
             return
         if ending == FOUND:
-            search["work"] += CHECK_WORK if best.task.setting.faithful else FLOW_WORK
+            check = CHECK_WORK if best.task.setting.faithful else FLOW_WORK
+            search["work"] += check * (1 + len(demand) // 8)
             best.consider(tables.edges["used"].copy())
 
 
@@ -67,7 +74,7 @@ def _least_losses(tables: Tables, search: Records) -> float:
 
     On a monotone grid each backward-forward sweep from flat voltages only overestimates them.
     """
-    tree, nodes, edges, _, order, _, _ = tables
+    tree, nodes, edges, _, order, _, _, _, _ = tables
     losses = 0.0
     for sweep in range(3):
         losses = 0.0
@@ -95,7 +102,7 @@ def _least_losses(tables: Tables, search: Records) -> float:
 @inner
 def _next_edge(tables: Tables, fixed_cost: Floats, queue: Positions, search: Records) -> int:
     """Return an edge to branch on; or `COMPLETE`, or `PRUNED` if no extension can be the best."""
-    tree, nodes, edges, arcs, order, _, _ = tables
+    tree, nodes, edges, arcs, order, _, _, _, _ = tables
     count, size, chosen = len(queue), search.size, COMPLETE
     value, room, operations = 0.0, 0.0, 0.0
     for node in range(count):
@@ -150,7 +157,7 @@ def _carry(tree: Records, nodes: Records, edges: Records, node: int, sign: float
 @bare_kernel
 def _grow(tables: Tables, fixed_cost: Floats, queue: Positions, run: Records, until: int) -> int:
     """Search on. `trail` lists the edges that have been branched on."""
-    tree, nodes, edges, _, order, lists, _ = tables
+    tree, nodes, edges, _, order, lists, _, _, _ = tables
     search, trail = run[0], lists[0]
     while search.work < until:
         if search.backtrack:

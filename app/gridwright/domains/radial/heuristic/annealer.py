@@ -13,7 +13,7 @@ from gridwright.domains.radial.heuristic.repair import LONGEST_WALK, balance, sh
 from gridwright.domains.radial.kernels.forest import root_forest
 from gridwright.domains.radial.kernels.scoring import evaluate
 from gridwright.domains.radial.kernels.tables import make_tables
-from gridwright.domains.radial.rules import SLACK, Broken
+from gridwright.domains.radial.rules import IN_A_SCENARIO, SLACK, Broken
 from gridwright.domains.radial.task import Task
 from gridwright.grid.model import Flags
 from gridwright.optim.annealing import cool
@@ -35,7 +35,27 @@ class Annealer:
         state["most_operations"] = task.case.most_operations - self._untouched
         if not (task.setting.faithful or task.case.by_loss):
             state["last_step"] = PARAMS.last_step
+        if len(demand := self._tables.demand) > PARAMS.steering_scenarios:
+            surplus = (demand["made_p"] - demand["p"]).sum(axis=1)
+            state["scenarios"] = 0
+            self._watch(task.setting.peak)
+            self._watch(int(surplus.argmax()) if state["generates"] else task.setting.peak)
         self.reset()
+
+    def _watch(self, scenario: int) -> bool:
+        """Hold one more scenario at every move, and say whether it is a new one."""
+        listed, count = self._tables.scenarios, int(self._state["scenarios"])
+        for at in np.flatnonzero(listed["row"][count:] == scenario) + count:
+            listed[[count, at]] = listed[[at, count]]
+            self._state["scenarios"] += 1
+            return True
+        return False
+
+    def fits(self, edges: Flags) -> bool:
+        """Whether edges without a loop hold the limits that steer the search."""
+        self.used[:], self._state["sweeps"] = edges, self._limited
+        evaluate(self._tables)
+        return not self._state["violations"]
 
     @property
     def work(self) -> int:
@@ -51,11 +71,18 @@ class Annealer:
     def best(self) -> Flags | None:
         return self._tables.edges["best"].copy() if self._state["best_value"] >= 0 else None
 
-    def avoid(self, forest: Flags, broken: list[Broken]) -> None:
-        """Steer clear of a forest that seemed feasible here, by tightening what it really broke."""
+    def avoid(self, forest: Flags, broken: list[Broken]) -> bool:
+        """Steer clear of a forest that seemed feasible here, by tightening what it really broke.
+
+        If that was in a scenario that did not steer, watch that one instead, and return True.
+        """
+        broken = sorted(broken, key=lambda one: -one.excess) if len(self._tables.demand) else broken
+        if any(self._watch(one.scenario) for one in broken if one.limit in IN_A_SCENARIO):
+            return True
         task, nodes, edges = self._task, self._tables.nodes, self._tables.edges
         kinds = {one.limit for one in broken}
-        for limit, at, value, allowed in broken if self._limited else ():
+        worst = {(one.limit, one.at): one for one in broken[::-1]}
+        for limit, at, value, allowed, _ in worst.values() if self._limited else ():
             if limit == "current":
                 edges["current"][task.branch_of_edge == at] *= allowed / value * (1 - 1e-4)
             elif limit == "low_voltage":
@@ -71,6 +98,7 @@ class Annealer:
             island, count = self._graph.islands(forest), self._graph.source_count
             fed = np.bincount(island, self._graph.load)[island[:count]]
             nodes["capacity"][:count] = np.maximum(PARAMS.derating * fed, nodes["p"][:count])
+        return False
 
     def feed_everything(self) -> None:
         """Feed every node, with as many closed edges as can be, and otherwise short paths."""
@@ -123,11 +151,12 @@ class Annealer:
             self.reset(goals)
             state["sweeps"] = True
             evaluate(tables)
-            strained = tables.tree[tables.nodes["strain"] > 0]
+            limited = np.isfinite(np.append(edges["current"], np.inf)[tables.tree["via"]])
+            strained = tables.tree[over := limited & (tables.nodes["strain"] > 0)]
             if not (fits and len(strained)):
                 break
             share = edges["current"][strained["via"]]
-            share /= share + tables.nodes["strain"][tables.nodes["strain"] > 0]
+            share /= share + tables.nodes["strain"][over]
             edges["rating"][strained["via"]] = np.hypot(strained["p"], strained["q"]) * share
         edges["rating"] = ratings
 

@@ -70,7 +70,7 @@ def anneal(tables: Tables, until: int) -> None:
     It draws the Metropolis threshold first, and then cuts at a random one of the edges on the path
     to the root that can stay within it.
     """
-    tree, nodes, edges, _, _, lists, _ = tables
+    tree, nodes, edges, _, _, lists, _, _, _ = tables
     state, dark = tables.state[0], len(tree) - 1
     while state.work < until and not state.done:
         state.work += 12

@@ -25,6 +25,7 @@ from gridwright.domains.radial.exact.params import PARAMS as EXACT
 from gridwright.domains.radial.exact.tree_knapsack import solve_tree
 from gridwright.domains.radial.heuristic.annealer import Annealer
 from gridwright.domains.radial.heuristic.neighbourhoods import neighbourhoods
+from gridwright.domains.radial.heuristic.open_points import OpenPoints
 from gridwright.domains.radial.heuristic.params import PARAMS, Cooling
 from gridwright.domains.radial.incumbent import BestForest
 from gridwright.domains.radial.schema import S
@@ -72,6 +73,7 @@ class Rounds(Generic[S]):
         """The unit of a round's work."""
         self._assignable = graph.node_count <= 5 * EXACT.assignment_nodes
         """Whether the reductions can be expected to leave few enough nodes to assign."""
+        self._open_points = OpenPoints(best, annealer, self._rng)
         self._bounded, self._tree_seconds = False, 0.0
         self._neighbourhoods = neighbourhoods(task, best.feasibility) if whole else iter(())
 
@@ -105,6 +107,11 @@ class Rounds(Generic[S]):
         """Search for fewer operations or lower losses, at no less value."""
         best = self.best
         left, work, proof, value = self._work_in(seconds), 50 * self._size, None, best.value
+        if best.by_loss and self._open_points.needed and not best.settled:
+            self._open_points.improve(deadline, left := left // 2)
+            if best.serves_all and self._open_points.suffices:
+                enumerate_forests(best, deadline, left)
+                return
         while best.plan is not None and not (best.settled or deadline.spent) and left > 0:
             work = min(work, left + 50 * self._size)
             if best.by_loss:
@@ -219,5 +226,10 @@ class Rounds(Generic[S]):
     def _collect(self) -> None:
         self._annealer.shed()
         best, edges = self.best, self._annealer.best()
-        if edges is not None and not best.consider(edges) and best.task.case.restricted:
-            self._annealer.avoid(edges, best.feasibility.confirm(edges).broken)
+        if edges is None or best.consider(edges) or not best.task.case.restricted:
+            return
+        if self._annealer.avoid(edges, best.feasibility.confirm(edges).broken):
+            self._annealer.reset(self._goal())
+            self._annealer.set_forest(best.graph.live_part(edges))
+            if not best.run.deadline.spent:
+                self._collect()

@@ -60,6 +60,18 @@ class Params:
     """The dark islands that are first tried whole, each by one tie. Each takes a power flow."""
     derating: float = 0.9
     """The share of its load that a source keeps after OpenDSS refuses a plan. More tries more."""
+    steering_scenarios: int = 4
+    """So many all steer each move. Of more, only those do that have been seen to bind."""
+    loop_work: int = 15_000
+    """What it costs to price one loop's open points from Python."""
+    kicks_per_tie: int = 25
+    """Kicks without a gain, after which the search for open points ends. More finds more."""
+    close_calls: int = 12
+    """The forests that get a true power flow in one round. More corrects more of the model."""
+    close_share: float = 0.01
+    """Of the losses: what the model of constant currents may misjudge one exchange by."""
+    check_share: float = 0.15
+    """Of the time limit, for one replay of a plan's steps. More allows more on a large grid."""
     steps_per_tie: int = 12
     """A balancing walk's length for each tie. More fills a source exactly more often."""
     spread: Cooling = Cooling((0.5, 5), 0.05, (1, 1), operation_weight=0.05, adapts=False)

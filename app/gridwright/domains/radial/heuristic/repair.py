@@ -24,7 +24,7 @@ def _walk(tables: Tables, first: int, second: int, ties: Positions, journal: Pos
 
     A row of `journal` holds the four arguments that undo an exchange, and the edge that it closed.
     """
-    (tree, nodes, edges, _, _, lists, _), state = tables, tables.state[0]
+    (tree, nodes, edges, _, _, lists, _, _, _), state = tables, tables.state[0]
     excess = tree[first].p - nodes[first].capacity
     both = excess + tree[second].p - nodes[second].capacity
     least, nearest = max(excess, 0.0) + max(both - excess, 0.0), abs(excess)
@@ -74,7 +74,7 @@ def _walk(tables: Tables, first: int, second: int, ties: Positions, journal: Pos
 @bare_kernel
 def balance(tables: Tables, ties: Positions, journal: Positions, until: int) -> None:
     """Walk between a source that is not exactly full and a random neighbour, until none is over."""
-    tree, nodes, edges, arcs, order, lists, _ = tables
+    tree, nodes, edges, arcs, order, lists, _, _, _ = tables
     state, dark = tables.state[0], len(tree) - 1
     while state.work < until and state.violations > 0:
         state.work += 5
@@ -112,12 +112,12 @@ def shed_overloads(tables: Tables, live: int, low: float) -> int:
 
     The forest has just been rooted. Return how many were shed. `mark` is set behind an overload.
     """
-    tree, nodes, edges, _, order, _, _ = tables
+    tree, nodes, edges, _, order, _, _, _, _ = tables
     shed = 0
     for at in range(live):
         place = tree[order[at]]
         if place.parent < 0:
-            place.mark = place.p > nodes[order[at]].capacity
+            place.mark = place.p > nodes[order[at]].capacity or nodes[order[at]].strain > 0
         else:
             over = place.p**2 + place.q**2 > edges[place.via].rating ** 2
             place.mark = over or nodes[order[at]].strain > 0 or tree[place.parent].mark > 0
@@ -135,7 +135,8 @@ def shed_overloads(tables: Tables, live: int, low: float) -> int:
             link = tree[above]
             over = link.p**2 + link.q**2 > edges[link.via].rating ** 2 or nodes[above].strain > 0
             above = link.parent
-        if over or (place.mark and tree[above].p > nodes[above].capacity):
+        full = tree[above].p > nodes[above].capacity or nodes[above].strain > 0
+        if over or (place.mark and full):
             edges[place.via].used = False
             shed += 1
             above = place.parent

@@ -26,7 +26,7 @@ def list_tree(root: int, tree: Records, nodes: Records, arcs: Records, order: Po
 @bare_kernel
 def root_forest(tables: Tables) -> int:
     """Root the used edges and sum the subtrees. The live nodes lead `order`; return how many."""
-    tree, nodes, edges, arcs, order, _, states = tables
+    tree, nodes, edges, arcs, order, _, states, _, _ = tables
     dark, sources = len(tree) - 1, states[0].sources
     for node in range(dark + 1):
         place, own = tree[node], nodes[node]

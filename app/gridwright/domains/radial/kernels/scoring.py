@@ -53,7 +53,7 @@ def keep_if_best(edges: Records, lists: Positions, state: Records) -> None:
 @bare_kernel
 def evaluate(tables: Tables) -> None:
     """Root the used edges and work out their score afresh."""
-    (tree, nodes, edges, _, order, lists, _), state = tables, tables.state[0]
+    (tree, nodes, edges, _, order, lists, _, _, _), state = tables, tables.state[0]
     live = root_forest(tables)
     state.value = state.operations = state.loss = state.violations = 0.0
     state.unused = state.changed = 0

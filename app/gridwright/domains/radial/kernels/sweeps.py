@@ -20,21 +20,69 @@ def sweep(root: int, tables: Tables) -> tuple[float, float]:
 
     The limits hold with generation and without it. The voltages that it leaves are those without.
     """
-    (tree, nodes, _, arcs, order, _, _), state = tables, tables.state[0]
+    (tree, nodes, _, arcs, order, _, _, _, _), state = tables, tables.state[0]
     size = list_tree(root, tree, nodes, arcs, order)
     for at in range(size):
         nodes[order[at]].strain, nodes[order[at]].swells = 0.0, False
+    return _in_scenarios(tables, size) if state.scenarios else _flows(tables, size)
+
+
+@inner
+def _flows(tables: Tables, size: int) -> tuple[float, float]:
     loss, excess = _flow(tables, size, 1.0)
-    if state.generates:
+    if tables.state[0].generates:
         without = _flow(tables, size, 0.0)
         loss, excess = DIVERGED if without[0] == DIVERGED else loss, max(excess, without[1])
     return loss, excess
 
 
 @inner
+def _in_scenarios(tables: Tables, size: int) -> tuple[float, float]:
+    """Return the mean losses and the worst excess, and leave each node's lowest voltage."""
+    nodes, order = tables.nodes, tables.order
+    for at in range(size):
+        node = nodes[order[at]]
+        node.own_p, node.own_q, node.least_w = node.p, node.q, math.inf
+    loss, excess = 0.0, 0.0
+    for turn in range(tables.state[0].scenarios):
+        scenario = tables.scenarios[turn]
+        for at in range(size):
+            node, given = nodes[order[at]], tables.demand[scenario.row, order[at]]
+            node.p, node.q, node.made_p, node.made_q = given.p, given.q, given.made_p, given.made_q
+        over = _overload(tables, size)
+        lost, outside = _flows(tables, size)
+        loss = DIVERGED if max(loss, lost) == DIVERGED else loss + scenario.weight * lost
+        excess = max(excess, over + outside)
+        for at in range(size):
+            nodes[order[at]].least_w = min(nodes[order[at]].least_w, nodes[order[at]].w)
+    for at in range(size):
+        node = nodes[order[at]]
+        node.p, node.q, node.w = node.own_p, node.own_q, node.least_w
+    return loss, excess
+
+
+@inner
+def _overload(tables: Tables, size: int) -> float:
+    """Return the most by which the load alone passes a rating or the capacity, as `strain`."""
+    tree, nodes, edges, order, worst = tables.tree, tables.nodes, tables.edges, tables.order, 0.0
+    for at in range(size):
+        nodes[order[at]].flow_p, nodes[order[at]].flow_q = nodes[order[at]].p, nodes[order[at]].q
+    for at in range(size - 1, -1, -1):
+        place, node = tree[order[at]], nodes[order[at]]
+        over = node.flow_p - node.capacity
+        if at:
+            over = math.sqrt(node.flow_p**2 + node.flow_q**2) - edges[place.via].limit
+            nodes[place.parent].flow_p += node.flow_p
+            nodes[place.parent].flow_q += node.flow_q
+        node.strain, worst = max(node.strain, over), max(worst, over)
+    tables.state[0].work += 2 * size
+    return worst
+
+
+@inner
 def _flow(tables: Tables, size: int, generating: float) -> tuple[float, float]:
     """Solve the tree that is listed in `order`, with this share of its generation."""
-    (tree, nodes, edges, _, order, _, _), state = tables, tables.state[0]
+    (tree, nodes, edges, _, order, _, _, _, _), state = tables, tables.state[0]
     root = order[0]
     setpoint, weight = nodes[root].setpoint, tree[root].p + state.mean_load
     per_pu = weight / max(setpoint - state.low, 0.01)
@@ -87,7 +135,7 @@ def _flow(tables: Tables, size: int, generating: float) -> tuple[float, float]:
 @inner
 def _breaches(tables: Tables, size: int) -> tuple[float, float]:
     """Return how far a solved tree passes its voltage limits in p.u., and its currents in MVA."""
-    tree, nodes, edges, _, order, _, _ = tables
+    tree, nodes, edges, _, order, _, _, _, _ = tables
     sag, swell, strain = 0.0, 0.0, 0.0
     for at in range(size):
         node = nodes[order[at]]

@@ -21,15 +21,16 @@ TREE = record("parent via mark required", "p q value", "fixed live")
 NODE = record(
     "first required",
     "p q value capacity g b made_p made_q setpoint low high w flow_p flow_q current strain loss "
-    "excess",
+    "excess own_p own_q least_w",
     "swells",
 )
 EDGE = record(
-    "tail head slot", "rating current r x g b tap change", "fixed used best changed banned"
+    "tail head slot", "rating limit current r x g b tap change", "fixed used best changed banned"
 )
+SCENARIO = record("row", "weight")
 ARC = record("node edge", "")
 STATE = record(
-    "random work sources unused changed",
+    "random work sources unused changed scenarios",
     "value operations loss violations best_value best_tie goal_value goal_tie low mean_load "
     "temperature penalty value_weight operation_weight loss_weight shed_share full_margin "
     "most_operations last_step",
@@ -56,6 +57,10 @@ class Tables(NamedTuple):
     """Row 0 lists the unused edges, and row 1 those that have changed since the best forest."""
     state: Records
     """One record: the score of this forest and of the best, and the annealer's weights."""
+    demand: Records
+    """As in the task. With no rows, the nodes' own amounts are the only scenario."""
+    scenarios: Records
+    """The sweeps solve the first `state.scenarios` of these, each a `row` of `demand`."""
 
 
 def make_tables(task: Task[Any], rounding: np.ufunc | None) -> Tables:
@@ -70,7 +75,10 @@ def make_tables(task: Task[Any], rounding: np.ufunc | None) -> Tables:
     own["capacity"][: graph.source_count] = graph.capacity
     edges["tail"], edges["head"], edges["rating"] = graph.tail, graph.head, graph.rating
     edges["fixed"], edges["change"] = graph.fixed, np.where(graph.closed, -1.0, 1.0)
-    state["low"], state["limited"] = task.setting.low.min(), task.limited
+    state["low"], state["limited"] = (
+        task.setting.low.min(),
+        task.limited and task.case.rules.limited,
+    )
     state["most_operations"], state["last_step"] = math.inf, 1e-9
     state["sources"], state["mean_load"] = graph.source_count, graph.mean_load
     state["rated"], state["flows"] = graph.rated, graph.rated or task.electrical
@@ -79,8 +87,17 @@ def make_tables(task: Task[Any], rounding: np.ufunc | None) -> Tables:
         _add_impedances(task, nodes, edges)
         state["currents"] = np.isfinite(edges["current"]).any()
         state["generates"] = nodes["made_p"].any() or nodes["made_q"].any()
+    scenarios = np.zeros(len(task.demand), SCENARIO)
+    if len(scenarios):
+        scenarios["row"], scenarios["weight"] = (
+            range(len(scenarios)),
+            task.case.rules.demand.weights,
+        )
+        state["scenarios"], edges["limit"] = len(scenarios), graph.rating
+        state["generates"] = task.demand["made_p"].any() or task.demand["made_q"].any()
     order, lists = np.zeros(count, np.int64), np.zeros((2, graph.edge_count), np.int64)
-    return Tables(np.zeros(count, TREE), nodes, edges, arcs, order, lists, state)
+    tree = np.zeros(count, TREE)
+    return Tables(tree, nodes, edges, arcs, order, lists, state, task.demand, scenarios)
 
 
 def _add_impedances(task: Task[Any], nodes: Records, edges: Records) -> None:

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gridwright.core.errors import InvalidInput
 from gridwright.domains.radial.schema import PartitionInstance
+from gridwright.grid.flow.scenarios import ScenarioFlows
 from gridwright.grid.flow.state import islands, standing_ends
 from gridwright.grid.model import Flags, Positions
 from gridwright.grid.stars import parallel_legs
@@ -16,13 +16,15 @@ class Network:
     """In `grid`, each node is a bus and each coupler a branch. Users know the `merged` grid."""
 
     def __init__(self, instance: PartitionInstance) -> None:
-        if instance.scenarios:
-            raise InvalidInput("only a study takes these", ("scenarios",))
         self.instance, self.merged, self.grid = instance, instance.grid, instance.node_grid()
         self.equipped = instance.has_equipment()
         self.electrical = self.equipped and instance.has_impedances()
         buses, branches, switches = self.grid.buses, self.grid.branches, self.grid.switches
-        self.load = np.maximum(buses.load_mw, 0.0)
+        self.demand, self.names = instance.demand(), [str(one.name) for one in instance.scenarios]
+        self.flows = ScenarioFlows(self.grid, self.demand)
+        self.loads = np.maximum(self.demand.load_mw, 0.0)
+        """A row for each scenario, or a single one."""
+        self.load = self.demand.weights @ self.loads
         self.capacity = np.where(
             buses.source & np.isnan(buses.capacity_mw), np.inf, buses.capacity_mw
         )

@@ -1,6 +1,6 @@
 """Replays an order: what is supplied after each step, and whether each state is safe."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, islice
 
 import numpy as np
@@ -11,8 +11,7 @@ from gridwright.domains.radial.schema import PowerFlowSummary, SwitchingStep
 from gridwright.domains.radial.verify.limits import Limits, summarise
 from gridwright.domains.radial.verify.state import State
 from gridwright.domains.radial.verify.switchgear import Move, Switchgear
-from gridwright.grid.flow.solve import power_flows
-from gridwright.grid.flow.state import Flow
+from gridwright.grid.flow.state import Flows
 
 # States times buses: one batch of power flows, and the most that is solved only to be shown.
 BATCH = 100_000
@@ -29,7 +28,7 @@ class Replay:
         self._first_close = next(closes, len(self._moves))
         self._served_mw: dict[int, float] = {}
         self._summaries: dict[int, PowerFlowSummary] = {}
-        self.last_flow: list[Flow | None] = []
+        self.last_flow: list[Flows | None] = []
         """The power flow after the last step, if the replay got there."""
         self.finished = True
 
@@ -108,19 +107,22 @@ class Replay:
             if deadline.spent:
                 self.finished = False
                 break
-            flows: Sequence[Flow | None] = [None] * len(batch)
+            flows: Iterable[Flows | None] = [None] * len(batch)
             if network.electrical:
-                flows = power_flows(grid, self._zone.sources, [state.ends for _, state in batch])
+                flows = network.flows(self._zone.sources, [state.ends for _, state in batch])
             for (number, state), flow in zip(batch, flows, strict=True):
-                solved = network.electrical and state.radial and state.served.any()
-                if solved and state.clear:
+                if deadline.spent and network.names:  # Scenarios are solved state by state.
+                    self.finished = False
+                    return []
+                solved = state.radial and state.served.any()
+                if flow and solved and state.clear:
                     self._summaries[number] = summarise(network, flow)
                 if state is self._final:
                     self.last_flow = [flow]
                 if number >= self._first_close:
                     found = self._unsafe(state, flow)
-                    if solved and not flow:
-                        found += self._limits.divergence(state)
+                    if flow and solved:
+                        found += self._limits.divergence(state, flow)
                     if found:
                         return self._after(number, found)
         return []
@@ -130,15 +132,15 @@ class Replay:
 
         OpenDSS needs them all, since each leaves the taps for the next.
         """
-        grid, ends = self._grid, self._network.standing.copy()
-        cheap = self._network.electrical and self._first_close * len(grid.buses) <= BATCH
+        grid, network, ends = self._grid, self._network, self._network.standing.copy()
+        cheap = network.electrical and self._first_close * network.loads.size <= BATCH
         first = 0 if cheap or grid.opendss_script else min(self._first_close, len(self._moves) - 1)
         for number, move in enumerate(self._moves):
             ends[:, move.branch] = move.after
             if number >= first:
                 yield number, self._state(ends, number)
 
-    def _unsafe(self, state: State, flow: Flow | None) -> list[str]:
+    def _unsafe(self, state: State, flow: Flows | None) -> list[str]:
         limits = self._limits
         return state.violations() or limits.violations(limits.measure(state, flow, final=False))
 

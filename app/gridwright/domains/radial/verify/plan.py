@@ -20,9 +20,9 @@ from gridwright.domains.radial.schema import (
 from gridwright.domains.radial.verify.faults import Zone
 from gridwright.domains.radial.verify.limits import Limits, summarise
 from gridwright.domains.radial.verify.order import Replay
+from gridwright.domains.radial.verify.scenarios import dark_generation, over_time
 from gridwright.domains.radial.verify.state import LISTED, State
 from gridwright.domains.radial.verify.switchgear import Switchgear, ends_of, stuck
-from gridwright.grid.flow.solve import power_flows
 from gridwright.grid.model import Flags, Grid
 
 # The losses of a plan whose power flow does not converge rank behind all others.
@@ -47,12 +47,12 @@ def judge(
 
     violations, flow, summary = _wrong_changes(zone, closed), None, None
     if network.electrical and final.radial and len(zone.sources):
-        [flow] = (replay and replay.last_flow) or power_flows(grid, zone.sources, [final.ends])
-        summary = summarise(network, flow)
+        [flow] = (replay and replay.last_flow) or network.flows(zone.sources, [final.ends])
+        summary = flow and summarise(network, flow)
     figures = limits.measure(final, flow)
     violations += (final.violations() + limits.violations(figures))[:LISTED]
-    if summary and not flow:
-        violations += limits.divergence(final)
+    if flow:
+        violations += limits.divergence(final, flow)
     operations = int(((closed != grid.branches.closed) & (closed | ~zone.faulted)).sum())
     # A plan gains nothing by leaving the zone joined to a dark neighbour.
     counted = operations + int((closed & ~zone.faulted & zone.border).sum())
@@ -72,10 +72,12 @@ def judge(
         opened_couplers=grid.branch_ids(network.coupler & ~closed),
         steps=replay.steps() if replay else solution.steps,
         breaches=limits.breaches(figures),
+        **over_time(final, limits, figures, flow),
     )
     tie_break: float = counted
     if instance.prefer == "losses":
-        losses = (flow.losses_mw * 1e3 if flow else UNKNOWN_LOSSES) if summary else 0.0
+        losses = summary.losses_kw if summary else 0.0
+        losses = UNKNOWN_LOSSES if losses is None else losses
         tie_break = round(losses, 6)  # To a milliwatt, so that the flow's noise decides no tie.
     flows = [*(replay.held_flows() if replay else ()), *([summary] if summary else ())]
     checked, not_checked = _coverage(zone, limits, flows, ordered=gear is not None)
@@ -142,7 +144,8 @@ def _wrong_changes(zone: Zone, closed: Flags) -> list[str]:
 def _source_loads(state: State) -> list[SourceLoad]:
     network, sources = state.network, state.zone.sources
     capacity = network.instance.capacities()
-    fed = np.bincount(network.bus_of[sources], state.source_load[sources], len(capacity))
+    mean = network.demand.weights @ state.source_load[:, sources]
+    fed = np.bincount(network.bus_of[sources], mean, len(capacity))
     return [
         SourceLoad(
             id=network.merged.buses.id[bus],
@@ -175,6 +178,11 @@ def _coverage(
     how = _flow_model(network.grid)
     checked += [f"{what} {when}, {how}" for what, gap in gaps.items() if not gap]
     not_checked = [f"{what}: {gap}" for what, gap in gaps.items() if gap]
+    if count := len(network.names):
+        checked.append(
+            f"all of this in {f'each of {count} scenarios' if count > 1 else 'the scenario'}"
+        )
+        not_checked.append("loads and generation other than those of the scenarios")
     return checked, not_checked + ([] if ordered else ["the order: the plan gives no steps"])
 
 
@@ -190,7 +198,7 @@ def _warnings(
     final: State, limits: Limits, analysis: PartitionAnalysis, flows: list[PowerFlowSummary]
 ) -> list[str]:
     network = final.network
-    found = voltage_warnings(network.instance, flows)
+    found = voltage_warnings(network.instance, flows) + dark_generation(final)
     if not all(flow.controls_settled for flow in flows):
         found.append(_UNSETTLED)
     if ends := [breach.element for breach in analysis.breaches if breach.reason == "dead_end"]:

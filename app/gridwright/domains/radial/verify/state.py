@@ -76,26 +76,29 @@ class State:
 
     @cached_property
     def source_load(self) -> Floats:
-        """What each source feeds. Those on coupled nodes of one bus share by their capacities."""
-        sources, capacity = self.zone.sources, self.network.capacity
-        island, load = self.island[sources], np.full(len(capacity), np.nan)
-        load[sources] = np.bincount(self.island, self.network.load)[island]
+        """What each source feeds, in a row for each scenario.
+
+        Those on coupled nodes of one bus share by their capacities.
+        """
+        sources, capacity, loads = self.zone.sources, self.network.capacity, self.network.loads
+        island, load = self.island[sources], np.full(loads.shape, np.nan)
+        load[:, sources] = [np.bincount(self.island, row)[island] for row in loads]
         if self.radial and self._sources_in.max() > 1:
             weight = np.clip(capacity[sources], 1e-30, 1e30)
-            load[sources] *= weight / np.bincount(island, weight)[island]
+            load[:, sources] *= weight / np.bincount(island, weight)[island]
         return load
 
     def carried(self, *, final: bool) -> Floats:
-        """Return the MVA of the load alone in each branch of a radial state.
+        """Return the MVA of the load alone in each branch of a radial state, in each scenario.
 
         A load and the capacitor that offsets it cannot be switched in one step. So before the
         `final` state, every branch is credited with all the capacitive load of the grid.
         """
-        mvar, sources = self.grid.buses.load_mvar, self.zone.sources
+        mvar, sources = self.network.demand.load_mvar, self.zone.sources
         roots = sources[np.unique(self.island[sources], return_index=True)[1]]
-        power = self.network.load + 1j * (mvar if final else np.maximum(mvar, 0.0))
+        power = self.network.loads + 1j * (mvar if final else np.maximum(mvar, 0.0))
         flow = loads_carried(self.grid, self.feeding, roots, power)
-        credit = 0.0 if final else -mvar[mvar < 0].sum()
+        credit = 0.0 if final else -np.minimum(mvar, 0.0).sum(axis=1, keepdims=True)
         return np.hypot(flow.real, np.maximum(np.abs(flow.imag) - credit, 0.0))
 
     def _live_fault(self) -> str:
