@@ -17,7 +17,7 @@ from gridwright.core.result import Result, Verdict
 from gridwright.core.schema import Schema
 from gridwright.exports import export as export_result
 from gridwright.exports.subject import Heading
-from gridwright.registry import find_family
+from gridwright.registry import find_family, table_reader
 
 Data = Mapping[str, Any] | Schema
 
@@ -107,8 +107,8 @@ def export(
 
 
 def read_table(problem: str, path: str | Path) -> tuple[dict[str, Any], list[str]]:
-    """Read a table of sites (`network`) or tasks (`schedule`): an instance, and warnings."""
-    read = find_family(problem).read_table
+    """Read sites (`network`), tasks (`schedule`) or `scenarios`: an instance's fields, warnings."""
+    read = table_reader(problem)
     if read is None:
         raise InvalidInput(f"{problem} takes a grid: use `read_grid`", ("problem",))
     return read(Path(path).name, read_file(path))

@@ -4,9 +4,10 @@ import argparse
 from functools import partial
 from typing import Any
 
-from gridwright.cli.inputs import load_json
+from gridwright.cli.inputs import load_json, load_scenarios
 from gridwright.core.errors import InvalidInput
 from gridwright.core.family import Family
+from gridwright.registry import SCENARIOS
 
 JsonSchema = dict[str, Any]
 _PREFIX = "instance."
@@ -19,8 +20,9 @@ def add_instance_flags(parser: argparse.ArgumentParser, family: Family[Any, Any]
     _add_flags(group, schema, schema.get("$defs", {}), ())
 
 
-def apply_flags(instance: dict[str, Any], arguments: argparse.Namespace) -> None:
-    """Write the flags that were given over the instance's own fields."""
+def apply_flags(instance: dict[str, Any], arguments: argparse.Namespace) -> list[str]:
+    """Write the flags that were given over the instance's own fields; return a table's warnings."""
+    warnings: list[str] = []
     for name, value in sorted(vars(arguments).items()):
         if name.startswith(_PREFIX):
             *parents, field = name.removeprefix(_PREFIX).split(".")
@@ -30,6 +32,14 @@ def apply_flags(instance: dict[str, Any], arguments: argparse.Namespace) -> None
                     target[parent] = {}
                 target = target[parent]
             target[field] = value
+            if field == SCENARIOS:
+                target[field], warnings = load_scenarios(value)
+    return warnings
+
+
+def files_in_flags(arguments: argparse.Namespace) -> list[str]:
+    source = vars(arguments).get(_PREFIX + SCENARIOS, "[")
+    return [] if source.startswith(("[", "{")) else [source.removeprefix("@")]
 
 
 def _add_flags(group: Any, schema: JsonSchema, known: JsonSchema, parents: tuple[str, ...]) -> None:
@@ -44,6 +54,8 @@ def _add_flags(group: Any, schema: JsonSchema, known: JsonSchema, parents: tuple
         }
         if [form.get("type") for form in forms] == ["boolean"]:
             options["action"] = argparse.BooleanOptionalAction
+        elif field == SCENARIOS:
+            options |= {"metavar": "FILE", "help": f"{options['help']} A table, or JSON."}
         else:
             options |= {"type": partial(_parse, forms), "metavar": "|".join(map(_hint, forms))}
         group.add_argument("--" + "-".join(path).replace("_", "-"), **options)

@@ -11,6 +11,7 @@ from gridwright.grid.model import Grid
 from gridwright.grid.readers import read_grid
 from gridwright.jobs.bodies import parse_json
 from gridwright.library import read_file, read_table
+from gridwright.registry import SCENARIOS
 
 _NESTING = 100
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -51,6 +52,17 @@ def load_request(
         return {"instance": instance}, warnings
     grid = load_grid(sources, master)
     return {"instance": {"grid": grid}}, list(grid.warnings)
+
+
+def load_scenarios(source: str) -> tuple[Any, list[str]]:
+    """Read scenarios from JSON text, or from a file, and return them with the reader's warnings."""
+    if source.startswith(("[", "{")):
+        return load_json(source), []
+    path = source.removeprefix("@")
+    if Path(path).suffix.lower() == ".json":
+        return load_json(f"@{path}"), []
+    fields, warnings = read_table(SCENARIOS, path)
+    return fields[SCENARIOS], warnings
 
 
 def load_plan(path: str) -> Any:

@@ -11,7 +11,7 @@ from pydantic_core import to_json
 
 from gridwright import dispatch, library
 from gridwright.cli.exit_codes import Exit
-from gridwright.cli.flags import apply_flags
+from gridwright.cli.flags import apply_flags, files_in_flags
 from gridwright.cli.inputs import load_grid, load_plan, load_request
 from gridwright.cli.printing import (
     claim_lines,
@@ -39,7 +39,7 @@ _warm_for = Lazy("gridwright.warming:warm_for")
 def solve(arguments: Namespace) -> int:
     problem, outputs = arguments.problem, [Path(name) for name in arguments.output]
     for path in outputs:
-        _check_output(path, arguments.inputs)
+        _check_output(path, [*arguments.inputs, *files_in_flags(arguments)])
     given, warnings = _request(arguments)
     flags = {
         "method": arguments.method,
@@ -104,8 +104,7 @@ def inspect(arguments: Namespace) -> int:
 def _request(arguments: Namespace) -> tuple[dict[str, Any], list[str]]:
     family = find_family(arguments.problem)
     request, warnings = load_request(family, arguments.inputs, arguments.master)
-    apply_flags(request["instance"], arguments)
-    return request, warnings
+    return request, warnings + apply_flags(request["instance"], arguments)
 
 
 def _format_of(path: Path) -> str:

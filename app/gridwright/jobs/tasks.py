@@ -30,7 +30,7 @@ from gridwright.jobs.bodies import parse_json
 from gridwright.jobs.describing import options_in_brief
 from gridwright.jobs.model import Job, Payload, ResultHead, StoredGrid
 from gridwright.jobs.sandbox.child import Line
-from gridwright.registry import find_family
+from gridwright.registry import find_family, table_reader
 
 Uploads = dict[str, bytes | None]
 PROGRESS_SECONDS = 0.1
@@ -198,8 +198,8 @@ def read_grid(
     return about, pack_grid(grid)
 
 
-def read_table(problem: str, name: str, content: bytes) -> bytes:
-    read = find_family(problem).read_table
+def read_table(kind: str, name: str, content: bytes) -> bytes:
+    read = table_reader(kind)
     assert read
     instance, warnings = read(name, content)
     return to_json({"instance": instance, "warnings": warnings})

@@ -107,7 +107,7 @@ def test_a_draw_is_distinct_repeatable_and_chosen_by_the_instance():
     data = {"grid": "feeder33", "k": 3, "samples": 40}
     drawn = instance_of(data).events()
     assert len(set(drawn)) == 40
-    assert {len(branches) for branches, _ in drawn} == {3}
+    assert {len(branches) for branches, *_ in drawn} == {3}
     assert drawn == instance_of(data).events()
     assert set(drawn) != set(instance_of(data | {"sample_seed": 1}).events())
 

@@ -1,4 +1,4 @@
-"""Uploaded grids, and the readers of site and task tables."""
+"""Uploaded grids, and the readers of site, task and scenario tables."""
 
 from functools import cache
 from typing import Any
@@ -13,7 +13,6 @@ from gridwright.api.forms import TextParts, form_body, read_form
 from gridwright.api.headers import IdempotencyKey
 from gridwright.api.job_json import json_response
 from gridwright.core.errors import InvalidInput
-from gridwright.core.family import Family
 from gridwright.core.labels import NAME_LENGTH, Labels
 from gridwright.core.schema import Schema
 from gridwright.grid.examples import EXAMPLE_NAMES
@@ -23,7 +22,7 @@ from gridwright.jobs.calls import Calls
 from gridwright.jobs.gate import Caller
 from gridwright.jobs.grids import NO_SUCH_GRID, GridFiles
 from gridwright.jobs.model import NotFound, StoredGrid
-from gridwright.registry import FAMILIES
+from gridwright.registry import FAMILIES, SCENARIOS
 
 router = APIRouter(prefix="/v1")
 # The empty examples keep Swagger UI from sending its placeholder, "string".
@@ -116,12 +115,12 @@ def _examples(calls: Calls) -> dict[str, StoredGrid]:
     return {grid.id: grid for grid in calls.run(Caller(NOBODY), tasks.describe_examples)}
 
 
-def _add_reader(family: Family[Any, Any]) -> None:
+def _add_reader(kind: str, tag: str, description: str) -> None:
     @router.post(
-        f"/{family.name}/read",
-        name=f"read_{family.name}",
-        tags=[family.name],
-        description="Turn a table into an instance.",
+        f"/{kind}/read",
+        name=f"read_{kind}",
+        tags=[tag],
+        description=description,
         response_model=ReadInstance,
         responses=documented(*BODY_ERRORS),
         openapi_extra=form_body({}, many=False),
@@ -130,10 +129,13 @@ def _add_reader(family: Family[Any, Any]) -> None:
         files, _ = await read_form(request, body, {})
         if len(files) > 1:
             raise InvalidInput("send one file", ("file",))
-        text = await client.run(service.calls.run, tasks.read_table, family.name, *files[0])
+        text = await client.run(service.calls.run, tasks.read_table, kind, *files[0])
         return json_response(text)
 
 
 for _family in FAMILIES.values():
     if _family.read_table:
-        _add_reader(_family)
+        _add_reader(_family.name, _family.name, "Turn a table into an instance.")
+_add_reader(
+    SCENARIOS, "grids", "Turn a table, with a row for each, into an instance's `scenarios`."
+)
