@@ -49,6 +49,9 @@ class Sites:
         self.geographic = any(site.lat is not None for site in instance.sites)
         places = [(s.lon, s.lat) if self.geographic else (s.x, s.y) for s in instance.sites]
         self.x, self.y = np.array(places, dtype=np.float64).T
+        self.listed = None if instance.links is None else instance.listed_links()
+        self.existing = self.ends(instance.existing_links if instance.links is None else [])
+        """Where every pair is a candidate, those that are free."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -77,6 +80,9 @@ class Sites:
             own = [(0.0 if c.existing else c.cost, c.delay) if c else (None, None) for c in given]
             stated = np.array(own, dtype=np.float64).T
             figures = np.where(np.isnan(stated), figures, stated)
+        if len(self.existing):
+            keys = [np.sort(rows, axis=1) @ [len(self), 1] for rows in (pairs, self.existing)]
+            figures[0, np.isin(*keys)] = 0.0
         return figures[0], figures[1] + rates.delay_per_hop
 
     def to_nearest_centre(self, measure: Callable[[Any, Any], Floats]) -> Floats:
@@ -131,9 +137,9 @@ class Sites:
 
     def candidates(self) -> Ints:
         """Return every candidate link as a row of two positions, in the instance's order."""
-        if self.instance.links is None:
+        if self.listed is None:
             return np.column_stack(np.triu_indices(len(self), 1))
-        return self.ends(self.instance.links)
+        return self.ends(self.listed)
 
 
 @dataclass(frozen=True)
@@ -162,8 +168,8 @@ class Graph:
     def of_pairs(cls, sites: Sites, pairs: Ints) -> Self:
         """Return the graph of `sites.candidates()`, or of any pairs if no `links` are listed."""
         kept, tail, head = _distinct(sites, pairs)
-        cost, delay = sites.cost_and_delay(pairs, sites.instance.links)
-        return cls(sites, tail, head, cost[kept], delay[kept], *_spurs(sites, tail, head))
+        cost, delay = sites.cost_and_delay(pairs, sites.listed)
+        return cls(sites, tail, head, cost[kept], delay[kept], *find_spurs(sites, tail, head))
 
     def only(self, kept: Flags) -> Self:
         """Return the graph of some links, and of the spurs, which keep their meaning."""
@@ -268,7 +274,7 @@ def _distinct(sites: Sites, pairs: Ints) -> tuple[Ints, Ints, Ints]:
     return kept, tail[kept], head[kept]
 
 
-def _spurs(sites: Sites, tail: Ints, head: Ints) -> tuple[Flags, Ints]:
+def find_spurs(sites: Sites, tail: Ints, head: Ints) -> tuple[Flags, Ints]:
     """Return the bridges that paths may share, and the first that each site must cross.
 
     With the centres merged, point a depth-first tree's links down and all others up: the bridges

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from gridwright.core.bill import bill_table, bought, by_price, reused
 from gridwright.core.view import (
     AMBER,
     BLUE,
@@ -54,17 +55,25 @@ LINK_STYLES = {
 PATH_COLOURS = (SKY, PINK, OLIVE, PURPLE, BROWN, AMBER, GREEN)
 # More unused candidates than this for each site would hide the plan.
 CANDIDATES_DRAWN = 4
-STOPS_NAMED = 8
 
-Pair = frozenset[str]
+Key = tuple[frozenset[str], str | None]
+"""A link's ends and id."""
+
+
+class _Route(NamedTuple):
+    stops: list[str]
+    ids: list[str | None]
+    delay: float
+    text: str
 
 
 def describe(instance: NetworkInstance, solution: NetworkSolution) -> View:
     sites = Sites(instance)
     links = _Links(sites, solution)
-    served = [site for site in solution.paths if not sites.is_centre[sites.index[site]]]
+    routes = {site: _routes(solution, site) for site in solution.paths}
+    served = [site for site, own in routes.items() if own]
     rank = {site: position for position, site in enumerate(served)}
-    nodes = _nodes(sites, solution)
+    nodes = _nodes(sites, solution, routes)
     nodes.highlight = [rank.get(site, -1) for site in sites.ids]
     network = Map(
         node_kind="site",
@@ -72,30 +81,37 @@ def describe(instance: NetworkInstance, solution: NetworkSolution) -> View:
         coordinates=_coordinates(sites),
         nodes=nodes,
         edges=links.edges(),
-        highlights=[*(links.paths_of(site) for site in served), *links.highlights()],
+        highlights=[*(links.paths_of(site, routes[site]) for site in served), *links.highlights()],
         hint="Click a PMU site for its paths.",
     )
+    to_each = " to each centre" * (len(instance.targets()) > 1)
     facts = [
         Fact(label="New links", value=links.status.count("new")),
         Fact(label="PMU sites served", value=len(served)),
-        Fact(label="Paths for each site", value=instance.faults + 1),
+        Fact(label=f"Paths for each site{to_each}", value=instance.faults + 1),
         Fact(label="Slowest path's delay", value=max(solution.worst_delay.values(), default=0)),
     ]
     if instance.max_delay is not None:
         facts.append(Fact(label=f"Limit on a {instance.delay_limit_on}", value=instance.max_delay))
+    if existing := links.status[: len(solution.links)].count("existing"):
+        facts.append(Fact(label="Existing links used", value=existing))
     if solution.spurs:
         facts.append(Fact(label="Spurs", value=len(solution.spurs)))
     return View(
         title="Communication network",
         objective="Cost of new links",
         facts=facts,
-        tables=[links.table(first_highlight=len(served)), _path_table(solution, served)],
+        tables=[
+            links.table(first_highlight=len(served)),
+            _path_table(instance, [routes[site] for site in served]),
+            links.bill(),
+        ],
         map=network,
     )
 
 
-def _pair(link: NetworkLink | NetworkCandidate) -> Pair:
-    return frozenset((link.from_, link.to))
+def _key(link: NetworkLink | NetworkCandidate) -> Key:
+    return frozenset((link.from_, link.to)), link.id
 
 
 def _coordinates(sites: Sites) -> Literal["geographic", "plane", "none"]:
@@ -109,7 +125,7 @@ def _positions(kinds: Iterable[str], styles: dict[str, Style]) -> list[int]:
     return [order.index(kind) for kind in kinds]
 
 
-def _nodes(sites: Sites, solution: NetworkSolution) -> Nodes:
+def _nodes(sites: Sites, solution: NetworkSolution, routes: dict[str, list[_Route]]) -> Nodes:
     roles = [sites.is_centre, sites.is_terminal, np.isin(sites.ids, solution.relays)]
     kinds = np.select(roles, ["centre", "pmu", "relay"], "unused")
     x, y = ([None if np.isnan(at) else at for at in axis.tolist()] for axis in (sites.x, sites.y))
@@ -122,50 +138,55 @@ def _nodes(sites: Sites, solution: NetworkSolution) -> Nodes:
         columns=columns(
             name=[site.name for site in sites.instance.sites],
             worst_delay=[solution.worst_delay.get(site) for site in sites.ids],
+            routes=[" | ".join(r.text for r in routes.get(site, ())) or None for site in sites.ids],
         ),
     )
 
 
-def _route(path: list[str]) -> str:
-    half = STOPS_NAMED // 2
-    return " → ".join(path if len(path) <= STOPS_NAMED else [*path[:half], "…", *path[-half:]])
+def _routes(solution: NetworkSolution, site: str) -> list[_Route]:
+    """Return a site's paths, without those of a centre to itself."""
+    paths = solution.paths[site]
+    ids = solution.path_links.get(site) or [[None] * (len(path) - 1) for path in paths]
+    rows = zip(paths, ids, solution.path_delays[site], strict=True)
+    return [_Route(path, own, delay, " → ".join(path)) for path, own, delay in rows if own]
 
 
-def _path_table(solution: NetworkSolution, served: list[str]) -> Table:
-    rows = [
-        (rank, site, number, path)
-        for rank, site in enumerate(served)
-        for number, path in enumerate(solution.paths[site])
-    ]
+def _path_table(instance: NetworkInstance, routes: list[list[_Route]]) -> Table:
+    rows = [route for own in routes for route in own]
+    several = len(instance.control_centres) > 1
     listed = columns(
-        site=[site for _, site, _, _ in rows],
-        path=[number + 1 for _, _, number, _ in rows],
-        delay=[solution.path_delays[site][number] for _, site, number, _ in rows],
-        hops=[len(path) - 1 for *_, path in rows],
-        route=[_route(path) for *_, path in rows],
+        site=[route.stops[0] for route in rows],
+        centre=[route.stops[-1] for route in rows] if several else [None],
+        path=[number + 1 for own in routes for number in range(len(own))],
+        delay=[route.delay for route in rows],
+        hops=[len(route.ids) for route in rows],
+        route=[route.text for route in rows],
+        links=[", ".join(k or "-" for k in route.ids) if any(route.ids) else None for route in rows]
+        or [None],
     )
-    return Table(title="Paths", columns=listed, highlight=[rank for rank, *_ in rows])
+    highlight = [rank for rank, own in enumerate(routes) for _ in own]
+    return Table(title="Paths", columns=listed, highlight=highlight)
 
 
 class _Links:
     """The plan's links, then the existing ones and the candidates that are drawn beside them."""
 
     def __init__(self, sites: Sites, solution: NetworkSolution) -> None:
-        self._sites, self._solution = sites, solution
-        instance, self._count = sites.instance, len(solution.links)
-        offered = {_pair(link): link for link in instance.links or []}
-        planned = {_pair(link) for link in solution.links}
+        self._sites, self._solution, self._count = sites, solution, len(solution.links)
+        offered = {_key(link): link for link in sites.instance.listed_links()}
+        planned = {_key(link) for link in solution.links}
         sparse = len(offered) <= CANDIDATES_DRAWN * len(sites)
         others = [
             link
-            for pair, link in offered.items()
-            if pair not in planned and (sparse or link.existing)
+            for key, link in offered.items()
+            if key not in planned and (sparse or link.existing)
         ]
         self._drawn: list[NetworkLink | NetworkCandidate] = [*solution.links, *others]
         pairs = sites.ends(self._drawn)
         self._starts, self._ends = pairs.T.tolist()
-        self._row = {_pair(link): row for row, link in enumerate(self._drawn)}
-        given = [offered.get(pair) for pair in self._row]
+        self._row = {_key(link): row for row, link in enumerate(self._drawn)}
+        self._given = given = [offered.get(key) for key in self._row]
+        self._groups = ["; ".join(link.risk_groups) or None if link else None for link in given]
         self._cost, self._delay = sites.cost_and_delay(pairs, given)
         self._length = sites.kilometres(*pairs.T)
         self._length[np.isnan(sites.x[pairs].sum(axis=1))] = np.nan
@@ -175,19 +196,26 @@ class _Links:
         ]
 
     def edges(self) -> Edges:
-        spurs = {_pair(link) for link in self._solution.spurs}
-        kinds = ["spur" if pair in spurs else self.status[row] for pair, row in self._row.items()]
+        spurs = {_key(link) for link in self._solution.spurs}
+        kinds = ["spur" if key in spurs else self.status[row] for key, row in self._row.items()]
         return Edges(
-            id=[f"{link.from_}-{link.to}" for link in self._drawn],
+            id=[link.id or f"{link.from_}-{link.to}" for link in self._drawn],
             start=self._starts,
             end=self._ends,
             style=_positions(kinds, LINK_STYLES),
             styles=list(LINK_STYLES.values()),
-            columns=columns(length_km=self._length, cost=self._cost, delay=self._delay),
+            columns=columns(
+                length_km=self._length,
+                cost=self._cost,
+                delay=self._delay,
+                status=self.status,
+                risk_groups=self._groups,
+            ),
         )
 
     def table(self, first_highlight: int) -> Table:
         links, own = self._solution.links, slice(self._count)
+        names = {site.id: site.name for site in self._sites.instance.sites}
         listed = columns(
             **{"from": [link.from_ for link in links], "to": [link.to for link in links]},
             status=self.status[own],
@@ -195,27 +223,54 @@ class _Links:
             cost=self._cost[own],
             delay=self._delay[own],
         )
+        listed += columns(
+            id=[link.id for link in links] or [None],
+            risk_groups=self._groups[own] or [None],
+            from_name=[names[link.from_] for link in links] or [None],
+            to_name=[names[link.to] for link in links] or [None],
+        )
         highlight = list(range(first_highlight, first_highlight + self._count))
         return Table(title="Links", columns=listed, highlight=highlight)
+
+    def bill(self) -> Table:
+        """Links at `cost_per_km` are fibre by length; those with their own price are counted."""
+        own = slice(self._count)
+        old = np.array(self.status[own]) == "existing"
+        quoted = np.array(
+            [bool(k and k.cost is not None) for k in self._given[own]], dtype=np.bool_
+        )
+        length, cost = self._length[own], self._cost[own]
+        measured = ~np.isnan(length)
+        price = self._sites.instance.cost_per_km
+        return bill_table(
+            [
+                bought("Fibre", float(length[~old & ~quoted].sum()), price, "km"),
+                *by_price("Link", cost[~old & quoted]),
+                reused("Fibre", float(length[old & measured].sum()), "km"),
+                reused("Link", int((old & ~measured).sum())),
+            ]
+        )
 
     def highlights(self) -> list[Highlight]:
         return [
             Highlight(
-                label=f"Link from {link.from_} to {link.to}",
+                label=f"Link {f'{link.id} ' if link.id else ''}from {link.from_} to {link.to}",
                 trails=[Trail(nodes=[self._starts[row], self._ends[row]], edges=[row])],
             )
             for row, link in enumerate(self._solution.links)
         ]
 
-    def paths_of(self, site: str) -> Highlight:
-        paths = zip(self._solution.paths[site], self._solution.path_delays[site], strict=True)
+    def paths_of(self, site: str, routes: list[_Route]) -> Highlight:
         trails = [
             Trail(
-                label=f"Path {number + 1}, delay {delay:,.6g}: {_route(path)}",
+                label=f"Path {number + 1}, delay {route.delay:,.6g}: {route.text}",
                 colour=PATH_COLOURS[number % len(PATH_COLOURS)],
-                nodes=[self._sites.index[stop] for stop in path],
-                edges=[self._row[frozenset(hop)] for hop in pairwise(path)],
+                nodes=[self._sites.index[stop] for stop in route.stops],
+                edges=[
+                    self._row[frozenset(hop), label]
+                    for hop, label in zip(pairwise(route.stops), route.ids, strict=True)
+                ],
             )
-            for number, (path, delay) in enumerate(paths)
+            for number, route in enumerate(routes)
         ]
         return Highlight(label=f"Paths of site {site}", trails=trails)

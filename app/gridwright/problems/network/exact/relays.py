@@ -17,7 +17,7 @@ def relays_have_degree_three(sites: Sites) -> bool:
     With distances for costs, a plan that survives a cut can be made 2-connected on the same sites
     at no cost (Frederickson and JáJá, 1982), so a relay with two links can always be left out.
     """
-    is_metric = sites.instance.links is None
+    is_metric = sites.instance.links is None and not len(sites.existing)
     return is_metric and sites.path_count == 2 and len(sites.centres) == 1 < len(sites.terminals)
 
 

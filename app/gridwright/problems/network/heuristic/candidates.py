@@ -25,6 +25,7 @@ def promising_links(sites: Sites, *kept: Ints) -> Graph:
     among = len(needed) if len(needed) <= PARAMS.all_pairs_up_to else PARAMS.neighbours + 2 * count
     pairs = [
         *kept,
+        sites.existing,
         _pairs(everyone, near),
         _pairs(everyone, centres),
         _pairs(needed, _nearest(sites, needed, needed, among)),

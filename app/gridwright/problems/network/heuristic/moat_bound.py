@@ -14,13 +14,18 @@ from scipy.spatial import KDTree
 from gridwright.problems.network.graph import Floats, Graph, Ints, Sites
 
 EXACT_TREE_UP_TO = 3_000
+ALL_PAIRS_UP_TO = 600
 
 
 def moat_bound(graph: Graph) -> float:
     """Return the bound. Where every pair is a candidate, `graph` may be any part of them."""
     sites = graph.sites
-    if sites.instance.links is None and len(sites) > 2:
-        return bound_of_points(sites)
+    if len(sites.existing) and len(sites) <= ALL_PAIRS_UP_TO:
+        graph = Graph.whole(sites)
+    elif sites.instance.links is None and len(sites) > 2:
+        # Existing links save no more than it would cost to build them.
+        saved = sites.instance.cost_per_km * float(sites.kilometres(*sites.existing.T).sum())
+        return max(bound_of_points(sites) - saved, 0.0)
     forced = float(graph.cost[graph.spurs_of(sites.terminals.tolist())].sum())
     return forced + _moats(sites, _tree_of_paths(graph, np.where(graph.spur, 0.0, graph.cost)))
 

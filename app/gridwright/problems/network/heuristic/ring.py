@@ -25,7 +25,7 @@ def solve(
     sites: Sites, run: Run[NetworkSolution], seconds: float
 ) -> Outcome[NetworkSolution] | None:
     """Return the ring and a quick bound, or None where one ring is not the plan to seek."""
-    suits = sites.path_count == 2 and sites.instance.links is None
+    suits = sites.path_count == 2 and sites.instance.links is None and not len(sites.existing)
     if not suits or len(sites.terminals) < PARAMS.ring_from:
         return None
     members = np.concatenate([sites.centres, sites.terminals])

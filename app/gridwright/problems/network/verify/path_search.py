@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from gridwright.core.deadline import Deadline
 from gridwright.problems.network.schema import NetworkInstance
-from gridwright.problems.network.verify.links import Pair, PlanLinks, pair_of
+from gridwright.problems.network.verify.links import Pair, PlanLinks, Target, pair_of
 
 Path = list[int]
 # In a flow, a site is entered at its own number and left at its complement.
@@ -25,21 +25,45 @@ class PathSearch:
     """Decides whether a site has its disjoint paths within the delay limit.
 
     The disjoint paths of least total delay, a minimum-cost flow, decide everything but a limit on
-    each path. That case is NP-complete, and is left to an enumeration of paths.
+    each path and risk groups. Those cases are NP-complete, and are left to an enumeration of paths.
+    A link that is parallel to another gets a node at its middle, so that two nodes name a link.
     """
 
-    def __init__(self, instance: NetworkInstance, links: PlanLinks) -> None:
+    def __init__(self, instance: NetworkInstance, links: PlanLinks, target: Target) -> None:
         self._count = instance.faults + 1
         self._limit_on_total = instance.delay_limit_on == "cycle"
         self._node_disjoint = instance.disjoint == "sites"
-        self._limit, self._spurs = links.limit, links.spurs
-        self._is_centre: list[bool] = links.is_centre.tolist()
+        self._limit, self._spurs = links.limit, target.spurs
+        self._is_centre: list[bool] = target.is_centre.tolist()
         self._around: list[dict[int, float]] = [{} for _ in links.ids]
-        for (one, other), delay in zip(links.pairs, links.delay.tolist(), strict=False):
-            self._around[one][other] = self._around[other][one] = delay
+        self._sites, self._groups = len(links.ids), links.groups
+        self._link: dict[Pair, int] = {}
+        self._members: dict[str, set[Pair]] = {}
+        for link, delay in enumerate(links.delay[:-1].tolist()):
+            self._add_link(link, links.pairs[link], delay)
         self._least, self._next = self._fastest_tree()
         self._deadline = Deadline()
         self._shareable: set[int] = set()
+
+    def _add_link(self, link: int, pair: Pair, delay: float) -> None:
+        if pair in self._link:
+            middle = len(self._around)
+            self._around.append({pair[1]: 0.0})
+            self._is_centre.append(False)
+            self._around[pair[1]][middle], self._link[pair[1], middle] = 0.0, link
+            pair = pair[0], middle
+        self._around[pair[0]][pair[1]] = self._around[pair[1]][pair[0]] = delay
+        self._link[pair] = link
+        for group in () if pair in self._spurs else self._groups[link]:
+            self._members.setdefault(group, set()).add(pair)
+
+    def stops(self, path: Path) -> list[int]:
+        """Return the sites of a path that `serve` found."""
+        return [node for node in path if node < self._sites]
+
+    def links(self, path: Path) -> list[int]:
+        """Return its links, by their positions in the plan."""
+        return [self._link[pair_of(*step)] for step in pairwise(path) if step[0] < self._sites]
 
     def serve(
         self, sites: list[int], deadline: Deadline
@@ -85,30 +109,41 @@ class PathSearch:
             return [fastest]
         crossed = (step for step in pairwise(fastest) if pair_of(*step) in self._spurs)
         self._shareable = {site}.union(*crossed)
-        if not self._limit_on_total:
-            return self._each_within_limit(site, self._count, set(), set())
-        paths = self._least_total(site, self._count, set(), set())
-        return paths if paths and sum(map(self._delay, paths)) <= self._limit else None
+        total = self._limit if self._limit_on_total else math.inf
+        return self._disjoint(site, self._count, total, set(), set())
 
     def _delay(self, path: Path) -> float:
         return sum(self._around[one][other] for one, other in pairwise(path))
 
-    def _each_within_limit(
-        self, site: int, count: int, links: set[Pair], relays: set[int]
+    def _risks(self, path: Path) -> set[str]:
+        steps = {pair_of(*step) for step in pairwise(path)} - self._spurs if self._members else ()
+        return {group for step in steps for group in self._groups[self._link[step]]}
+
+    def _disjoint(
+        self, site: int, count: int, total: float, links: set[Pair], relays: set[int]
     ) -> list[Path] | None:
-        """Return `count` disjoint paths within the limit that avoid these links and relays."""
+        """Return `count` disjoint paths in time, within `total` in all, that avoid these parts."""
         paths = self._least_total(site, count, links, relays)
         if paths is None:
             return None
         delays = [self._delay(path) for path in paths]
-        if max(delays) <= self._limit:
+        if sum(delays) > total:
+            return None
+        risks = Counter(group for path in paths for group in self._risks(path))
+        shared = [group for group, uses in risks.items() if uses > 1]
+        if max(delays) <= self._limit and not shared:
             return paths
         if count == 1 or sum(delays) > count * self._limit:
             return None
+        for group in shared:  # All paths but one must do without it.
+            if not self._disjoint(site, count - 1, total, links | self._members[group], relays):
+                return None
         for path in self._paths_within_limit(site, links, relays):
             taken = {pair_of(*step) for step in pairwise(path)} - self._spurs
+            taken = taken.union(*(self._members[group] for group in self._risks(path)))
             passed = set(path[:-1]) - self._shareable if self._node_disjoint else set()
-            if others := self._each_within_limit(site, count - 1, links | taken, relays | passed):
+            left = total - self._delay(path)
+            if others := self._disjoint(site, count - 1, left, links | taken, relays | passed):
                 return [path, *others]
         return None
 

@@ -1,24 +1,17 @@
 """Judges a network plan from the problem's definition. It shares no code with a solver."""
 
-from collections.abc import Iterator
-from itertools import chain
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gridwright.core.deadline import Deadline
-from gridwright.core.errors import Fault, InvalidInput, name_some, raise_faults
+from gridwright.core.errors import InvalidInput, name_some
 from gridwright.core.result import Verdict
-from gridwright.problems.network.schema import (
-    NetworkAnalysis,
-    NetworkInstance,
-    NetworkLink,
-    NetworkSolution,
-)
-from gridwright.problems.network.verify.links import Pair, PlanLinks, pair_of
+from gridwright.problems.network.schema import NetworkAnalysis, NetworkInstance, NetworkSolution
+from gridwright.problems.network.verify.links import PlanLinks, Target
 from gridwright.problems.network.verify.path_search import PathSearch
+from gridwright.problems.network.verify.paths import JudgedPaths, PathLinks, Paths
 
-Paths = dict[str, list[list[str]]]
 VIOLATIONS_LISTED = 200
 
 
@@ -26,194 +19,167 @@ def verify(
     instance: NetworkInstance, solution: NetworkSolution, deadline: Deadline
 ) -> Verdict[NetworkAnalysis]:
     """Check the paths that the plan gives, and search its links for those that it leaves out."""
-    index = {site.id: position for position, site in enumerate(instance.sites)}
-    links = PlanLinks(instance, index, _listed_pairs(solution, index))
-    ids = links.ids
-    for name in solution.paths.keys() - index.keys():
-        raise InvalidInput(f"unknown site `{name}`", ("paths", name))
-    pmus = [site.id for site in instance.sites if site.pmu]
-    missing = [name for name in pmus if name not in solution.paths]
-    found, undecided = _search(instance, links, [index[name] for name in missing], deadline)
-    judged = _Paths(instance, links, index, solution.paths | found)
-    faults = {
-        name: f"has no {_demand(instance)} on these links"
-        for name in set(missing) - found.keys() - set(undecided)
-    }
-    for site, fault in judged.faults():
-        faults.setdefault(site, fault)
-    violations = [f"Link {ids[a]}-{ids[b]} is not a candidate." for a, b in links.not_candidates]
+    links = PlanLinks(instance, solution.links)
+    ids, targets = links.ids, [Target(instance, links, own) for own in instance.targets()]
+    traced = _traced_paths(instance, solution, links)
+    given, pmus = solution.paths | traced, [site.id for site in instance.sites if site.pmu]
+    missing = [name for name in pmus if name not in given]
+    found, found_links, undecided, faults = _search(instance, links, targets, missing, deadline)
+    paths = given | found
+    path_links = {name: own for name, own in solution.path_links.items() if name in given}
+    path_links |= found_links
+    places = _places(paths, targets)
+    judged = [
+        JudgedPaths(instance, links, target, _pick(paths, own), _pick(path_links, own))
+        for target, own in zip(targets, places, strict=True)
+    ]
+    for part in judged:
+        for site, fault in part.faults():
+            faults.setdefault(site, fault)
+    violations = [f"Link {name} is not a candidate." for name in links.not_candidates]
     violations += [f"Site {name} {faults[name]}." for name in ids if name in faults]
     valid = False if violations else None if undecided else True
     if valid is None:
         names = name_some(undecided)
         violations = [f"The search for paths ran out of time or room for sites {names}."]
-    delays = {name: row for name, row in judged.delays().items() if name not in faults}
+    served = [name for name in paths if name not in faults]
+    delays = _merge([part.delays() for part in judged], places, served)
+    labels = _merge([part.labels() for part in judged], places, served) if links.known_ids else {}
+    carrying = np.flatnonzero(np.any([part.stops() for part in judged], axis=0)).tolist()
+    relays = (instance.sites[site] for site in carrying)
+    spurs = sorted(set().union(*(part.shared_spurs() for part in judged)))
     analysis = NetworkAnalysis.model_construct(
         worst_delay={name: max(row) for name, row in delays.items()},
         path_delays=delays,
-        found_paths=found,
+        found_paths=traced | found,
+        path_links=labels,
         unserved=[name for name in pmus if name in faults],
         undecided=undecided,
-        spurs=[NetworkLink.between(ids[a], ids[b]) for a, b in judged.shared_spurs()],
-        relays=[ids[site] for site in judged.relays()],
+        spurs=[links.link(spur) for spur in spurs],
+        relays=[s.id for s in relays if not s.pmu and s.id not in instance.control_centres],
     )
+    where = " to each control centre" if len(targets) > 1 else ""
+    checked = ["every link is a candidate", f"each PMU site has its {_demand(instance, where)}"]
+    unchecked = []
+    if len(targets[0].centres) > 1:
+        unchecked.append("the loss of a control centre: `reach` is `any`")
     return Verdict(
         valid=valid,
         objective=links.cost,
         violations=violations[:VIOLATIONS_LISTED],
         analysis=analysis,
-        checked=["every link is a candidate", f"each PMU site has its {_demand(instance)}"],
+        checked=checked,
+        not_checked=unchecked,
     )
 
 
 def annotate(
-    _: NetworkInstance, solution: NetworkSolution, verdict: Verdict[NetworkAnalysis]
+    instance: NetworkInstance, solution: NetworkSolution, verdict: Verdict[NetworkAnalysis]
 ) -> NetworkSolution:
-    """Fill in the paths that the verifier found, and what it derived."""
+    """Fill in the links' ids, the paths that the verifier found, and what it derived."""
     analysis = verdict.analysis
     assert analysis is not None
     derived = {
         "paths": solution.paths | analysis.found_paths,
+        "path_links": analysis.path_links,
         "path_delays": analysis.path_delays,
         "worst_delay": analysis.worst_delay,
         "spurs": analysis.spurs,
         "relays": analysis.relays,
     }
+    if ids := {frozenset((k.from_, k.to)): k.id for k in instance.links or [] if k.id}:
+        derived["links"] = [
+            link.model_copy(update={"id": link.id or ids.get(frozenset((link.from_, link.to)))})
+            for link in solution.links
+        ]
     return solution.model_copy(update=derived)
 
 
-def _listed_pairs(solution: NetworkSolution, index: dict[str, int]) -> list[Pair]:
-    pairs: dict[Pair, None] = {}
-    faults = []
-    for position, link in enumerate(solution.links):
-        if link.from_ not in index or link.to not in index:
-            field, name = ("to", link.to) if link.from_ in index else ("from", link.from_)
-            faults.append(Fault(("links", position, field), f"unknown site `{name}`"))
-        elif (pair := pair_of(index[link.from_], index[link.to])) in pairs:
-            message = f"the link `{link.from_}`-`{link.to}` is listed twice"
-            faults.append(Fault(("links", position), message))
-        else:
-            pairs[pair] = None
-    raise_faults(faults)
-    return list(pairs)
+def _traced_paths(instance: NetworkInstance, solution: NetworkSolution, links: PlanLinks) -> Paths:
+    """Check that `path_links` fits `paths`, and return the paths that it alone gives."""
+    for field in ("paths", "path_links"):
+        for name in getattr(solution, field).keys() - links.index.keys():
+            raise InvalidInput(f"unknown site `{name}`", (field, name))
+    ends = {link.id: (link.from_, link.to) for link in instance.links or [] if link.id}
+    traced: Paths = {}
+    for name, own in solution.path_links.items():
+        where = ("path_links", name)
+        for label in {label for path in own for label in path if label} - ends.keys():
+            raise InvalidInput(f"unknown link `{label}`", where)
+        if name not in solution.paths:
+            if all(map(all, own)):  # Else a link has no id, and the paths are searched for.
+                traced[name] = [_trace(name, [ends[k] for k in path if k]) for path in own]
+        elif [len(path) for path in own] != [max(len(p) - 1, 0) for p in solution.paths[name]]:
+            raise InvalidInput("give one link for each step of each of the site's `paths`", where)
+    return traced
 
 
-def _demand(instance: NetworkInstance) -> str:
+def _trace(site: str, steps: list[tuple[str, str]]) -> list[str]:
+    path = [site]
+    for one, other in steps:
+        path.append(one if path[-1] == other else other)
+    return path
+
+
+def _places(paths: Paths, targets: list[Target]) -> list[dict[str, list[int]]]:
+    """For each target, return which of each site's paths lead there. Strays go to the first."""
+    number = {centre: k for k, target in enumerate(targets) for centre in target.centres}
+    places: list[dict[str, list[int]]] = [{name: [] for name in paths} for _ in targets]
+    for name, own in paths.items():
+        for place, path in enumerate(own):
+            places[number.get(path[-1], 0) if path else 0][name].append(place)
+    return places
+
+
+def _pick(rows: dict[str, list[Any]], places: dict[str, list[int]]) -> dict[str, list[Any]]:
+    return {name: [own[place] for place in places[name]] for name, own in rows.items()}
+
+
+def _merge(
+    parts: list[dict[str, list[Any]]], places: list[dict[str, list[int]]], sites: list[str]
+) -> dict[str, list[Any]]:
+    """Undo `_pick`: put what each target says of its paths back in the plan's order."""
+    merged: dict[str, dict[int, Any]] = {name: {} for name in sites}
+    for part, own in zip(parts, places, strict=True):
+        for name, row in merged.items():
+            row.update(zip(own[name], part[name], strict=True))
+    return {name: [row[place] for place in sorted(row)] for name, row in merged.items()}
+
+
+def _demand(instance: NetworkInstance, where: str) -> str:
     kind = instance.disjoint.removesuffix("s")
     paths = f"{instance.faults + 1} {kind}-disjoint paths" if instance.faults else "path"
     in_time = "" if instance.max_delay is None else " within `max_delay`"
-    return f"{paths} to a control centre{in_time}"
+    at_risk = instance.faults and any(link.risk_groups for link in instance.links or [])
+    apart = ", with no risk group in common" if at_risk else ""
+    return f"{paths}{where or ' to a control centre'}{in_time}{apart}"
 
 
 def _search(
-    instance: NetworkInstance, links: PlanLinks, sites: list[int], deadline: Deadline
-) -> tuple[Paths, list[str]]:
-    """Return the paths found, and the sites that time or room ran out on."""
-    if not sites:
-        return {}, []
-    found, undecided = PathSearch(instance, links).serve(sites, deadline)
-    ids = links.ids
-    named = {
-        ids[site]: [[ids[stop] for stop in path] for path in paths] for site, paths in found.items()
-    }
-    return named, [ids[site] for site in undecided]
-
-
-def _repeated(keys: NDArray[np.int64]) -> NDArray[np.int64]:
-    ordered = np.sort(keys)
-    return np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
-
-
-class _Paths:
-    """All paths as flat arrays, since those of a large ring have millions of stops."""
-
-    def __init__(
-        self, instance: NetworkInstance, links: PlanLinks, index: dict[str, int], paths: Paths
-    ) -> None:
-        self._instance, self._links, self._given = instance, links, paths
-        self._size = len(index)
-        rows = [(index[name], path) for name, own in paths.items() for path in own if path]
-        lengths = np.array([len(path) for _, path in rows], dtype=np.int64)
-        self._owner = np.array([site for site, _ in rows], dtype=np.int64)
-        stops = map(index.__getitem__, chain.from_iterable(path for _, path in rows))
-        try:
-            self._stop = np.fromiter(stops, np.int64, int(lengths.sum()))
-        except KeyError as error:
-            name = error.args[0]
-            owner = next(site for site, own in paths.items() if any(name in path for path in own))
-            raise InvalidInput(f"unknown site `{name}`", ("paths", owner)) from None
-        self._path = np.repeat(np.arange(len(rows)), lengths)
-        self._last = np.cumsum(lengths) - 1
-        self._first = self._last - lengths + 1
-        self._step = np.flatnonzero(self._path[1:] == self._path[:-1])
-        self._link = links.find(self._stop[self._step], self._stop[self._step + 1])
-        path_of_step = self._path[self._step]
-        self._delay = np.bincount(path_of_step, links.delay[self._link], len(rows))
-        uses = self._owner[path_of_step] * len(links.delay) + self._link
-        shared = zip(*np.divmod(_repeated(uses), len(links.delay)), strict=True)
-        self._shared = [(int(s), links.pairs[k]) for s, k in shared if k < len(links.pairs)]
-
-    def faults(self) -> Iterator[tuple[str, str]]:
-        """Yield sites with what is wrong with their paths, the most basic faults first."""
-        wanted, links = self._instance.faults + 1, self._links
-        for name, paths in self._given.items():
-            if not all(paths):
-                yield name, "has an empty path"
-            elif not paths or (len(paths) < wanted and name not in self._instance.control_centres):
-                yield name, f"needs {wanted} paths and has {len(paths)}"
-        for site, fault in chain(self._shape_faults(), self._sharing_faults(), self._late()):
-            yield links.ids[site], fault
-
-    def delays(self) -> dict[str, list[float]]:
-        delays: dict[str, list[float]] = {}
-        for site, delay in zip(self._owner.tolist(), self._delay.tolist(), strict=True):
-            delays.setdefault(self._links.ids[site], []).append(float(delay))
-        return delays
-
-    def shared_spurs(self) -> list[Pair]:
-        return sorted({pair for _, pair in self._shared if pair in self._links.spurs})
-
-    def relays(self) -> list[int]:
-        carries = np.bincount(self._stop, minlength=self._size) > 0
-        sites = np.flatnonzero(carries & ~self._links.is_centre).tolist()
-        return [site for site in sites if not self._instance.sites[site].pmu]
-
-    def _shape_faults(self) -> Iterator[tuple[int, str]]:
-        ids, owner, stop = self._links.ids, self._owner, self._stop
-        for site in owner[stop[self._first] != owner]:
-            yield site, "has a path that does not start there"
-        for site in owner[~self._links.is_centre[stop[self._last]]]:
-            yield site, "has a path that does not end at a control centre"
-        gaps = self._step[self._link == len(self._links.pairs)]
-        for step in gaps[np.unique(self._path[gaps], return_index=True)[1]]:
-            link = f"{ids[stop[step]]}-{ids[stop[step + 1]]}"
-            yield owner[self._path[step]], f"has a path over {link}, which the plan lacks"
-        for key in _repeated(self._path * self._size + stop).tolist():
-            path, twice = divmod(key, self._size)
-            yield owner[path], f"has a path that visits {ids[twice]} twice"
-
-    def _sharing_faults(self) -> Iterator[tuple[int, str]]:
-        ids, spur_ends = self._links.ids, set()
-        for site, (one, other) in self._shared:
-            if (one, other) in self._links.spurs:
-                spur_ends.update([(site, one), (site, other)])
-            else:
-                yield site, f"has paths that share the link {ids[one]}-{ids[other]}"
-        if self._instance.disjoint == "sites":
-            owner = self._owner[self._path]
-            relayed = (self._stop != owner) & ~self._links.is_centre[self._stop]
-            for key in _repeated((owner * self._size + self._stop)[relayed]).tolist():
-                site, relay = divmod(key, self._size)
-                if (site, relay) not in spur_ends:
-                    yield site, f"has paths that share the relay {ids[relay]}"
-
-    def _late(self) -> Iterator[tuple[int, str]]:
-        limit = self._instance.max_delay
-        if limit is None:
-            return
-        sites, delays, what = self._owner, self._delay, "a path with a delay"
-        if self._instance.delay_limit_on == "cycle":
-            delays = np.bincount(sites, delays, self._size)
-            sites, what = np.arange(self._size), "paths with a total delay"
-        for late in np.flatnonzero(delays > self._links.limit):
-            yield sites[late], f"has {what} of {delays[late]:.12g}, over the limit of {limit:.12g}"
+    instance: NetworkInstance,
+    links: PlanLinks,
+    targets: list[Target],
+    names: list[str],
+    deadline: Deadline,
+) -> tuple[Paths, PathLinks, list[str], dict[str, str]]:
+    """Return the paths found, their links, the sites left undecided, and those that have none."""
+    ids, sites = links.ids, [links.index[name] for name in names]
+    paths: Paths = {name: [] for name in names}
+    path_links: PathLinks = {name: [] for name in names if links.parallel}
+    undecided, faults = set[str](), dict[str, str]()
+    for number, target in enumerate(targets if names else ()):
+        search = PathSearch(instance, links, target)
+        found, left = search.serve(sites, deadline.part(share=1 / (len(targets) - number)))
+        undecided.update(ids[site] for site in left)
+        for site in set(sites).difference(found, left):
+            faults.setdefault(
+                ids[site], f"has no {_demand(instance, target.suffix)} on these links"
+            )
+        for site, own in found.items():
+            paths[ids[site]] += [[ids[stop] for stop in search.stops(path)] for path in own]
+            if links.parallel:
+                path_links[ids[site]] += [[links.labels[k] for k in search.links(p)] for p in own]
+    for name in (*undecided, *faults):
+        paths.pop(name, None)
+        path_links.pop(name, None)
+    return paths, path_links, [n for n in names if n in undecided and n not in faults], faults

@@ -1,0 +1,1 @@
+"""The fast methods for `reach: each`, parallel links and risk groups."""
