@@ -23,7 +23,7 @@ def browser():
 @pytest.fixture
 def tab(browser):
     """An empty tab. The test fails on a script error, or on anything that the CSP blocks."""
-    context = browser.new_context(viewport={"width": 1440, "height": 900})
+    context = browser.new_context(viewport={"width": 1366, "height": 657})
     context.set_default_timeout(PATIENCE_MS)
     page, faults = context.new_page(), []
     page.on("pageerror", lambda error: faults.append(error.stack))

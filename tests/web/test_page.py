@@ -8,7 +8,17 @@ from playwright.sync_api import expect
 from gridwright.registry import FAMILIES
 from tests.exports.test_orders import CIRCUIT
 from tests.support.service import Service, eventually
-from tests.web.acting import figure, give_file, lattice, load_file, picture, solve, submit
+from tests.web.acting import (
+    SITES,
+    button,
+    figure,
+    give_file,
+    lattice,
+    load_file,
+    picture,
+    solve,
+    submit,
+)
 
 MARKUP = "<i>one</i>"
 CHAIN = {
@@ -47,6 +57,8 @@ def test_solve_download_and_reopen_by_link(page, service):
 def test_each_example_passes_through_its_form_unchanged_and_is_drawn(page, problem):
     page.select_option("#problem", problem)
     page.select_option("#method", "heuristic")
+    if page.locator("#data option[value='worked-example']").count():
+        page.select_option("#data", "worked-example")
     sent, family = solve(page)["instance"], FAMILIES[problem]
     as_sent, example = map(family.instance.model_validate, (sent, family.examples[0]))
     assert as_sent.model_dump() == example.model_dump()
@@ -69,7 +81,6 @@ def test_own_file_shows_ids_as_text_and_a_click_shows_what_a_pmu_sees(page):
 
 def test_a_bus_is_found_by_its_name(page):
     page.select_option("#data", "ieee14")
-    solve(page)
     page.fill("#find", "bus 7 zv")
     page.press("#find", "Enter")
     expect(page.locator("#chosen strong")).to_have_text("Bus 7")
@@ -88,7 +99,7 @@ def test_the_keyboard_solves_steers_the_map_and_walks_the_steps(page):
     page.select_option("#problem", "restoration")
     page.press("#seed", "Enter")
     expect(page.locator("#badge")).to_have_text("Proved: the most load")
-    expect(page.locator("#map")).to_be_visible()
+    expect(page.locator("#plan")).to_be_visible()
     pictures = [picture(page)]
     for key in ("+", "ArrowLeft", "0"):
         page.press("#map", key)
@@ -104,16 +115,16 @@ def test_the_keyboard_solves_steers_the_map_and_walks_the_steps(page):
 def test_an_order_shows_its_claims_and_goes_back_to_opendss(page):
     page.select_option("#problem", "restoration")
     load_file(page, "ring.dss", CIRCUIT.format(tie="enabled=no"))
-    page.get_by_label("Branches", exact=True).fill("line.weak")
+    page.get_by_label("Branches", exact=True).fill("Line.Weak")
     solve(page)
     expect(page.locator("#claims .not_checked")).to_contain_text("voltages")
     expect(page.locator("#tables tbody tr").first).to_contain_text("relay.out, breaker at bus head")
-    for button, suffix, text in (
+    for name, suffix, text in (
         ("Switches", ".switches.csv", "line.tie,,open,closed"),
         ("OpenDSS", ".dss", "enable line.tie"),
     ):
         with page.expect_download() as saved:
-            page.get_by_role("button", name=button, exact=True).click()
+            button(page, name).click()
         assert saved.value.suggested_filename.endswith(suffix)
         assert text in saved.value.path().read_text()
 
@@ -177,9 +188,10 @@ def test_a_long_search_on_10000_buses_can_be_watched_panned_and_cancelled(page):
     submit(page)
     expect(page.locator("#badge")).to_have_text("Running")
     expect(page.locator("#chart .bound")).to_be_attached()
-    expect(page.locator("#map")).to_be_visible()
-    page.click("#cancel")
+    expect(page.locator("#plan")).to_be_visible()
+    page.press("#cancel", "Enter")
     expect(page.locator("#badge")).to_have_text("Cancelled · Valid plan")
+    expect(page.locator("#title")).to_be_focused()
     assert int(figure(page, "New PMUs").inner_text().replace(",", "")) >= 10_000 / 5
 
     before = picture(page)
@@ -189,18 +201,36 @@ def test_a_long_search_on_10000_buses_can_be_watched_panned_and_cancelled(page):
 
 
 @pytest.mark.slow
-def test_a_service_with_keys_asks_for_one_and_sends_it_with_everything(tab, tmp_path):
-    with Service(tmp_path, api_keys="a-key-for-this-test") as service:
+def test_a_key_is_sent_with_everything_and_a_new_one_leaves_nothing_of_the_old(tab, tmp_path):
+    first, second = "a-key-for-this-test", "another-key-for-this-test"
+    with Service(tmp_path, api_keys=f"{first},{second}") as service:
         tab.goto(service.url)
-        for key, note in (("wrong", "needs a key"), ("a-key-for-this-test", "refused")):
+        for key, note in (("wrong", "needs a key"), (first, "refused")):
             expect(tab.locator("#key-note")).to_contain_text(note)
             tab.fill("#key", key)
-            tab.press("#key", "Enter")
+            with tab.expect_navigation():
+                tab.press("#key", "Enter")
+        tab.select_option("#problem", "network")
+        load_file(tab, "secret-sites.csv", SITES)
+        tab.select_option("#problem", "placement")
+        load_file(tab, "secret-grid.json", CHAIN)
         tab.select_option("#method", "exact")
         solve(tab)
         with tab.expect_download() as saved:
             tab.get_by_role("button", name="Report").click()
         assert "Proved optimal" in saved.value.path().read_text()
+        button(tab, "Past jobs").click()
+        expect(tab.locator("#history-rows")).to_contain_text("secret-grid")
+        tab.keyboard.press("Escape")
+
+        button(tab, "API key").click()
+        tab.fill("#key", second)
+        with tab.expect_event("load"):
+            tab.press("#key", "Enter")
+        tab.select_option("#problem", "network")
+        expect(tab.locator("#data-title")).to_have_text("Worked example")
+        assert "secret" not in tab.content() + tab.evaluate("JSON.stringify(sessionStorage)")
+        assert "job" not in tab.url
 
 
 def test_an_important_warning_is_in_view_and_the_others_are_folded(page):

@@ -17,9 +17,10 @@ from gridwright.api.errors import Problem, add_error_handlers
 from gridwright.api.following import Following
 from gridwright.api.metrics import Metrics
 from gridwright.api.observing import Observer
-from gridwright.api.routes import files, health, jobs, problems
+from gridwright.api.routes import files, health, jobs, preview, problems
 from gridwright.core.labels import Labels
 from gridwright.dispatch import solve_model, verify_model
+from gridwright.exports.preview.schema import PreviewRequest
 from gridwright.jobs.service import JobService
 from gridwright.registry import FAMILIES
 
@@ -57,7 +58,7 @@ def describe_api() -> dict[str, Any]:
     document = _routed_app().openapi()
     models: list[Any] = [make(name) for name in FAMILIES for make in (solve_model, verify_model)]
     _, found = models_json_schema(
-        [(model, "validation") for model in [*models, Labels, Problem]],
+        [(model, "validation") for model in [*models, PreviewRequest, Labels, Problem]],
         ref_template="#/components/schemas/{model}",
     )
     schemas = found["$defs"] | document["components"]["schemas"]
@@ -78,6 +79,6 @@ def _routed_app() -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
     )
-    for routes in (problems, files, jobs, health):
+    for routes in (problems, files, preview, jobs, health):
         app.include_router(routes.router)
     return app

@@ -28,6 +28,7 @@ _WRITERS = {
     "dss": ("text/plain; charset=utf-8", Lazy("gridwright.exports.dss_script:write_dss")),
     "bill": ("text/csv; charset=utf-8", Lazy("gridwright.exports.spreadsheet:write_bill")),
 }
+draw_preview = Lazy("gridwright.exports.preview.drawing:draw_preview")
 _place = Lazy("gridwright.exports.positions:place")
 
 

@@ -18,15 +18,16 @@ SCHEMATIC = "The layout is schematic, not geographic."
 
 def place(view: View) -> View:
     """Return the view with its map in `drawing` coordinates: within `SIDE`, and y down."""
-    if view.map is None:
-        return view
-    points, note = _points(view.map)
+    return view.model_copy(update={"map": place_map(view.map)}) if view.map else view
+
+
+def place_map(network: Map) -> Map:
+    points, note = _points(network)
     points = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1.0)
     x, y = (SIDE * points).round(4).T.tolist()
-    nodes = view.map.nodes.model_copy(update={"x": x, "y": y})
+    nodes = network.nodes.model_copy(update={"x": x, "y": y})
     drawn = {"nodes": nodes, "coordinates": "drawing", "note": note, "schematic": note == SCHEMATIC}
-    drawn["radius"] = SIDE * _radius(points)
-    return view.model_copy(update={"map": view.map.model_copy(update=drawn)})
+    return network.model_copy(update=drawn | {"radius": SIDE * _radius(points)})
 
 
 def _radius(points: Floats) -> float:

@@ -1,6 +1,7 @@
 """A one-file HTML report: the inputs, the plan, its cost, and its proof or gap."""
 
 from collections.abc import Iterator, Mapping
+from datetime import UTC
 from importlib.metadata import version
 from importlib.resources import files
 from itertools import islice
@@ -11,9 +12,10 @@ from pydantic import BaseModel
 
 from gridwright.core.notices import IMPORTANT
 from gridwright.core.schema import Schema
-from gridwright.core.view import Column, heading
-from gridwright.exports.picture import draw
+from gridwright.core.view import heading
+from gridwright.exports.picture import figures
 from gridwright.exports.positions import place
+from gridwright.exports.report_tables import PrintedTable, unbroken
 from gridwright.exports.subject import Subject
 from gridwright.exports.wording import headline, percent, proof, show
 from gridwright.grid.model import Grid
@@ -23,7 +25,6 @@ from gridwright.grid.summary import summarise
 PLAN_ROWS_SHOWN = 30_000
 ROWS_SHOWN = 1000
 ITEMS_SHOWN = 30
-LONGEST_UNWRAPPED = 30
 
 
 def write_html(subject: Subject) -> str:
@@ -32,36 +33,32 @@ def write_html(subject: Subject) -> str:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(show=show, percent=percent, rows=_rows)
-    environment.filters.update(numeric=_is_numeric, wordy=_is_wordy)
+    environment.filters.update(show=show, percent=percent, unbroken=unbroken)
     template = (files("gridwright.exports") / "report.html").read_text(encoding="utf-8")
+    kind = view.title if view else heading(subject.family.name)
+    tables = [
+        PrintedTable(table, ROWS_SHOWN if position else PLAN_ROWS_SHOWN)
+        for position, table in enumerate(view.tables if view else [])
+    ]
+    warnings = {"the plan": subject.plan_warnings(), "the file": subject.reader_warnings()}
     return environment.from_string(template).render(
-        title=view.title if view else heading(subject.family.name),
+        title=subject.title or kind,
+        kind=kind,
+        file=subject.file,
+        date=subject.date and f"{subject.date.astimezone(UTC):%Y-%m-%d %H:%M} UTC",
         summary=subject.family.summary,
         method=subject.method,
         result=result,
         status=headline(result),
         proof=proof(result),
-        important=[text for text in result.warnings if text.startswith(IMPORTANT)],
+        warnings=warnings,
+        is_important=lambda text: text.startswith(IMPORTANT),
         view=view,
-        picture=draw(view) if view and (view.map or view.gantt) else None,
+        tables=tables,
+        figures=list(figures(view)) if view else [],
         inputs=list(_inputs(subject.instance)),
-        rows_shown=ROWS_SHOWN,
-        plan_rows_shown=PLAN_ROWS_SHOWN,
         version=version("gridwright"),
     )
-
-
-def _is_numeric(column: Column) -> bool:
-    return any(type(value) in (int, float) for value in column.values)
-
-
-def _is_wordy(column: Column) -> bool:
-    return any(isinstance(value, str) and len(value) > LONGEST_UNWRAPPED for value in column.values)
-
-
-def _rows(columns: list[Column], limit: int) -> Iterator[tuple[str, ...]]:
-    return islice(zip(*(map(show, column.values) for column in columns), strict=True), limit)
 
 
 def _inputs(instance: Schema) -> Iterator[tuple[str, str]]:

@@ -18,7 +18,8 @@ from gridwright.core.deadline import Deadline
 from gridwright.core.errors import GridwrightError, InvalidInput
 from gridwright.core.labels import NAME_LENGTH
 from gridwright.core.result import Result
-from gridwright.exports import Export, drawn_view, export
+from gridwright.exports import Export, draw_preview, drawn_view, export
+from gridwright.exports.preview.schema import PreviewRequest
 from gridwright.exports.subject import Heading
 from gridwright.grid import readers
 from gridwright.grid.build import grid_to_json
@@ -116,6 +117,11 @@ def verify(problem: str, body: bytes, limits: Limits, uploads: Uploads) -> bytes
     data = parse_json(body, limits.max_nesting)
     request = dispatch.validate(dispatch.verify_model(problem), data, partial(_find, uploads))
     return to_json(dispatch.judge(problem, request))
+
+
+def preview(_: str, body: bytes, limits: Limits, uploads: Uploads) -> bytes:
+    data = parse_json(body, limits.max_nesting)
+    return to_json(draw_preview(dispatch.validate(PreviewRequest, data, partial(_find, uploads))))
 
 
 def solve(line: Line, stage: Stage) -> Plan:

@@ -27,15 +27,20 @@ async function send(path, options = {}) {
 
 export const get = async (path, signal) => (await send(path, { signal })).json();
 
-export async function post(path, body) {
+async function sendJson(method, path, body, signal) {
   const headers = { "Content-Type": "application/json" };
-  return (await send(path, { method: "POST", headers, body: JSON.stringify(body) })).json();
+  return (await send(path, { method, headers, body: JSON.stringify(body), signal })).json();
 }
 
-export async function upload(path, files) {
+export const post = (path, body, signal) => sendJson("POST", path, body, signal);
+export const patch = (path, body) => sendJson("PATCH", path, body);
+export const remove = (path) => send(path, { method: "DELETE" });
+
+export async function upload(path, files, texts, signal) {
   const body = new FormData();
   for (const file of files) body.append("file", file);
-  return (await send(path, { method: "POST", body })).json();
+  for (const [name, text] of Object.entries(texts)) if (text) body.append(name, text);
+  return (await send(path, { method: "POST", body, signal })).json();
 }
 
 export async function download(path, name) {
@@ -44,13 +49,16 @@ export async function download(path, name) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-/** Yield the data of each server-sent event. */
-export async function* events(path, signal) {
+/**
+ * Return the data of a stream's first event, and hang up. A browser opens only six connections to
+ * one host, for all its tabs together, so no tab may keep one.
+ */
+export async function firstEvent(path, signal) {
   const reader = (await send(path, { signal })).body.pipeThrough(new TextDecoderStream()).getReader();
-  let unfinished = "";
+  let text = "";
   for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
-    const lines = (unfinished + chunk.value).split("\n");
-    unfinished = lines.pop();
-    for (const line of lines) if (line.startsWith("data:")) yield JSON.parse(line.slice(5));
+    const [, data] = (text += chunk.value).match(/^data:(.*)\n/m) ?? [];
+    if (data) return reader.cancel().then(() => JSON.parse(data));
   }
+  throw new Refusal("The service gave no news of the job.");
 }

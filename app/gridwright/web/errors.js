@@ -3,7 +3,8 @@
 import { bullets, byId, el, prose, setChildren } from "./dom.js";
 import { heading } from "./wording.js";
 
-/** An error with a message for the user. `faults` are `{loc, msg}`, as the service gives them. */
+/** An error with a message for the user. `faults` are `{loc, msg}`, as the service gives them.
+ * It may have its own `title`, and `remedies`: `[name, action]` for each button. */
 export class Refusal extends Error {
   constructor(message, faults = [], status = 0) {
     super(message);
@@ -31,7 +32,10 @@ function describe(fault) {
 export function showError(title, error) {
   const lines = error.lines ?? [error.message];
   const body = lines.length > 1 ? bullets(lines) : el("div", {}, prose(lines[0]));
-  setChildren(byId("error"), el("strong", {}, title), body).hidden = false;
+  const remedy = ([name, act]) => el("button", { type: "button", onclick: () => (clearError(), act()) }, name);
+  const remedies = error.remedies?.length > 0 && el("div", { class: "offers" }, error.remedies.map(remedy));
+  const close = el("button", { type: "button", class: "close", "aria-label": "Dismiss", onclick: clearError }, "×");
+  setChildren(byId("error"), close, el("strong", {}, error.title ?? title), body, remedies).hidden = false;
   byId("error").scrollIntoView({ block: "nearest" });
 }
 

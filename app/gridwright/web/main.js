@@ -1,50 +1,29 @@
-// Joins the parts of the page. The address names the job that is shown, so a link reopens it.
+// Starts the page.
 
-import { apiKey, get } from "./api.js";
-import { byId } from "./dom.js";
-import { clearError, reporting } from "./errors.js";
-import { linkTo, offerHistory } from "./history.js";
-import { JobPanel } from "./job.js";
-import { Setup } from "./setup.js";
+import { get } from "./api.js";
+import { reporting } from "./errors.js";
+import { Grids } from "./form/grids.js";
+import { FormModel } from "./form/model.js";
+import { savedState, saveState } from "./form/saved.js";
+import { offerKey } from "./key.js";
+import { Workspace } from "./workspace.js";
 
-const panel = new JobPanel();
-const setup = new Setup((job) => {
-  history.pushState(null, "", linkTo(job));
-  panel.follow(job);
-});
+let workspace = null;
 
-const linkedId = () => new URLSearchParams(location.hash.slice(1)).get("job");
-
-const openLinkedJob = reporting("The job could not be opened", async () => {
-  const id = linkedId();
-  clearError();
-  panel.close();
-  if (!id) return;
-  const path = `jobs/${encodeURIComponent(id)}`;
-  const job = await get(path);
-  if (id !== linkedId()) return;
-  panel.follow(job);
-  const request = await get(`${path}/request`);
-  if (id === linkedId()) setup.restore(job.problem, request);
-});
-
-const start = reporting("The page could not start", async () => {
-  await setup.load();
-  await openLinkedJob();
-});
-
-function askForKey(note) {
-  byId("key-note").textContent = note;
-  byId("key").value = apiKey.get();
-  if (!byId("key-dialog").open) byId("key-dialog").showModal();
+/** A quick job ends between the two clicks of a double click, and the second would start another. */
+function ignoreRepeat(event) {
+  const isRepeat = event.type === "click" ? event.detail > 1 && event.target.closest("[data-once]") : event.repeat && event.key === "Enter" && !event.target.matches("textarea");
+  if (!isRepeat) return;
+  event.preventDefault();
+  event.stopPropagation();
 }
 
-apiKey.whenNeeded(() => askForKey(apiKey.get() ? "The service refused this key." : "This service needs a key."));
-byId("key-open").onclick = () => askForKey("Needed only if the service was started with keys.");
-byId("key-form").onsubmit = () => {
-  apiKey.set(byId("key").value.trim());
-  start();
-};
-addEventListener("hashchange", openLinkedJob);
-offerHistory();
-start();
+for (const type of ["click", "keydown"]) addEventListener(type, ignoreRepeat, { capture: true });
+offerKey(() => workspace !== null);
+reporting("The page could not start", async () => {
+  const grids = new Grids();
+  const [{ problems }] = await Promise.all([get("problems"), grids.load()]);
+  const form = new FormModel(problems, savedState(problems));
+  form.onChange(() => saveState(form.state));
+  workspace = new Workspace(form, grids);
+})();

@@ -1,0 +1,29 @@
+// The grids that the service holds for this key: uploads, newest first, and the bundled examples.
+
+import { get } from "../api.js";
+
+export class Grids {
+  all = [];
+  #listeners = [];
+
+  onChange(listener) {
+    this.#listeners.push(listener);
+  }
+
+  async load() {
+    this.#set((await get("grids")).grids);
+  }
+
+  find(id) {
+    return this.all.find((grid) => grid.id === id);
+  }
+
+  add(grid) {
+    this.#set([grid, ...this.all.filter(({ id }) => id !== grid.id)]);
+  }
+
+  #set(all) {
+    this.all = all;
+    for (const listener of this.#listeners) listener();
+  }
+}
