@@ -1,4 +1,4 @@
-"""A Celery app with one task, which runs the next queued job as the embedded executor does."""
+"""A Celery app with one task, which runs the next job or its parts as an embedded slot does."""
 
 import logging
 import mmap
@@ -31,8 +31,8 @@ def work(settings: Settings) -> int:
         store.now()
     # Shared with Celery's forked processes, and without a lock that a killed one could keep.
     stopping = mmap.mmap(-1, 1)
-    runner = Runner(store, Pool(settings), settings, lambda: bool(stopping[0]))
-    executor = CeleryExecutor(store, settings)
+    pool, executor = Pool(settings), CeleryExecutor(store, settings)
+    runner = Runner(store, pool, settings, lambda: bool(stopping[0]), executor.invite)
     name = f"{secrets.token_hex(4)}@{socket.gethostname()}"
 
     def run_job(_sent_for: str) -> None:

@@ -37,7 +37,7 @@ class Cores(Slots):
 
     def answers(self, round: Round[I, Q, A]) -> Generator[tuple[int, A], None, None]:
         starts = range(0, len(round.questions), round.batch)
-        if (count := min(self.count, len(starts))) == 1:
+        if (count := min(self.count, len(starts))) == 1 or round.deadline.spent:
             yield from super().answers(round)
             return
         round.task.prepare(round.questions[0])

@@ -5,7 +5,7 @@ decides where they are answered: here, on several cores, or on any worker of the
 """
 
 import math
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -78,7 +78,7 @@ class Round(Generic[I, Q, A]):
     batch: int = 1
     """How many questions make a part."""
 
-    def answers(self, part: range, waiting: int, slots: int) -> Iterator[tuple[int, A]]:
+    def answers(self, part: Iterable[int], waiting: int, slots: int) -> Iterator[tuple[int, A]]:
         """Answer some questions here, until time is up. `waiting` counts these too."""
         for done, index in enumerate(part):
             if self.deadline.spent:
@@ -97,10 +97,6 @@ class Slots:
     def answers(self, round: Round[I, Q, A]) -> Generator[tuple[int, A], None, None]:
         size = len(round.questions)
         yield from round.answers(range(size), size, 1)
-
-
-def slots_of(run: "Run[Any]") -> Slots:
-    return run.slots
 
 
 def spread(
@@ -122,7 +118,7 @@ def spread(
     Only questions about the very `instance` that the method was given can go to other workers.
     """
     count, deadline = len(questions), deadline or run.deadline
-    if not count or deadline.spent:
+    if not count:
         return
     batch = max(batch, math.ceil(count / MOST_PARTS))
     round = Round(task, instance, questions, stage, deadline, Allowance(seconds, fair), batch)

@@ -92,11 +92,17 @@ class CeleryExecutor:
         except (KombuError, RedisError, OSError):
             _log.warning("the broker did not take a job; it will be resent", extra={"job": job_id})
 
+    def invite(self, job_id: str, most: int) -> None:
+        """A message that is still waiting would wake a slot as well as a new one."""
+        for _ in range(min(most, self.workers()) - self._messages()):
+            self.notify(job_id)
+
     def repair(self) -> None:
-        """Resend the oldest jobs while there are fewer messages than queued jobs."""
-        with self._store.client() as client:
-            missing = self._store.count("queued") - client.llen(QUEUE)
-        if missing > 0:
+        """Resend while there are fewer messages than queued jobs, or parts wait without any."""
+        messages, queued = self._messages(), self._store.count("queued")
+        if not (messages or queued) and (study := self._store.next_queued()):
+            self.invite(study, RESEND_AT_ONCE)
+        if (missing := queued - messages) > 0:
             due = self._store.now() - RESEND_AFTER_SECONDS
             for job in self._store.oldest("queued", min(missing, RESEND_AT_ONCE)):
                 if job.queued_at < due:
@@ -115,6 +121,10 @@ class CeleryExecutor:
 
     def faults(self) -> list[str]:
         return [fault for slots, fault in self._announced() if not slots]
+
+    def _messages(self) -> int:
+        with self._store.client() as client:
+            return int(client.llen(QUEUE))
 
     def _announced(self) -> list[tuple[int, str]]:
         since = self._store.now() - WORKER_SILENCE_SECONDS

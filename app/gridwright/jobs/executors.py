@@ -15,6 +15,9 @@ class Executor(Protocol):
     def notify(self, job_id: str) -> None:
         """Say that a job is queued. The store is the truth: a notice may be lost or repeated."""
 
+    def invite(self, job_id: str, most: int) -> None:
+        """Wake free slots for the parts of a study, at most so many."""
+
     def repair(self) -> None:
         """Make up for lost notices."""
 
@@ -42,6 +45,9 @@ class EmbeddedExecutor:
 
     def notify(self, job_id: str) -> None:
         self._notices.release()
+
+    def invite(self, job_id: str, most: int) -> None:
+        self._notices.release(min(most, len(self._threads)))
 
     def repair(self) -> None:
         """The threads look in the store by themselves, so no notice is ever missed for long."""

@@ -97,6 +97,20 @@ class Payload:
     grid: bytes | None
 
 
+@dataclass(frozen=True)
+class TakenPart:
+    """Some questions of a running study, for the slot that has taken them."""
+
+    id: str
+    questions: bytes
+    seconds: float
+    """What is left of its round."""
+    waiting: int
+    """How many parts no slot has taken yet."""
+    slots: int
+    """How many work on the study, with this one and the study's own."""
+
+
 class StoredGrid(Schema):
     """An uploaded grid, or a bundled example."""
 

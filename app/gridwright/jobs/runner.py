@@ -13,7 +13,9 @@ from gridwright.core.family import AUTO
 from gridwright.core.solving import ABOUT_START, HEURISTIC_SECONDS, START_UNDECIDED, VERIFYING
 from gridwright.jobs import tasks, transitions
 from gridwright.jobs.model import Job, Payload, Progress, ResultHead, State
-from gridwright.jobs.sandbox.child import RETURNED
+from gridwright.jobs.parts.desk import Desk
+from gridwright.jobs.parts.helping import Helper
+from gridwright.jobs.sandbox.child import ASK, RETURNED
 from gridwright.jobs.sandbox.handle import Child
 from gridwright.jobs.sandbox.pool import TICK_SECONDS, Pool
 from gridwright.jobs.stores.base import Store
@@ -21,6 +23,9 @@ from gridwright.settings import Settings
 
 HEARTBEAT_SECONDS = 1.0
 RETRY_SECONDS = 0.5
+SNAPSHOT_GROWTH = 1.5
+"""While its parts are being stored, a study's plan is written only when the job is this many
+times as old as at the last write. All those writes add up to about three times the last."""
 START_PUT_OFF = f"{ABOUT_START}is slow to verify, so it is left to the queued stage"
 
 _log = logging.getLogger(__name__)
@@ -35,9 +40,11 @@ class Runner:
     settings: Settings
     stopping: Callable[[], bool]
     """True when this process is shutting down; its jobs then go back to the queue."""
+    invite: Callable[[str, int], None]
+    """Wakes at most so many free slots, for the parts of a job."""
 
     def run_next(self) -> bool:
-        """Run the queued job whose turn it is, and say whether there was one."""
+        """Run the job whose turn it is, or help with its parts; say whether there was one."""
         while not self.stopping() and (job_id := self.store.next_queued()):
             # Another runner may have been quicker.
             if job := self.store.update(job_id, transitions.claim(self.settings.lease_s)):
@@ -45,6 +52,10 @@ class Runner:
                 if payload and stored:
                     _Attempt(self, job, inline=False).run(payload, stored[1])
                 return True
+            if self.store.next_queued() == job_id and (job := self.store.job(job_id)):
+                helper = Helper(self.store, job, self.settings.lease_s, self.stopping)
+                if helper.run(self.pool):
+                    return True
         return False
 
     def run_inline(self, job: Job, payload: Payload, unwanted: Callable[[], bool]) -> None:
@@ -88,6 +99,8 @@ class _Attempt:
         self._result = job.result
         self._about_start: list[str] = []
         self._unsaved_solution: bytes | None = None
+        self._desk = Desk(runner.store.parts, job, runner.invite)
+        self._solution_saved_s = 0.0
         self._step = tasks.Step("starting", None)
         self._changed = self._has_verified = False
         self._began: float | None = None
@@ -124,12 +137,11 @@ class _Attempt:
         if job.lapses and solution is None:
             seconds = job.time_limit_s  # The lost attempts left no plan, so start afresh.
         bound = job.result.bound if job.result else None
-        cores = self._runner.settings.solver_cores
         earlier = job.result.warnings if job.result else []
         use_start = solution is None or START_PUT_OFF in earlier
         if not use_start:
             self._about_start = [text for text in earlier if text.startswith(ABOUT_START)]
-        return tasks.Stage(job.problem, method, seconds, cores, payload, solution, bound, use_start)
+        return tasks.Stage(job.problem, method, seconds, payload, solution, bound, use_start)
 
     def _wait_for_child(self) -> None:
         self._heartbeat()
@@ -142,7 +154,9 @@ class _Attempt:
         longest_check = max(self._job.time_limit_s, self._runner.settings.max_request_s)
         watchdog = Watchdog(stage.seconds, longest_check)
         while True:
-            if message := child.receive(TICK_SECONDS):
+            if (message := child.receive(TICK_SECONDS)) and message[0] == ASK:
+                child.reply(self._desk.serve(message[1]))
+            elif message:
                 self._take(message[1])
                 if message[0] == RETURNED:
                     return
@@ -183,7 +197,22 @@ class _Attempt:
         if fraction is None:
             fraction = self._spent / self._job.time_limit_s
         progress = Progress(stage=self._step.stage, fraction=min(1.0, max(0.0, fraction)))
-        return {"result": self._result, "progress": progress, "spent_s": self._spent}
+        news = {"result": self._result, "progress": progress, "spent_s": self._spent}
+        # A study that gets further between the losses of its runner is not what kills them.
+        return news | {"lapses": 0} if self._desk.advanced else news
+
+    def _save(self) -> Job | None:
+        """Renew the lease, and store what is new. A result is stored only with its plan."""
+        news, solution = self._news(), self._unsaved_solution
+        too_soon = self._spent < SNAPSHOT_GROWTH * self._solution_saved_s
+        if solution and too_soon and self._desk.in_round:
+            solution = None
+            del news["result"]
+        renewal = transitions.renew(self._job.lease, self._runner.settings.lease_s, news)
+        job = self._runner.store.update(self._job.id, renewal, solution)
+        if solution:
+            self._unsaved_solution, self._solution_saved_s = None, self._spent
+        return job
 
     def _heartbeat(self) -> None:
         """Save what is new, and learn of a cancel. The solve goes on while the store is away."""
@@ -197,9 +226,8 @@ class _Attempt:
             if self._unwanted() and not self._cancelled_at:
                 runner.store.update(self._job.id, transitions.request_cancel)
             if self._changed or now > self._saved_at + min(HEARTBEAT_SECONDS, lease_s / 4):
-                renewal = transitions.renew(self._job.lease, lease_s, self._news())
-                job = runner.store.update(self._job.id, renewal, self._unsaved_solution)
-                self._changed, self._unsaved_solution, self._saved_at = False, None, now
+                job = self._save()
+                self._changed, self._saved_at = False, now
             else:
                 job = runner.store.job(self._job.id)
         except Unavailable:

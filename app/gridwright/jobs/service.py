@@ -49,11 +49,11 @@ class JobService:
             self.store = redis_store = RedisStore(settings.redis_url.get_secret_value())
             with suppress(Unavailable):  # A wrong format stops the start; an outage does not.
                 redis_store.now()
-            self._runner = Runner(self.store, pool, settings, self.stopping.is_set)
+            self._runner = Runner(self.store, pool, settings, self.stopping.is_set, self._invite)
             self.executor = CeleryExecutor(redis_store, settings)
         else:
             self.store = SqliteStore(settings.data_dir)
-            self._runner = Runner(self.store, pool, settings, self.stopping.is_set)
+            self._runner = Runner(self.store, pool, settings, self.stopping.is_set, self._invite)
             self.executor = EmbeddedExecutor(self._runner)
         self._limits = tasks.Limits(
             settings.max_nesting, settings.max_size, settings.max_time_limit_s
@@ -185,6 +185,9 @@ class JobService:
             return problem, body, self._limits, {grid_id: found and found.packed}
 
         return self.calls.run_fetching(caller, task, with_grid)
+
+    def _invite(self, job_id: str, most: int) -> None:
+        self.executor.invite(job_id, most)
 
     def _with_grid(self, job: Job, accepted: tasks.Accepted) -> tuple[Job, Payload]:
         """Fetch an upload's grid only as its job is stored, so that no waiting request holds it."""

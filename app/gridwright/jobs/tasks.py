@@ -13,7 +13,6 @@ from pydantic_core import from_json, to_json
 
 from gridwright import dispatch
 from gridwright.core import solving
-from gridwright.core.cores import Cores
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import GridwrightError, InvalidInput
 from gridwright.core.labels import NAME_LENGTH
@@ -30,6 +29,7 @@ from gridwright.grid.summary import summarise
 from gridwright.jobs.bodies import parse_json
 from gridwright.jobs.describing import options_in_brief
 from gridwright.jobs.model import Job, Payload, ResultHead, StoredGrid
+from gridwright.jobs.parts.slots import SharedSlots, answer_part
 from gridwright.jobs.sandbox.child import Line
 from gridwright.registry import find_family, table_reader
 
@@ -67,7 +67,6 @@ class Stage:
     problem: str
     method: str
     seconds: float
-    cores: int
     payload: Payload
     solution: bytes | None
     bound: float | None
@@ -147,6 +146,13 @@ def solve(line: Line, stage: Stage) -> Plan:
             last_step, last_step_at = name, time.monotonic()
             line.report(Step(name, fraction))
 
+    slots = SharedSlots(request.instance, line.ask)
+    if stored is not None:
+        # As the check of the stored plan, which it shortens, this does not count against the limit.
+        on_progress(solving.VERIFYING, None)
+        recalling = Deadline()
+        slots.recall()
+        allowed = allowed.plus(recalling.elapsed)
     result = solving.solve(
         family,
         request.instance,
@@ -156,11 +162,18 @@ def solve(line: Line, stage: Stage) -> Plan:
         start=request.start if stage.use_start else None,
         stored=stored,
         known_bound=stage.bound,
-        slots=Cores(stage.cores),
+        slots=slots,
         on_result=lambda result: line.report(as_plan(result)),
         on_progress=on_progress,
     )
     return as_plan(result)
+
+
+def answer_parts(line: Line, problem: str, payload: Payload) -> None:
+    """Answer the parts of a study that the parent hands over, until it has no more."""
+    instance, answers = _reopen(problem, payload).instance, None
+    while part := line.ask(answers):
+        answers = answer_part(instance, part)
 
 
 def export_job(form: str, job: Job, payload: Payload, solution: bytes | None) -> Export:

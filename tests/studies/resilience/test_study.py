@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
@@ -15,7 +16,7 @@ from gridwright.core.errors import InvalidInput, SolverFault
 from gridwright.core.solving import solve
 from gridwright.dispatch import accept
 from gridwright.problems.restoration.family import FAMILY as RESTORATION
-from gridwright.studies.resilience import study
+from gridwright.studies.resilience import cases, family, study
 from gridwright.studies.resilience import verify as verifier
 from gridwright.studies.resilience.family import FAMILY
 from gridwright.studies.resilience.schema import event_of, faults_of
@@ -153,15 +154,16 @@ def test_a_check_is_not_reused_once_the_instance_has_changed():
     assert FAMILY.verify(instance, solution, Deadline()).valid is False
 
 
-def test_nothing_that_the_solver_says_stands_in_for_a_replay(monkeypatch):
-    def overloading(self, attempt, give_up, restore=study.Study._restore):
-        index, case, warnings = restore(self, attempt, give_up)
-        case.steps = [step for step in case.steps if step.action == "close"]
-        return index, case, warnings
+@pytest.mark.parametrize("cores", [1, 2])
+def test_nothing_that_the_solver_says_stands_in_for_a_replay(cores, monkeypatch):
+    def overloading(*asked):
+        answer = cases.restore(*asked)
+        answer.case.steps = [step for step in answer.case.steps if step.action == "close"]
+        return answer
 
-    monkeypatch.setattr(study.Study, "_restore", overloading)
+    monkeypatch.setattr(study, "RESTORE", replace(cases.RESTORE, answer=overloading))
     with pytest.raises(SolverFault, match="Source 4 feeds 6 MW"):
-        run(ring())
+        run(ring(), cores=cores)
 
 
 @pytest.mark.parametrize("cores", [1, 2])
@@ -171,7 +173,29 @@ def test_the_verifier_replays_each_plan_once_however_often_the_study_reports(cor
         verifier, "verify_restoration", lambda *given: replayed.append(1) or replay(*given)
     )
     result = run({"grid": "feeder33"}, cores=cores, on_result=lambda _: None)
-    assert len(replayed) == len(result.solution.cases) == 37
+    # On two cores, each plan is replayed in the process that made it.
+    assert (len(replayed), len(result.solution.cases)) == (37 if cores == 1 else 0, 37)
+
+
+@pytest.mark.parametrize("method", ["heuristic", "exact"])
+def test_an_option_that_only_the_restorations_model_knows_is_honoured(method, monkeypatch):
+    def ignorant(instance, run):
+        unlimited = instance.model_copy(update={"max_operations": None})
+        return RESTORATION.method("heuristic").solve(unlimited, run)
+
+    data = ring(max_operations=1)
+    expected = run(data).objective
+    assert expected < run(ring()).objective
+    methods = replace(RESTORATION.method("heuristic"), solve=ignorant), RESTORATION.method("milp")
+    known = RESTORATION.fast_options.replace("max_operations", "")
+    monkeypatch.setattr(
+        family, "RESTORATION", replace(RESTORATION, methods=methods, fast_options=known)
+    )
+    result = run(data, method)
+    assert (result.solution.undecided_cases, result.objective) == (0, pytest.approx(expected))
+    monkeypatch.setattr(family, "MOST_MODELLED", 4)
+    with pytest.raises(InvalidInput, match="`max_operations` only on grids of at most 4 buses"):
+        FAMILY.admit(method, instance_of(data))
 
 
 @pytest.mark.parametrize(

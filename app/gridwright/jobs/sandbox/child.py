@@ -12,20 +12,27 @@ from typing import Any, NoReturn
 from gridwright.core.errors import GridwrightError, SolverFault
 
 CANCEL = "cancel"
-REPORT, RETURNED, RAISED = "report", "returned", "raised"
+REPLY = "reply"
+REPORT, ASK, RETURNED, RAISED = "report", "ask", "returned", "raised"
 
 _log = logging.getLogger(__name__)
 
 
 class Line:
-    """Lets a running function report to the parent, and learn that it is cancelled."""
+    """Lets a running function report to the parent, ask it, and learn that it is cancelled."""
 
     def __init__(self, send: Callable[[object], None]) -> None:
         self._send = send
         self.cancelled = threading.Event()
+        self.replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def report(self, news: object) -> None:
         self._send((REPORT, news))
+
+    def ask(self, question: object) -> Any:
+        """Wait for the parent's reply. Only one thread may ask at a time."""
+        self._send((ASK, question))
+        return self.replies.get()
 
 
 class _Loop:
@@ -45,6 +52,8 @@ class _Loop:
                 message = self._connection.recv()
                 if message == CANCEL:
                     line.cancelled.set()
+                elif message[0] == REPLY:
+                    line.replies.put(message[1])
                 else:
                     line = Line(self.send)
                     self._calls.put((line, *message))

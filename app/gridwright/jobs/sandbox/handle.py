@@ -10,7 +10,7 @@ from typing import Any
 import psutil
 
 from gridwright.core.errors import GridwrightError, SolverFault
-from gridwright.jobs.sandbox.child import CANCEL, RAISED, REPORT
+from gridwright.jobs.sandbox.child import ASK, CANCEL, RAISED, REPLY, REPORT
 from gridwright.settings import MEGABYTE
 
 
@@ -53,24 +53,25 @@ class Child:
     def cancel(self) -> None:
         self._send(CANCEL)
 
+    def reply(self, answer: object) -> None:
+        self._send((REPLY, answer))
+
     def receive(self, timeout: float) -> tuple[str, Any] | None:
-        """Return a report or the call's value; raise what the call raised, or why it died."""
+        """Return a report, a question or the call's value; raise its error, or why it died."""
         if not self._connection.poll(timeout):
             if self._status.poll() and not self._running():
                 raise SolverFault(self._cause_of_death())
-            if self.memory_mb() > self._memory_mb:
-                raise OutOfMemory(
-                    f"The work needed more than the memory limit of {self._memory_mb:g} MB "
-                    "(GRIDWRIGHT_MAX_SOLVER_MEMORY_MB)"
-                )
+            self._check_memory()
             return None
         try:
             kind, value = self._connection.recv()
         except (EOFError, OSError):
             raise SolverFault(self._cause_of_death()) from None
-        self.busy = kind == REPORT
+        self.busy = kind in (REPORT, ASK)
         if kind == RAISED:
             raise value
+        if kind == ASK:  # A study's process may never be silent for a whole timeout.
+            self._check_memory()
         return kind, value
 
     def memory_mb(self) -> float:
@@ -95,6 +96,13 @@ class Child:
                 os.killpg(self._process.pid, signal.SIGKILL)
         self._connection.close()
         self._status.close()
+
+    def _check_memory(self) -> None:
+        if self.memory_mb() > self._memory_mb:
+            raise OutOfMemory(
+                f"The work needed more than the memory limit of {self._memory_mb:g} MB "
+                "(GRIDWRIGHT_MAX_SOLVER_MEMORY_MB)"
+            )
 
     def _running(self) -> bool:
         with suppress(psutil.Error):

@@ -1,11 +1,11 @@
 """The interface of a store. Every method raises `Unavailable` when the store is down or full."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 from gridwright.core.errors import GridwrightError
-from gridwright.jobs.model import Job, Payload, State, StoredGrid, Upload
+from gridwright.jobs.model import Job, Payload, State, StoredGrid, TakenPart, Upload
 
 FORMAT_VERSION = 2
 ROOM_BYTES = 1 << 18
@@ -15,7 +15,33 @@ Change = Callable[[Job, float], Job | None]
 """From a job and the time to the job's next form, or None to leave it. It may be run twice."""
 
 
+class PartStore(Protocol):
+    """The open parts of running studies, and the answers of their finished ones.
+
+    A helper takes only a part that nobody has had. One whose lease has lapsed is left to the
+    study's own slot, so a part that kills its process cannot kill every worker in turn.
+    """
+
+    def offer(self, job: Job, parts: Mapping[str, bytes], seconds: float) -> None:
+        """Make these the open parts, if `job` has the lease. A helper keeps one that it holds."""
+
+    def take(self, job: Job, lease_s: float | None) -> TakenPart | None:
+        """Take a part for a helper, as a turn of its owner; or, with None, for the study's slot."""
+
+    def renew(self, job: Job, part_id: str, lease_s: float) -> bool:
+        """Say whether the part is still open. A lease of 0 hands it back."""
+
+    def finish(self, job: Job, part_id: str, answers: bytes) -> None:
+        """Close a part and store its answers, unless it has been closed already."""
+
+    def answers(self, job: Job, skip: int) -> tuple[list[bytes], int]:
+        """Return the finished parts' answers but for the first `skip`, and how many are open."""
+
+
 class Store(Protocol):
+    @property
+    def parts(self) -> PartStore: ...
+
     def now(self) -> float:
         """Return the time by the store's clock, the only one that all machines share."""
 
@@ -50,7 +76,11 @@ class Store(Protocol):
         """Return all owners' jobs in a state, oldest first."""
 
     def next_queued(self) -> str | None:
-        """Return the id of the oldest queued job of the owner whose last turn is longest ago."""
+        """Return the id of the job that a free slot is to run, or to help with.
+
+        It is of the owner whose last turn is longest ago: the oldest queued job, or else the study
+        with parts waiting whose round ends first.
+        """
 
     def count(self, state: State, owner: str | None = None) -> int: ...
 
@@ -91,6 +121,11 @@ def tallies(old: Job, new: Job) -> dict[str, float]:
 def takes_turn(old: Job, new: Job) -> bool:
     """Say whether a change uses up its owner's turn at the queue."""
     return old.state == "queued" and new.state == "running"
+
+
+def drops_parts(old: Job, new: Job) -> bool:
+    """Say whether a change ends a job, or the short opening whose answers were made in haste."""
+    return (new.ended, new.opened) != (old.ended, old.opened)
 
 
 def digest_of(packed: bytes) -> str:

@@ -8,9 +8,17 @@ import redis
 
 from gridwright.core.errors import Unavailable
 from gridwright.jobs.model import Job, Payload, State, StoredGrid, Upload
-from gridwright.jobs.stores.base import ROOM_BYTES, Change, digest_of, takes_turn, tallies
+from gridwright.jobs.stores.base import (
+    ROOM_BYTES,
+    Change,
+    digest_of,
+    drops_parts,
+    takes_turn,
+    tallies,
+)
 from gridwright.jobs.stores.redis_connection import NO_CONNECTION, open_client
-from gridwright.jobs.stores.redis_layout import REMOVE, bring_up_to_date, indexes, key
+from gridwright.jobs.stores.redis_layout import REMOVE, bring_up_to_date, indexes, key, part_keys
+from gridwright.jobs.stores.redis_parts import RedisParts
 from gridwright.redis_url import parse_redis_url
 
 Value = TypeVar("Value")
@@ -24,6 +32,7 @@ class RedisStore:
     def __init__(self, url: str) -> None:
         self._redis = open_client(parse_redis_url(url))
         self._format_checked = False
+        self.parts = RedisParts(self.client)
 
     @contextmanager
     def client(self) -> Iterator[Any]:
@@ -71,6 +80,9 @@ class RedisStore:
                 pipe.zrem(index, job_id)
             for index in indexes(new) - indexes(old):
                 pipe.zadd(index, {job_id: int(sequence)})
+            if drops_parts(old, new):
+                pipe.delete(*part_keys(job_id))
+                pipe.zrem(key("rounds", new.owner), job_id)
             if takes_turn(old, new):
                 pipe.zadd(key("turns"), {new.owner: now})
             if new.expires_from is not None:
@@ -105,9 +117,9 @@ class RedisStore:
             return
         # The job may change its state before the script runs.
         listed = [indexes(job.but(state=state)) for state in get_args(State)]
-        keys = key("job", job_id), key("ended"), *set().union(*listed)
+        keys = key("job", job_id), key("ended"), key("rounds", job.owner), *set().union(*listed)
         with self.client() as client:
-            client.eval(REMOVE, len(keys), *keys, job_id)
+            client.eval(REMOVE, len(keys), *keys, job_id, *part_keys(job_id))
 
     def page(
         self, owner: str, state: State | None, problem: str | None, before: int | None, limit: int
@@ -126,8 +138,10 @@ class RedisStore:
 
     def next_queued(self) -> str | None:
         with self.client() as client, client.pipeline(transaction=False) as pipe:
+            now = _clock(client)
             for owner in client.zrange(key("turns"), 0, -1):
                 pipe.zrange(key("jobs", owner.decode(), "queued", "*"), 0, 0)
+                pipe.zrangebyscore(key("rounds", owner.decode()), now, "+inf", 0, 1)
             return next((first[0].decode() for first in pipe.execute() if first), None)
 
     def count(self, state: State, owner: str | None = None) -> int:

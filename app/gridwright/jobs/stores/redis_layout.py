@@ -10,7 +10,11 @@ Each key begins with `gridwright:`.
     jobs:OWNER:STATE:PROBLEM    the same for one owner; `*` stands for any state or problem
     grids:OWNER                 sorted set: upload ids by sequence number
     ended                       sorted set: job ids by the time that they ended, unless kept
-    turns                       sorted set: owners by when a queued job of theirs last started
+    turns                       sorted set: owners by when a job or a part of theirs last started
+    rounds:OWNER                sorted set: studies with parts waiting, by when their round ends
+    parts:ID                    hash: the questions of a study's open parts
+    waiting:ID, taken:ID        sorted sets: those parts by position, or by the end of their lease
+    answers:ID                  list: the answers of its finished parts
     totals, sequence, workers, format, migrating
 """
 
@@ -23,6 +27,10 @@ from gridwright.jobs.stores.base import FORMAT_VERSION, check_format, digest_of
 
 def key(*parts: str) -> str:
     return ":".join(("gridwright", *parts))
+
+
+def part_keys(job_id: str) -> list[str]:
+    return [key(kind, job_id) for kind in ("parts", "waiting", "taken", "answers")]
 
 
 def indexes(job: Job) -> set[str]:
@@ -40,6 +48,7 @@ REMOVE = """
 local digest = redis.call('HGET', KEYS[1], 'digest')
 local removed = redis.call('DEL', KEYS[1])
 for i = 2, #KEYS do redis.call('ZREM', KEYS[i], ARGV[1]) end
+for i = 2, #ARGV do redis.call('DEL', ARGV[i]) end
 if digest then
     local users = 'gridwright:users:' .. digest
     redis.call('SREM', users, KEYS[1])
@@ -47,7 +56,7 @@ if digest then
 end
 return removed
 """
-"""Removes a job or upload, its id from the given indexes, and its grid if nothing else needs it."""
+"""Removes a job or upload, its id from the given indexes, its parts, and its unshared grid."""
 
 _BEGIN_MIGRATION = """
 redis.call('DEL', KEYS[2])

@@ -16,10 +16,12 @@ from gridwright.jobs.stores.base import (
     ROOM_BYTES,
     Change,
     digest_of,
+    drops_parts,
     takes_turn,
     tallies,
 )
 from gridwright.jobs.stores.sqlite_layout import bring_up_to_date
+from gridwright.jobs.stores.sqlite_parts import SqliteParts
 
 FILE_NAME = "gridwright.sqlite3"
 LOCK_SECONDS = 2.5
@@ -37,6 +39,7 @@ class SqliteStore:
         self._idle: list[sqlite3.Connection] = []
         # SQLite's own lock makes a second writer sleep and retry; this one hands over at once.
         self._writer = threading.Lock()
+        self.parts = SqliteParts(self._connection, self._transaction)
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._path.touch(mode=0o600)
@@ -91,6 +94,9 @@ class SqliteStore:
             )
             if solution is not None:
                 database.execute("REPLACE INTO solutions VALUES (?,?)", (job_id, solution))
+            if drops_parts(old, new):
+                database.execute("DELETE FROM parts WHERE job = ?", (job_id,))
+                database.execute("DELETE FROM answers WHERE job = ?", (job_id,))
             if takes_turn(old, new):
                 database.execute("REPLACE INTO turns VALUES (?,?)", (new.owner, self.now()))
             database.executemany(
@@ -141,12 +147,17 @@ class SqliteStore:
         return [Job.model_validate_json(job) for (job,) in self._read(query, state, limit)]
 
     def next_queued(self) -> str | None:
-        query = (
-            "SELECT (SELECT id FROM jobs WHERE owner = turns.owner AND state = 'queued' "
-            "ORDER BY sequence LIMIT 1) AS first FROM turns WHERE first NOT NULL "
-            "ORDER BY served_at, owner LIMIT 1"
-        )
-        rows = self._read(query)
+        query = """
+            SELECT coalesce(
+                (SELECT id FROM jobs WHERE owner = turns.owner AND state = 'queued'
+                    ORDER BY sequence LIMIT 1),
+                (SELECT id FROM (
+                    SELECT id, (SELECT ends_at FROM parts
+                        WHERE parts.job = jobs.id AND lease_until IS NULL LIMIT 1) AS round_ends
+                    FROM jobs WHERE owner = turns.owner AND state = 'running'
+                ) WHERE round_ends > ? ORDER BY round_ends LIMIT 1)
+            ) AS first FROM turns WHERE first NOT NULL ORDER BY served_at, owner LIMIT 1"""
+        rows = self._read(query, self.now())
         return rows[0][0] if rows else None
 
     def count(self, state: State, owner: str | None = None) -> int:

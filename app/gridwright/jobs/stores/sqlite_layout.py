@@ -40,6 +40,7 @@ DELETE FROM packed_grids WHERE digest = old.digest
     AND NOT EXISTS (SELECT 1 FROM uploads WHERE digest = old.digest);"""
 
 # Each grid is stored once, for as long as a job or an upload needs it, and owners take turns.
+# A running study has its open parts, and the answers of the finished ones.
 _FORMAT_2 = f"""
 CREATE TABLE packed_grids (digest TEXT PRIMARY KEY, packed BLOB NOT NULL);
 
@@ -51,6 +52,17 @@ CREATE TABLE uploads (
     digest TEXT NOT NULL, fingerprint TEXT, about TEXT NOT NULL);
 
 CREATE TABLE turns (owner TEXT PRIMARY KEY, served_at REAL NOT NULL);
+
+CREATE TABLE parts (
+    job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE, id TEXT NOT NULL,
+    position INTEGER NOT NULL, lease_until REAL, ends_at REAL NOT NULL, questions BLOB NOT NULL,
+    PRIMARY KEY (job, id));
+
+CREATE TABLE answers (
+    job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE, number INTEGER NOT NULL,
+    answers BLOB NOT NULL, PRIMARY KEY (job, number));
+
+CREATE INDEX parts_by_lease ON parts (job, lease_until, position);
 
 CREATE INDEX requests_by_digest ON requests (digest);
 

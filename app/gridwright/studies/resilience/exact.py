@@ -26,5 +26,5 @@ def solve(
             waiting = [index for index in waiting if study.given[index] < too_short]
             if not waiting:
                 break
-            study.attempt(method, waiting, study.fair_share, stage)
+            study.attempt(method, waiting, stage)
     return study.outcome()

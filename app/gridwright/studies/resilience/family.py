@@ -7,6 +7,7 @@ from typing import Any
 from gridwright.core.family import Family, Lazy, Method, milp_method
 from gridwright.domains.radial.family import AWKWARD, MOST_MODELLED
 from gridwright.problems.restoration.family import FAMILY as RESTORATION
+from gridwright.problems.restoration.schema import Faults
 from gridwright.studies.resilience.check import check
 from gridwright.studies.resilience.claims import goals
 from gridwright.studies.resilience.schema import (
@@ -16,6 +17,20 @@ from gridwright.studies.resilience.schema import (
 )
 
 HERE = "gridwright.studies.resilience"
+
+
+def needs_model(instance: ResilienceInstance) -> list[str]:
+    """Return the options of the cases that only the restoration's model knows."""
+    return RESTORATION.needs_model(
+        instance.after(Faults(), next(iter(instance.scenario_weights())))
+    )
+
+
+def _too_large_to_model(instance: ResilienceInstance) -> str | None:
+    if len(instance.grid.buses) > MOST_MODELLED and (options := needs_model(instance)):
+        return f"it honours `{options[0]}` only on grids of at most {MOST_MODELLED} buses"
+    return None
+
 
 FAMILY: Family[ResilienceInstance, ResilienceSolution] = Family(
     name="resilience",
@@ -38,12 +53,14 @@ FAMILY: Family[ResilienceInstance, ResilienceSolution] = Family(
             "heuristic",
             "Restores each case with the heuristic, and returns to those that it did not prove.",
             Lazy(f"{HERE}.heuristic:solve"),
+            objection=_too_large_to_model,
         ),
         Method(
             "exact",
             "exact",
             "Proves the load of each case and then its tie-break, sharing the time among them.",
             Lazy(f"{HERE}.exact:solve"),
+            objection=_too_large_to_model,
         ),
         milp_method(HERE, "As `exact`, by the restoration's model.", max_size=MOST_MODELLED),
     ),

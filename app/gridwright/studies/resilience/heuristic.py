@@ -22,5 +22,5 @@ def solve(
     if waiting and share > 0:
         # The search's effort follows its seconds, so a round figure keeps the plan repeatable.
         seconds = 2.0 ** math.floor(math.log2(share))
-        study.attempt("heuristic", waiting, lambda _: seconds, "better plans")
+        study.attempt("heuristic", waiting, "better plans", seconds)
     return study.outcome()

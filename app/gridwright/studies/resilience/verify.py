@@ -6,6 +6,8 @@ from collections import Counter
 from dataclasses import dataclass
 from operator import mul
 
+from pydantic import TypeAdapter
+
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, name_some
 from gridwright.core.notices import important
@@ -46,6 +48,9 @@ class _Judged:
     checked: tuple[str, ...] = ()
     not_checked: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+
+_JUDGED = TypeAdapter(_Judged)
 
 
 class _Record:
@@ -101,6 +106,18 @@ def verify_case(
         for steps in (found.steps, found.steps if plan.steps is None else plan.steps):
             _record(study).passed[_plan_of(whole.event, steps)] = judged
     return verdict.model_copy(update={"warnings": []})
+
+
+def verdict_on(study: ResilienceInstance, case: ResilienceCase) -> str | None:
+    """Return what this process has found of a plan that passed, for `adopt_verdict` in another."""
+    judged = _record(study).passed.get(_plan_of(case.event, case.steps))
+    return _JUDGED.dump_json(judged).decode() if judged else None
+
+
+def adopt_verdict(study: ResilienceInstance, verdict: str) -> None:
+    """Remember another process's verdict. It holds for the steps that it names, and no others."""
+    judged = _JUDGED.validate_json(verdict)
+    _record(study).passed[_plan_of(judged.case.event, judged.case.steps)] = judged
 
 
 def _lost_mw(case: RestorationInstance, found: RestorationAnalysis) -> float:
