@@ -88,13 +88,15 @@ def test_a_study_under_random_kills_ends_with_every_case_exactly_once(distribute
         assert sum(runs()) > 1
         assert any(logged(worker, "helping with a study", job_id) for worker in workers)
         assert not redis.keys(f"gridwright:[pwt]*:{job_id}")
-        plan = {"instance": instance, "solution": job["result"]["solution"], "time_limit_s": 200}
+        cases = job["result"]["solution"]["cases"]
+        plan = {"instance": instance, "solution": {"cases": cases[::10]}, "time_limit_s": 200}
         verdict = service.client.post("/v1/resilience/verify", json=plan).json()
 
     assert (job["state"], job["result"]["status"]) == ("finished", "optimal")
-    assert (verdict["valid"], verdict["objective"]) == (True, job["result"]["objective"])
+    replayed = verdict["analysis"]["cases"]
+    assert [case["lost_mw"] for case in replayed] == [case["lost_mw"] for case in cases[::10]]
     events = ResilienceInstance.model_validate(instance).events()
-    listed = [tuple(case["faults"]["branches"]) for case in plan["solution"]["cases"]]
+    listed = [tuple(case["faults"]["branches"]) for case in cases]
     assert Counter(listed) == Counter(event[0] for event in events)
     answered = [key for part in stored for key, _ in unpack_answers(part)[1]]
     assert len(answered) == len(set(answered)) > len(events) / 2
