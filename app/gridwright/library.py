@@ -123,7 +123,7 @@ def read_file(path: str | Path) -> bytes:
 
 def _plain(data: Any) -> Any:
     """Replace numpy's numbers and arrays with Python's, and a result with its plan."""
-    if isinstance(data, str | int):
+    if isinstance(data, str | int) or type(data) is float:
         return data
     if isinstance(data, Mapping):
         return {_plain(key): _plain(value) for key, value in data.items()}

@@ -6,7 +6,7 @@ from gridwright.domains.radial.schema import PartitionInstance
 from gridwright.grid.flow.state import islands
 
 # For one state: a fixed part, and a part for each bus and scenario that is summed, or solved.
-FIXED_SECONDS, SUMMED_SECONDS, SOLVED_SECONDS, OPENDSS_SECONDS = 4e-3, 1.5e-7, 3e-6, 5e-5
+FIXED_SECONDS, SUMMED_SECONDS, SOLVED_SECONDS, OPENDSS_SECONDS = 5e-3, 1.2e-7, 4e-6, 5e-5
 LONGEST_REPLAY = 5.0
 """A search for lower losses makes no plan whose replay takes longer."""
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array, diags_array
+from scipy.sparse import coo_array, csc_array, diags_array
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import spsolve
 
@@ -27,15 +27,13 @@ def loads_carried(grid: Grid, closed: Flags, sources: Positions, power: Complexe
     links = np.append(start[closed], sources), np.append(end[closed], np.full(len(sources), root))
     joined = coo_array((np.ones(len(links[0])), links), shape=(root + 1, root + 1))
     order, parent = breadth_first_order(joined, root, directed=False)
-    behind = [*power.tolist(), 0j] if power.ndim == 1 else [*power.T.copy(), 0 * power[:, 0]]
-    for bus, above in zip(order[:0:-1].tolist(), parent[order[:0:-1]].tolist(), strict=True):
-        behind[above] += behind[bus]
+    behind = _behind(power, order, parent)
     outward = parent[end] == start
     child, feeder = np.where(outward, end, start), np.full(root, -1)
     upright = np.flatnonzero(closed & (outward | (parent[start] == end)))
     feeder[child[upright]] = upright
     tree, flow = feeder[feeder >= 0], np.zeros((len(start), *power.shape[:-1]), dtype=np.complex128)
-    flow[tree] = (np.array(behind)[child[tree]].T * np.where(outward[tree], 1, -1)).T
+    flow[tree] = (behind[child[tree]].T * np.where(outward[tree], 1, -1)).T
     chords = closed & (parent[start] >= 0)
     chords[tree] = False
     if chords.any():
@@ -45,6 +43,24 @@ def loads_carried(grid: Grid, closed: Flags, sources: Positions, power: Complexe
         around = spsolve((drops @ loops.T).tocsc(), drops @ flow)
         flow -= loops.T @ np.reshape(around, (-1, *power.shape[:-1]))
     return flow.T
+
+
+def _behind(power: Complexes, order: Positions, parent: Positions) -> Complexes:
+    """Return the sum over each bus's subtree, with a column for each scenario if there are any."""
+    if power.ndim == 1:
+        sums = [*power.tolist(), 0j]
+        for bus, above in zip(order[:0:-1].tolist(), parent[order[:0:-1]].tolist(), strict=True):
+            sums[above] += sums[bus]
+        return np.array(sums)
+    # Pointer jumping: each pass doubles the depth that is summed.
+    root, behind = len(parent) - 1, np.zeros((len(parent), len(power)), dtype=np.complex128)
+    behind[:-1], ancestor = power.T, np.where(parent < 0, root, parent)
+    parts = behind.view(np.float64)
+    while (below := ancestor != root).any():
+        columns = np.ones(below.sum()), ancestor[below], np.r_[0, np.cumsum(below)]
+        parts += csc_array(columns, shape=(root + 1, root + 1)) @ parts
+        ancestor = ancestor[ancestor]
+    return behind
 
 
 def _loops(
