@@ -1,7 +1,8 @@
 """What a result claims: what is proved, what was checked, and what could not be."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from pydantic import Field
 
@@ -31,6 +32,8 @@ class Goals:
 
     objective: str = "the best objective"
     tie_break: str | None = None
+    tie_bound: Callable[[Any], str | None] = lambda _: None
+    """Words what a solution has proved of its tie-break, short of the whole."""
 
 
 def make_claims(
@@ -41,6 +44,7 @@ def make_claims(
     settled: bool,
     checked: Sequence[str],
     not_checked: Sequence[str] = (),
+    solution: Any = None,
 ) -> Claims:
     """Join what the search has proved to what the verifier says that it checked."""
     if status == "infeasible":
@@ -55,5 +59,7 @@ def make_claims(
     unproved = [] if status == "optimal" else [goals.objective]
     if goals.tie_break:
         (proved if settled else unproved).append(goals.tie_break)
+    if not settled and solution is not None and (partly := goals.tie_bound(solution)):
+        proved.append(partly)
     left = [*(f"{goal}: not proved" for goal in unproved), *not_checked]
     return Claims(proved=proved, checked=list(checked), not_checked=left)

@@ -90,6 +90,7 @@ class Ledger(Generic[I, S]):
             settled=final and settled,
             checked=verdict.checked if verdict else (),
             not_checked=verdict.not_checked if verdict else (),
+            solution=self.solution,
         )
         return Result(
             status=status,

@@ -7,7 +7,7 @@ from gridwright.core.deadline import Deadline
 from gridwright.core.result import Verdict
 from gridwright.domains.radial.case import Case
 from gridwright.domains.radial.limited_by import dark_areas
-from gridwright.domains.radial.schema import PartitionAnalysis, S
+from gridwright.domains.radial.schema import PartitionAnalysis, PartitionSolution, S
 
 
 def complete(
@@ -24,8 +24,20 @@ def complete(
         if (replayed := verify(instance, ordered, Deadline())).valid:
             plan, verdict = ordered, replayed
     plan = plan.with_analysis(verdict.analysis or PartitionAnalysis())
+    if instance.prefer == "losses" and plan.power_flow:
+        _align_bound(plan)
     plan.limited_by = []
     if plan.unserved:
         case = case_of(instance)
         plan.limited_by = dark_areas(case, case.state_of(plan))
     return plan
+
+
+def _align_bound(plan: PartitionSolution) -> None:
+    """A proved plan's losses are the bound, and rounding must lift no bound above them."""
+    bound, own = "losses_bound_kw", plan.power_flow and plan.power_flow.losses_kw
+    if plan.scenarios:
+        bound, own = "energy_loss_bound_mwh", plan.energy_loss_mwh
+    given = getattr(plan, bound)
+    if plan.operations_optimal or (given is not None and own is not None and own < given):
+        setattr(plan, bound, own)

@@ -73,6 +73,10 @@ class Case(Generic[S]):
         """Whether `judge` can refuse a forest that fits the setting's capacities and ratings."""
         self._doubts = [] if setting.complete else [self.ideal()]
         """The value and the least tie-break of plans that might exist outside the search."""
+        self.spare: Flags = isolation.closed & ~self._opened & ~setting.closed
+        """The closed branches that the setting leaves out, one for each loop that is allowed."""
+        self.loss_bound = -math.inf
+        """Mean MW. No plan of this case that is worth as much as the concluded one loses less."""
 
     def opening(self, branches: Collection[int]) -> Self:
         """Return the case of the plans that open these of its `splits`."""
@@ -151,7 +155,7 @@ class Case(Generic[S]):
     def _doubtful_value(self) -> float:
         return max((value for value, _ in self._doubts), default=-math.inf)
 
-    def conclude(self, outcome: Outcome[S]) -> Outcome[S]:
+    def conclude(self, outcome: Outcome[S], loss_bound: float = -math.inf) -> Outcome[S]:
         """Turn what a search has shown of the graph into what holds for the instance."""
         most, plan = self._doubtful_value, outcome.solution
         if plan is None:
@@ -170,9 +174,17 @@ class Case(Generic[S]):
                 outcome = replace(outcome, bound=bound, proved=False, tie_break_open=True)
             elif min(rivals, default=math.inf) < own_tie:
                 outcome = replace(outcome, tie_break_open=True)
-        if outcome.proved and not (outcome.tie_break_open or self.splits or self._opened.any()):
-            return replace(outcome, solution=plan.proved())
-        return outcome
+            loss_bound = min([loss_bound, *rivals])
+        self.loss_bound = loss_bound if self.by_loss else -math.inf
+        if self.splits or self._opened.any():
+            return outcome
+        plan = plan.proved() if outcome.proved and not outcome.tie_break_open else plan
+        return replace(outcome, solution=self.bounded(plan, self.loss_bound))
+
+    def bounded(self, plan: S, loss_bound: float) -> S:
+        """Return the plan with a bound on the losses of the whole instance, if one is known."""
+        known = -math.inf < loss_bound < DIVERGED
+        return plan.with_loss_bound(loss_bound, self.instance.hours()) if known else plan
 
     def _untouched_breach(self) -> str | None:
         """Say what is wrong if nothing is done but to isolate the faults."""

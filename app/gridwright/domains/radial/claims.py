@@ -1,10 +1,11 @@
 """What a switching plan seeks, and the warning about voltages that no limit held back."""
 
 from collections.abc import Iterable
+from decimal import ROUND_FLOOR, Context
 
 from gridwright.core.claims import Goals
 from gridwright.core.notices import important
-from gridwright.domains.radial.schema import PartitionInstance, PowerFlowSummary
+from gridwright.domains.radial.schema import PartitionInstance, PartitionSolution, PowerFlowSummary
 
 USUAL_LIMITS_PU = (0.9, 1.1)
 ABOUT_VOLTAGE = important("The voltage ")
@@ -16,7 +17,16 @@ def goals(instance: PartitionInstance) -> Goals:
     return Goals(
         "the most load by priority" if weighted else "the most load",
         "the lowest losses" if instance.prefer == "losses" else "the fewest operations",
+        _loss_bound,
     )
+
+
+def _loss_bound(plan: PartitionSolution) -> str | None:
+    for bound, unit in ((plan.losses_bound_kw, "kW"), (plan.energy_loss_bound_mwh, "MWh")):
+        if bound:
+            figure = float(Context(prec=6, rounding=ROUND_FLOOR).create_decimal(bound))
+            return f"that no plan which serves as much loses less than {figure:g} {unit}"
+    return None
 
 
 def voltage_warnings(

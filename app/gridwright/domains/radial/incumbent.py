@@ -107,7 +107,7 @@ class BestForest(Incumbent[Flags, S]):
         if self.infeasible:
             return self.task.infeasible(self._why_infeasible())
         outcome = super().outcome(tie_break_open=not self.settled, warnings=self.task.warnings)
-        return self.task.case.conclude(outcome)
+        return self.task.case.conclude(outcome, self.tie_bound)
 
     def _why_infeasible(self) -> str:
         task, graph = self.task, self.graph

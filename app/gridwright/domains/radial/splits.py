@@ -12,6 +12,7 @@ from dataclasses import replace
 from gridwright.core.gap import ROUNDING
 from gridwright.core.run import Outcome, Run
 from gridwright.domains.radial.case import UNDECIDED, Case
+from gridwright.domains.radial.losses.cases import bound_over_splits
 from gridwright.domains.radial.schema import S
 
 MOST_CASES = 16
@@ -30,6 +31,7 @@ def across_splits(
     quiet = replace(run, bound=lambda _: None)
     first = best = method(whole, replace(quiet, deadline=run.deadline.part(share=FIRST_SHARE)))
     outcomes, score = [first], _score(whole, first)
+    loss_bounds = {frozenset[int](): whole.loss_bound}
     waiting = deque(frozenset([branch]) for branch in whole.splits)
     seen = set(waiting)
     while waiting:
@@ -45,13 +47,18 @@ def across_splits(
             run.deadline.part(share=LATER_SHARE if waiting else 1),
         )
         outcomes.append(outcome := method(case, Run(allowed, run.seed)))
+        loss_bounds[opened] = math.inf if outcome.infeasible else case.loss_bound
         if _beats(rival := _score(case, outcome), score) and outcome.solution:
             best, score = outcome, rival
             run.offer(outcome.solution)
         more = [opened | {branch} for branch in case.splits if opened | {branch} not in seen]
         waiting += more
         seen.update(more)
-    return _combine(best, score[0], [one for one in outcomes if not one.infeasible], most)
+    outcome = _combine(best, score[0], [one for one in outcomes if not one.infeasible], most)
+    if whole.by_loss and outcome.solution:
+        least = bound_over_splits(whole, loss_bounds, score, run.deadline)
+        outcome = replace(outcome, solution=whole.bounded(outcome.solution, least))
+    return outcome
 
 
 def _score(case: Case[S], outcome: Outcome[S]) -> tuple[float, float]:

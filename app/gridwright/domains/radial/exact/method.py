@@ -2,8 +2,9 @@
 
 The heuristic goes first, and often meets a bound. The assignment search is by far the fastest
 where capacities decide. A dynamic program settles graphs without loops, enumeration small ones
-with voltages or losses, and the integer program takes what is left: binding ratings, dense meshes
-and many sources. Which will work is not known beforehand, so each gets a brief try first.
+with voltages, and the integer program takes what is left: binding ratings, dense meshes and many
+sources. Which will work is not known beforehand, so each gets a brief try first. Losses have a
+branch and bound of their own.
 """
 
 from collections.abc import Callable
@@ -45,6 +46,9 @@ def _search(case: Case[S], run: Run[S]) -> Outcome[S]:
     run.progress(task.case.instance.prefer, None)
     rounds.lower_tie(deadline, opening / 4)
     if best.closed and best.by_loss:
+        if not best.serves_all:  # The bound on the losses is weak where load is shed.
+            enumerate_forests(best, deadline.part(share=0.5), PARAMS.enumeration_work)
+        rounds.losses.run(deadline.part(share=0.9))
         enumerate_forests(best, deadline.part(share=0.9), PARAMS.enumeration_work)
     elif best.closed and not best.settled:
         by_program, allowed = program_proofs.prove_operations, deadline.until(lambda: best.settled)

@@ -28,6 +28,7 @@ from gridwright.domains.radial.heuristic.neighbourhoods import neighbourhoods
 from gridwright.domains.radial.heuristic.open_points import OpenPoints
 from gridwright.domains.radial.heuristic.params import PARAMS, Cooling
 from gridwright.domains.radial.incumbent import BestForest
+from gridwright.domains.radial.losses.search import LossProof
 from gridwright.domains.radial.schema import S
 from gridwright.domains.radial.splits import across_splits
 from gridwright.domains.radial.task import Task
@@ -54,6 +55,7 @@ class Rounds(Generic[S]):
 
     def __init__(self, task: Task[S], run: Run[S], *, whole: bool = True) -> None:
         self.best = best = BestForest(task, run)
+        self.losses = LossProof(best)
         self._rng, graph = np.random.default_rng(run.seed), task.graph
         self._annealer = annealer = Annealer(task, self._rng)
         if run.start is not None:
@@ -106,6 +108,7 @@ class Rounds(Generic[S]):
     def lower_tie(self, deadline: Deadline, seconds: float) -> None:
         """Search for fewer operations or lower losses, at no less value."""
         best = self.best
+        self.losses.run(deadline, 0)
         left, work, proof, value = self._work_in(seconds), 50 * self._size, None, best.value
         if best.by_loss and self._open_points.needed and not best.settled:
             self._open_points.improve(deadline, left := left // 2)
@@ -116,6 +119,7 @@ class Rounds(Generic[S]):
             work = min(work, left + 50 * self._size)
             if best.by_loss:
                 self._lower_losses(deadline, work, best.plan)
+                self.losses.run(deadline, work // 2)
                 enumerate_forests(best, deadline, work)
             else:
                 self._lower_operations(deadline, work, best.plan)

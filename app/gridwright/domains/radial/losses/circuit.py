@@ -40,16 +40,23 @@ def make_circuit(task: Task[Any], least_value: float) -> Circuit | None:
     unused[:, kept] = unused[:, case.spare] = 0
     stray = np.zeros(len(buses), dtype=np.complex128)
     np.add.at(stray, np.array([branches.from_bus, branches.to_bus]), unused)
-    own["stray"], own["shunt"] = by_node(task, np.array([stray, buses.shunt_mw - 1j * buses.shunt_mvar]))
+    own["stray"], own["shunt"] = by_node(
+        task, np.array([stray, buses.shunt_mw - 1j * buses.shunt_mvar])
+    )
     own["block"], own["value"] = graph.islands(graph.fixed), graph.value
     own["load"], own["low"] = graph.load + 1j * graph.reactive, by_node(task, task.setting.low**2)
     own["capacity"] = np.r_[graph.capacity + 1e-12, np.full(len(own) - graph.source_count, np.inf)]
     own["least_ceiling"] = np.inf
     spare = max(float(graph.value.sum()) - least_value, 0.0)
-    own["required"] = graph.required | (np.bincount(own["block"], graph.value)[own["block"]] > spare)
+    own["required"] = graph.required | (
+        np.bincount(own["block"], graph.value)[own["block"]] > spare
+    )
     totals["sources"], totals["spare_value"] = graph.source_count, spare
     totals["shunted"] = used.any() or own["shunt"].any()
-    totals["monotone"], totals["most_ties"] = task.setting.monotone, _most_ties(task, own["required"])
+    totals["monotone"], totals["most_ties"] = (
+        task.setting.monotone,
+        _most_ties(task, own["required"]),
+    )
     by_resistance = np.argsort(z[kept].real, kind="stable")
     order, sets = np.zeros((2, len(own)), dtype=np.int64)
     chords = np.zeros(len(edges), dtype=np.int64)

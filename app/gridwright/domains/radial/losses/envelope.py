@@ -66,7 +66,9 @@ def _longest_paths(circuit: Circuit, area: Positions, lengths: list[Floats]) -> 
     return found.T + [np.bincount(home, own[looped], len(area) + 1)[area] for own in lengths]
 
 
-def _most_output(circuit: Circuit, area: Positions, demand: Complexes, ceiling: Floats) -> list[Floats]:
+def _most_output(
+    circuit: Circuit, area: Positions, demand: Complexes, ceiling: Floats
+) -> list[Floats]:
     """Return the most MW and Mvar that each node's area can put out, by scenario."""
     nodes, edges, found = circuit.nodes[:-1], circuit.edges, []
     for part in (np.real, np.imag):

@@ -17,7 +17,7 @@ from gridwright.domains.radial.losses.tables import (
     Scenarios,
     State,
 )
-from gridwright.grid.model import Floats
+from gridwright.grid.model import Floats, Positions
 from gridwright.kernels.jit import bare_kernel, inner
 
 SWEEPS = 30
@@ -81,29 +81,24 @@ def relax(
 
 
 @bare_kernel
-def use_dear_edges(
+def probe(
     circuit: Circuit,
     state: State,
     scenarios: Scenarios,
     root: Floats,
     scratch: Complexes,
+    candidates: Positions,
     gap: float,
-    cutoff: float,
-) -> int:
-    """After `relax`, use each edge without which the bound reaches the cutoff; count them."""
-    edges, count = circuit.edges, 0
-    for at in range(len(edges)):
-        if state[at] == FREE and edges[at].price > gap:
-            # A part of the rerouting is enough, and strays less from where the model holds.
-            part = 1 - math.sqrt(max(1 - 2 * gap / edges[at].price, 0.0))
-            state[at] = UNUSED
-            dear = _rerouted(circuit, state, scenarios, root, scratch, at, part) >= cutoff
-            state[at] = FREE
-            edges[at].price = math.inf if dear else min(edges[at].price, 1e300)
-    for at in range(len(edges)):
-        if state[at] == FREE and edges[at].price == math.inf:
-            state[at], count = USED, count + 1
-    return count
+    bounds: Floats,
+) -> None:
+    """After `relax`, bound the plans that leave each of these free edges unused."""
+    for place in range(len(candidates)):
+        at = candidates[place]
+        # A part of the rerouting can close the gap, and strays less from the present prices.
+        part = 1 - math.sqrt(max(1 - 2 * gap / circuit.edges[at].price, 0.0))
+        state[at] = UNUSED
+        bounds[place] = _rerouted(circuit, state, scenarios, root, scratch, at, part)
+        state[at] = FREE
 
 
 @inner
@@ -132,7 +127,8 @@ def _rerouted(
         for here in order:
             shape = 1.0 * nodes[here].wanted - nodes[here].potential.real
             trial[here] = scenarios.prices[row, here] + step * shape
-        if (found := dual(circuit, state, scenarios, row, trial)) > 0:
+        found = dual(circuit, state, scenarios, row, trial)
+        if found > 0:
             bound += scenarios.weight[row] * min(found, scenarios.cap[row])
     return bound
 

@@ -11,6 +11,8 @@ class Params:
     """A bound takes time as the cube of the loops, and cannot be interrupted."""
     most_work: float = 4e8
     """Of one bound, for the same reason: about a second."""
+    probing_work: int = 30_000_000
+    """Between two bounds. More decides more edges at once, but answers a cancel later."""
     node_work: int = 50_000
     """What Python adds to each bound."""
     dive_every: int = 20

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
+from gridwright.core.deadline import Deadline
 from gridwright.domains.radial.losses import meshed, topology
 from gridwright.domains.radial.losses.circuit import by_node, make_circuit, net_demand
 from gridwright.domains.radial.losses.envelope import voltage_envelope
@@ -43,7 +44,10 @@ class Relaxation:
         """Return None if no bound is known. `losses_mw` is as high as any bound need be."""
         graph, (weight, demand) = task.graph, net_demand(task.case)
         loops = graph.edge_count - graph.node_count + graph.source_count
-        if loops > PARAMS.most_loops or _work(graph.node_count, loops, 1) > PARAMS.most_work:
+        if (
+            loops > PARAMS.most_loops
+            or _work(graph.node_count, loops, len(weight)) > PARAMS.most_work
+        ):
             return None
         if (circuit := make_circuit(task, least_value)) is None:
             return None
@@ -65,17 +69,29 @@ class Relaxation:
         """Settle a state in place, and return its bound: infinite if it has no valid plan."""
         return self._solve(state)[0]
 
-    def node(self, state: State, at_least: float, cutoff: float) -> Node | None:
+    def node(self, state: State, at_least: float, cutoff: float, deadline: Deadline) -> Node | None:
         """Narrow a state in place to its plans below the cutoff; None if there is no such plan."""
-        circuit = self.circuit
         while True:
             bound, root = self._solve(state)
             if (at_least := max(at_least, bound)) >= cutoff:
                 return None
-            gap = cutoff - bound
-            workspace = circuit, state, self.scenarios, root, self._scratch
-            if not meshed.use_dear_edges(*workspace, gap, cutoff):
-                return Node(at_least, state, self._choices(state, gap))
+            if deadline.spent or not self._use_dear_edges(state, root, bound, cutoff):
+                return Node(at_least, state, self._choices(state, cutoff - bound))
+
+    def _use_dear_edges(self, state: State, root: Floats, bound: float, cutoff: float) -> bool:
+        """Use each edge without which the bound reaches the cutoff, and say if there was one."""
+        price, gap, each = (
+            self.circuit.edges["price"],
+            cutoff - bound,
+            10 * self.scenarios.demand.size,
+        )
+        dear = (price > gap).nonzero()[0]
+        if len(dear) * each > PARAMS.probing_work:
+            dear = dear[np.argsort(-price[dear])[: PARAMS.probing_work // each]]
+        bounds, self.work = np.zeros(len(dear)), self.work + len(dear) * each
+        meshed.probe(self.circuit, state, self.scenarios, root, self._scratch, dear, gap, bounds)
+        state[needed := dear[bounds >= cutoff]] = USED
+        return bool(len(needed))
 
     def _solve(self, state: State) -> tuple[float, Floats]:
         circuit = self.circuit

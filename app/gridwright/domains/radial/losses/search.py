@@ -32,12 +32,14 @@ class LossProof:
     def run(self, deadline: Deadline, work: float = math.inf) -> None:
         """Give `best` the quick bound. Once its value is proved, search on for at most `work`."""
         best = self._best
-        if best.plan is None or best.tie >= DIVERGED or best.settled or deadline.spent:
+        if not best.by_loss or best.tie >= DIVERGED or best.settled or deadline.spent:
             return
         if best.equal_value > self._value:
             self._value, self._search = best.value, None
             if relaxation := Relaxation.of(best.task, best.equal_value, best.tie):
-                self._search = BranchAndBound(relaxation, relaxation.root, self._cutoff, best.consider)
+                self._search = BranchAndBound(
+                    relaxation, relaxation.root, self._cutoff, best.consider
+                )
         if self._search:
             self._search.run(deadline, work if best.closed else 0)
             bound = self._search.bound
@@ -61,6 +63,7 @@ class BranchAndBound:
         self._count, self._heap = itertools.count(), list[tuple[float, int, Node]]()
         self._stack: list[Node] = []
         self._most_open = PARAMS.most_bytes / (len(root) + 400)
+        self._allowed, self._deadline = float(relaxation.work), Deadline()
         self._root: State | None = root.copy()
         self._quick = relaxation.bound(self._root)
 
@@ -73,9 +76,10 @@ class BranchAndBound:
         return min([*bounds, self._cutoff()])
 
     def run(self, deadline: Deadline, work: float) -> None:
-        relaxation = self._relaxation
-        until = relaxation.work + work
-        while relaxation.work < until and not deadline.spent:
+        """Work that one call overspends is taken off the next."""
+        relaxation, self._deadline = self._relaxation, deadline
+        self._allowed = min(self._allowed, relaxation.work) + work
+        while relaxation.work < self._allowed and not deadline.spent:
             if self._root is not None:
                 root, self._root = self._root, None
                 self._visit(root, self._quick, dive=True)
@@ -101,7 +105,7 @@ class BranchAndBound:
         self._visit(unused, bound, dive=dive)
 
     def _visit(self, state: State, at_least: float, *, dive: bool) -> None:
-        if (node := self._relaxation.node(state, at_least, self._cutoff())) is None:
+        if (node := self._relaxation.node(state, at_least, self._cutoff(), self._deadline)) is None:
             return
         if node.choices:
             self._keep(node, dive=dive)

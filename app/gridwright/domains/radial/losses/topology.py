@@ -13,12 +13,15 @@ CONFLICT, STABLE, CHANGED = -1, 0, 1
 @bare_kernel
 def settle(circuit: Circuit, state: State) -> bool:
     """Decide every edge that has no choice, and span the rest. False if no valid plan is left."""
-    while True:
+    ending = CHANGED
+    while ending == CHANGED:
         if not _propagate(circuit, state):
             return False
         _span(circuit, state, circuit.by_resistance)
-        if (ending := _close_bridges(circuit, state)) != CHANGED:
-            return ending == STABLE and _within_limits(circuit)
+        ending = _close_bridges(circuit, state)
+    if ending == CONFLICT:
+        return False
+    return _within_limits(circuit)
 
 
 @inner
