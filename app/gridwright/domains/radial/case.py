@@ -19,7 +19,7 @@ from gridwright.core.gap import ROUNDING
 from gridwright.core.run import Outcome, Run
 from gridwright.domains.radial.isolation import Isolation
 from gridwright.domains.radial.order import Order
-from gridwright.domains.radial.rules import AT_BRANCHES, Broken, rules_of
+from gridwright.domains.radial.rules import AT_BRANCHES, DIVERGED, Broken, rules_of
 from gridwright.domains.radial.schema import PartitionInstance, S, SwitchingStep
 from gridwright.domains.radial.setting import make_setting
 from gridwright.grid.model import Flags, Positions

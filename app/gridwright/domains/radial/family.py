@@ -53,6 +53,8 @@ AWKWARD: dict[str, Any] = {
     },
     "prefer": "losses",
 }
+# With room for all the load, the proof of the losses takes its own kernels.
+ROOMY: dict[str, Any] = AWKWARD | {"sources": {"S": None, "T": None}}
 
 
 def verify_seconds(instance: PartitionInstance) -> float:

@@ -5,6 +5,7 @@ stated as a single-commodity flow. Buses and branches are those of the `Setting`
 The arc `(branch, bus)` is the branch as it feeds that one of its ends.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -15,6 +16,7 @@ import pyomo.environ as pyo
 from gridwright.core.incumbent import Incumbent
 from gridwright.core.run import Outcome, Run
 from gridwright.domains.radial.case import Case
+from gridwright.domains.radial.losses.cone import add_branch_flow, tangent_rows
 from gridwright.domains.radial.rules import SLACK
 from gridwright.domains.radial.schema import S
 from gridwright.domains.radial.separator import Separator
@@ -164,23 +166,31 @@ def _solve(m: Any, case: Case[S], run: Run[S]) -> Outcome[S]:
 
     formulation = Formulation(m, read, values_of, separator.limit_rows)
     if not case.by_loss:
-        outcome = solve_model(replace(formulation, tie_break=m.operations), run)
-    elif (outcome := solve_model(formulation, run)).solution:
-        outcome = _lower_losses(formulation, separator, outcome, run)
-    return case.conclude(outcome)
+        return case.conclude(solve_model(replace(formulation, tie_break=m.operations), run))
+    outcome = solve_model(formulation, run)
+    if not (outcome.solution and outcome.proved and separator.can_bound_losses):
+        return case.conclude(replace(outcome, tie_break_open=True))
+    m.serves_as_much = pyo.Constraint(expr=m.load_served.expr >= outcome.bound)
+    run = replace(run, start=outcome.solution, bound=lambda _: None)
+    plan, proved, bound_kw = _lower_losses(formulation, case, separator, run)
+    outcome = replace(outcome, solution=plan or outcome.solution, tie_break_open=not proved)
+    return case.conclude(outcome, bound_kw / 1e3)
 
 
 def _lower_losses(
-    formulation: Formulation[S], separator: Separator, most_load: Outcome[S], run: Run[S]
-) -> Outcome[S]:
-    """Minimise a variable that the separator raises to the true losses of each plan it sees."""
-    if not (most_load.proved and separator.can_bound_losses):
-        return replace(most_load, tie_break_open=True)
-    m, run = formulation.model, replace(run, start=most_load.solution, bound=lambda _: None)
-    m.serves_as_much = pyo.Constraint(expr=m.load_served.expr >= most_load.bound)
-    m.arc_loss_kw = pyo.Var(m.arcs, bounds=(0, None))
+    formulation: Formulation[S], case: Case[S], separator: Separator, run: Run[S]
+) -> tuple[S | None, bool, float]:
+    """Return the best plan, whether it is proved, and a bound on the losses in kW.
+
+    The separator raises the objective to the true losses of each plan that it sees. On a monotone
+    grid, the cone relaxation bounds those of all others.
+    """
+    m, conic = formulation.model, case.setting.monotone and bool(formulation.model.arcs)
     m.losses_kw = pyo.Var(bounds=(0, None))
-    m.losses_add_up = pyo.Constraint(expr=m.losses_kw >= sum(m.arc_loss_kw.values()))
+    if conic and run.start:
+        most_kw = min(1.01e3 * case.score(run.start)[1], separator.diverged_kw)
+        m.losses_add_up = pyo.Constraint(expr=m.losses_kw >= add_branch_flow(m, case, most_kw))
+        formulation = replace(formulation, cuts=lambda: tangent_rows(m))
     m.load_served.deactivate()
     m.least_losses = pyo.Objective(expr=m.losses_kw)
     best: Incumbent[S, S] = Incumbent(run, lambda plan: plan)
@@ -189,8 +199,10 @@ def _lower_losses(
         if rows := list(separator.limit_rows()):
             return rows
         best.offer(formulation.read(), losses_kw := separator.losses_kw())
-        return list(separator.loss_rows(losses_kw))
+        rows = list(separator.loss_rows(losses_kw))
+        return [*rows, *tangent_rows(m)] if rows and conic else rows
 
     ties = solve_model(replace(formulation, lazy_rows=lazy_rows), run)
-    proved = ties.proved and best.value < separator.diverged_kw
-    return replace(most_load, solution=best.plan or most_load.solution, tie_break_open=not proved)
+    if best.value >= separator.diverged_kw:
+        return best.plan, False, -math.inf
+    return best.plan, ties.proved, -math.inf if ties.bound is None else ties.bound

@@ -68,22 +68,10 @@ class Separator:
         return min(1e3 * self._case.judge(self.closed()).losses_mw, self.diverged_kw)
 
     def loss_rows(self, losses_kw: float) -> Iterator[Any]:
-        """Yield an optimality cut (Laporte and Louveaux, 1993) if the point understates its losses.
-
-        On a monotone grid, tangents to r |S|² / V² at the highest voltage bound other plans' too.
-        """
-        m, grid = self._m, self._grid
-        if m.losses_kw.value >= losses_kw - SOLVER_TOLERANCE * (1 + losses_kw):
-            return
-        yield m.losses_kw >= losses_kw * (1 - self._changes(list(m.buses), self._monotone))
-        highest = grid.buses.voltage_pu[self._sources].max()
-        kw_per_mva2 = 1e3 * np.nan_to_num(grid.branches.r_pu) / grid.base_mva / highest**2
-        for source in (
-            self._sources.tolist() if self._monotone and len(self._case.rules.demand) == 1 else ()
-        ):
-            for arc, carried in self._tree(source)[1].items():
-                tangent = 2 * self._projection(arc, carried) - abs(carried) ** 2 * m.feeds[arc]
-                yield m.arc_loss_kw[arc] >= kw_per_mva2[arc[0]] * tangent
+        """Yield an optimality cut (Laporte and Louveaux, 1993) if the point understates them."""
+        m = self._m
+        if m.losses_kw.value < losses_kw - SOLVER_TOLERANCE * (1 + losses_kw):
+            yield m.losses_kw >= losses_kw * (1 - self._changes(list(m.buses), self._monotone))
 
     def _subtour_rows(self) -> Iterator[Any]:
         """A loop without load can feed itself. None of it is served unless an arc enters it."""

@@ -2,7 +2,7 @@
 
 from gridwright.core.family import Family, Lazy
 from gridwright.domains.radial.claims import goals
-from gridwright.domains.radial.family import AWKWARD, FAST_OPTIONS, methods, verify_seconds
+from gridwright.domains.radial.family import AWKWARD, FAST_OPTIONS, ROOMY, methods, verify_seconds
 from gridwright.problems.restoration.check import check
 from gridwright.problems.restoration.schema import (
     RestorationAnalysis,
@@ -21,6 +21,7 @@ FAMILY: Family[RestorationInstance, RestorationSolution] = Family(
     examples=(
         {"grid": "feeder33", "faults": {"branches": ["6"]}},
         AWKWARD | {"faults": {"branches": ["Sd"]}, "shed_healthy": True},
+        ROOMY | {"faults": {"branches": ["Sd"]}},
     ),
     example_plan={
         "closed": [str(branch) for branch in range(33) if branch != 6],

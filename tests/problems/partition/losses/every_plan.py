@@ -90,7 +90,7 @@ def random_feeder(seed, *, passive=False, scenarios=False):
 
 
 def every_plan(instance):
-    """Return each final state that holds the rules. Branches between dark buses stay as they are."""
+    """Return each final state that holds the rules. Branches between dark buses stay put."""
     buses, branches = instance["grid"]["buses"], instance["grid"]["branches"]
     faulted = instance.get("faults", {}).get("branches", [])
     branches = [b for b in branches if b["id"] not in faulted]

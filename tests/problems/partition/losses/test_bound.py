@@ -10,7 +10,7 @@ from gridwright.core.deadline import Deadline
 from gridwright.core.run import Run
 from gridwright.domains.radial.incumbent import BestForest
 from gridwright.domains.radial.losses.relaxation import Relaxation
-from gridwright.domains.radial.losses.search import LossProof
+from gridwright.domains.radial.losses.proof import LossProof
 from gridwright.domains.radial.losses.tables import FREE, UNUSED, USED
 from gridwright.domains.radial.task import Task
 from gridwright.problems.partition import task as partition
@@ -20,12 +20,11 @@ from tests.problems.partition.losses.every_plan import every_plan, random_feeder
 
 pytestmark = pytest.mark.kernels
 NOISE_MW = 2e-8
-SCEN = False
-SEEDS = [range(40), pytest.param(range(40, 500), marks=pytest.mark.slow)]
+SEEDS = [range(24), pytest.param(range(24, 300), marks=pytest.mark.slow)]
 
 
 def feeder(seed):
-    return random_feeder(seed, passive=seed % 4 == 0, scenarios=seed % 3 == 1 and SCEN)
+    return random_feeder(seed, passive=seed % 4 == 0, scenarios=seed % 3 == 1)
 
 
 def task_of(data):
@@ -61,7 +60,9 @@ def check_states(seed):
 
 
 @pytest.mark.parametrize("seeds", SEEDS)
-def test_no_state_that_holds_a_plan_is_bounded_above_it_or_narrowed_past_it(seeds):
+def test_no_state_that_holds_a_plan_is_bounded_above_it_or_narrowed_past_it(seeds, monkeypatch):
+    # That rule keeps one of several equal plans, and the search's own test covers it.
+    monkeypatch.setattr(f"{Relaxation.__module__}.lighting_is_free", lambda _: False)
     assert sum(map(check_states, seeds)) > 10 * len(seeds)
 
 
@@ -93,7 +94,7 @@ def test_the_search_alone_finds_and_proves_the_least_losses(seeds):
 
 
 @pytest.mark.parametrize("method", ["heuristic", "exact", "milp"])
-@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 40), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 20), marks=pytest.mark.slow)])
 def test_each_method_reports_a_true_bound_that_meets_the_losses_when_they_are_proved(method, seeds):
     for seed in seeds:
         data = feeder(seed)

@@ -28,7 +28,7 @@ from gridwright.domains.radial.heuristic.neighbourhoods import neighbourhoods
 from gridwright.domains.radial.heuristic.open_points import OpenPoints
 from gridwright.domains.radial.heuristic.params import PARAMS, Cooling
 from gridwright.domains.radial.incumbent import BestForest
-from gridwright.domains.radial.losses.search import LossProof
+from gridwright.domains.radial.losses.proof import LossProof
 from gridwright.domains.radial.schema import S
 from gridwright.domains.radial.splits import across_splits
 from gridwright.domains.radial.task import Task
@@ -113,6 +113,7 @@ class Rounds(Generic[S]):
         if best.by_loss and self._open_points.needed and not best.settled:
             self._open_points.improve(deadline, left := left // 2)
             if best.serves_all and self._open_points.suffices:
+                self.losses.run(deadline, left // 2)
                 enumerate_forests(best, deadline, left)
                 return
         while best.plan is not None and not (best.settled or deadline.spent) and left > 0:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gridwright.domains.radial.case import Case
-from gridwright.domains.radial.losses.tables import EDGE, NODE, TOTALS, Circuit, Complexes
+from gridwright.domains.radial.losses.tables import EDGE, NODE, TOTALS, Circuit, Complexes, Records
 from gridwright.domains.radial.task import Task
 from gridwright.grid.model import Flags, Floats
 
@@ -29,9 +29,8 @@ def make_circuit(task: Task[Any], least_value: float) -> Circuit | None:
         return None
     used = half.conj() * scale
 
-    nodes, edges = np.zeros(graph.node_count + 1, NODE), np.zeros(graph.edge_count, EDGE)
-    own, totals = nodes[:-1], np.zeros(1, TOTALS)
-    nodes["first"], _, arcs = graph.adjacency
+    own, edges = np.zeros(graph.node_count, NODE), np.zeros(graph.edge_count, EDGE)
+    totals = np.zeros(1, TOTALS)
     edges["tail"], edges["head"], edges["rating"] = graph.tail, graph.head, graph.rating + 1e-12
     edges["fixed"], edges["tie"] = graph.fixed, ~graph.closed
     edges["z"], edges["tail_scale"] = z[kept], scale[0, kept]
@@ -57,10 +56,18 @@ def make_circuit(task: Task[Any], least_value: float) -> Circuit | None:
         task.setting.monotone,
         _most_ties(task, own["required"]),
     )
-    by_resistance = np.argsort(z[kept].real, kind="stable")
-    order, sets = np.zeros((2, len(own)), dtype=np.int64)
+    return assemble(own, edges, totals)
+
+
+def assemble(nodes: Records, edges: Records, totals: Records) -> Circuit:
+    """Copy the tables, and add the lists and the workspace that go with them."""
+    ends, ended = np.r_[edges["tail"], edges["head"]], np.zeros(len(nodes) + 1, NODE)
+    ended[:-1], ended["first"][1:] = nodes, np.cumsum(np.bincount(ends, minlength=len(nodes)))
+    ended["first"][0], arcs = 0, np.argsort(ends, kind="stable") % max(len(edges), 1)
+    by_resistance = np.argsort(edges["z"].real, kind="stable")
+    order, sets = np.zeros((2, len(nodes)), dtype=np.int64)
     chords = np.zeros(len(edges), dtype=np.int64)
-    return Circuit(nodes, edges, arcs, by_resistance, totals, order, chords, sets)
+    return Circuit(ended, edges.copy(), arcs, by_resistance, totals.copy(), order, chords, sets)
 
 
 def net_demand(case: Case[Any]) -> tuple[Floats, Complexes]:

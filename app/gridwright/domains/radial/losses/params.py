@@ -15,6 +15,10 @@ class Params:
     """Between two bounds. More decides more edges at once, but answers a cancel later."""
     node_work: int = 50_000
     """What Python adds to each bound."""
+    check_work: int = 300_000
+    """What it costs to check a forest, in each scenario."""
+    turn_work: int = 3_000_000
+    """Of one area, before the next has its turn."""
     dive_every: int = 20
     """One node in so many is followed down. Fewer find plans sooner, but raise the bound later."""
     slack_share: float = 0.3

@@ -8,12 +8,12 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from gridwright.core.deadline import Deadline
 from gridwright.domains.radial.losses import meshed, topology
-from gridwright.domains.radial.losses.circuit import by_node, make_circuit, net_demand
+from gridwright.domains.radial.losses.circuit import assemble, by_node, make_circuit, net_demand
 from gridwright.domains.radial.losses.envelope import voltage_envelope
 from gridwright.domains.radial.losses.params import PARAMS
 from gridwright.domains.radial.losses.tables import FREE, USED, Circuit, Scenarios, State
 from gridwright.domains.radial.task import Task
-from gridwright.grid.model import Floats
+from gridwright.grid.model import Flags, Floats
 
 # Of all resistances together: added to each loop, so that one of switches alone has a flow too.
 LEAST_LOOP_SHARE = 1e-11
@@ -52,7 +52,7 @@ class Relaxation:
         if (circuit := make_circuit(task, least_value)) is None:
             return None
         demand, root = by_node(task, demand), np.zeros(graph.edge_count, dtype=np.int8)
-        if _lighting_is_free(task):
+        if lighting_is_free(task):
             _light_idle_nodes(task, circuit, root)
         cap = _caps(weight, demand, losses_mw) + (math.inf if task.setting.monotone else 0.0)
         floor = ceiling = np.ones(demand.shape)
@@ -64,6 +64,18 @@ class Relaxation:
         prices = np.zeros((len(weight) + 1, graph.node_count), dtype=np.complex128)
         flows = np.zeros((len(weight), graph.edge_count), dtype=np.complex128)
         return cls(circuit, Scenarios(weight, demand, floor, ceiling, cap, prices, flows), root)
+
+    def part(self, kept: Flags) -> Self:
+        """Return the relaxation of some edges that share only sources with the others."""
+        edges, totals = self.circuit.edges[kept], self.circuit.totals.copy()
+        at, ends = np.unique(np.r_[edges["tail"], edges["head"]], return_inverse=True)
+        nodes, (weight, *by_nodes, cap, prices, flows) = self.circuit.nodes[at], self.scenarios
+        edges["tail"], edges["head"] = ends.reshape(2, -1)
+        nodes["block"] = np.unique(nodes["block"], return_inverse=True)[1]
+        totals["sources"] = (at < totals["sources"]).sum()
+        demand, floor, ceiling, prices = (rows.take(at, axis=1) for rows in (*by_nodes, prices))
+        scenarios = Scenarios(weight, demand, floor, ceiling, cap, prices, flows.compress(kept, 1))
+        return type(self)(assemble(nodes, edges, totals), scenarios, self.root[kept])
 
     def bound(self, state: State) -> float:
         """Settle a state in place, and return its bound: infinite if it has no valid plan."""
@@ -133,7 +145,7 @@ def _caps(weight: Floats, demand: Any, losses_mw: float) -> Floats:
     return np.asarray(losses_mw * np.minimum(1 / weight, 1 + 2 * size / (weight @ size or 1.0)))
 
 
-def _lighting_is_free(task: Task[Any]) -> bool:
+def lighting_is_free(task: Task[Any]) -> bool:
     """Whether no rule and no loss depends on how a node without demand is fed, or on whether."""
     case = task.case
     tolerated = case.instance.existing_breaches == "tolerate" and case.rules.holds_voltages

@@ -6,47 +6,13 @@ urban power distribution system" (1975), whose bound is that of the resistive ne
 
 import heapq
 import itertools
-import math
 from collections.abc import Callable
-from typing import Any
 
 from gridwright.core.deadline import Deadline
-from gridwright.domains.radial.incumbent import BestForest
 from gridwright.domains.radial.losses.params import PARAMS
 from gridwright.domains.radial.losses.relaxation import Node, Relaxation
 from gridwright.domains.radial.losses.tables import UNUSED, USED, State
-from gridwright.domains.radial.rules import DIVERGED
 from gridwright.grid.model import Flags
-
-# What it costs to check a forest from Python, in each scenario.
-CHECK_WORK = 300_000
-
-
-class LossProof:
-    """Bounds the losses of the forests that are worth as much as the best, and closes the gap."""
-
-    def __init__(self, best: BestForest[Any]) -> None:
-        self._best, self._value = best, -math.inf
-        self._search: BranchAndBound | None = None
-
-    def run(self, deadline: Deadline, work: float = math.inf) -> None:
-        """Give `best` the quick bound. Once its value is proved, search on for at most `work`."""
-        best = self._best
-        if not best.by_loss or best.tie >= DIVERGED or best.settled or deadline.spent:
-            return
-        if best.equal_value > self._value:
-            self._value, self._search = best.value, None
-            if relaxation := Relaxation.of(best.task, best.equal_value, best.tie):
-                self._search = BranchAndBound(
-                    relaxation, relaxation.root, self._cutoff, best.consider
-                )
-        if self._search:
-            self._search.run(deadline, work if best.closed else 0)
-            bound = self._search.bound
-            best.tie_bound = max(best.tie_bound, best.tie if bound >= self._cutoff() else bound)
-
-    def _cutoff(self) -> float:
-        return self._best.tie * (1 - PARAMS.tolerance)
 
 
 class BranchAndBound:
@@ -55,17 +21,16 @@ class BranchAndBound:
     def __init__(
         self,
         relaxation: Relaxation,
-        root: State,
         cutoff: Callable[[], float],
         check: Callable[[Flags], object],
     ) -> None:
         self._relaxation, self._cutoff, self._check = relaxation, cutoff, check
         self._count, self._heap = itertools.count(), list[tuple[float, int, Node]]()
         self._stack: list[Node] = []
-        self._most_open = PARAMS.most_bytes / (len(root) + 400)
-        self._allowed, self._deadline = float(relaxation.work), Deadline()
-        self._root: State | None = root.copy()
+        self._most_open = PARAMS.most_bytes / (len(relaxation.root) + 400)
+        self._root: State | None = relaxation.root.copy()
         self._quick = relaxation.bound(self._root)
+        self._allowed, self._deadline = float(relaxation.work), Deadline()
 
     @property
     def bound(self) -> float:
@@ -75,8 +40,8 @@ class BranchAndBound:
         bounds = [node.bound for node in self._stack] + [entry[0] for entry in self._heap[:1]]
         return min([*bounds, self._cutoff()])
 
-    def run(self, deadline: Deadline, work: float) -> None:
-        """Work that one call overspends is taken off the next."""
+    def run(self, deadline: Deadline, work: float) -> bool:
+        """Say whether the search has ended. Work that one call overspends is taken off the next."""
         relaxation, self._deadline = self._relaxation, deadline
         self._allowed = min(self._allowed, relaxation.work) + work
         while relaxation.work < self._allowed and not deadline.spent:
@@ -89,7 +54,8 @@ class BranchAndBound:
                 _, number, node = heapq.heappop(self._heap)
                 self._divide(node, dive=number % PARAMS.dive_every == 0)
             else:
-                return
+                return True
+        return False
 
     def _divide(self, node: Node, *, dive: bool) -> None:
         """Leave the first choice unused, and keep the plans that use it for later."""
@@ -110,7 +76,7 @@ class BranchAndBound:
         if node.choices:
             self._keep(node, dive=dive)
         else:
-            self._relaxation.work += CHECK_WORK * len(self._relaxation.scenarios.weight)
+            self._relaxation.work += PARAMS.check_work * len(self._relaxation.scenarios.weight)
             self._check(state == USED)
 
     def _keep(self, node: Node, *, dive: bool) -> None:
