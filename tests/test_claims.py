@@ -11,6 +11,7 @@ from gridwright.exports.wording import headline
 from gridwright.jobs.model import Job
 from gridwright.registry import FAMILIES
 from tests.exports.plans import checked
+from tests.problems.partition.losses.test_feeders import feeder33
 from tests.support.stored import STORED
 
 
@@ -54,7 +55,7 @@ def test_nothing_is_claimed_as_checked_without_a_plan():
 
 
 def test_unproved_losses_stand_beside_the_headline():
-    instance = {"grid": "feeder33", "prefer": "losses"}
+    instance = feeder33(buses={"constant_i_p": 0.5})  # No bound is known for such loads.
     result = gridwright.solve("partition", instance, method="heuristic", time_limit_s=0.3)
     assert (result.status, result.solution.operations_optimal) == ("optimal", False)
     assert result.claims.proved == ["the most load"]

@@ -9,8 +9,8 @@ import pytest
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Run
 from gridwright.domains.radial.incumbent import BestForest
-from gridwright.domains.radial.losses.relaxation import Relaxation
 from gridwright.domains.radial.losses.proof import LossProof
+from gridwright.domains.radial.losses.relaxation import Relaxation
 from gridwright.domains.radial.losses.tables import FREE, UNUSED, USED
 from gridwright.domains.radial.task import Task
 from gridwright.problems.partition import task as partition
