@@ -11,9 +11,6 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-import gridwright
-
-from gridwright.core.errors import GridwrightError
 from gridwright.problems.network.graph import Sites
 from gridwright.problems.network.schema import NetworkInstance
 from tests.support.data import SHARED

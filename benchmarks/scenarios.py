@@ -123,9 +123,9 @@ def simbench_rows() -> Iterator[Row]:
     plans = {
         "as it stands": list,
         "for the file's one snapshot": lambda: solved(scenarios=[]),
-        "steepest descent": lambda: steepest_descent(data, 60).steps,
+        "steepest descent": lambda: steepest_descent(data, 30).steps,
         "`heuristic`": solved,
-        "`auto`": lambda: solved(60, "auto"),
+        "`auto`": lambda: solved(30, "auto"),
         "`heuristic`, 2 moves": lambda: solved(max_operations=4),
         "`heuristic`, 3 moves": lambda: solved(max_operations=6),
     }
@@ -188,7 +188,7 @@ def large_rows() -> Iterator[Row]:
 
     def baseline() -> Any:
         return gridwright.verify(
-            "partition", data, steepest_descent(data, 25), time_limit_s=60
+            "partition", data, steepest_descent(data, 20), time_limit_s=60
         ).analysis
 
     plans = {
@@ -219,4 +219,6 @@ if __name__ == "__main__":
     parts = {"large": large_rows, "simbench": simbench_rows}
     # Limits count processor time, so that other programs do not change a result.
     with patch("gridwright.core.deadline.time", SimpleNamespace(monotonic=time.process_time)):
-        print(table(HEADER, [row for name in sys.argv[1:] or parts for row in parts[name]()]))
+        print(table(HEADER, []))
+        for row in (row for name in sys.argv[1:] or parts for row in parts[name]()):
+            print(table(HEADER, [row]).splitlines()[-1], flush=True)
