@@ -15,6 +15,7 @@ _PACKAGES = (
     "problems.partition",
     "problems.restoration",
     "studies.resilience",
+    "studies.reliability",
     "studies.wams",
 )
 

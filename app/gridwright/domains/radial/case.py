@@ -85,6 +85,19 @@ class Case(Generic[S]):
         case._set(branches)
         return case
 
+    def requiring(self, buses: Flags) -> Self:
+        """Return the case of the plans that serve these buses too."""
+        case = copy(self)
+        case._required = self._required | buses
+        return case.opening(())
+
+    def leaving_open(self, tripped: Positions) -> Self:
+        """Return the case in which these branches, once they have tripped, cannot be reclosed."""
+        case = copy(self)
+        case.isolation = isolation = self.isolation.leaving_open(tripped)
+        case._required = self._required & self.rules.healthy(isolation.closed, isolation.sources)
+        return case.opening(())
+
     def judge(self, closed: Flags) -> Judgement:
         """Hold a state to every rule, and find a valid order for it."""
         final = self._final(closed)

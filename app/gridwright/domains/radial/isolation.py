@@ -6,8 +6,9 @@ counts as a node of its own, which its two ends tie to its buses.
 
 from collections import defaultdict
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -67,6 +68,14 @@ class Isolation:
         self._switch_closed &= ~(still_closed & network.movable)
         """From here on, the state of each switch whenever its branch is open."""
         self._open_ends = connected_ends(network.grid, self.closed & False, self._switch_closed)
+
+    def leaving_open(self, branches: Positions) -> Self:
+        """Return the isolation in which these branches, if they have tripped, stay open."""
+        held, other = self.tripped & np.isin(np.arange(len(self.closed)), branches), copy(self)
+        other.tripped, other.closed = self.tripped & ~held, self.closed & ~held
+        other.barred, other.operations = self.barred | held, self.operations + int(held.sum())
+        other.supplied = self._network.joined(self.sources, other.closed)
+        return other
 
     def ends(self, closed: Flags) -> Ends:
         """Return the ends that are connected in a later state."""
