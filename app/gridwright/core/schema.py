@@ -1,6 +1,7 @@
 """The base model and field types of every instance and solution."""
 
-from typing import Annotated, TypeVar
+from functools import cache
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -44,6 +45,19 @@ class Schema(BaseModel):
     """A model that refuses unknown fields and NaN; a field's docstring is its description."""
 
     model_config = STRICT
+
+    @classmethod
+    def model_construct(cls, _fields_set: set[str] | None = None, **values: Any) -> Self:
+        """Fill in the empty lists and maps: pydantic parses each factory's signature every time."""
+        empty = {name: make() for name, make in _containers(cls).items() if name not in values}
+        given = values.keys() & cls.model_fields.keys() if _fields_set is None else _fields_set
+        return super().model_construct(given, **empty, **values)
+
+
+@cache
+def _containers(model: type[Schema]) -> dict[str, Any]:
+    fields = ((name, field) for name, field in model.model_fields.items() if not field.alias)
+    return {name: f.default_factory for name, f in fields if f.default_factory in (list, dict)}
 
 
 Model = TypeVar("Model", bound=type[Schema])

@@ -10,6 +10,9 @@ from scipy.sparse.csgraph import connected_components
 
 from gridwright.grid.model import Flags, Floats, Grid, Positions
 
+# Up to so many nodes and links, a loop in Python ends before scipy has checked its input.
+FEW = 800
+
 Ends = Flags
 """Two rows, with a column for each branch: whether its `from` and its `to` end is connected."""
 
@@ -82,8 +85,28 @@ def components(count: int, start: Positions, end: Positions) -> Positions:
     """Label `count` nodes from 0, alike where the links from `start` to `end` join them."""
     if not len(start):
         return np.arange(count)
+    if count + len(start) <= FEW:
+        return _few_components(count, start.tolist(), end.tolist())
     joined = coo_array((np.ones(len(start)), (start, end)), shape=(count, count))
     return np.asarray(connected_components(joined, directed=False)[1], dtype=np.int64)
+
+
+def _few_components(count: int, start: list[int], end: list[int]) -> Positions:
+    """Union-find, in which the lowest node of a set is its root, as in scipy's numbering."""
+    above = list(range(count))
+    for one, other in zip(start, end, strict=True):
+        while one != above[one]:
+            one = above[one]
+        while other != above[other]:
+            other = above[other]
+        if one < other:
+            above[other] = one
+        else:
+            above[one] = other
+    root = np.array(above)
+    while (root != (higher := root[root])).any():
+        root = higher
+    return np.asarray(np.cumsum(root == np.arange(count))[root] - 1, dtype=np.int64)
 
 
 def islands(grid: Grid, closed: Flags) -> Positions:

@@ -33,7 +33,9 @@ def exact(instance: ReliabilityInstance, run: Run[ReliabilitySolution]) -> Answe
 def study_by(method: str, instance: ReliabilityInstance, run: Run[ReliabilitySolution]) -> Answer:
     study = Study(instance, run, method)
     study.first_plans(())
-    if not (instance.invest and any(c.cost <= instance.invest.allowance for c in instance.candidates())):
+    if not (
+        instance.invest and any(c.cost <= instance.invest.allowance for c in instance.candidates())
+    ):
         run.bound(study.bound(()))
         study.improve([()], run.deadline)
         return study.outcome(study.bound(()))

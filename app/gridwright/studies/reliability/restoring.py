@@ -150,7 +150,8 @@ class _Restoration:
         self._scene = scene = scenes_of(instance).scene(stage.chosen, stage.scenario)
         zones = self._zones = scene.zones
         self._row = zones.instance.grid.branch_index[stage.branch]
-        self._trip, self._reach = zones.trip(self._row), zones.reach(self._row, stage.remote)
+        self._trip = zones.trip(self._row)
+        self._reach = zones.reach(self._row, stage.remote, scene.value)
         self._keep = unpack(question.keep, zones.count) if question.keep else zones.live & False
         self._steps: list[SwitchingStep] | None = [] if stage.remote else None
         self._receipt: Receipt | None = None
@@ -173,6 +174,10 @@ class _Restoration:
 
     def search(self, area: Area, deadline: Deadline) -> None:
         case, run = self._case(area), Run[RestorationSolution](deadline, self._question.seed)
+        if self._question.attempt == 0 and not case.by_loss:
+            self._close_first_ties(case)
+            if self.complete:
+                return
         outcome = _search_by(self._question.method, case, run)
         steps, value = outcome.solution.steps if outcome.solution else None, -np.inf
         if steps is not None and self._stays_in(area, steps):
@@ -185,6 +190,13 @@ class _Restoration:
                 self._most_value = value
             elif outcome.bound is not None:
                 self._most_value = outcome.bound
+
+    def _close_first_ties(self, case: Case[RestorationSolution]) -> None:
+        """One tie for each island is nearly always enough, and costs far less than a search."""
+        state, names = case.setting.closed.copy(), self._zones.network.grid.branch_ids
+        state[case.network.grid.find_branches(names(self._reach.first_ties), ())] = True
+        if not case.judge(state).broken and (steps := case.write(state).steps) is not None:
+            self.consider(steps)
 
     def consider(self, steps: list[SwitchingStep]) -> float:
         """Keep an order if it is the best so far; return its value, or -inf if it is invalid."""

@@ -148,7 +148,9 @@ class Study:
         listed = self._contributions(chosen)
         return ReliabilitySolution(chosen=list(chosen), contributions=listed, before=before)
 
-    def outcome(self, bound: float | None, warnings: Iterable[str] = ()) -> Outcome[ReliabilitySolution]:
+    def outcome(
+        self, bound: float | None, warnings: Iterable[str] = ()
+    ) -> Outcome[ReliabilitySolution]:
         value, warnings = self.value(self.best), list(warnings)
         closed = bound is not None and gap_closed(value, bound, tolerance=SOLVER_TOLERANCE)
         asks = self._asks([(), self.best])

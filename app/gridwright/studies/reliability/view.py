@@ -138,7 +138,9 @@ def _load_points(solution: ReliabilitySolution) -> Table:
 
 def _before_and_after(before: ReliabilityIndices, after: ReliabilityIndices) -> Table:
     old, new = ([getattr(side, name) for name in INDICES] for side in (before, after))
-    change = [100 * (b / a - 1) if a and b is not None else None for a, b in zip(old, new, strict=True)]
+    change = [
+        100 * (b / a - 1) if a and b is not None else None for a, b in zip(old, new, strict=True)
+    ]
     labels, units = zip(*INDICES.values(), strict=True)
     listed = columns(index=labels, unit=units, before=old, after=new, change_pct=change)
     return Table(title="Before and after", columns=listed)
@@ -160,7 +162,9 @@ def _purchases(bought: list[InvestmentCandidate], first: int) -> Table:
         new_switches=[switches(one) or None for one in bought],
         new_branches=[ties(one) or None for one in bought],
     )
-    return Table(title="What to buy", columns=listed, highlight=[*range(first, first + len(bought))])
+    return Table(
+        title="What to buy", columns=listed, highlight=[*range(first, first + len(bought))]
+    )
 
 
 def _kind(one: InvestmentCandidate) -> str:
@@ -186,7 +190,10 @@ def _map(instance: ReliabilityInstance, solution: ReliabilitySolution, bought: l
     share[rows] = np.bincount(rows, shares)[rows] if shares else 0.0
     source = Style(label="Source", colour=BLUE, size=1.6, shape="square")
     buses: list[Layer] = [(Style(label="Bus", colour=GREY, size=0.6), ALL)]
-    buses += [*_graded("Without supply", hours, " h a year"), (source, ~np.isnan(instance.capacities()))]
+    buses += [
+        *_graded("Without supply", hours, " h a year"),
+        (source, ~np.isnan(instance.capacities())),
+    ]
     branches: list[Layer] = [(BRANCH, ALL), *_graded("Faults cause", share, "% of the total")]
     branches += [(OPEN_BRANCH, ~grid.branches.closed), (BOUGHT, np.array(bought, dtype=np.int64))]
     network = grid_map(
@@ -196,7 +203,9 @@ def _map(instance: ReliabilityInstance, solution: ReliabilitySolution, bought: l
         {"load_mw": instance.loads(), "hours_per_year": hours, "interruptions_per_year": often},
         {"closed": grid.branches.closed, "share_pct": share},
     )
-    network.hint = "Choose a fault for its switching" + ", or a purchase for its place" * bool(bought) + "."
+    network.hint = (
+        "Choose a fault for its switching" + ", or a purchase for its place" * bool(bought) + "."
+    )
     return network
 
 

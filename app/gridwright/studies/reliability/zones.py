@@ -32,7 +32,7 @@ class Reach(NamedTuple):
     ties: Positions
     """The open branches that lead into what the fault cuts off."""
     first_ties: Positions
-    """One of them for each island that is cut off."""
+    """One of them for each island of some value that is cut off."""
     dead_source: bool
 
 
@@ -99,7 +99,7 @@ class Zones:
         manual = [switch for switch in tripped if not switches.remote[switch]]
         return Trip(unpack(packed, self.count), tripped, manual)
 
-    def reach(self, branch: int, remote: bool) -> Reach:
+    def reach(self, branch: int, remote: bool, value: Floats) -> Reach:
         network, count = self.network, self.count
         dead = np.ones(count, dtype=np.bool_)
         for label in (self._guarded, self._remote) if remote else (self._manual,):
@@ -117,7 +117,10 @@ class Zones:
         region = components(count, *ends)
         reached = np.bincount(region[fed], minlength=count) > 0
         cut_off = ~fed[ends]
-        leading = cut_off.sum(axis=0) == 1
+        worth = np.bincount(island, value)[ends] * cut_off > 0
+        leading = (cut_off.sum(axis=0) == 1) & worth.any(axis=0)
         first = np.unique(ends.T[leading][cut_off.T[leading]], return_index=True)[1]
         inward = ties[cut_off.any(axis=0)]
-        return Reach(reached[region[island]], inward, ties[leading][first], dead[self.sources].any())
+        return Reach(
+            reached[region[island]], inward, ties[leading][first], dead[self.sources].any()
+        )

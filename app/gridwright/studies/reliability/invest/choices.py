@@ -1,7 +1,7 @@
 """Finds good choices for the covering program without a solver: by listing, or by local search."""
 
-from itertools import islice
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -45,7 +45,9 @@ def _subsets(program: Program) -> Iterator[list[int]]:
 def greedy(program: Program, bought: Flags, allowed: Flags | bool = True) -> Flags:
     """Add the candidate that gains most for its cost, until none that fits gains anything."""
     bought = bought.copy()
-    while (fits := allowed & ~bought & (program.cost <= program.budget - program.cost @ bought)).any():
+    while (
+        fits := allowed & ~bought & (program.cost <= program.budget - program.cost @ bought)
+    ).any():
         gains = program.gains(bought) * fits
         if gains.max() <= NOISE * program.constant:
             break

@@ -49,7 +49,9 @@ class Link:
 class Sections:
     """The grid with every candidate in place, and all contracted that no switch could part."""
 
-    def __init__(self, instance: ReliabilityInstance, candidates: list[InvestmentCandidate]) -> None:
+    def __init__(
+        self, instance: ReliabilityInstance, candidates: list[InvestmentCandidate]
+    ) -> None:
         # With the new devices as plain switches, each fault interrupts the most that it ever does.
         disarmed = [
             one.model_copy(update={"switches": [s | {"kind": "load_break"} for s in one.switches]})
@@ -112,7 +114,9 @@ class Sections:
                 link.passes[MANUAL].append(ALWAYS if network.switchable[branch] else 0)
             if branch not in listed:
                 link.parts[MANUAL] = ALWAYS
-        for row, (name, branch) in enumerate(zip(switches.id, switches.branch.tolist(), strict=True)):
+        for row, (name, branch) in enumerate(
+            zip(switches.id, switches.branch.tolist(), strict=True)
+        ):
             there = added.get(name, ALWAYS) if network.movable[row] else 0
             remote = there & motorised.get(name, ALWAYS * bool(switches.remote[row]))
             protects = name in devices or switches.kind[row] in PROTECTIVE

@@ -177,7 +177,9 @@ class Year:
             receipt = self._orders.judge(stage, steps)
         if receipt.key not in self.receipts:
             self.receipts[receipt.key], field = receipt, "remote_steps" if remote else "steps"
-            self.violations += [f"Fault of {one.branch}, `{field}`: {v}" for v in receipt.violations]
+            self.violations += [
+                f"Fault of {one.branch}, `{field}`: {v}" for v in receipt.violations
+            ]
         return receipt.dark
 
     def _add(
