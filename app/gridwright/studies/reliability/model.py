@@ -5,6 +5,7 @@ Each choice that it proposes is then restored within the limits, and ruled out o
 """
 
 from collections.abc import Collection
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,7 @@ def build_model(program: Program, studied: Collection[Choice] = ()) -> Any:
 
 def _rows(matrix: Any) -> list[list[int]]:
     starts, columns = matrix.indptr.tolist(), matrix.indices.tolist()
-    return [columns[first:last] for first, last in zip(starts, starts[1:], strict=False)]
+    return [columns[first:last] for first, last in pairwise(starts)]
 
 
 def best_unstudied(

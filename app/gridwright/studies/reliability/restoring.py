@@ -1,4 +1,4 @@
-"""Answers one stage of one fault with the restoration's own search, on as few feeders as will do."""
+"""Answers one stage of one fault by the restoration's search, on as few feeders as will do."""
 
 import logging
 import weakref
