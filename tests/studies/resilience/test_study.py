@@ -15,6 +15,7 @@ from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, SolverFault
 from gridwright.core.solving import solve
 from gridwright.dispatch import accept
+from gridwright.domains.radial.verify.network import Network
 from gridwright.problems.restoration.family import FAMILY as RESTORATION
 from gridwright.studies.resilience import cases, family, study
 from gridwright.studies.resilience import verify as verifier
@@ -175,6 +176,18 @@ def test_the_verifier_replays_each_plan_once_however_often_the_study_reports(cor
     result = run({"grid": "feeder33"}, cores=cores, on_result=lambda _: None)
     # On two cores, each plan is replayed in the process that made it.
     assert (len(replayed), len(result.solution.cases)) == (37 if cores == 1 else 0, 37)
+
+
+def test_the_verifier_is_set_up_once_and_judges_each_case_as_a_fresh_one_does(monkeypatch):
+    built, build = [], Network.__init__
+    monkeypatch.setattr(Network, "__init__", lambda *given: built.append(1) or build(*given))
+    data = {"grid": "feeder33", "samples": 6, "voltage_limits_pu": [0.92, 1.05]}
+    data["existing_breaches"] = "tolerate"
+    result, instance = run(data, "heuristic", Deadline(6)), instance_of(data)
+    assert len(built) == 1
+    for case in result.solution.cases:
+        alone = RESTORATION.verify(instance.after(case.faults), case.plan(instance), Deadline())
+        assert (alone.objective, alone.analysis.breaches) == (case.objective, case.breaches)
 
 
 @pytest.mark.parametrize("method", ["heuristic", "exact"])

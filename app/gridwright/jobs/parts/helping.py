@@ -16,6 +16,8 @@ from gridwright.jobs.sandbox.pool import TICK_SECONDS, Pool
 from gridwright.jobs.stores.base import Store
 
 RENEW_SECONDS = 0.25
+LINGER_SECONDS = 1.0
+"""How long a slot with nothing else to do keeps a study open, in case another round follows."""
 _log = logging.getLogger(__name__)
 
 
@@ -67,8 +69,7 @@ class Helper:
             if answers is not None and self._part:
                 self._store.parts.finish(self._job, self._part.id, answers)
                 self._part, self._finished = None, self._finished + 1
-                if self._has_turn():
-                    self._take()
+                self._take_next()
             left = self._ends_at - time.monotonic()
             child.reply(self._part and replace(self._part, seconds=left))
 
@@ -77,6 +78,14 @@ class Helper:
         self._renewed_at = time.monotonic()
         self._ends_at = self._renewed_at + (self._part.seconds if self._part else 0.0)
         return self._part is not None
+
+    def _take_next(self) -> None:
+        give_up_at = time.monotonic() + LINGER_SECONDS
+        while time.monotonic() < give_up_at and self._is_wanted():
+            turn = self._store.next_queued()
+            if turn not in (None, self._job.id) or (turn and self._take()):
+                return
+            time.sleep(TICK_SECONDS)
 
     def _hold_on(self) -> None:
         """Renew the part's lease, and learn whether its round has ended."""
@@ -89,13 +98,11 @@ class Helper:
                     raise _Unwanted
             self._renewed_at = time.monotonic()
 
-    def _has_turn(self) -> bool:
+    def _is_wanted(self) -> bool:
         """A study that has lost its own slot is to be run, and not helped."""
-        if self._stopping() or self._store.next_queued() != self._job.id:
-            return False
         job = self._store.job(self._job.id)
-        return job is not None and job.state == "running"
+        return job is not None and job.state == "running" and not self._stopping()
 
     def _check_turn(self) -> None:
-        if not self._has_turn():
+        if self._store.next_queued() != self._job.id or not self._is_wanted():
             raise _Unwanted

@@ -7,6 +7,7 @@ from gridwright.core.errors import name_some
 from gridwright.core.notices import important
 from gridwright.core.result import Verdict
 from gridwright.domains.radial.verify.faults import Zone
+from gridwright.domains.radial.verify.limits import Limits
 from gridwright.domains.radial.verify.network import Network
 from gridwright.domains.radial.verify.plan import judge
 from gridwright.domains.radial.verify.state import healthy_buses
@@ -18,12 +19,18 @@ from gridwright.problems.restoration.schema import (
 
 
 def verify(
-    instance: RestorationInstance, solution: RestorationSolution, deadline: Deadline
+    instance: RestorationInstance,
+    solution: RestorationSolution,
+    deadline: Deadline,
+    limits: Limits | None = None,
 ) -> Verdict[RestorationAnalysis]:
-    """Check the final state and every step, and that healthy customers keep their supply."""
-    network = Network(instance)
+    """Check the final state and every step, and that healthy customers keep their supply.
+
+    A study passes the `limits` of an instance that differs only in its faults, to set up once.
+    """
+    network = limits.network if limits else Network(instance)
     zone = Zone(network, instance.faults.branches, instance.faults.buses)
-    verdict, final = judge(zone, solution, deadline)
+    verdict, final = judge(zone, solution, deadline, limits)
     healthy = healthy_buses(zone)
     shed = network.bus_ids(healthy & ~final.served)
     if shed and not instance.shed_healthy:

@@ -13,6 +13,8 @@ from gridwright.core.errors import InvalidInput, name_some
 from gridwright.core.notices import important
 from gridwright.core.result import Verdict
 from gridwright.domains.radial.claims import ABOUT_VOLTAGE, voltage_warnings
+from gridwright.domains.radial.verify.limits import Limits
+from gridwright.domains.radial.verify.network import Network
 from gridwright.domains.radial.verify.plan import UNKNOWN_LOSSES
 from gridwright.problems.restoration.check import check_faults
 from gridwright.problems.restoration.schema import (
@@ -33,6 +35,7 @@ from gridwright.studies.resilience.schema import (
 
 LISTED = 20
 WARNINGS_LISTED = 5
+SCENARIOS_KEPT = 32
 FIGURES = ("steps", "served_mw", "restored_mw", "shed", "operations", "power_flow", "breaches")
 PROOFS = ("status", "bound", "operations_optimal", "reasons", "limited_by")
 
@@ -64,6 +67,13 @@ class _Record:
         self.passed: dict[Plan, _Judged] = {}
         self.singles: list[Event] = []
         self.events: list[Event] = []
+        self._limits: dict[str | None, Limits] = {}
+
+    def limits_of(self, case: CaseRestoration) -> Limits | None:
+        """Return what the verifier knows of a scenario before any fault, if it is kept."""
+        if case.scenario not in self._limits and len(self._limits) < SCENARIOS_KEPT:
+            self._limits[case.scenario] = Limits(Network(case))
+        return self._limits.get(case.scenario)
 
 
 _RECORDS: dict[int, _Record] = {}
@@ -93,7 +103,8 @@ def verify_case(
 
     Its warnings are held back: the study's verdict sums up those of all its cases.
     """
-    verdict = verify_restoration(study.after(case.faults, case.scenario), plan, limit)
+    record, case = _record(study), study.after(case.faults, case.scenario)
+    verdict = verify_restoration(case, plan, limit, record.limits_of(case))
     if verdict.valid and (found := verdict.analysis) and found.steps is not None:
         figures = {name: getattr(found, name) for name in FIGURES}
         whole = ResilienceCase(
@@ -104,7 +115,7 @@ def verify_case(
             whole, *map(tuple, (verdict.checked, verdict.not_checked, verdict.warnings))
         )
         for steps in (found.steps, found.steps if plan.steps is None else plan.steps):
-            _record(study).passed[_plan_of(whole.event, steps)] = judged
+            record.passed[_plan_of(whole.event, steps)] = judged
     return verdict.model_copy(update={"warnings": []})
 
 

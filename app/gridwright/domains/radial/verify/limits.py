@@ -37,7 +37,7 @@ class Limits:
     """The limits as the instance `stated` them, and as they are `enforced`."""
 
     def __init__(self, network: Network) -> None:
-        self._network, instance = network, network.instance
+        self.network, instance = network, network.instance
         rating = network.grid.branches.rating_mva
         self.rated = not np.isnan(rating).all()
         self.stated: Figures = {"capacity": network.capacity}
@@ -61,16 +61,16 @@ class Limits:
     @cached_property
     def standing(self) -> State:
         """The grid as it stands, before any fault."""
-        return State(Zone(self._network), self._network.standing)
+        return State(Zone(self.network), self.network.standing)
 
     @cached_property
     def standing_flows(self) -> Flows:
-        [flows] = self._network.flows(self.standing.zone.sources, [self.standing.ends])
+        [flows] = self.network.flows(self.standing.zone.sources, [self.standing.ends])
         return flows
 
     @cached_property
     def _existing(self) -> Figures:
-        solved = self._network.electrical and len(self.stated) > 1
+        solved = self.network.electrical and len(self.stated) > 1
         return self.measure(self.standing, self.standing_flows if solved else None)
 
     def measure(self, state: State, flows: Flows | None, *, final: bool = True) -> Figures:
@@ -87,7 +87,7 @@ class Limits:
 
     def violations(self, figures: Figures) -> list[str]:
         """Name what is broken, for each kind of limit in the scenarios that break it most often."""
-        names, found = self._network.names, list[str]()
+        names, found = self.network.names, list[str]()
         for limit, value in figures.items():
             broken = _breaks(limit, value, self.enforced[limit])
             if limit == "current" and "rating" in figures:  # One message for a branch is enough.
@@ -110,7 +110,7 @@ class Limits:
         how = f"above {stated:g} p.u. (up to {value[broken].max():.6f})"
         if limit == "low_voltage":
             how = f"below {stated:g} p.u. (down to {value[broken].min():.6f})"
-        return [f"The voltage is {how} at buses {name_some(self._network.bus_ids(broken))}"]
+        return [f"The voltage is {how} at buses {name_some(self.network.bus_ids(broken))}"]
 
     def nearest(self, figures: Figures) -> list[NearestLimit]:
         """Return where and when each kind of enforced limit has the least room left."""
@@ -123,7 +123,7 @@ class Limits:
                 row, at = divmod(int(np.where(known, used, -1.0).argmax()), value.shape[1])
                 nearest = NearestLimit(
                     limit=limit,
-                    scenario=self._network.names[row],
+                    scenario=self.network.names[row],
                     element=self._id(limit, at),
                     value=float(value[row, at]),
                     allowed=float(allowed[row, at]),
@@ -141,7 +141,7 @@ class Limits:
             what = "ratings"
         else:
             return []
-        failed = list(compress(self._network.names, ~flows.converged))
+        failed = list(compress(self.network.names, ~flows.converged))
         when = f" in scenario {name_some(failed)}" if failed else ""
         return [f"The AC power flow does not converge{when}, so the {what} are not shown to hold"]
 
@@ -172,7 +172,7 @@ class Limits:
         return self.violations(self._existing)
 
     def _id(self, limit: Limit, at: int) -> str:
-        network = self._network
+        network = self.network
         return network.grid.branches.id[at] if limit in _ON_BRANCHES else network.bus_id(at)
 
 

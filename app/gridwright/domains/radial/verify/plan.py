@@ -33,11 +33,11 @@ _UNSETTLED = important(
 
 
 def judge(
-    zone: Zone, solution: PartitionSolution, deadline: Deadline
+    zone: Zone, solution: PartitionSolution, deadline: Deadline, limits: Limits | None = None
 ) -> tuple[Verdict[PartitionAnalysis], State]:
     """Return the verdict on a plan that is to keep `zone` dead, and the plan's final state."""
     network, grid, instance = zone.network, zone.network.grid, zone.network.instance
-    limits = Limits(network)
+    limits = limits or Limits(network)
     gear = None if solution.steps is None else Switchgear(zone, solution.steps)
     closed = _read_closed(zone, solution, gear)
     misplaced = _misplaced(grid, gear, closed) if gear else []
