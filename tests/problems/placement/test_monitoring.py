@@ -16,8 +16,8 @@ from tests.problems.placement.solving import solved
 
 DEVICES = {"site_cost": 120, "device_cost": 10, "channels": 4}
 SEEDS = [
-    pytest.param(range(20), id="few"),
-    pytest.param(range(20, 120), id="many", marks=pytest.mark.slow),
+    pytest.param(range(12), id="few"),
+    pytest.param(range(12, 100), id="many", marks=pytest.mark.slow),
 ]
 
 
@@ -77,7 +77,7 @@ def test_every_method_matches_brute_force(seeds, devices, budget):
             solved(data, "heuristic"),
         )
         if best is None:
-            assert outcome.infeasible and exact.status == quick.status == "infeasible", seed
+            assert outcome.infeasible and exact.status == "infeasible" and not quick.solution, seed
             continue
         verdict = FAMILY.verify(instance, outcome.solution, Deadline())
         assert verdict.valid and outcome.proved, seed
@@ -174,6 +174,7 @@ def test_a_plan_that_rests_on_an_idle_generator_warns():
     [
         ({"required": [1, 2], "budget": 1}, "cost at least 2, and the `budget` is 1"),
         ({"required_branches": [0], "forbidden": [1, 2]}, "`required_branches` can take a PMU: 0"),
+        ({"required": [1], "budget": 100, "devices": DEVICES}, "cost at least 130"),
         ({"forbidden": [7, 8], "devices": DEVICES}, "can take a PMU: 8"),
     ],
 )

@@ -26,8 +26,6 @@ def add_observability(model: Any, options: ObservabilityOptions, required: Any =
     """
     scope, has_pmu = Scope(options), model.has_pmu
     required = dict.fromkeys(needed_buses(options), 1) if required is None else required
-    inferable = scope.zero.copy()
-    inferable[scope.ends[:, scope.telling & scope.zero[scope.ends].any(axis=0)]] = True
 
     @model.Constraint(np.flatnonzero(scope.fixed).tolist())
     def pmu_where_existing_or_required(_: Any, bus: int) -> Any:
@@ -43,7 +41,7 @@ def add_observability(model: Any, options: ObservabilityOptions, required: Any =
 
     model.bus_is_observed = pyo.ConstraintList()
     for bus in required:
-        if not inferable[bus]:
+        if not scope.inferable[bus]:
             for row in fort_is_seen(model, scope, [bus], required[bus]):
                 model.bus_is_observed.add(row)
 

@@ -52,6 +52,13 @@ class Scope:
         return flags
 
     @cached_property
+    def inferable(self) -> Flags:
+        """The buses that some equation mentions."""
+        flags = np.zeros_like(self.zero)
+        flags[self.ends[:, self.telling & self.zero[self.ends].any(axis=0)]] = True
+        return flags
+
+    @cached_property
     def circuits(self) -> list[list[tuple[int, int]]]:
         """For each bus, its telling branches with the buses across them."""
         circuits: list[list[tuple[int, int]]] = [[] for _ in range(self.size)]

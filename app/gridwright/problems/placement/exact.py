@@ -16,6 +16,7 @@ from gridwright.optim.highs import Program
 from gridwright.optim.row_generation import safe_bound, solve_with_lazy_rows
 from gridwright.optim.scaling import scale_for
 from gridwright.problems.placement import model
+from gridwright.problems.placement.devices import method as devices
 from gridwright.problems.placement.heuristic import method as heuristic
 from gridwright.problems.placement.heuristic.priced_cover import with_slack
 from gridwright.problems.placement.heuristic.pricing import PricingSearch, drop_needless_pmus
@@ -26,13 +27,16 @@ from gridwright.problems.placement.schema import PlacementInstance, PlacementSol
 
 def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[PlacementSolution]:
     """Prove the best plan. The known forts are a relaxation, so their bound holds throughout."""
+    if instance.devices and instance.budget is None and devices.is_assignment(instance):
+        return devices.cheapest(instance, run)
+    # These have a heuristic of their own, but only the model proves them.
+    if instance.devices or (instance.budget is not None and instance.required_branches):
+        opening = heuristic.solve(instance, replace(run, deadline=run.deadline.part(share=0.3)))
+        return model.solve_after(opening, instance, run)
     if instance.budget is None:
         cheapest = cover_incumbent(instance, run)
         CoverSearch(cheapest).improve()
         return cheapest.outcome()
-    if instance.required_branches:  # Which end to measure is part of the choice.
-        opening = heuristic.solve(instance, replace(run, deadline=run.deadline.part(share=0.3)))
-        return model.solve_after(opening, instance, run)
     return after_requirements(_within_budget, instance, run)
 
 

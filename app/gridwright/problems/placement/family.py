@@ -55,7 +55,7 @@ FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
             "heuristic",
             "The variable neighbourhood search of Cruz et al. (2019), on dominance centrality.",
             Lazy(f"{_HERE}.literature.vns:solve"),
-            unsupported=("budget",),
+            unsupported=("budget", "devices"),
             literature=True,
         ),
     ),
@@ -67,7 +67,8 @@ FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
         "the lowest cost" if instance.budget is None else "the most buses observed"
     ),
     size=lambda instance: len(instance.grid.buses),
-    fast_options=f"{FORT_OPTIONS} budget",
+    fast_options=f"""{FORT_OPTIONS} budget
+        devices.site_cost devices.device_cost devices.channels devices.site_costs""",
     verify_seconds=_verify_seconds,
     maximises=lambda instance: instance.budget is not None,
 )

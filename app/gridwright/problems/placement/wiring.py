@@ -1,5 +1,7 @@
 """The option `devices` by position: the substations, and the circuits that are worth wiring."""
 
+import math
+
 import numpy as np
 
 from gridwright.domains.observability.scope import Scope
@@ -37,6 +39,10 @@ class Wiring:
     def devices(self, has_pmu: Flags, wired: Flags) -> Positions:
         """Return how many new devices each bus needs."""
         return np.maximum(-(-self.count(wired) // self.channels), 1) * (has_pmu & self.buyable)
+
+    def cost(self, has_pmu: Flags, wired: Flags) -> float:
+        sites = self.site_cost[np.unique(self.site[has_pmu])].tolist()
+        return math.fsum([*sites, self.device_cost * int(self.devices(has_pmu, wired).sum())])
 
     def describe(self, has_pmu: Flags, wired: Flags) -> PlacementSolution:
         """Return the plan whose new PMUs measure these useful ends, with the fewest devices."""

@@ -30,9 +30,13 @@ class CoverIncumbent(Incumbent[Flags, S]):
     """Turns covers of the known rows into valid plans, and learns the rows that were missing."""
 
     def __init__(
-        self, options: ObservabilityOptions, run: Run[S], describe: Callable[[Flags], S]
+        self,
+        options: ObservabilityOptions,
+        run: Run[S],
+        describe: Callable[[Flags], S],
+        rules: Observability | None = None,
     ) -> None:
-        self.rules = Observability(options, run.seed)
+        self.rules = rules or Observability(options, run.seed)
         self.cost, scale = scaled_costs(self.rules)
         super().__init__(run, describe, step=scale.step, unit=scale.unit)
         self.reasons = self.rules.explain_infeasibility()

@@ -5,6 +5,8 @@ import math
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.domains.observability.cover.method import CoverSearch
+from gridwright.problems.placement.devices.budget import most_observed
+from gridwright.problems.placement.devices.method import cheapest
 from gridwright.problems.placement.heuristic.pricing import PricingSearch, drop_needless_pmus
 from gridwright.problems.placement.incumbents import BudgetIncumbent, cover_incumbent
 from gridwright.problems.placement.requirements import after_requirements
@@ -13,10 +15,13 @@ from gridwright.problems.placement.schema import PlacementInstance, PlacementSol
 
 def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[PlacementSolution]:
     """Return a good plan and a bound; the two often meet."""
+    if instance.devices:
+        search = cheapest if instance.budget is None else most_observed
+        return search(instance, run, effort_seconds(run.deadline))
     if instance.budget is None:
-        cheapest = cover_incumbent(instance, run)
-        CoverSearch(cheapest).improve(effort_seconds(run.deadline))
-        return cheapest.outcome()
+        best = cover_incumbent(instance, run)
+        CoverSearch(best).improve(effort_seconds(run.deadline))
+        return best.outcome()
     return after_requirements(_within_budget, instance, run)
 
 

@@ -1,0 +1,1 @@
+"""The fast methods for the option `devices`."""
