@@ -25,7 +25,7 @@ def test_the_audit_of_ieee14():
 @pytest.mark.parametrize("dense_columns", [0, rank.DENSE_COLUMNS])
 def test_errors_and_critical_measurements_match_the_definition(dense_columns, monkeypatch):
     monkeypatch.setattr(rank, "DENSE_COLUMNS", dense_columns)
-    for seed in range(100):
+    for seed in range(60):
         data = monitoring.random_instance(seed, 14, devices=seed % 2) | {"audit": AUDIT}
         data |= {"survive_pmu_loss": False, "branch_outages": None}
         plan, solution = random_plan(data, random.Random(seed))

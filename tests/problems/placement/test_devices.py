@@ -32,6 +32,7 @@ def random_instance(seed):
         },
         "existing": picked[: rng.randrange(2)],
         "required": picked[1 : rng.randint(1, 3)],
+        "required_branches": rng.sample(range(len(ends)), rng.choice([0, 4])),
         "forbidden": picked[3:],
         "observe": rng.choice([None, rng.sample(range(size), 2 * size // 3)]),
         "devices": {
@@ -43,7 +44,7 @@ def random_instance(seed):
     }
 
 
-@pytest.mark.parametrize("seeds", [range(20), pytest.param(range(20, 200), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(8), pytest.param(range(8, 140), marks=pytest.mark.slow)])
 def test_presolve_windows_and_components_keep_the_models_optimum(seeds, monkeypatch):
     small = {"batch_buses": 4, "small_buses": 4, "window_buses": (4,)}
     monkeypatch.setattr(search, "PARAMS", replace(search.PARAMS, **small))

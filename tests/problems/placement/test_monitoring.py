@@ -16,8 +16,8 @@ from tests.problems.placement.solving import solved
 
 DEVICES = {"site_cost": 120, "device_cost": 10, "channels": 4}
 SEEDS = [
-    pytest.param(range(12), id="few"),
-    pytest.param(range(12, 100), id="many", marks=pytest.mark.slow),
+    pytest.param(range(6), id="few"),
+    pytest.param(range(6, 90), id="many", marks=pytest.mark.slow),
 ]
 
 

@@ -5,6 +5,7 @@ from gridwright.core.family import Family, Lazy, Method, milp_method
 from gridwright.domains.observability.schema import FORT_OPTIONS, PlacementAnalysis
 from gridwright.problems.placement.check import check_placement
 from gridwright.problems.placement.schema import (
+    MODEL_BUSES,
     PlacementInstance,
     PlacementSolution,
 )
@@ -49,7 +50,7 @@ FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
             "Reductions and dynamic programming, then cuts and HiGHS on what is left.",
             Lazy(f"{_HERE}.exact:solve"),
         ),
-        milp_method(_HERE, "The Pyomo model of the whole problem, in HiGHS.", max_size=100_000),
+        milp_method(_HERE, "The Pyomo model of the whole problem, in HiGHS.", max_size=MODEL_BUSES),
         Method(
             "vns",
             "heuristic",

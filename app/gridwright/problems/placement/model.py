@@ -21,12 +21,15 @@ from gridwright.domains.observability.scope import Scope
 from gridwright.domains.observability.separator import fort_rows
 from gridwright.optim.milp import Formulation, solve_model
 from gridwright.problems.placement.schema import (
+    MODEL_BUSES,
     PlacementInstance,
     PlacementOptions,
     PlacementSolution,
     spendable,
 )
 from gridwright.problems.placement.wiring import Wiring
+
+BUILD_SECONDS_PER_BUS = 5e-4
 
 
 def build_model(instance: PlacementInstance) -> Any:
@@ -148,8 +151,13 @@ def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[P
 def solve_after(
     opening: Outcome[PlacementSolution], instance: PlacementInstance, run: Run[PlacementSolution]
 ) -> Outcome[PlacementSolution]:
-    """Solve the model from a heuristic's plan, unless that has settled the instance."""
-    if opening.infeasible or opening.proved:
+    """Solve the model from a heuristic's plan, unless that has settled the instance.
+
+    A model that does not fit in memory, or cannot be built in time, is not begun.
+    """
+    size = len(instance.grid.buses)
+    too_large = size > MODEL_BUSES or size * BUILD_SECONDS_PER_BUS > run.deadline.remaining
+    if opening.infeasible or opening.proved or too_large:
         return opening
     outcome = solve(instance, replace(run, start=opening.solution or run.start))
     return outcome if outcome.solution or outcome.infeasible else opening

@@ -48,10 +48,11 @@ def after_requirements(
     assert cheapest.plan is not None
     if (left := spendable(instance) - cheapest.unit * cheapest.value) < 0:
         return too_dear(instance, cheapest.outcome().bound or 0.0)
-    given = instance.grid.bus_ids(cheapest.plan)
+    forced = cheapest.rules.required_rows.met(cheapest.rules.fixed).all()
+    given = instance.grid.bus_ids(cheapest.rules.fixed if forced else cheapest.plan)
     changes = {"existing": given, "required": [], "required_branches": []}
     rest = instance.model_copy(update=changes | {"budget": left / (1 + BUDGET_ROUNDING / 2)})
-    if (cheapest.plan == cheapest.rules.fixed).all():
+    if forced:
         return solver(rest, run)
     outcome = solver(rest, replace(run, start=None, bound=lambda _: None))
     return Outcome(outcome.solution, float(Scope(instance).needed.sum()))

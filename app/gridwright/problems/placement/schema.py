@@ -10,6 +10,8 @@ from gridwright.domains.observability.schema import PlacementAnalysis as Placeme
 
 # Spending may pass `budget` by this share of it, so that 0.1 + 0.2 fits in 0.3.
 BUDGET_ROUNDING = 1e-12
+# The Pyomo model of a larger grid does not fit in memory.
+MODEL_BUSES = 100_000
 
 
 class DeviceOptions(Schema):

@@ -1,7 +1,8 @@
 """Devices without events or zero injection, as a capacitated facility location problem.
 
 Each bus that needs observing is assigned a *provider*: itself, or a neighbour that spends a
-channel on it. The assignment fixes the devices, the substations and so the cost.
+channel on it. The assignment fixes the devices, the substations and so the cost. A required
+branch is assigned like a bus, to one of its ends.
 """
 
 from collections import Counter, defaultdict

@@ -25,7 +25,7 @@ Plan = Callable[[], tuple[Flags, Flags]]
 def is_assignment(instance: PlacementInstance) -> bool:
     """Say whether each bus only needs one provider, so that `cheapest` can prove its plan."""
     events = instance.survive_pmu_loss or instance.branch_outages
-    return not (events or instance.required_branches or Scope(instance).zero.any())
+    return not (events or Scope(instance).zero.any())
 
 
 def cheapest(
@@ -89,10 +89,16 @@ def _problem(wiring: Wiring, costs: list[float]) -> Problem:
     scope, buyable = wiring.scope, wiring.buyable.tolist()
     left = scope.needed & ~scope.fixed
     left[scope.ends[::-1][scope.existing[scope.ends] & scope.telling]] = False
-    providers = {
-        bus: {host for host in (bus, *(far for _, far in scope.circuits[bus])) if buyable[host]}
+    # A required branch is one more thing that takes a channel. Its wire observes both its ends.
+    branches = scope.required_branches
+    left[scope.ends[:, branches[scope.telling[branches]]]] = False
+    near = {
+        bus: [bus, *(far for _, far in scope.circuits[bus])]
         for bus in np.flatnonzero(left).tolist()
     }
+    for branch in branches[~scope.existing[scope.ends[:, branches]].any(axis=0)].tolist():
+        near[scope.size + branch] = scope.ends[:, branch].tolist()
+    providers = {key: {host for host in hosts if buyable[host]} for key, hosts in near.items()}
     spare = dict.fromkeys(np.flatnonzero(scope.required & wiring.buyable).tolist(), wiring.channels)
     opened = set(wiring.site[scope.fixed].tolist())
     return Problem(
@@ -103,10 +109,11 @@ def _problem(wiring: Wiring, costs: list[float]) -> Problem:
 def _equipment(wiring: Wiring, written: Callable[[], Assignment]) -> tuple[Flags, Flags]:
     """Return the PMUs and wires of an assignment; a device with room for all takes all."""
     scope, plan = wiring.scope, written()
-    has_pmu, provider = scope.fixed.copy(), np.full(scope.size, -1)
+    has_pmu, provider = scope.fixed.copy(), np.full(scope.size + len(scope.telling), -1)
     has_pmu[list(plan.values())], provider[list(plan)] = True, list(plan.values())
     wired = wiring.useful & has_pmu[scope.ends] & ~wiring.crowded[scope.ends]
-    side, branch = np.nonzero(wiring.useful & (provider[scope.ends[::-1]] == scope.ends))
+    wired |= provider[scope.size :] == scope.ends
+    side, branch = np.nonzero(scope.telling & (provider[scope.ends[::-1]] == scope.ends))
     once = np.unique(scope.ends[1 - side, branch], return_index=True)[1]
     wired[side[once], branch[once]] = True
     return has_pmu, wired
