@@ -17,8 +17,9 @@ from benchmarks.case import Measured
 from gridwright.domains.observability.covering import CoveringRows
 from gridwright.domains.observability.forts import Observability
 from gridwright.domains.observability.schema import ObservabilityOptions
-from gridwright.problems.codesign.costs import corridors, fibre_costs, pmu_costs
+from gridwright.problems.codesign.costs import fibre_costs, pmu_costs
 from gridwright.problems.codesign.schema import CodesignInstance
+from gridwright.problems.codesign.sites import SiteMap
 
 # Loading the fort search is no part of a baseline's time.
 Observability(
@@ -80,7 +81,7 @@ def _generate_rows(solver: Solver, instance: CodesignInstance, seconds: float) -
 
 def _build(instance: CodesignInstance, sight: Observability) -> Model:
     grid, n, fibre = instance.grid, sight.size, fibre_costs(instance)
-    kept = corridors(grid, fibre)
+    kept = SiteMap(instance).corridors(fibre)
     starts, ends = grid.branches.from_bus[kept], grid.branches.to_bus[kept]
     tail, head, m = np.append(starts, ends), np.append(ends, starts), 2 * len(kept)
     leaves, enters = (csr_array((np.ones(m), (v, np.arange(m))), (n, m)) for v in (tail, head))

@@ -39,7 +39,7 @@ def test_channels_count_distinct_neighbours_across_closed_branches():
     verdict = judge("bcd", "bc cd")
     assert verdict.valid
     parts = {"pmus": 300, "channels": 21, "fibre": 100, "switches": 9}
-    assert verdict.analysis.cost_breakdown.model_dump() == parts
+    assert verdict.analysis.cost_breakdown.model_dump() == parts | {"sites": 0}
     assert verdict.objective == sum(parts.values())
 
 
@@ -110,7 +110,8 @@ def test_a_negative_cost_is_named(name):
 )
 def test_a_total_is_shared_by_impedance_among_branches_without_a_length(branches, total, lengths):
     found, warnings = branch_lengths(instance_of(path(*branches)).grid, total)
-    assert (found.tolist(), warnings) == (lengths, [])
+    assert found.tolist() == lengths
+    assert ["are guesses" in warning for warning in warnings] == [True] * (total is not None)
 
 
 @pytest.mark.parametrize(
@@ -129,8 +130,8 @@ def test_coordinates_give_a_missing_length_with_a_warning(places, km):
 @pytest.mark.parametrize(
     ("branches", "total", "message"),
     [
-        (({"length_km": 1}, {"id": "L"}), None, "branch `L` .* has no `length_km`"),
-        (({"x_pu": 1}, {"id": "L"}), 10, "branch `L` .* needs `r_pu` or `x_pu`"),
+        (({"length_km": 1}, {"id": "L"}), None, r"1 of 2 have no `length_km` \(L\)"),
+        (({"x_pu": 1}, {"id": "L"}), 10, r"\(L\). Give each a length, or `r_pu` or `x_pu`"),
         (({"x_pu": 0}, {"x_pu": 0}), 10, "total_length_km: .* every impedance is zero"),
         (({"length_km": 11}, {"x_pu": 1}), 10, "total_length_km: .* add up to 11"),
         (({"length_km": 1}, {"length_km": 1}), 10, "total_length_km: .* nothing to share"),

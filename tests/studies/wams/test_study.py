@@ -2,23 +2,17 @@ import csv
 import io
 import math
 import random
-from itertools import combinations
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridwright
-from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput
-from gridwright.core.run import Run
 from gridwright.problems.network.heuristic.router import Router
 from gridwright.studies.wams import hosts
-from gridwright.studies.wams.family import FAMILY
 from tests.exports.plans import checked
-from tests.problems.codesign import brute_force as codesign
-from tests.problems.network.brute_force import BruteForce
-from tests.problems.placement import brute_force as placement
+from tests.studies.wams.brute_force import model_alone, network_of, optimum, small_study
 from tests.support.data import shared_path
 
 COSTS = {
@@ -30,71 +24,6 @@ COSTS = {
 }
 IEEE14 = {"grid": "ieee14", "total_length_km": 1400, "control_centre": 4, "costs": COSTS}
 IEEE118 = {"grid": "ieee118", "total_length_km": 9884, "control_centre": 69, "costs": COSTS}
-NETWORK_FIELDS = (
-    *("faults", "max_delay", "delay_limit_on", "delay_per_km", "delay_per_hop"),
-    *("disjoint", "allow_spurs"),
-)
-
-
-def small_study(seed):
-    study, dice = codesign.random_instance(seed, 6), random.Random(seed)
-    buses = [bus["id"] for bus in study["grid"]["buses"]]
-    for number in range(dice.choice([0, 2, 4]) if len(buses) > 1 else 0):
-        one, other = dice.sample(buses, 2)
-        extra = {"from": one, "to": other, "closed": True, "length_km": dice.choice([1, 2, 3.5])}
-        study["grid"]["branches"].append({"id": f"extra {number}"} | extra)
-    for branch in study["grid"]["branches"]:
-        branch["x_pu"] = dice.uniform(0.01, 0.2)
-    study |= {
-        "control_centre": dice.choice(buses),
-        "faults": dice.choice([0, 1, 1, 1, 2]),
-        "delay_limit_on": dice.choice(["path", "path", "cycle"]),
-        "delay_per_km": dice.choice([1, 1, 0.5]),
-        "delay_per_hop": dice.choice([0, 0, 1]),
-        "disjoint": dice.choice(["links", "sites"]),
-        "allow_spurs": dice.random() < 0.6,
-    }
-    return study | ({"max_delay": dice.uniform(2, 9)} if dice.random() < 0.6 else {})
-
-
-def network_of(study, pmus):
-    """Return the network instance that the study asks for, built from its definition."""
-    old, links = study["existing_fibre"], {}
-    for branch in sorted(
-        study["grid"]["branches"], key=lambda b: (b["id"] not in old, b["length_km"])
-    ):
-        km = branch["length_km"]
-        link = {"from": branch["from"], "to": branch["to"], "delay": km * study["delay_per_km"]}
-        cost = 0 if branch["id"] in old else km * study["costs"]["fibre_per_km"]
-        links.setdefault(frozenset((branch["from"], branch["to"])), link | {"cost": cost})
-    return {name: study[name] for name in NETWORK_FIELDS if name in study} | {
-        "sites": [
-            {"id": bus["id"], "x": 0, "y": 0, "pmu": bus["id"] in pmus}
-            for bus in study["grid"]["buses"]
-        ],
-        "control_centres": [study["control_centre"]],
-        "cost_per_km": 0,
-        "links": [link for ends, link in links.items() if len(ends) == 2],
-    }
-
-
-def optimum(study):
-    """Try every set of PMUs with every way to serve each of them."""
-    free, centre = placement.candidates(study), study["control_centre"]
-    routes = BruteForce(network_of(study, {bus["id"] for bus in study["grid"]["buses"]}))
-    best = math.inf
-    for new in (chosen for size in range(len(free) + 1) for chosen in combinations(free, size)):
-        pmus = {*new, *study["existing"]}
-        if placement.needed(study) <= placement.secure(study, sorted(pmus)):
-            plans = {frozenset()}
-            for pmu in pmus - {centre}:
-                ways = routes.timely(pmu)
-                plans = {plan | way for plan in plans for way in ways}
-            for plan in plans:
-                cost = sum(routes.graph.edges[tuple(link)]["cost"] for link in plan)
-                cost += study["costs"]["switch"] * len(pmus.union([centre], *plan))
-                best = min(best, cost + sum(codesign.pmu_cost(study, bus) for bus in new))
-    return best
 
 
 @settings(max_examples=90)
@@ -115,18 +44,6 @@ def test_every_method_is_true_to_brute_force_and_each_part_to_its_own_verifier(s
     plan = exact.solution
     assert gridwright.verify("network", network_of(study, plan.placement.pmus), plan.network).valid
     assert sum(item.cost for item in plan.bill_of_materials) == pytest.approx(least)
-
-
-def model_alone(study):
-    """Solve the model from no plan, so that the heuristic cannot cover for it."""
-    instance = FAMILY.instance.model_validate(study)
-    outcome = FAMILY.method("milp").solve(instance, Run())
-    if outcome.infeasible:
-        return math.inf
-    verdict = FAMILY.verify(instance, outcome.solution, Deadline())
-    assert outcome.proved and verdict.valid and not outcome.tie_break_open
-    assert outcome.bound == pytest.approx(verdict.objective, abs=1e-9)
-    return verdict.objective
 
 
 @settings(max_examples=50)

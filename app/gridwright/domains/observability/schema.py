@@ -7,16 +7,13 @@ from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapV
 from gridwright.core.schema import Label, NonNegative, Schema
 from gridwright.grid.field import GridField
 
-OBSERVABILITY_OPTIONS = """
+FORT_OPTIONS = """
     grid zero_injection=ignore zero_injection=kirchhoff zero_injection=propagation
     zero_injection_buses survive_pmu_loss branch_outages=all existing forbidden observe bus_costs
-"""
-"""The options that the fast methods of every problem with PMUs know, for `fast_options`."""
-FORT_OPTIONS = f"""{OBSERVABILITY_OPTIONS}
     zero_injection=joint required required_branches min_kv unknown_taps idle_generators_may_run
     audit.voltage_sigma_pu audit.current_sigma_pu
 """
-"""The options that `forts.py` knows. List no other here."""
+"""The options that `forts.py` knows, for a family's `fast_options`. List no other here."""
 
 
 def _one_message(value: object, handler: ValidatorFunctionWrapHandler) -> object:

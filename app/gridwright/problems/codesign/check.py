@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from gridwright.core.errors import Fault, InvalidInput, raise_faults
 from gridwright.domains.observability.check import check_observability
-from gridwright.grid.lengths import branch_lengths
 from gridwright.problems.codesign.schema import CodesignInstance
 
 
@@ -13,7 +12,7 @@ def check_codesign(instance: CodesignInstance) -> list[str]:
     steps: tuple[Callable[[CodesignInstance], list[str]], ...] = (
         check_observability,
         _check_fibre,
-        lambda given: branch_lengths(given.grid, given.total_length_km)[1],
+        lambda given: given.lengths()[1],
     )
     faults, warnings = [], []
     for step in steps:
@@ -29,6 +28,8 @@ def _check_fibre(instance: CodesignInstance) -> list[str]:
     grid, centre, faults = instance.grid, instance.control_centre, []
     if centre is not None and centre not in grid.bus_index:
         faults.append(Fault(("control_centre",), f"no bus `{centre}` is in service"))
+    if instance.costs.site and not instance.by_substation:
+        faults.append(Fault(("costs", "site"), "it prices a substation, so set `by_substation`"))
     first: dict[str, int] = {}
     for row, branch in enumerate(instance.existing_fibre):
         if branch not in grid.branch_index:

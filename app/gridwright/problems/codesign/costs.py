@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from gridwright.grid.lengths import branch_lengths
-from gridwright.grid.model import Floats, Grid, Positions
+from gridwright.grid.model import Floats, Positions
 from gridwright.problems.codesign.schema import CodesignInstance
 
 
@@ -20,25 +19,19 @@ def pmu_costs(instance: CodesignInstance) -> Floats:
 def extra_channels(instance: CodesignInstance) -> Positions:
     """Return how many channels past the included ones a PMU needs at each bus."""
     grid, size = instance.grid, len(instance.grid.buses)
-    pairs = np.unique(_pair_keys(grid)[grid.branches.closed])
+    ends = grid.branches.from_bus, grid.branches.to_bus
+    keys = np.minimum(*ends) * size + np.maximum(*ends)
+    # The circuits that must each have a channel. Of the others, one to each neighbour will do.
+    closed = grid.branches.closed
+    wired = closed & bool(instance.branch_outages)
+    wired[grid.find_branches(instance.required_branches, ("required_branches",))] = True
+    pairs = np.append(keys[wired], np.setdiff1d(keys[closed], keys[closed & wired]))
     channels = np.bincount(np.concatenate(np.divmod(pairs, size)), minlength=size)
     return np.maximum(channels - instance.costs.included_channels, 0)
 
 
 def fibre_costs(instance: CodesignInstance) -> Floats:
     """Return the cost of fibre along each branch; 0 where it exists."""
-    cost = instance.costs.fibre_per_km * branch_lengths(instance.grid, instance.total_length_km)[0]
+    cost = instance.costs.fibre_per_km * instance.lengths()[0]
     cost[instance.grid.find_branches(instance.existing_fibre, ("existing_fibre",))] = 0.0
     return cost
-
-
-def corridors(grid: Grid, cost: Floats) -> Positions:
-    """Return the cheapest branch between each pair of buses that some branch joins."""
-    by_cost = np.argsort(cost, kind="stable")
-    return np.sort(by_cost[np.unique(_pair_keys(grid)[by_cost], return_index=True)[1]])
-
-
-def _pair_keys(grid: Grid) -> Positions:
-    ends = grid.branches.from_bus, grid.branches.to_bus
-    keys: Positions = np.minimum(*ends) * len(grid.buses) + np.maximum(*ends)
-    return keys

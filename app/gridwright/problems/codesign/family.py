@@ -2,7 +2,7 @@
 
 from gridwright.core.claims import Goals
 from gridwright.core.family import Family, Lazy, Method, milp_method
-from gridwright.domains.observability.schema import OBSERVABILITY_OPTIONS
+from gridwright.domains.observability.schema import FORT_OPTIONS
 from gridwright.problems.codesign.check import check_codesign
 from gridwright.problems.codesign.schema import (
     CodesignAnalysis,
@@ -56,6 +56,7 @@ FAMILY: Family[CodesignInstance, CodesignSolution] = Family(
             "heuristic",
             "The search of Cruz et al. (2019): dominance and betweenness, Dijkstra and Kruskal.",
             Lazy(f"{_HERE}.literature.vns:solve"),
+            unsupported=("by_substation",),
             literature=True,
         ),
         Method(
@@ -73,7 +74,8 @@ FAMILY: Family[CodesignInstance, CodesignSolution] = Family(
     view=Lazy(f"{_HERE}.view:describe"),
     goals=lambda _: Goals("the lowest cost"),
     size=lambda instance: len(instance.grid.buses),
-    fast_options=f"""{OBSERVABILITY_OPTIONS} control_centre existing_fibre total_length_km
-        costs.pmu costs.fibre_per_km costs.switch costs.included_channels costs.extra_channel""",
+    fast_options=f"""{FORT_OPTIONS} control_centre existing_fibre total_length_km
+        costs.pmu costs.fibre_per_km costs.switch costs.included_channels costs.extra_channel
+        costs.site by_substation""",
     verify_seconds=lambda instance: 1e-5 * len(instance.grid.buses),
 )

@@ -20,14 +20,15 @@ def forts_and_cuts(
 ) -> Callable[[], Iterator[Any]]:
     """Return the separator. `arcs` are (tail, head, capacity), and the root is the tail None.
 
-    The arcs that enter a set of buses must carry the `demand` of each bus in it. They must also
+    The arcs that enter a set of sites must carry the `demand` of each site in it. They must also
     carry what a covering row lacks from its PMUs outside the set, which gives a far better bound.
     """
     rows, root = Observability(instance, run.seed).initial_rows().tightened(), len(demand)
-    needs = [*demand.values(), 0, *[1] * len(rows)]  # Of the buses, the root, and the rows.
+    needs = [*demand.values(), 0, *[1] * len(rows)]  # Of the sites, the root, and the rows.
     arcs = [(root if tail is None else tail, head, capacity) for tail, head, capacity in arcs]
     members = zip(rows.columns.tolist(), rows.row_of.tolist(), rows.weights.tolist(), strict=True)
-    arcs += [(bus, root + 1 + row, w / FULL * model.has_pmu[bus]) for bus, row, w in members]
+    for bus, row, weight in members:
+        arcs.append((model.site_of[bus], root + 1 + row, weight / FULL * model.has_pmu[bus]))
     backwards, forts = [arc[1::-1] for arc in arcs], fort_rows(model, instance, run.seed)
 
     def root_reaches() -> Iterator[Any]:

@@ -20,12 +20,13 @@ from gridwright.problems.placement.family import FAMILY as PLACEMENT
 from gridwright.studies.wams.corridors import Corridors
 from gridwright.studies.wams.hosts import Hosts
 from gridwright.studies.wams.params import PARAMS
+from gridwright.studies.wams.reasons import explain_infeasibility
 from gridwright.studies.wams.scheduling import before_scheduling, in_ranked_order, scheduled
 from gridwright.studies.wams.schema import WamsInstance, WamsSolution, part_of
 
 
 class Plan(NamedTuple):
-    """PMUs that observe the grid, and a network that serves them. `links` is by corridor."""
+    """PMUs that observe the grid, and their network. Flags are by bus, corridor and site."""
 
     pmus: Flags
     network: NetworkSolution
@@ -45,12 +46,15 @@ class Decomposition(Incumbent[Plan, WamsSolution]):
         self.pmu_cost, switch = pmu_costs(instance), instance.costs.switch
         self.link_cost = self.corridors.cost + switch
         """A link brings about one switch with it."""
-        self.step = common_step(np.concatenate([self.pmu_cost, self.corridors.cost, [switch]]))
+        prices = self.pmu_cost, self.corridors.cost, [switch, instance.costs.site]
+        self.step = common_step(np.concatenate(prices))
+        self.opening_cost = self.pmu_cost + instance.costs.site * ~self.observability.existing
+        """What a PMU costs if it is the only new one in its substation."""
         wanted = PARAMS.step_seconds_per_bus * len(self.grid.buses)
         self.seconds = max(min(wanted, run.deadline.seconds / 10), 0.05)
         """The usual effort of a subproblem."""
         if run.start is not None:
-            self._offer_plan(bus_flags(self.grid, run.start.placement.pmus), run.start.network)
+            self.offer_plan(bus_flags(self.grid, run.start.placement.pmus), run.start.network)
 
     @property
     def finished(self) -> bool:
@@ -72,10 +76,9 @@ class Decomposition(Incumbent[Plan, WamsSolution]):
         self.tighten(outcome.bound or 0.0)
         if outcome.solution is None:
             return None
-        branches, tree = self.grid.branches, np.zeros(len(self.link_cost), dtype=np.bool_)
+        sites, tree = self.corridors.sites, np.zeros(len(self.link_cost), dtype=np.bool_)
         rows = self.grid.find_branches(outcome.solution.fibre, ())
-        ends = self.grid.bus_ids(branches.from_bus[rows]), self.grid.bus_ids(branches.to_bus[rows])
-        tree[[self.corridors.index[pair] for pair in zip(*ends, strict=True)]] = True
+        tree[[self.corridors.index[sites.ids[a], sites.ids[b]] for a, b in sites.ends[rows]]] = True
         return bus_flags(self.grid, outcome.solution.pmus), tree
 
     def route(
@@ -89,22 +92,24 @@ class Decomposition(Incumbent[Plan, WamsSolution]):
         """Serve some PMUs with the links that are cheapest at some costs, and offer the plan."""
         if pmus is None:
             return None
-        routing = self.corridors.network(self.grid.bus_ids(pmus), costs)
+        routing = self.corridors.network(pmus, costs)
         network = NETWORK.method(method).solve(routing, self._subrun(seconds, start)).solution
-        return self._offer_plan(pmus, network) if network else None
+        return self.offer_plan(pmus, network) if network else None
 
     def _subrun(self, seconds: float, start: Any = None) -> Run[Any]:
         return Run(Deadline(seconds, lambda: self.deadline.spent), self.run.seed, start)
 
-    def _offer_plan(self, pmus: Flags, network: NetworkSolution) -> Plan:
+    def offer_plan(self, pmus: Flags, network: NetworkSolution) -> Plan:
         corridors, links = self.corridors, np.zeros(len(self.link_cost), dtype=np.bool_)
         links[[corridors.index[link.from_, link.to] for link in network.links]] = True
-        switches = pmus | bus_flags(self.grid, [self.instance.control_centre])
+        switches, prices = corridors.sites.holding(pmus), self.instance.costs
+        opened = corridors.sites.holding(pmus & ~self.observability.existing)
+        switches[corridors.centres] = True
         switches[corridors.one[links]] = switches[corridors.other[links]] = True
         cost = self.pmu_cost[pmus].sum() + corridors.cost[links].sum()
-        cost = float(cost + self.instance.costs.switch * switches.sum())
+        cost = float(cost + prices.switch * switches.sum() + prices.site * opened.sum())
         self.offer(plan := Plan(pmus, network, links, switches, cost), cost)
-        if not cost:
+        if not cost or not (pmus.any() or links.any()):
             self.exhaust()
         return plan
 
@@ -115,9 +120,11 @@ def solve_with(
     """Run a search, unless the instance has no plan, and schedule its PMUs by `method`."""
     run.progress("finding the buses that can be served", None)
     study = Decomposition(instance, before_scheduling(run))
-    if reasons := study.hosts.explain_infeasibility(run.deadline):
+    if reasons := explain_infeasibility(study.hosts, run.deadline):
         return Outcome(infeasible=True, reasons=reasons)
-    if not study.deadline.spent:
+    if study.hosts.enough(nothing := np.zeros_like(study.hosts.sure)):
+        study.offer_plan(nothing, NetworkSolution(links=[]))
+    elif not study.deadline.spent:
         search(study)
     run.progress("scheduling", None)
     return scheduled(instance, study.outcome(), method, run.deadline)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from gridwright.core.claims import Goals
 from gridwright.core.family import Family, Lazy, method_in, milp_method
-from gridwright.domains.observability.schema import OBSERVABILITY_OPTIONS
+from gridwright.domains.observability.schema import FORT_OPTIONS
 from gridwright.problems.codesign.family import FAMILY as CODESIGN
 from gridwright.problems.network.family import FAMILY as NETWORK
 from gridwright.studies.wams.check import check
@@ -48,13 +48,14 @@ FAMILY: Family[WamsInstance, WamsSolution] = Family(
         ),
     ),
     check=check,
-    verify=Lazy(f"{_HERE}.verify:verify"),
-    annotate=Lazy(f"{_HERE}.verify:annotate"),
+    verify=Lazy(f"{_HERE}.verify.plan:verify"),
+    annotate=Lazy(f"{_HERE}.verify.plan:annotate"),
     view=Lazy(f"{_HERE}.view:describe"),
     goals=lambda _: Goals("the lowest cost", "the best schedule for these PMUs"),
     size=lambda instance: len(instance.grid.buses),
-    fast_options=f"""{OBSERVABILITY_OPTIONS} control_centre existing_fibre total_length_km
+    fast_options=f"""{FORT_OPTIONS} control_centre existing_fibre total_length_km
         costs.pmu costs.fibre_per_km costs.switch costs.included_channels costs.extra_channel
+        costs.site by_substation backup_centre frames_per_second
         faults max_delay delay_per_km delay_per_hop allow_spurs
         delay_limit_on=path delay_limit_on=cycle disjoint=links disjoint=sites durations
         precedence=chain precedence=neighbours precedence=none""",

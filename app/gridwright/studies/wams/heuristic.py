@@ -51,8 +51,8 @@ def from_relaxation(study: Decomposition, share: float) -> Relaxation:
 
 def round_point(study: Decomposition, pmus: Floats, links: Floats) -> Plan | None:
     """Build a plan that keeps as close as it can to some shares of PMUs and links."""
-    usual = study.pmu_cost.mean() + study.link_cost.sum() / len(pmus)
-    placed = study.place(_discount(study.pmu_cost + usual, pmus), study.seconds)
+    usual = study.opening_cost.mean() + study.link_cost.sum() / len(pmus)
+    placed = study.place(_discount(study.opening_cost + usual, pmus), study.seconds)
     return study.route(placed, _discount(study.link_cost, links), study.seconds)
 
 
@@ -64,7 +64,7 @@ def improve(study: Decomposition, plan: Plan | None) -> None:
         plan = study.route(plan.pmus, study.link_cost, study.seconds, start=plan.network) or plan
         if study.finished:
             return
-        pmus = study.place(study.pmu_cost + _connection_costs(study, plan), study.seconds)
+        pmus = study.place(study.opening_cost + _connection_costs(study, plan), study.seconds)
         costs = _discount(study.link_cost, np.where(plan.links, 0.7, 0.0))
         moved = study.route(pmus, costs, study.seconds)
         plan = moved if moved and moved.cost < plan.cost else None
@@ -77,7 +77,8 @@ def _discount(cost: Floats, guide: Floats) -> Floats:
 
 def _connection_costs(study: Decomposition, plan: Plan) -> Floats:
     """Estimate what the links for a PMU at each bus would add to a plan."""
-    ends, size = (study.corridors.one, study.corridors.other), len(plan.pmus)
+    ends, size = (study.corridors.one, study.corridors.other), len(plan.switches)
     graph, joined = csr_array((study.link_cost, ends), (size, size)), np.flatnonzero(plan.switches)
     distance = csgraph.dijkstra(graph, directed=False, indices=joined, min_only=True)
+    distance = distance[study.corridors.sites.of_bus]
     return np.where(np.isfinite(distance), distance, 0.0) * min(study.instance.faults + 1, 2)

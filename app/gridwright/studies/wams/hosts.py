@@ -1,13 +1,12 @@
-"""The buses from which data can reach the control centre as asked, or why too few can."""
+"""The buses from which data can reach each control centre as asked."""
 
 import numpy as np
 
 from gridwright.core.deadline import Deadline
-from gridwright.core.errors import name_some
 from gridwright.domains.observability.forts import Observability
 from gridwright.grid.model import Flags
 from gridwright.problems.network.graph import Graph, Sites
-from gridwright.problems.network.heuristic.router import Router, prove_infeasible
+from gridwright.problems.network.heuristic.router import Router
 from gridwright.studies.wams.corridors import Corridors
 from gridwright.studies.wams.params import PARAMS
 
@@ -16,47 +15,34 @@ class Hosts:
     """Links have no capacity, so whether a bus can be served does not depend on the others."""
 
     def __init__(self, sight: Observability, corridors: Corridors, deadline: Deadline) -> None:
-        self._sight, self._corridors, self._grid = sight, corridors, sight.options.grid
-        self.graph = self._graph(sight.allowed)
+        self.sight, self.corridors, site = sight, corridors, corridors.sites.of_bus
+        self.graphs = self.graphs_of(sight.allowed)
+        """One for each centre. All have the same links, in the same order."""
         self.possible, self.sure = sight.allowed.copy(), sight.allowed.copy()
         """The allowed buses that are not proved to lack paths, and those known to have them."""
-        router = Router(self.graph)
+        routers = [Router(graph) for graph in self.graphs if len(graph.sites.terminals)]
         # One bus at the edge of the delay limit can take all the time, and few plans need it.
-        for share in (PARAMS.first_hosts_share, 1.0) if len(self.graph.sites.terminals) else ():
-            failed, undecided = router.unserved(deadline, share)
-            self.possible[failed] = False
-            self.sure = self.possible.copy()
-            self.sure[undecided] = False
-            needed = len(undecided) and self._enough(self.possible) and not self._enough(self.sure)
+        for share in (PARAMS.first_hosts_share, 1.0):
+            undecided = np.zeros_like(self.sure)
+            for router in routers:
+                failed, left_open = router.unserved(deadline, share)
+                self.possible &= ~np.isin(site, failed)
+                undecided |= np.isin(site, left_open)
+            self.sure = self.possible & ~undecided
+            needed = undecided.any() and self.enough(self.possible) and not self.enough(self.sure)
             if deadline.spent or not needed:
                 break
 
-    def explain_infeasibility(self, deadline: Deadline) -> list[str]:
-        """Say why PMUs at all `possible` buses are no plan; empty if they are one."""
-        sight, ids = self._sight, self._grid.bus_ids
-        if reasons := sight.explain_infeasibility():
-            return reasons
-        barred = sight.allowed & ~self.possible
-        if (blamed := sight.existing & barred).any():
-            reasons.append(f"These existing PMUs cannot be served: {name_some(ids(blamed))}.")
-        if (unobserved := self._unobserved(self.possible)).any():
-            helpful = np.zeros_like(unobserved)
-            helpful[sight.near[np.repeat(unobserved, np.diff(sight.starts))]] = True
-            blamed |= helpful & barred if (helpful & barred).any() else barred
-            reasons.append(
-                "These buses cannot be observed from buses whose data can reach the control centre "
-                f"as asked: {name_some(ids(unobserved), 100)}. Leave them out of `observe`, or see "
-                "why the buses that could observe them cannot be served."
-            )
-        if reasons and (proof := prove_infeasible(self._graph(blamed), deadline)):
-            reasons += proof.reasons
-        return reasons
+    def enough(self, pmus: Flags) -> bool:
+        """Say whether PMUs at all these buses are a valid placement."""
+        missing = (self.sight.existing & ~pmus).any() or not self.sight.required_rows.met(
+            pmus
+        ).all()
+        return not (missing or self.unobserved(pmus).any())
 
-    def _enough(self, pmus: Flags) -> bool:
-        return not ((self._sight.existing & ~pmus).any() or self._unobserved(pmus).any())
+    def unobserved(self, pmus: Flags) -> Flags:
+        return self.sight.needed & self.sight.forts(pmus, limit=1).insecure
 
-    def _unobserved(self, pmus: Flags) -> Flags:
-        return self._sight.needed & self._sight.forts(pmus, limit=1).insecure
-
-    def _graph(self, pmus: Flags) -> Graph:
-        return Graph.whole(Sites(self._corridors.network(self._grid.bus_ids(pmus))))
+    def graphs_of(self, pmus: Flags) -> list[Graph]:
+        network = self.corridors.network(pmus)
+        return [Graph.whole(Sites(network.towards([c]))) for c in network.control_centres]

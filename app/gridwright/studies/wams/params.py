@@ -16,6 +16,10 @@ class Params(NamedTuple):
     """Of the time, for buses at the edge of the delay limit. More leaves less for the search."""
     schedule_share: float = 0.03
     """Of the limit, for the schedule. More proves larger schedules, and shortens the search."""
+    bisections: int = 12
+    """The most halvings in the search for a `max_delay` that is enough. Each tests every site."""
+    timed_alone: int = 10
+    """The halving ends with so few buses in doubt. More takes more searches for a least delay."""
     nested_cuts: int = 20
     """The most cuts for one source in a round. More takes fewer rounds, each of them slower."""
     late_at_once: int = 3

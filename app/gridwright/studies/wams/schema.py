@@ -19,6 +19,8 @@ class WamsInstance(CodesignInstance):
 
     control_centre: Label
     """The bus at which all PMU data must arrive."""
+    backup_centre: Label | None = None
+    """A second bus, which all PMU data must reach in the same way."""
     faults: int = Field(default=1, ge=0, le=100)
     """How many corridors' fibre may be cut at once; 0 gives a tree."""
     max_delay: NonNegative | None = None
@@ -30,13 +32,21 @@ class WamsInstance(CodesignInstance):
     delay_per_hop: NonNegative = 0.0
     """Added for every corridor of a path."""
     disjoint: Literal["links", "sites"] = "links"
-    """With `sites`, a PMU's paths share no bus on the way either."""
+    """With `sites`, a PMU's paths share no site on the way either."""
     allow_spurs: bool = False
     """Paths may share a bridge: a corridor without which a bus cannot reach the control centre."""
     durations: Durations | None = None
     """How long a PMU's data holds the channel: one number, or one for each bus id. Default 1."""
     precedence: Literal["chain", "neighbours", "none"] = "neighbours"
     """The SVD's ranking binds all PMUs (`chain`), those that observe a common bus, or `none`."""
+    frames_per_second: float | None = Field(default=None, gt=0, le=1e6)
+    """The PMUs' reporting rate. It gives each link's Mbit/s, and a warning if the schedule, with
+    `durations` in ms, outlasts a frame."""
+
+    def centre_sites(self) -> list[str]:
+        """Return the site of the control centre, and that of the backup centre if there is one."""
+        sites, centres = self.site_of_buses(), (self.control_centre, self.backup_centre)
+        return [sites[self.grid.bus_index[bus]] for bus in centres if bus is not None]
 
 
 class WamsItem(Schema):
@@ -46,6 +56,8 @@ class WamsItem(Schema):
     quantity: float
     unit: str
     cost: float
+    unit_price: float | None = None
+    """Null where the pieces differ in price."""
 
 
 class WamsAnalysis(Schema):
@@ -57,7 +69,11 @@ class WamsAnalysis(Schema):
     fibre: list[str]
     """For each link, the branch that its fibre follows."""
     switches: list[str]
-    """The buses with a network switch."""
+    """The sites with a network switch: buses, or substations with `by_substation`."""
+    sites: list[str] | None = None
+    """With `by_substation`, the substations that get a new PMU."""
+    mbit_per_s: list[float] | None = None
+    """With `frames_per_second`, the data on each link."""
     weighted_completion: float | None
     """The schedule's objective."""
     cost_breakdown: CodesignBreakdown
@@ -72,13 +88,18 @@ class WamsSolution(Schema):
     placement: PlacementSolution
     """Where the PMUs stand."""
     network: NetworkSolution
-    """The corridors with fibre, existing fibre that is used included, and each PMU's paths."""
+    """The corridors with fibre, existing fibre that is used included, and each PMU site's paths.
+    With `by_substation`, its sites are substations."""
     schedule: ScheduleSolution
     """The order of the PMUs' data."""
     fibre: list[Label] | None = None
     """For each link, the branch that its fibre follows. Derived."""
     switches: list[Label] | None = None
-    """The buses with a network switch. Derived."""
+    """The sites with a network switch: buses, or substations with `by_substation`. Derived."""
+    sites: list[Label] | None = None
+    """With `by_substation`, the substations that get a new PMU. Derived."""
+    mbit_per_s: list[float] | None = None
+    """With `frames_per_second`, the data on each link. Derived."""
     weighted_completion: float | None = None
     """The schedule's objective. Derived."""
     cost_breakdown: CodesignBreakdown | None = None
@@ -95,11 +116,16 @@ def part_of(instance: WamsInstance, model: type[Part], **changes: Any) -> Part:
 
 
 def network_part(
-    instance: WamsInstance, pmus: Collection[str], links: Iterable[tuple[Any, float, float]]
+    instance: WamsInstance, senders: Collection[str], links: Iterable[tuple[Any, float, float]]
 ) -> NetworkInstance:
-    """Return the network design for some PMUs. Each link is given as its ends, km and cost."""
-    rate, has_pmu = instance.delay_per_km, set(pmus)
+    """Return the network design for some PMU sites. A link is given as its ends, km and cost."""
+    rate, has_pmu = instance.delay_per_km, set(senders)
     listed = [{"from": a, "to": b, "cost": cost, "delay": rate * km} for (a, b), km, cost in links]
-    sites = [{"id": bus, "pmu": bus in has_pmu} for bus in instance.grid.buses.id]
-    given = {"sites": sites, "links": listed, "control_centres": [instance.control_centre]}
+    names, centres = instance.site_names(), instance.centre_sites()
+    sites = [
+        {"id": site, "name": names.get(site, "")[:500] or None, "pmu": site in has_pmu}
+        for site in dict.fromkeys(instance.site_of_buses())
+    ]
+    reach = "each" if len(centres) > 1 else "any"
+    given = {"sites": sites, "links": listed, "control_centres": centres, "reach": reach}
     return NetworkInstance.model_validate(dict(part_of(instance, NetworkInstance)) | given)

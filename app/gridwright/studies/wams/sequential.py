@@ -12,9 +12,9 @@ def solve(instance: WamsInstance, run: Run[WamsSolution]) -> Outcome[WamsSolutio
 def in_turn(study: Decomposition, seconds: float, method: str) -> None:
     """Take the cheapest PMUs that can be served, and then their cheapest network."""
     study.run.progress("one step after another", None)
-    pmus = study.place(study.pmu_cost, seconds / 4, method)
+    pmus = study.place(study.opening_cost, seconds / 4, method)
     study.route(pmus, study.corridors.cost, 3 * seconds / 4, method)
     while study.plan is None and not study.deadline.spent:
         seconds = 4 * seconds + 0.1
-        pmus = study.place(study.pmu_cost, seconds) if pmus is None else pmus
+        pmus = study.place(study.opening_cost, seconds) if pmus is None else pmus
         study.route(pmus, study.corridors.cost, seconds)

@@ -1,7 +1,7 @@
 """A monitoring system as people see it: co-design's map, the network's paths and the schedule."""
 
-from gridwright.core.view import Fact, Highlight, Map, Table, View
-from gridwright.domains.grid_view import titled
+from gridwright.core.view import Cell, Fact, Highlight, Map, Table, Trail, View, columns
+from gridwright.domains.grid_view import bus_flags, titled
 from gridwright.problems.codesign import view as codesign_view
 from gridwright.problems.codesign.schema import CodesignSolution
 from gridwright.problems.network import view as network_view
@@ -19,26 +19,32 @@ def describe(instance: WamsInstance, solution: WamsSolution) -> View:
         pmus=pmus,
         fibre=solution.fibre or [],
         switches=solution.switches,
+        sites=solution.sites,
         cost_breakdown=solution.cost_breakdown,
         analysis=solution.placement.analysis,
     )
-    built = codesign_view.describe(instance, equipment)
-    routed = network_view.describe(corridors.network(pmus), solution.network)
+    built = codesign_view.describe(instance, equipment, instance.backup_centre, solution.mbit_per_s)
+    network = corridors.network(bus_flags(instance.grid, pmus))
+    routed = network_view.describe(network, solution.network)
     tasks = part_of(instance, ScheduleInstance, pmus=pmus)
     ordered = schedule_view.describe(tasks, solution.schedule)
     assert built.map is not None
     _mark_spurs(built.map, solution, corridors)
+    rates = solution.mbit_per_s
+    busiest = [Fact(label="Busiest link", value=max(rates), unit="Mbit/s")] if rates else []
     return View(
         title=titled("Monitoring system", instance.grid),
         objective="Total cost",
         facts=[
-            *built.facts[:3],  # The bill of materials has the costs.
+            # The bill of materials has the costs.
+            *(fact for fact in built.facts if not fact.label.endswith(" cost")),
             *routed.facts[2:],
+            *busiest,
             Fact(label="Weighted completion time", value=solution.weighted_completion),
         ],
         tables=[
             *built.tables[:2],
-            _show_paths(built.map, routed, corridors),
+            _show_paths(built.map, routed, corridors, pmus),
             ordered.tables[0],
             *built.tables[2:],
         ],
@@ -54,20 +60,30 @@ def _mark_spurs(grid: Map, solution: WamsSolution, corridors: Corridors) -> None
     grid.edges.styles.append(SPUR)
 
 
-def _show_paths(grid: Map, routed: View, corridors: Corridors) -> Table:
+def _show_paths(grid: Map, routed: View, corridors: Corridors, pmus: list[str]) -> Table:
     """Make a click on a PMU show its paths on the grid's own map, and return their table."""
-    network, table = routed.map, routed.tables[1]
+    network, table, instance = routed.map, routed.tables[1], corridors.instance
     assert network is not None
     ids, ends = network.nodes.id, zip(network.edges.start, network.edges.end, strict=True)
     branch = [int(corridors.branch[corridors.index[ids[a], ids[b]]]) for a, b in ends]
-    moved = {}
-    for bus, shown in enumerate(network.nodes.highlight):
+
+    def on_grid(trail: Trail) -> Trail:
+        edges = [branch[link] for link in trail.edges]
+        buses = {end[edge] for edge in edges for end in (grid.edges.start, grid.edges.end)}
+        nodes = sorted(buses) if instance.by_substation else trail.nodes
+        return trail.model_copy(update={"nodes": nodes, "edges": edges})
+
+    moved, sender = {}, "substation" if instance.by_substation else "PMU"
+    for site, shown in enumerate(network.nodes.highlight):
         if shown >= 0:
-            trails = [
-                trail.model_copy(update={"edges": [branch[link] for link in trail.edges]})
-                for trail in network.highlights[shown].trails
-            ]
-            grid.nodes.highlight[bus] = moved[shown] = len(grid.highlights)
-            grid.highlights.append(Highlight(label=f"Paths of PMU {ids[bus]}", trails=trails))
+            trails = [on_grid(trail) for trail in network.highlights[shown].trails]
+            moved[shown] = len(grid.highlights)
+            grid.highlights.append(Highlight(label=f"Paths of {sender} {ids[site]}", trails=trails))
+    routes: list[Cell] = [None] * len(grid.nodes.id)
+    of_sites = next((c.values for c in network.nodes.columns if c.key == "routes"), routes)
+    for bus in instance.grid.find_buses(pmus, ()).tolist():
+        if (shown := network.nodes.highlight[site := corridors.sites.of_bus[bus]]) >= 0:
+            grid.nodes.highlight[bus], routes[bus] = moved[shown], of_sites[site]
+    grid.nodes.columns += columns(routes=routes)
     grid.hint = "Click a PMU for its paths."
     return table.model_copy(update={"highlight": [moved[shown] for shown in table.highlight]})

@@ -8,7 +8,6 @@ import numpy as np
 from gridwright.core.deadline import Deadline
 from gridwright.core.incumbent import Incumbent
 from gridwright.core.run import Run
-from gridwright.domains.grid_view import branch_flags, bus_flags
 from gridwright.domains.observability.forts import LATE_REPAIRS
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.optim.annealing import cool
@@ -35,8 +34,7 @@ class LocalSearch(Incumbent[Plan, CodesignSolution]):
         if run.start is None:
             self._repair()
         else:
-            laid = branch_flags(reduced.grid, run.start.fibre)[reduced.branches]
-            self.round(bus_flags(reduced.grid, run.start.pmus), laid)
+            self.round(*reduced.nodes_and_edges(run.start))
         self.tighten(0.0)
 
     @property

@@ -17,13 +17,14 @@ from gridwright.domains.grid_view import bus_flags
 from gridwright.domains.observability.dominance import dominance
 from gridwright.domains.observability.forts import LATE_REPAIRS
 from gridwright.grid.model import Flags, Floats, Positions
-from gridwright.problems.codesign.costs import corridors, fibre_costs, pmu_costs
+from gridwright.problems.codesign.costs import fibre_costs, pmu_costs
 from gridwright.problems.codesign.heuristic.moves import drop_redundant
 from gridwright.problems.codesign.heuristic.state import new_state
 from gridwright.problems.codesign.presolve.covering import CoveringPool
 from gridwright.problems.codesign.presolve.feasibility import Feasibility
 from gridwright.problems.codesign.presolve.graph import build_graph
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
+from gridwright.problems.codesign.sites import SiteMap
 
 
 class Params(NamedTuple):
@@ -85,7 +86,7 @@ class _Vns:
         self._pool = CoveringPool(sight, sight.allowed & island, sight.existing)
         self._terminals = feasibility.terminals | self._pool.fixed
         self._pmu_cost, self._fibre_cost = pmu_costs(instance), fibre_costs(instance)
-        kept, size = corridors(grid, self._fibre_cost), len(island)
+        kept, size = SiteMap(instance).corridors(self._fibre_cost), len(island)
         ends = np.column_stack([grid.branches.from_bus[kept], grid.branches.to_bus[kept]])
         graph = build_graph(size, ends)
         self._state = new_state(graph, self._terminals, self._random)

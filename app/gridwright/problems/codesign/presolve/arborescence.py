@@ -25,8 +25,7 @@ class Arborescence:
         self.terminals = terminals
         """The buses of every tree."""
         if not terminals.any():
-            shortest = np.diff(pool.rows.starts).argmin()
-            self._enter_at(pool.rows.take(np.array([shortest])).columns)
+            self._enter_at(pool.shortest_row())
         if self.terminals.any():
             best_connected = np.where(self.terminals, np.diff(graph.start), -1).argmax()
             self._enter_at(np.array([best_connected]))

@@ -6,18 +6,19 @@ import numpy as np
 
 from gridwright.domains.observability.covering import FULL, HALF, CoveringRows
 from gridwright.domains.observability.forts import Observability
-from gridwright.grid.model import Flags
+from gridwright.grid.model import Flags, Positions
 from gridwright.problems.codesign.presolve.graph import build_incidence
 
 
 class CoveringPool:
     """Rows over the `candidate` buses of a feasible instance. Rows are only ever appended.
 
-    In each row either no member has the weight `HALF`, or at least two have.
+    In each row either no member has the weight `HALF`, or at least two have. Flags are by node
+    of a `Layout`, so there may be more of them than buses.
     """
 
     def __init__(self, observability: Observability, allowed: Flags, fixed: Flags) -> None:
-        self._observability = observability
+        self._observability, self._buses = observability, slice(observability.size)
         self.fixed = fixed.copy()
         """The PMUs of every plan: those given, and those of a row that needs all its members."""
         self.candidate = allowed & ~fixed
@@ -37,16 +38,29 @@ class CoveringPool:
         """Add the rows of forts that the `chosen` PMUs miss, and say whether they miss any."""
         if self._observability.complete:
             return False
-        violated = self._observability.separate(chosen | self.fixed)
+        violated = self._observability.separate((chosen | self.fixed)[self._buses])
         if len(violated):
-            self.rows = self.rows.join(self._unseen(self._simplify(violated)))
-            self.incidence = build_incidence(self.rows)
+            self._add(self._simplify(violated))
         return len(violated) > 0
+
+    def shortest_row(self) -> Positions:
+        return self.rows.take(np.array([np.diff(self.rows.starts).argmin()])).columns
+
+    def require_one(self, nodes: Positions) -> None:
+        """Add a row that one of some nodes meets. At a node that is no bus, a PMU is notional."""
+        self.candidate[nodes] = True
+        starts, weights = np.array([0, len(nodes)]), np.full(len(nodes), FULL)
+        self._add(CoveringRows(starts, nodes, weights, len(self.fixed)))
 
     def flood(self, chosen: Flags) -> Flags:
         """Return `chosen` with enough PMUs added to be valid, quickly and at any cost."""
-        plan = self._observability.flood(chosen | self.fixed, self.candidate | self.fixed)
+        plan, allowed = chosen | self.fixed, self.candidate | self.fixed
+        plan[self._buses] = self._observability.flood(plan[self._buses], allowed[self._buses])
         return plan & self.candidate
+
+    def _add(self, rows: CoveringRows) -> None:
+        self.rows = self.rows.join(self._unseen(rows))
+        self.incidence = build_incidence(self.rows)
 
     def _simplify(self, rows: CoveringRows) -> CoveringRows:
         """Put in the fixed PMUs, and drop the members that cannot help to meet their row."""
@@ -55,7 +69,8 @@ class CoveringPool:
         kept = self.candidate[rows.columns]
         halves = np.bincount(rows.row_of, kept & (weights == HALF), len(rows))
         kept &= (weights == FULL) | (halves[rows.row_of] > 1)
-        return replace(rows, weights=weights).keep_entries(kept).select(load < FULL)
+        rows = replace(rows, weights=weights, width=len(self.fixed))
+        return rows.keep_entries(kept).select(load < FULL)
 
     def _unseen(self, rows: CoveringRows) -> CoveringRows:
         """Drop repeated rows, told by a Zobrist hash: a sum of random 64-bit numbers."""

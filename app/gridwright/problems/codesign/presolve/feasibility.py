@@ -12,6 +12,7 @@ from gridwright.core.errors import name_some
 from gridwright.domains.observability.forts import Observability
 from gridwright.grid.model import Positions
 from gridwright.problems.codesign.schema import CodesignInstance
+from gridwright.problems.codesign.sites import SiteMap
 
 ISLANDS_LISTED = 20
 
@@ -27,10 +28,14 @@ class Feasibility:
             self._centre[grid.bus_index[instance.control_centre]] = True
         self.terminals = observability.existing | self._centre
         """The buses that the tree must reach."""
-        ends, size = (grid.branches.from_bus, grid.branches.to_bus), len(grid.buses)
-        links = csr_array((np.ones(len(grid.branches)), ends), shape=(size, size))
-        label = connected_components(links, directed=False)[1]
-        wanted = np.unique(label[self.terminals | observability.needed])
+        sites = SiteMap(instance)
+        links = csr_array((np.ones(len(sites.ends)), tuple(sites.ends.T)), shape=(len(sites),) * 2)
+        label = connected_components(links, directed=False)[1][sites.of_bus]
+        self._required, needed = observability.required.copy(), observability.needed
+        self._required[grid.branches.from_bus[observability.required_branches]] = True
+        if instance.zero_injection == "joint":  # Its equations may settle an island without a PMU.
+            needed = needed & observability.forts(np.zeros_like(needed), limit=1).insecure
+        wanted = np.unique(label[self.terminals | needed | self._required])
         self.island = np.isin(label, wanted)
         self.reasons = self._name_islands(label, wanted) if len(wanted) > 1 else []
         """Empty if a plan exists."""
@@ -39,12 +44,13 @@ class Feasibility:
     def _name_islands(self, label: Positions, wanted: Positions) -> list[str]:
         reasons = [
             f"One fibre tree cannot serve {len(wanted)} islands that no branch in service joins. "
-            "Keep `observe`, `existing` and `control_centre` to one island, or add a branch "
-            "between them."
+            "Keep `observe`, `existing`, `required` and `control_centre` to one island, or add a "
+            "branch between them."
         ]
         contents = {
             "buses to observe": self.observability.needed,
             "existing PMUs": self.observability.existing,
+            "required PMUs or branches": self._required,
             "the control centre": self._centre,
         }
         by_size = wanted[np.argsort(-np.bincount(label)[wanted], kind="stable")]

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridwright.domains.grid_view import branch_flags, bus_flags
 from gridwright.grid.model import Flags, Positions
-from gridwright.problems.codesign.costs import corridors, fibre_costs, pmu_costs
 from gridwright.problems.codesign.presolve.arborescence import Arborescence
 from gridwright.problems.codesign.presolve.covering import CoveringPool
 from gridwright.problems.codesign.presolve.feasibility import Feasibility
 from gridwright.problems.codesign.presolve.graph import Costs, build_graph
+from gridwright.problems.codesign.presolve.layout import INSIDE, Layout
 from gridwright.problems.codesign.presolve.reductions import useful_edges
 from gridwright.problems.codesign.schema import CodesignInstance, CodesignSolution
 
@@ -30,27 +31,27 @@ class Reduced:
     def __init__(
         self, instance: CodesignInstance, feasibility: Feasibility, pmus: Flags | None = None
     ) -> None:
-        grid, self.grid, self.size = instance.grid, instance.grid, len(instance.grid.buses)
-        sight, island = feasibility.observability, feasibility.island
+        self.grid, sight, island = instance.grid, feasibility.observability, feasibility.island
+        layout = self._layout = Layout(instance, island, sight.existing)
+        self.size, switch = layout.size, float(layout.switch_cost)
         allowed, fixed = (sight.allowed, sight.existing) if pmus is None else (pmus, pmus)
-        self.pool = CoveringPool(sight, allowed & island, fixed & island)
-        self.terminals = feasibility.terminals | self.pool.fixed
-        self.empty = not (self.terminals.any() or len(self.pool.rows))
+        pool = CoveringPool(sight, layout.padded(allowed & island), layout.padded(fixed & island))
+        self.pool, self.terminals = pool, np.zeros(self.size, dtype=np.bool_)
+        self.terminals[layout.site_node[feasibility.terminals | pool.fixed[: len(island)]]] = True
+        self.terminals |= pool.fixed
+        self.empty = not (self.terminals.any() or len(pool.rows))
         """Nothing is asked for, so the best plan builds nothing."""
-        fibre, pmu = fibre_costs(instance), pmu_costs(instance)
-        self.fixed_cost = math.fsum(pmu[self.pool.fixed].tolist())
-        branches = corridors(grid, fibre)
-        self.branches = branches[island[grid.branches.from_bus[branches]]]
-        """The branch of each edge."""
-        ends = np.column_stack([grid.branches.from_bus, grid.branches.to_bus])
-        self.graph, switch = build_graph(self.size, ends[self.branches]), instance.costs.switch
+        self.fixed_cost = math.fsum(layout.pmu_cost[pool.fixed].tolist()) + layout.constant
+        self.graph, kept = build_graph(self.size, layout.ends), np.ones(len(layout.ends), np.bool_)
         if not self.empty:
-            self.terminals = Arborescence(self.graph, self.pool, self.terminals).terminals
-            kept = useful_edges(self.graph, fibre[self.branches], float(switch), self.terminals)
-            self.branches = self.branches[kept]
-            self.graph = build_graph(self.size, ends[self.branches])
-        switches = np.full(self.size, float(switch))
-        self.costs = Costs(fibre[self.branches], pmu * self.pool.candidate, switches)
+            if self.size > len(island) and not self.terminals.any():
+                # A tree that kept to one substation's hub and buses would not pay for the site.
+                pool.require_one(np.unique(layout.site_node[pool.shortest_row()]))
+            self.terminals = Arborescence(self.graph, pool, self.terminals).terminals
+            kept = useful_edges(self.graph, layout.edge_cost, switch, self.terminals)
+            self.graph = build_graph(self.size, layout.ends[kept])
+        self._branches, switches = layout.branches[kept], np.full(self.size, switch)
+        self.costs = Costs(layout.edge_cost[kept], layout.pmu_cost * pool.candidate, switches)
 
     @cached_property
     def arborescence(self) -> Arborescence:
@@ -62,7 +63,13 @@ class Reduced:
         return Plan(pmus, edges, float(cost))
 
     def solution(self, plan: Plan) -> CodesignSolution:
+        branches = self._branches[plan.edges]
         return CodesignSolution.model_construct(
-            pmus=self.grid.bus_ids(plan.pmus | self.pool.fixed),
-            fibre=self.grid.branch_ids(np.sort(self.branches[plan.edges])),
+            pmus=self.grid.bus_ids((plan.pmus | self.pool.fixed)[: len(self.grid.buses)]),
+            fibre=self.grid.branch_ids(np.sort(branches[branches != INSIDE])),
         )
+
+    def nodes_and_edges(self, solution: CodesignSolution) -> tuple[Flags, Flags]:
+        """Flag the PMUs and the corridors of a solution."""
+        laid = np.append(branch_flags(self.grid, solution.fibre), False)[self._branches]
+        return self._layout.padded(bus_flags(self.grid, solution.pmus)), laid

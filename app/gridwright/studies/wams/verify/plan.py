@@ -7,8 +7,7 @@ from typing import Any
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import InvalidInput, name_some
 from gridwright.core.result import Verdict
-from gridwright.grid.lengths import branch_lengths
-from gridwright.problems.codesign.verify import price
+from gridwright.problems.codesign.verify import guesses, opened_sites, price
 from gridwright.problems.network.verify import plan as network_verifier
 from gridwright.problems.placement import verify as placement_verifier
 from gridwright.problems.placement.schema import PlacementInstance
@@ -17,6 +16,7 @@ from gridwright.problems.schedule.check import check as check_schedule
 from gridwright.problems.schedule.schema import ScheduleAnalysis, ScheduleInstance, ScheduleSolution
 from gridwright.studies.wams import schema
 from gridwright.studies.wams.schema import WamsAnalysis, WamsInstance, WamsItem, WamsSolution
+from gridwright.studies.wams.verify.traffic import link_rates, outlasted_frame, shared_corridors
 
 
 def verify(
@@ -27,7 +27,9 @@ def verify(
     placing = schema.part_of(instance, PlacementInstance)
     with _inside("placement"):
         placed = placement_verifier.verify(placing, solution.placement, deadline)
-    routing = schema.network_part(instance, pmus, (link for _, link in corridors.values()))
+    site_of = dict(zip(grid.buses.id, instance.site_of_buses(), strict=True))
+    senders = {site_of[bus] for bus in pmus}
+    routing = schema.network_part(instance, senders, (link for _, link in corridors.values()))
     with _inside("network"):
         routed = network_verifier.verify(routing, solution.network, deadline)
     with _inside("schedule"):
@@ -35,27 +37,35 @@ def verify(
 
     ends = [frozenset((link.from_, link.to)) for link in solution.network.links]
     fibre = [corridors[pair][0] for pair in ends if pair in corridors]
-    joined = {instance.control_centre, *pmus}.union(*(corridors.keys() & ends))
+    joined = senders.union(instance.centre_sites(), *(corridors.keys() & ends))
     breakdown, _ = price(instance, pmus, fibre, len(joined))
     bill = _bill(instance, pmus, fibre, len(joined), breakdown)
     verdicts: list[Verdict[Any]] = [placed, routed, ordered]
     found = [verdict.valid for verdict in verdicts]
     sight = {"cost": breakdown.pmus + breakdown.channels, "analysis": placed.analysis}
+    network = network_verifier.annotate(routing, solution.network, routed)
+    schedule = solution.schedule.model_copy(update=dict(ordered.analysis or {}))
+    warnings = [warning for verdict in verdicts for warning in verdict.warnings]
+    warnings += shared_corridors(instance, network) + outlasted_frame(instance, schedule)
     return Verdict[WamsAnalysis](
         valid=False if False in found else None if None in found else True,
-        objective=breakdown.pmus + breakdown.channels + breakdown.fibre + breakdown.switches,
+        objective=sum(dict(breakdown).values()),
         violations=[violation for verdict in verdicts for violation in verdict.violations],
         analysis=WamsAnalysis.model_construct(
             placement=solution.placement.model_copy(update=sight),
-            network=network_verifier.annotate(routing, solution.network, routed),
-            schedule=solution.schedule.model_copy(update=dict(ordered.analysis or {})),
+            network=network,
+            schedule=schedule,
             fibre=fibre,
-            switches=[bus for bus in grid.buses.id if bus in joined],
+            switches=[site for site in dict.fromkeys(site_of.values()) if site in joined],
+            sites=opened_sites(instance, pmus),
+            mbit_per_s=link_rates(instance, pmus, network),
             weighted_completion=ordered.objective,
             cost_breakdown=breakdown,
             bill_of_materials=bill,
         ),
         checked=[phrase for verdict in verdicts for phrase in verdict.checked],
+        not_checked=[*(text for part in verdicts for text in part.not_checked), *guesses(instance)],
+        warnings=warnings,
         tie_break=ordered.objective or 0.0,
     )
 
@@ -66,10 +76,11 @@ def annotate(_: WamsInstance, plan: WamsSolution, verdict: Verdict[WamsAnalysis]
 
 def _corridors(instance: WamsInstance) -> dict[frozenset[str], tuple[str, Any]]:
     """Return each corridor's branch and link. A circuit with fibre wins, and then the shortest."""
-    grid, old, table = instance.grid, set(instance.existing_fibre), instance.grid.branches
-    lengths = branch_lengths(grid, instance.total_length_km)[0].tolist()
-    ends = zip(grid.bus_ids(table.from_bus), grid.bus_ids(table.to_bus), strict=True)
-    circuits = zip(table.id, ends, lengths, strict=True)
+    old, table = set(instance.existing_fibre), instance.grid.branches
+    lengths, site = instance.lengths()[0].tolist(), instance.site_of_buses()
+    buses = zip(table.from_bus.tolist(), table.to_bus.tolist(), strict=True)
+    ends = [(site[one], site[other]) for one, other in buses]
+    circuits = [row for row in zip(table.id, ends, lengths, strict=True) if row[1][0] != row[1][1]]
     worst_first = sorted(circuits, key=lambda circuit: (circuit[0] not in old, circuit[2]))[::-1]
     # `price` adds up the cost, so the links need none.
     return {frozenset(pair): (branch, (pair, km, 0.0)) for branch, pair, km in worst_first}
@@ -108,9 +119,17 @@ def _bill(
     # At a price of 1 for a channel, their cost is their number.
     prices = instance.costs.model_copy(update={"extra_channel": 1.0})
     counted, new_km = price(instance.model_copy(update={"costs": prices}), pmus, laid, switches)
-    return [
-        WamsItem(item="PMU", quantity=len(bought), unit="each", cost=cost.pmus),
-        WamsItem(item="Extra channel", quantity=counted.channels, unit="each", cost=cost.channels),
-        WamsItem(item="Fibre", quantity=new_km, unit="km", cost=cost.fibre),
-        WamsItem(item="Network switch", quantity=switches, unit="each", cost=cost.switches),
+    costs, pmu_prices = (
+        instance.costs,
+        {instance.bus_costs.get(b, instance.costs.pmu) for b in bought},
+    )
+    pmu_price = None if len(pmu_prices) > 1 else next(iter(pmu_prices), costs.pmu)
+    lines = [
+        ("PMU", len(bought), "each", cost.pmus, pmu_price),
+        ("Extra channel", counted.channels, "each", cost.channels, costs.extra_channel),
+        ("Fibre", new_km, "km", cost.fibre, costs.fibre_per_km),
+        ("Network switch", switches, "each", cost.switches, costs.switch),
     ]
+    if (opened := opened_sites(instance, pmus)) is not None:
+        lines.append(("Substation", len(opened), "each", cost.sites, costs.site))
+    return [WamsItem(**dict(zip(WamsItem.model_fields, line, strict=True))) for line in lines]
