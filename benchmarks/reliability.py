@@ -7,13 +7,16 @@ import resource
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
 import gridwright
 from benchmarks.tables import figure, table
 from gridwright.core.deadline import Deadline
+from gridwright.core.solving import solve
 from gridwright.registry import FAMILIES
 from gridwright.studies.reliability.invest.choices import greedy
 from gridwright.studies.reliability.invest.program import Program
@@ -58,9 +61,13 @@ def feeders(buses: int, count: int, switched: float, seed: int, *, ac: bool) -> 
 
 
 def solved(name: str, instance: dict[str, Any], seconds: float, reference: Any = None) -> Row:
-    began = time.perf_counter()
-    result = gridwright.solve("reliability", instance, time_limit_s=seconds, cores=1)
-    taken, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    """Limits count processor time, so other programs do not change a result."""
+    with patch("gridwright.core.deadline.time", SimpleNamespace(monotonic=time.process_time)):
+        began = time.process_time()
+        result = solve(
+            RELIABILITY, RELIABILITY.instance.model_validate(instance), "auto", Deadline(seconds)
+        )
+    taken, peak = time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     lacking = result.solution.faults_without_plan
     status = result.status + (f", {lacking} faults without a plan" if lacking else "")
     gap = "" if result.gap is None else f"{result.gap:.2%}"
@@ -85,14 +92,17 @@ def references(folder: Path) -> Iterator[Row]:
 
 
 def real_grid(path: Path, seconds: float) -> Iterator[Row]:
-    """The baseline adds the best single switch five times, and its faults are restored alike."""
+    """The baseline adds the best switch at each turn, and its faults are restored alike."""
     instance = {"grid": gridwright.read_grid(path), "voltage_limits_pu": (0.9, 1.1), **RATES}
     yield solved(f"{path.stem}, indices", instance, 30)
     instance["invest"] = {"budget": 5, "prices": {"remote": 1}}
     yield solved(f"{path.stem}, five remote switches", instance, seconds)
     study = RELIABILITY.instance.model_validate(instance)
     program = Program.of(study, Deadline())
-    chosen = program.choice(greedy(program, np.zeros(len(program.ids), dtype=np.bool_)))
+    # With manual breakers no single switch gains anything, so it starts from the best pair.
+    singles = np.eye(len(program.ids), dtype=np.bool_)
+    first = min(singles, key=lambda one: program.values(one) - program.gains(one).max())
+    chosen = program.choice(greedy(program, first))
     grid = study.having([one for one in study.candidates() if one.id in chosen]).grid
     row = solved(
         f"{path.stem}, five remote switches", instance | {"grid": grid, "invest": None}, 30

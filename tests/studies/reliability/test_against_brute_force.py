@@ -12,6 +12,7 @@ from gridwright.studies.reliability import restoring
 from gridwright.studies.reliability.family import FAMILY
 from gridwright.studies.reliability.invest.choices import searched
 from gridwright.studies.reliability.invest.program import Program
+from gridwright.studies.reliability.invest.ranking import Ranking
 from tests.studies.reliability.brute_force import best_investment, indices, random_study
 from tests.support.data import shared_instance
 
@@ -56,6 +57,20 @@ def test_without_limits_the_program_values_a_choice_rightly(seed):
         if all(switch["remote"] or switch["kind"] == "load_break" for switch in added):
             assert program.values(bought) == pytest.approx(true)
         assert program.values(bought) <= true + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_ranking_lists_every_choice_within_the_budget_in_order(seed):
+    study = random_study(300 + seed, invest=True)
+    study["invest"]["candidates"][0]["cost"] = seed % 2
+    program = Program.of(FAMILY.instance.model_validate(study), Deadline())
+    ranking = Ranking(program)
+    listed = list(iter(lambda: ranking.next(Deadline(), np.inf), None))
+    subsets = (s for size in range(6) for s in combinations(sorted(program.ids), size))
+    affordable = [s for s in subsets if program.cost @ program.flags(s) <= program.budget]
+    values = [program.values(program.flags(chosen)) for chosen in listed]
+    assert sorted(listed) == sorted(affordable)
+    assert values == pytest.approx(sorted(values))
 
 
 def test_the_local_search_finds_purchases_that_help_only_together():

@@ -233,3 +233,11 @@ def test_grids_with_couplers_or_phases_get_an_order_for_every_fault(file):
     found = solved(study).solution
     assert found.faults_without_plan == 0
     assert 1 <= found.caidi_h <= 4
+
+
+@pytest.mark.parametrize("method", ["heuristic", "milp"])
+@pytest.mark.parametrize("fields", [{"failures_per_km_year": 0}, {"manual_switching_h": 0}])
+def test_nothing_is_bought_where_nothing_helps(fields, method):
+    result = solved(EXAMPLE | fields, method=method)
+    assert (result.status, result.solution.chosen, result.solution.cost) == ("optimal", [], 0)
+    assert gridwright.export("reliability", EXAMPLE | fields, result, "svg")

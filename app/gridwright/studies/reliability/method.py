@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
+from gridwright.core.deadline import Deadline
 from gridwright.core.family import EXACT, HEURISTIC, MILP, Lazy
 from gridwright.core.gap import SOLVER_TOLERANCE, gap_closed
 from gridwright.core.notices import important
 from gridwright.core.run import Outcome, Run
-from gridwright.studies.reliability.invest.choices import pruned, ranked, searched
+from gridwright.studies.reliability.invest.choices import pruned, searched
 from gridwright.studies.reliability.invest.program import Program
+from gridwright.studies.reliability.invest.ranking import Ranking
 from gridwright.studies.reliability.params import PARAMS
 from gridwright.studies.reliability.schema import Choice, ReliabilityInstance, ReliabilitySolution
 from gridwright.studies.reliability.study import Study
@@ -60,26 +62,37 @@ class _Investing:
         study, deadline = self._study, self._deadline
         if study.run.start:
             self._restore(tuple(sorted(study.run.start.chosen)))
-        if study.method != MILP and (listed := ranked(self._program)):
-            self._by_list(listed)
-        else:
+        ranking = Ranking(self._program)
+        if study.method != MILP:
+            self._by_ranking(ranking, deadline.part(share=0.5), quick=True)
+        if not self._done():
             self._by_local_search()
-            if study.method != HEURISTIC:
-                self._by_model()
+        if not self._done():
+            # Until the best choice's true value is known, it rules few others out.
+            study.improve([study.best], deadline.part(share=PARAMS.proving_share))
+        if study.method == MILP or (
+            study.method == EXACT
+            and not self._by_ranking(ranking, deadline.part(share=PARAMS.program_share))
+        ):
+            self._by_model()
         rivals = [chosen for chosen in self._studied if not self._beaten(self._bound_of(chosen))]
         study.improve([study.best, *rivals], deadline.part(share=0.8))
         study.improve([(), study.best], deadline)
         return self._bound()
 
-    def _by_list(self, listed: list[tuple[float, Choice]]) -> None:
-        for rank, (self._floor, chosen) in enumerate(listed):
-            enough = self._study.method == HEURISTIC and rank >= PARAMS.heuristic_choices
-            if enough or self._done():
-                return
-            self._restore(chosen)
-            if rank == 0:
-                self._prove_best()
-        self._floor = math.inf
+    def _by_ranking(self, ranking: Ranking, deadline: Deadline, *, quick: bool = False) -> bool:
+        """Restore the choices from the best on, and say whether the search got as far as one."""
+        listed, nodes = 0, PARAMS.quick_nodes if quick else math.inf
+        while not self._done() and not (quick and listed >= PARAMS.heuristic_choices):
+            value = self._study.value(self._study.best) * (1 - SOLVER_TOLERANCE / 4)
+            chosen = ranking.next(deadline, value - self._study.cost_of_limits(), nodes)
+            if chosen is not None:
+                self._restore(chosen)
+            self._floor = max(self._floor, ranking.floor)
+            if chosen is None:
+                break
+            listed += 1
+        return listed > 0
 
     def _by_local_search(self) -> None:
         """Where limits undo a choice, search again without the candidate that it counts on most."""
@@ -96,7 +109,6 @@ class _Investing:
             if self._beaten(hoped):
                 break
             allowed[np.argmax(program.losses(bought))] = False
-        self._prove_best()
 
     def _by_model(self) -> None:
         program = self._program
@@ -118,10 +130,6 @@ class _Investing:
             self._studied.append(chosen)
             self._study.first_plans(chosen)
             self._study.run.bound(self._bound())
-
-    def _prove_best(self) -> None:
-        """Until the best choice's true value is known, it rules few others out."""
-        self._study.improve([self._study.best], self._deadline.part(share=PARAMS.proving_share))
 
     def _done(self) -> bool:
         return self._deadline.spent or self._beaten(self._floor + self._study.cost_of_limits())

@@ -23,14 +23,16 @@ class Params:
     """From the sources to one bus. Past this, the program counts it as fed: a weaker bound."""
     most_terms: int = 300_000
     """The program's memory grows with its terms, by about 2 kB each."""
-    most_listed: int = 20_000
-    """So many choices within the budget are simply ranked, without a solver."""
+    quick_nodes: int = 500
+    """Of the best-first search, for each of the first choices. Past that, local search goes on."""
+    most_credits: int = 15_000_000
+    """That the best-first search may store, at 16 bytes each."""
     heuristic_choices: int = 6
     """How many choices `heuristic` restores. More helps where limits undo the first."""
     proving_share: float = 0.4
     """Of the time left, for the restorations of the first choice, before others are tried."""
     program_share: float = 0.6
-    """Of the time left, for one solve of the program."""
+    """Of the time left, for building the program, for the best-first search, or for one solve."""
 
 
 PARAMS = Params()

@@ -1,45 +1,13 @@
-"""Finds good choices for the covering program without a solver: by listing, or by local search."""
+"""Finds good choices for the covering program by local search."""
 
-from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
 from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Flags, Floats
 from gridwright.studies.reliability.invest.program import Program
-from gridwright.studies.reliability.params import PARAMS
-from gridwright.studies.reliability.schema import Choice
 
 NOISE = 1e-12
-# Savings times choices that are valued at once, and in all.
-BATCH_WORK, LISTING_WORK = 2_000_000, 100_000_000
-
-
-def ranked(program: Program) -> list[tuple[float, Choice]] | None:
-    """Return every choice within the budget, the best and then the cheapest first; if few."""
-    size = max(*program.routes.shape, len(program.saving), len(program.ids), 1)
-    most = min(PARAMS.most_listed, LISTING_WORK // size)
-    if len(program.ids) >= most or len(subsets := list(islice(_subsets(program), most))) == most:
-        return None
-    bought = np.zeros((len(program.ids), len(subsets)), dtype=np.bool_)
-    for column, subset in enumerate(subsets):
-        bought[subset, column] = True
-    batches = np.array_split(bought, bought.shape[1] * size // BATCH_WORK + 1, axis=1)
-    values = np.concatenate([program.values(batch) for batch in batches])
-    rounded = np.round(values / (np.abs(values).max() or 1.0), 12)
-    order = np.lexsort((bought.sum(axis=0), program.cost @ bought, rounded))
-    return [(values.item(at), program.choice(bought[:, at])) for at in order.tolist()]
-
-
-def _subsets(program: Program) -> Iterator[list[int]]:
-    waiting: list[tuple[list[int], float]] = [([], program.budget)]
-    while waiting:
-        subset, left = waiting.pop()
-        yield subset
-        first = subset[-1] + 1 if subset else 0
-        fitting = (first + np.flatnonzero(program.cost[first:] <= left)).tolist()
-        waiting += [([*subset, at], left - program.cost.item(at)) for at in fitting]
 
 
 def greedy(program: Program, bought: Flags, allowed: Flags | bool = True) -> Flags:
