@@ -1,19 +1,22 @@
 """Network design with a backup centre, leased lines, shared ducts and existing links, on Phoenix.
 
-Run as `python -m benchmarks.routes`. It needs the reference instances in `../shared`.
+Run as `python -m benchmarks.routes [INSTANCE...]`. It needs the instances in `../shared`.
 """
 
-import json
 import math
+import sys
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
+
+from benchmarks.one_solve import measured, warm
+from benchmarks.tables import table
 from gridwright.problems.network.graph import Sites
 from gridwright.problems.network.schema import NetworkInstance
-from tests.support.data import SHARED
+from tests.support.data import shared_instance
 
 Json = dict[str, Any]
 SECONDS = 10.0
@@ -22,7 +25,7 @@ DUCTS_AT_A_SITE = 3
 
 
 def variants(name: str) -> dict[str, Json]:
-    plain = json.loads((SHARED / "instances/network" / f"{name}.json").read_text())["instance"]
+    plain = shared_instance("network", name)["instance"]
     sites = Sites(NetworkInstance.model_validate(plain))
     main = int(sites.centres[0])
     away = sites.kilometres(np.arange(len(sites)), main)
@@ -60,3 +63,18 @@ def _leased(sites: Sites, one: int, other: int) -> Json:
     km = float(sites.kilometres(one, other))
     ends = {"from": sites.ids[one], "to": sites.ids[other]}
     return ends | {"id": f"leased {one}-{other}", "cost": 2 + km / 2, "delay": 2 * km}
+
+
+def main() -> None:
+    warm("network")
+    methods = ("auto", "milp")
+    rows = [
+        [name, variant, *(measured("network", instance, method, SECONDS) for method in methods)]
+        for name in sys.argv[1:] or ["phoenix-43-250", "phoenix-43-60"]
+        for variant, instance in variants(name).items()
+    ]
+    print(table(["instance", "with", *(f"`{method}`" for method in methods)], rows))
+
+
+if __name__ == "__main__":
+    main()

@@ -16,6 +16,7 @@ _PACKAGES = (
     "problems.restoration",
     "studies.resilience",
     "studies.reliability",
+    "studies.rollout",
     "studies.wams",
 )
 

@@ -57,11 +57,14 @@ def read_grid_files(
 def read_sites(
     name: str, content: bytes, max_expanded_bytes: int = MAX_EXPANDED_BYTES
 ) -> tuple[dict[str, Any], list[str]]:
-    """Return a network instance's `sites` and `control_centres`, and warnings."""
+    """Return a network instance's `sites`, `control_centres` and any links, and warnings."""
     from gridwright.grid.readers import sites
 
     with _reading([name]):
-        return sites.read(_only_file(name, content, max_expanded_bytes))
+        files = Unpacker(max_expanded_bytes).expand([File(printable(name), content)])
+        if len(files) == 2:
+            return sites.read_together(files)
+        return sites.read(_one_of(files, name))
 
 
 def read_tasks(
@@ -85,7 +88,10 @@ def read_scenarios(
 
 
 def _only_file(name: str, content: bytes, max_expanded_bytes: int) -> File:
-    files = Unpacker(max_expanded_bytes).expand([File(printable(name), content)])
+    return _one_of(Unpacker(max_expanded_bytes).expand([File(printable(name), content)]), name)
+
+
+def _one_of(files: list[File], name: str) -> File:
     if len(files) != 1:
         raise fault(printable(name), f"the archive must hold one file, not {len(files)}")
     return files[0]

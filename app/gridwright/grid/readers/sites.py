@@ -1,10 +1,10 @@
-"""Sites for a communication network, from CSV, Excel or GeoJSON."""
+"""Sites for a communication network, with their links, from CSV, Excel or GeoJSON."""
 
 import re
 from typing import Any
 
 from gridwright.core.schema import LARGEST
-from gridwright.grid.readers import json_text
+from gridwright.grid.readers import json_text, links
 from gridwright.grid.readers.checks import LONGEST_ID, is_label, listed
 from gridwright.grid.readers.files import File, fault, printable, quote
 from gridwright.grid.readers.sheets import Exact, Sheet, read_sheets
@@ -17,19 +17,47 @@ SITES: Layout = {
     "name": names("name sitename subname substationname stationname label"),
     "pmu": names("pmu haspmu ispmu pmusite"),
     "centre": names("controlcentre controlcenter iscontrolcentre iscontrolcenter centre center cc"),
+    "backup": names("backupcentre backupcenter backupcontrolcentre backupcontrolcenter"),
     "role": names("role type kind sitetype"),
     **POSITION,
 }
 _CENTRE_ROLES = ("controlcentre", "controlcenter", "centre", "center", "cc")
+_BACKUP_ROLES = {"backup", *(f"backup{role}" for role in _CENTRE_ROLES)}
 
 
 def read(file: File) -> tuple[dict[str, Any], list[str]]:
     if file.suffix in (".geojson", ".json") or file.head.lstrip().startswith("{"):
         return _read_table(*_from_geojson(file))
-    tables = [Table(sheet, SITES) for sheet in read_sheets(file)]
+    return read_together([file])
+
+
+def read_together(files: list[File]) -> tuple[dict[str, Any], list[str]]:
+    """Read the sheets of some files: one of sites, and any of links."""
+    sheets = [sheet for file in files for sheet in read_sheets(file)]
+    as_links = [links.link_table(sheet, alone=len(sheets) == 1) for sheet in sheets]
+    listing = [table for table in as_links if table is not None]
+    tables = [Table(sheet, SITES) for sheet, own in zip(sheets, as_links, strict=True) if not own]
+    if not tables:
+        return _from_links(listing)
     best = max(tables, key=lambda table: ("lat" in table or "x" in table, len(table.columns)))
-    others = (table.sheet.title for table in tables if table is not best)
-    return _read_table(best, listed("Sheets that were not read", others))
+    others = [table.sheet.title for table in tables if table is not best]
+    if others and len(files) > 1:
+        raise fault(
+            files[0].name, "the archive must hold one file, or one of sites and one of links"
+        )
+    instance, warnings = _read_table(best, listed("Sheets that were not read", others))
+    found, notes = links.read(listing, {site["id"] for site in instance["sites"]})
+    return instance | found, warnings + notes
+
+
+def _from_links(tables: list[Table]) -> tuple[dict[str, Any], list[str]]:
+    found, warnings = links.read(tables, None)
+    if not found:
+        raise fault(tables[0].place, "there are no links")
+    ends = dict.fromkeys(link[end] for link in found["links"] for end in ("from", "to"))
+    instance = {"sites": [{"id": site, "pmu": True} for site in ends], "control_centres": []}
+    note = "The sites are the links' ends, each with a PMU: add one to `control_centres`"
+    return instance | found, [note, *warnings]
 
 
 def _read_table(table: Table, warnings: list[str]) -> tuple[dict[str, Any], list[str]]:
@@ -42,18 +70,20 @@ def _read_table(table: Table, warnings: list[str]) -> tuple[dict[str, Any], list
     ticked = any(row.flag("pmu", False) for row in rows)
     by_role = "pmu" not in table and any(simplify(row.text("role")) == "pmu" for row in rows)
     sites: dict[str, dict[str, Any]] = {}
-    centres = []
+    centres, backups = list[str](), list[str]()
     for position, row in enumerate(rows):
         site = row.label("id") if "id" in table else str(position)
         if site in sites or not is_label(site):
             raise row.fault("id", f"is {quote(site)}, which is repeated or too long")
         role = simplify(row.text("role"))
-        centre = row.flag("centre", False) or role in _CENTRE_ROLES
+        backup = row.flag("backup", False) or role in _BACKUP_ROLES
+        centre = backup or row.flag("centre", False) or role in _CENTRE_ROLES
         pmu = role == "pmu" if by_role else row.flag("pmu", not ticked and not centre)
         sites[site] = {"id": site, **{axis: _coordinate(row, axis) for axis in axes}, "pmu": pmu}
         if name := row.text("name"):
             sites[site]["name"] = printable(name[:LONGEST_ID])
-        centres += [site] if centre else []
+        if centre:
+            (backups if backup else centres).append(site)
     for applies, message in (
         ("id" not in table, "No column gives an id, so the sites are numbered from 0"),
         (
@@ -71,7 +101,8 @@ def _read_table(table: Table, warnings: list[str]) -> tuple[dict[str, Any], list
     if ticked:
         blank = (site for site, row in zip(sites, rows, strict=True) if not row.given("pmu"))
         warnings += listed("Sites with a blank `pmu` have no PMU", blank)
-    return {"sites": list(sites.values()), "control_centres": centres}, warnings + table.warnings()
+    instance: dict[str, Any] = {"sites": list(sites.values()), "control_centres": centres + backups}
+    return instance | ({"reach": "each"} if backups else {}), warnings + table.warnings()
 
 
 def _coordinate(row: Row, axis: str) -> float:

@@ -25,7 +25,7 @@ Layout = Mapping[str, Names]
 
 TITLE_ROWS = 50
 _TEXT_COLUMNS = frozenset(
-    ("id", "name", "bus", "from", "to", "after", "before", "branch", "at", "substation")
+    ("id", "name", "bus", "from", "to", "after", "before", "branch", "at", "substation", "groups")
 )
 _UNITS = re.compile(
     r"[kmg]?(w|va|var|v)|k?a|pu|pct|k?m|mi(les)?|k?ft|deg(rees)?|ohms?(km)?|m?s|min|h|"

@@ -142,7 +142,7 @@ def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[P
         model,
         read=lambda: read_plan(model, instance),
         values_of=lambda plan: plan_values(model, instance, plan),
-        lazy_rows=lambda: chain(forts(), _overspending(model, instance)),
+        lazy_rows=lambda: chain(forts(), overspending(model, instance)),
         tie_break=None if instance.budget is None else model.spending,
     )
     return solve_model(formulation, run)
@@ -163,7 +163,7 @@ def solve_after(
     return outcome if outcome.solution or outcome.infeasible else opening
 
 
-def _overspending(model: Any, instance: PlacementInstance) -> Iterator[Any]:
+def overspending(model: Any, instance: PlacementInstance) -> Iterator[Any]:
     """Yield an extended cover inequality if the plan fits only within HiGHS's tolerance."""
     if instance.budget is None:
         return

@@ -6,6 +6,7 @@ annealed by the search of this package. A small instance is finished by the mode
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def exact(instance: NetworkInstance, run: Run[NetworkSolution]) -> Answer:
     if answer := solver.open(0.0 if run.start else min(seconds / 5, 2.0)):
         return answer
     best, small = solver.best, flow_variables(instance) <= MODEL_UP_TO
-    solver.bound(deadline.part(seconds / (5 if small else 2)))
+    solver.bound(deadline.part(seconds / (5 if small else 3)))
     if small and not best.closed:
         solver.improve(None, seconds / 10)
         start = best.plan() if best.plan else None
@@ -54,7 +55,7 @@ def exact(instance: NetworkInstance, run: Run[NetworkSolution]) -> Answer:
             return proof
         solver.improve(proof.solution, 0.0)
     while not (best.closed or deadline.spent):
-        solver.improve(None, min(seconds / 5, deadline.remaining))
+        solver.improve(None, min(seconds / 2, deadline.remaining))
     return solver.outcome()
 
 
@@ -78,11 +79,15 @@ class _Solver:
         self._no_plan: Answer | None = None
         self.best: plain_heuristic.Best = Incumbent(run, lambda plan: plan())
 
+    @cached_property
+    def _plain(self) -> Plain:
+        return Plain(self._instance)
+
     def outcome(self) -> Answer:
         return self._no_plan or self.best.outcome()
 
     def open(self, seconds: float) -> Answer | None:
-        """Run the heuristic with the effort of about `seconds`; return a proof of no plan."""
+        """Run the heuristic with the effort of about `seconds`. Return any proof of no plan."""
         instance, deadline = self._instance, self._run.deadline
         self.best.tighten(0.0)
         if start := self._run.start:
@@ -90,36 +95,36 @@ class _Solver:
             self.best.offer(lambda: start, float(built.cost[built_by(start, built.links)].sum()))
         else:
             self.improve(None, 0.0)
-        if self._no_plan:
+        if self._no_plan or deadline.spent or not seconds:
             return self._no_plan
-        relaxed = [next(relaxations(instance))]
+        relaxed = [next(relaxations(self._plain.instance))]
         if len(instance.targets()) > 1 and instance.max_delay is not None:
-            relaxed.append(joined(instance, instance.control_centres[0]))
+            relaxed.append(joined(self._plain.instance, instance.control_centres[0]))
         effort = PARAMS.plain_share * seconds / len(relaxed)
-        for rank, plain in enumerate(map(Plain, relaxed)):
+        for rank, plain in enumerate(relaxed):
             run = Run(deadline.part(share=0.4), self._run.seed)
-            outcome = plain_heuristic.search(Sites(plain.instance), run, effort)
+            outcome = plain_heuristic.search(Sites(plain), run, effort)
             if not rank and outcome.bound:  # The second only steers the start.
                 self.best.tighten(outcome.bound)
             if outcome.solution:
-                self.improve(plain.restore(outcome.solution), effort / 2)
+                self.improve(self._plain.restore(outcome.solution), effort / 2)
         self.improve(None, (1 - 1.5 * PARAMS.plain_share) * seconds)
         return self._no_plan
 
     def bound(self, deadline: Deadline) -> None:
         """Solve the relaxations by branch and cut, and repair their plans."""
-        relaxed = list(relaxations(self._instance))
-        for rank, plain in enumerate(map(Plain, relaxed)):
+        relaxed = list(relaxations(self._plain.instance))
+        for rank, plain in enumerate(relaxed):
             if self.best.closed or deadline.spent:
                 return
             share = deadline.part(share=1 / min(len(relaxed) - rank, 2))
             run = Run(
                 share.until(lambda: self.best.closed), self._run.seed, bound=self.best.tighten
             )
-            outcome = plain_exact.solve(plain.instance, run)
+            outcome = plain_exact.solve(plain, run)
             self.best.tighten(outcome.bound or 0.0)
             if outcome.solution:
-                self.improve(plain.restore(outcome.solution), min(share.seconds / 10, 1.0))
+                self.improve(self._plain.restore(outcome.solution), min(share.seconds / 10, 1.0))
 
     def improve(self, start: NetworkSolution | None, seconds: float) -> None:
         """Repair the links of `start`, or else take the best plan's, and anneal them."""

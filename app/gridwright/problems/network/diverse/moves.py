@@ -41,6 +41,7 @@ def perform(net: Net, task: int, number: int, most_work: int) -> int:
 def _serve(net: Net, demand: int) -> bool:
     """Route on built links, then on any, with ever more haste."""
     status = net.status[0]
+    status.breadth = len(net.link)
     for attempt in range(6):
         status.pace = status.usual_pace * 10.0 ** max(attempt - 1, 0)
         if negotiate(net, demand, math.inf if attempt else 0.0, widen(6 * PARAMS.turns)):
@@ -109,7 +110,7 @@ def _keep(net: Net) -> None:
 
 
 @inner
-def _clear(net: Net, number: int, most_cost: float, only_sound: bool) -> bool:
+def _clear(net: Net, number: int, most_cost: float, only_sound: int) -> bool:
     """Take the demands off a link that was removed, while the plan costs at most so much.
 
     With `only_sound`, demands whose own site lacks links are left for later.
@@ -209,7 +210,7 @@ def _drop_around(net: Net, site: int) -> None:
             return
         ceiling = cost
         _set(net, dearest, widen(0))
-        if not _clear(net, dearest, -math.inf, ceiling < 0):
+        if not _clear(net, dearest, -math.inf, widen(0)):
             _set(net, dearest, widen(1))
 
 
@@ -221,6 +222,7 @@ def _round(net: Net) -> None:
     status.work += 50 + len(net.demand)
     status.pace = status.usual_pace * 10 ** (2 * uniform(status) - 1.3)
     status.noise = uniform(status) ** 2
+    status.breadth = PARAMS.breadths[1] if uniform(status) < 0.2 else PARAMS.breadths[0]
     before = status.cost
     threshold = before - status.temperature * math.log(uniform(status))
     _disturb(net)
@@ -228,7 +230,7 @@ def _round(net: Net) -> None:
     flipped, repaired = status.logged, True
     for entry in range(0 if uniform(status) < 0.5 else flipped, 2 * flipped):
         link = net.log[entry % flipped]
-        repaired = repaired and _clear(net, link, most_cost, entry < flipped)
+        repaired = repaired and _clear(net, link, most_cost, widen(entry < flipped))
     if repaired:
         for entry in range(status.logged):
             added = net.link[net.log[entry]]

@@ -19,9 +19,9 @@ from gridwright.problems.network.schema import NetworkInstance, NetworkSolution
 
 def plain_reasons(instance: NetworkInstance, deadline: Deadline) -> list[str]:
     """Return why there is no plan even without risk groups, if that can be proved."""
-    reasons, targets = [], instance.targets()
+    reasons, targets, plain = [], instance.targets(), Plain(instance).instance
     for centres in targets:
-        sites = Sites(Plain(instance.towards(centres)).instance)
+        sites = Sites(plain.towards(centres))
         if len(sites.terminals) and (proof := prove_infeasible(promising_links(sites), deadline)):
             prefix = f"To centre {centres[0]}: " if len(targets) > 1 else ""
             reasons += [prefix + reason for reason in proof.reasons]

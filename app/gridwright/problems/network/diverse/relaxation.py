@@ -24,7 +24,7 @@ def as_candidate(link: Link) -> NetworkCandidate:
 
 
 class Plain:
-    """An instance with one target, as a plain one with the same plans but for risk groups."""
+    """An instance without parallel links that has the same plans, but for risk groups."""
 
     def __init__(self, instance: NetworkInstance) -> None:
         self.instance = instance

@@ -90,7 +90,7 @@ def _search(net: Net, demand: Any, path: Any, limit: float, budget: float, penal
             status.work += 1
             if turn >= built:
                 cost = link.cost
-                if label.spent + cost > budget:
+                if turn - built >= status.breadth or label.spent + cost > budget:
                     break
                 if link.built or link.tabu_at == status.round_id:
                     continue
@@ -100,13 +100,16 @@ def _search(net: Net, demand: Any, path: Any, limit: float, budget: float, penal
                 other.seen_at, other.fastest, other.key = status.search_id, math.inf, math.inf
             if delay * timed >= other.fastest or delay + least[end] > limit:
                 continue
-            tolls = _toll(net, len(net.link) + end)
-            for need in range(link.first, link.last):
-                tolls += _toll(net, net.needs[need])
-            price = label.price + status.pace * link.delay + penalty * tolls
+            price = label.price + status.pace * link.delay
             if cost:
                 share = PARAMS.discount if other.degree < other.need else 1.0
                 price += cost * share * (1 + status.noise * uniform(status))
+            if price >= other.key and delay * timed >= other.delay * timed:
+                continue
+            status.work += 3
+            price += penalty * _toll(net, len(net.link) + end)
+            for need in range(link.first, link.last):
+                price += penalty * _toll(net, net.needs[need])
             if price < other.key:
                 other.key, other.delay = price, delay
             elif delay * timed >= other.delay * timed:

@@ -15,7 +15,7 @@ CURRENT, SAVED, BEST = 0, 1, 2
 class Params(NamedTuple):
     """A tuple, so that the kernels can read it as a constant."""
 
-    work_per_second: float = 60e6
+    work_per_second: float = 50e6
     """Effort is counted in work, so that a seed gives one plan. More leaves less time to spare."""
     longest_search: float = 120.0
     """The most seconds of effort, however long the time limit."""
@@ -35,6 +35,8 @@ class Params(NamedTuple):
     """The share of its cost that a link to a site with too few links counts, as it serves two."""
     neighbours: int = 8
     """A move reaches one of a site's cheapest so many links."""
+    breadths: tuple[int, int] = (20, 200)
+    """The cheapest links of a site that most repairs may buy, and that one in five may."""
     slack: float = 2.0
     """A repair may overspend by so many typical links, which dropping others may win back."""
 
@@ -59,8 +61,10 @@ RESOURCE = _record("users claimed_at shared_at", "history")
 LABEL = _record("site link before", "price spent delay")
 QUEUED = _record("item", "key")
 # typical: the cost of a link of the plan. pace: what a unit of delay weighs in a path search.
+# breadth: how many of a site's cheapest links a path search may buy.
 STATUS = _record(
-    "node_disjoint limit_on_total random work rounds round_id search_id demand_id logged changed",
+    "node_disjoint limit_on_total random work rounds round_id search_id demand_id logged changed "
+    "breadth",
     "limit cost best_cost typical temperature usual_pace pace noise",
 )
 
