@@ -82,7 +82,7 @@ class Neighbourhoods:
         near = csr_array((np.ones(len(rules.near)), rules.near, rules.starts))
         free = np.zeros(rules.size, dtype=np.bool_)
         free[self._random.integers(rules.size, size=REGIONS)] = True
-        while (room := int(size) - int(free.sum())) > 0:
+        while (room := min(int(size), rules.size) - int(free.sum())) > 0:
             beside = np.flatnonzero((near @ free > 0) & ~free)
             pool = beside if len(beside) else np.flatnonzero(~free)
             free[self._random.permutation(pool)[:room]] = True
