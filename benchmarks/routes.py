@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-
 from benchmarks.one_solve import measured, warm
 from benchmarks.tables import table
 from gridwright.problems.network.graph import Sites

@@ -32,7 +32,7 @@ def link_table(sheet: Sheet, *, alone: bool) -> Table | None:
 
 
 def read(tables: list[Table], sites: Collection[str] | None) -> tuple[dict[str, Any], list[str]]:
-    """Return `links`; or `existing_links`, if the tables only say which pairs are joined already."""
+    """Return `links`; or `existing_links`, if the tables only say which pairs are joined."""
     links = [_link(row, sites) for table in tables for row in table]
     warnings = [warning for table in tables for warning in table.warnings()]
     if not links:
