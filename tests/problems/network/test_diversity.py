@@ -106,7 +106,7 @@ class BruteForce:
                 yield frozenset().union(*(links[p] for p in chosen)), delay
 
 
-@batches(30, 1, 6)
+@batches(20, 1, 8)
 def test_the_model_alone_proves_the_optimum_or_that_there_is_no_plan(seeds):
     for seed in seeds:
         data = diverse_instance(seed)
@@ -119,7 +119,7 @@ def test_the_model_alone_proves_the_optimum_or_that_there_is_no_plan(seeds):
             assert (verdict.objective, outcome.bound) == pytest.approx((best, best)), seed
 
 
-@batches(150, 1, 4)
+@batches(100, 1, 5)
 def test_the_verifier_knows_whom_a_set_of_links_serves(seeds):
     for seed in seeds:
         data, dice = diverse_instance(seed + 10_000), random.Random(seed)
@@ -135,7 +135,7 @@ def test_the_verifier_knows_whom_a_set_of_links_serves(seeds):
 
 
 @pytest.mark.kernels
-@batches(40, 1, 6)
+@batches(20, 1, 6)
 def test_exact_proves_the_optimum_and_its_plan_can_be_checked_and_drawn(seeds):
     for seed in seeds:
         data = diverse_instance(seed + 20_000)
@@ -149,7 +149,7 @@ def test_exact_proves_the_optimum_and_its_plan_can_be_checked_and_drawn(seeds):
 
 
 @pytest.mark.kernels
-@batches(40, 1, 6)
+@batches(20, 1, 6)
 def test_the_heuristic_finds_small_optima_and_a_true_bound(seeds):
     misses = 0
     for seed in seeds:

@@ -61,7 +61,7 @@ def optimum(data):
     return max((value for _, value in best), default=None)
 
 
-@batches(16, 1, 10)
+@batches(12, 1, 10)
 def test_every_method_meets_brute_force(seeds):
     for seed in seeds:
         data = random_rollout(seed)

@@ -82,7 +82,7 @@ class Sites:
             figures = np.where(np.isnan(stated), figures, stated)
         if len(self.existing):
             keys = [np.sort(rows, axis=1) @ [len(self), 1] for rows in (pairs, self.existing)]
-            figures[0, np.isin(*keys)] = 0.0
+            figures[0, np.isin(keys[0], keys[1])] = 0.0
         return figures[0], figures[1] + rates.delay_per_hop
 
     def to_nearest_centre(self, measure: Callable[[Any, Any], Floats]) -> Floats:

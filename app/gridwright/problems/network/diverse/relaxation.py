@@ -19,8 +19,15 @@ from gridwright.problems.network.schema import (
 
 def as_candidate(link: Link) -> NetworkCandidate:
     """Return a link for an instance whose `delay_per_hop` is 0."""
-    fields = {"to": link.other, "cost": link.cost, "delay": link.delay, "id": link.id}
-    return NetworkCandidate.model_construct(from_=link.one, risk_groups=[*link.groups], **fields)
+    return NetworkCandidate.model_construct(
+        from_=link.one,
+        to=link.other,
+        cost=link.cost,
+        delay=link.delay,
+        existing=False,
+        id=link.id,
+        risk_groups=list(link.groups),
+    )
 
 
 class Plain:

@@ -129,7 +129,7 @@ class JudgedPaths:
             yield owner[path], f"has a path that visits {ids[twice]} twice"
 
     def _sharing_faults(self) -> Iterator[tuple[int, str]]:
-        ids, spur_ends = self._links.ids, set()
+        ids, spur_ends = self._links.ids, set[tuple[int, int]]()
         for site, link in self._shared:
             if (pair := self._links.pairs[link]) in self._target.spurs:
                 spur_ends.update((site, end) for end in pair)
