@@ -72,7 +72,7 @@ def assemble(nodes: Records, edges: Records, totals: Records) -> Circuit:
 
 def net_demand(case: Case[Any]) -> tuple[Floats, Complexes]:
     """Return the weight of each scenario that has one, and its load less generation by bus."""
-    demand = case.instance.demand()
+    demand = case.rules.demand
     power = demand.load_mw - demand.generation_mw + 1j * (demand.load_mvar - demand.generation_mvar)
     return demand.weights[demand.weights > 0], power[demand.weights > 0]
 

@@ -23,6 +23,8 @@ class Params:
     """One node in so many is followed down. Fewer find plans sooner, but raise the bound later."""
     slack_share: float = 0.3
     """A node that might be dark is decided before any loop, if it accounts for this of the gap."""
+    ceiling_share: float = 0.2
+    """The same for the voltages, where they might rise. Less helps large meshes, but not small."""
     most_bytes: float = 1e8
     """Of open nodes. Past it, the search goes depth first."""
 

@@ -11,7 +11,7 @@ from gridwright.domains.radial.losses import meshed, topology
 from gridwright.domains.radial.losses.circuit import assemble, by_node, make_circuit, net_demand
 from gridwright.domains.radial.losses.envelope import voltage_envelope
 from gridwright.domains.radial.losses.params import PARAMS
-from gridwright.domains.radial.losses.tables import FREE, USED, Circuit, Scenarios, State
+from gridwright.domains.radial.losses.tables import FREE, UNUSED, USED, Circuit, Scenarios, State
 from gridwright.domains.radial.task import Task
 from gridwright.grid.model import Flags, Floats
 
@@ -37,6 +37,7 @@ class Relaxation:
         self._scratch = np.zeros(len(circuit.edges), dtype=np.complex128)
         self._loop = np.zeros(len(circuit.order) + 1, dtype=np.int64)
         self._least_loop = LEAST_LOOP_SHARE * (circuit.edges["z"].real.sum() or 1.0)
+        self._monotone = circuit.totals["monotone"][0]
         self._budgeted = circuit.totals["most_ties"][0] < circuit.edges["tie"].sum()
 
     @classmethod
@@ -128,11 +129,25 @@ class Relaxation:
             feeds = nodes["via"][self.circuit.order[: self.circuit.totals["reached"][0]]]
             return [feed for feed in feeds.tolist() if feed >= 0 and state[feed] == FREE][:1]
         price = edges["price"]
+        if not self._monotone and self._ceiling_slack(state) > PARAMS.ceiling_share * gap:
+            # Using the heaviest edge next to the sources' own trees fixes more of the voltages.
+            onward = price * (nodes["rooted"][edges["tail"]] | nodes["rooted"][edges["head"]])
+            if onward.max() > 0:
+                return [int(onward.argmax())]
         size = topology.narrowest_loop(self.circuit, state, np.argsort(-price), gap, self._loop)
         loop = self._loop[:size][state[self._loop[:size]] == FREE]
         # With the ties first, every other choice closes them, and so spends operations.
         later = ~edges["tie"][loop] & self._budgeted
         return list(loop[np.lexsort((price[loop], later))].tolist())
+
+    def _ceiling_slack(self, state: State) -> float:
+        """Estimate what the bound gives away by taking undecided voltages at their ceiling."""
+        nodes, edges, scenarios = self.circuit.nodes[:-1], self.circuit.edges, self.scenarios
+        loose = ~nodes["rooted"][edges["far"]] & (state != UNUSED)
+        lost = scenarios.weight @ np.abs(scenarios.flows[:, loose]) ** 2 @ edges["weight"][loose]
+        return float(
+            lost * (nodes["least_ceiling"].mean() / nodes["v"][nodes["rooted"]].mean() - 1)
+        )
 
 
 def _work(nodes: int, loops: int, scenarios: int) -> int:
@@ -157,7 +172,7 @@ def _light_idle_nodes(task: Task[Any], circuit: Circuit, root: State) -> None:
     """Of the plans that differ only in how nodes without demand are fed, keep one."""
     graph, nodes = task.graph, circuit.nodes[:-1]
     first, neighbour, edge = (column.tolist() for column in graph.adjacency)
-    demand = task.case.instance.demand()
+    demand = task.case.rules.demand
     idle = by_node(task, ~(demand.load_mw.any(axis=0) | demand.load_mvar.any(axis=0)))
     idle_block = np.bincount(nodes["block"], ~idle)[nodes["block"]] == 0
     lit, queue = nodes["required"], np.flatnonzero(nodes["required"]).tolist()
