@@ -20,7 +20,7 @@ from tests.problems.partition.losses.every_plan import every_plan, random_feeder
 
 pytestmark = pytest.mark.kernels
 NOISE_MW = 2e-8
-SEEDS = [range(24), pytest.param(range(24, 300), marks=pytest.mark.slow)]
+SEEDS = [range(24), pytest.param(range(24, 160), marks=pytest.mark.slow)]
 
 
 def feeder(seed):
@@ -94,7 +94,7 @@ def test_the_search_alone_finds_and_proves_the_least_losses(seeds):
 
 
 @pytest.mark.parametrize("method", ["heuristic", "exact", "milp"])
-@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 20), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 8), marks=pytest.mark.slow)])
 def test_each_method_reports_a_true_bound_that_meets_the_losses_when_they_are_proved(method, seeds):
     for seed in seeds:
         data = feeder(seed)

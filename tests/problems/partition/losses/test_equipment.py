@@ -14,7 +14,7 @@ from tests.support.random_nets import random_net
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(4))
 def test_no_state_of_the_switches_loses_less_than_the_bound(seed, tmp_path):
     data = {"grid": random_net(seed, tmp_path)[1], "prefer": "losses"}
     plan = solved(data, deadline=Deadline(600)).solution

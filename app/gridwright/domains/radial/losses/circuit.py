@@ -19,8 +19,8 @@ def make_circuit(task: Task[Any], least_value: float) -> Circuit | None:
     active = (branches.r_pu < 0) | (branches.g_pu < 0)
     if grid.opendss_script or np.nan_to_num(shares).any() or active.any():
         return None
-    z = (np.nan_to_num(branches.r_pu) + 1j * np.nan_to_num(branches.x_pu)) / grid.base_mva
-    half = (branches.g_pu + 1j * branches.b_pu) * grid.base_mva / 2
+    z: Any = (np.nan_to_num(branches.r_pu) + 1j * np.nan_to_num(branches.x_pu)) / grid.base_mva
+    half: Any = (branches.g_pu + 1j * branches.b_pu) * grid.base_mva / 2
     scale = np.array([branches.tap**-2.0, np.ones(len(z))])
     ends = case.isolation.ends(np.zeros(len(z), dtype=np.bool_))
     # A branch that is open at one end draws all its charging current at the other.

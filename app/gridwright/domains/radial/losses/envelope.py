@@ -70,7 +70,7 @@ def _most_output(
     circuit: Circuit, area: Positions, demand: Complexes, ceiling: Floats
 ) -> list[Floats]:
     """Return the most MW and Mvar that each node's area can put out, by scenario."""
-    nodes, edges, found = circuit.nodes[:-1], circuit.edges, []
+    nodes, edges, found = circuit.nodes[:-1], circuit.edges, list[Any]()
     for part in (np.real, np.imag):
         drawn = part(nodes["shunt"] + nodes["stray"])
         for end in ("tail", "head"):

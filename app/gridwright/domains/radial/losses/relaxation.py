@@ -70,12 +70,13 @@ class Relaxation:
         """Return the relaxation of some edges that share only sources with the others."""
         edges, totals = self.circuit.edges[kept], self.circuit.totals.copy()
         at, ends = np.unique(np.r_[edges["tail"], edges["head"]], return_inverse=True)
-        nodes, (weight, *by_nodes, cap, prices, flows) = self.circuit.nodes[at], self.scenarios
+        nodes, whole = self.circuit.nodes[at], self.scenarios
         edges["tail"], edges["head"] = ends.reshape(2, -1)
         nodes["block"] = np.unique(nodes["block"], return_inverse=True)[1]
         totals["sources"] = (at < totals["sources"]).sum()
-        demand, floor, ceiling, prices = (rows.take(at, axis=1) for rows in (*by_nodes, prices))
-        scenarios = Scenarios(weight, demand, floor, ceiling, cap, prices, flows.compress(kept, 1))
+        names = "demand", "floor", "ceiling", "prices"
+        own = {name: getattr(whole, name).take(at, axis=1) for name in names}
+        scenarios = whole._replace(flows=whole.flows.compress(kept, axis=1), **own)
         return type(self)(assemble(nodes, edges, totals), scenarios, self.root[kept])
 
     def bound(self, state: State) -> float:
