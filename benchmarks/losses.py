@@ -6,6 +6,7 @@ mixed-integer cone model in perspective form, which is exact on grids that only 
 
 import argparse
 import json
+import sys
 import time
 from pathlib import Path
 from typing import Any
@@ -103,6 +104,7 @@ def main() -> None:
         }
         found = [*ours.values(), by_scip(instance, arguments.seconds)]
         rows.append([case.stem, *(cell(*figures) for figures in found)])
+        print(*rows[-1], sep=" | ", file=sys.stderr)
     print(table(["case", *arguments.methods, "SCIP"], rows))
 
 
