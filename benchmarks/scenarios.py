@@ -74,7 +74,7 @@ def in_pandapower(net: Any, times: list[dict[Any, Any]], steps: Any) -> dict[str
             net[name][column] = value
         pandapower.runpp(net, numba=False)
         lines, units, voltage = net.res_line, net.res_trafo, net.res_bus.vm_pu
-        assert voltage[net.load.bus].notna().all(), "a load is dark"
+        assert voltage.notna().all(), "a bus is dark"
         loading = max(lines.loading_percent.max(), units.loading_percent.max())
         seen.append((lines.pl_mw.sum(), units.pl_mw.sum(), voltage.min(), voltage.max(), loading))
     lines, units, low, high, loading = np.array(seen).T
@@ -122,12 +122,12 @@ def simbench_rows() -> Iterator[Row]:
 
     plans = {
         "as it stands": list,
-        "for the file's one snapshot": lambda: solved(scenarios=[]),
-        "steepest descent": lambda: steepest_descent(data, 30).steps,
         "`heuristic`": solved,
-        "`auto`": lambda: solved(30, "auto"),
         "`heuristic`, 2 moves": lambda: solved(max_operations=4),
         "`heuristic`, 3 moves": lambda: solved(max_operations=6),
+        "`auto`": lambda: solved(30, "auto"),
+        "for the file's one snapshot": lambda: solved(scenarios=[]),
+        "steepest descent": lambda: steepest_descent(data, 30).steps,
     }
     for name, plan in plans.items():
         began, steps = time.process_time(), plan()

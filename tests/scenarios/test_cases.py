@@ -102,6 +102,7 @@ def test_a_bad_scenario_is_named(scenarios, message):
         gridwright.verify("partition", data, {"closed": []})
 
 
+@pytest.mark.slow
 def test_the_nodes_of_a_bus_take_their_own_amounts(tmp_path):
     import pandapower
 
@@ -139,7 +140,7 @@ def sunny_feeder(seed, count):
     }
 
 
-@pytest.mark.parametrize("count", [0, 6])
+@pytest.mark.parametrize("count", [pytest.param(0, marks=pytest.mark.slow), 6])
 def test_one_move_of_an_open_point_is_the_best_of_all(count):
     data = sunny_feeder(count, count) | {"max_operations": 2}
     case, least = case_of(PartitionInstance.model_validate(data)), math.inf

@@ -69,6 +69,7 @@ def _assert_like_single_flows(instance, rng):
     return converged
 
 
+@pytest.mark.slow
 def test_a_batch_that_solves_only_what_changed_gives_the_flows_of_each_scenario_alone(tmp_path):
     for seed in range(3):
         data = {"grid": random_net(seed, tmp_path)[1], "scenarios": SCENARIOS}

@@ -24,11 +24,12 @@ def check(instance: PartitionInstance) -> list[str]:
     _find_locked(instance)
     _check_scenarios(instance)
     zero = "counts only in the power flow" if instance.has_impedances() else "counts as zero"
+    each = [instance.in_scenario(name).grid.buses for name in instance.scenario_weights()]
+    generating = np.any([buses.generation_mw != 0 for buses in each], axis=0)
+    negative = np.any([buses.load_mw < 0 for buses in each], axis=0)
     remarks = {
-        f"Generation that is not a source {zero}, at buses": grid.bus_ids(
-            (grid.buses.generation_mw != 0) & ~is_source
-        ),
-        f"Negative load {zero}, at buses": grid.bus_ids(grid.buses.load_mw < 0),
+        f"Generation that is not a source {zero}, at buses": grid.bus_ids(generating & ~is_source),
+        f"Negative load {zero}, at buses": grid.bus_ids(negative),
     }
     if instance.has_impedances():
         missing = np.isnan(grid.branches.r_pu) | np.isnan(grid.branches.x_pu)

@@ -21,6 +21,8 @@ ORDERING_WORK = 300_000
 # The search looks at no more states than this, times the buses of the grid.
 SEARCH_WORK = 40_000
 MOST_STATES = 200
+# Many scenarios make each state dearer, and cut the search down to this.
+LEAST_STATES = 16
 
 
 class Order:
@@ -32,7 +34,8 @@ class Order:
         self._recloses: list[int] = np.flatnonzero(isolation.tripped & final).tolist()
         self._varies = setting.varies
         self._seen: set[bytes] = set()
-        self._allowance = min(MOST_STATES, SEARCH_WORK // len(rules.network.load))
+        flows = max(LEAST_STATES, 10 * SEARCH_WORK // rules.network.loads.size)
+        self._allowance = min(MOST_STATES, SEARCH_WORK // len(rules.network.load), flows)
         changed = isolation.closed != final
         outward = rules.network.trees(final, isolation.sources)
         feeds = outward.via[outward.order]

@@ -1,5 +1,7 @@
 """A plan over time: the losses that it saves, and the scenarios that come nearest to its limits."""
 
+import math
+
 from gridwright.core.view import Fact, Table, columns
 from gridwright.domains.radial.limits_view import flow_columns, unit_of
 from gridwright.domains.radial.schema import PartitionSolution
@@ -18,7 +20,8 @@ def loss_facts(solution: PartitionSolution) -> list[Fact]:
         facts.append(Fact(label="Energy lost", value=after, unit=unit))
     facts.append(Fact(label="Lost before switching", value=before, unit=unit))
     # Where load stays dark, lower losses are no saving.
-    if before and after is not None and after <= before and (solution.fraction_served or 0) >= 1:
+    serves_all = math.isclose(solution.fraction_served or 0, 1)
+    if before and after is not None and after <= before and serves_all:
         facts.append(Fact(label="Losses saved", value=100 * (1 - after / before), unit="%"))
     facts.append(Fact(label="No plan loses less than", value=bound, unit=unit))
     return [fact for fact in facts if fact.value is not None]

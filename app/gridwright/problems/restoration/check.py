@@ -19,7 +19,7 @@ def check(instance: RestorationInstance) -> list[str]:
 def check_options(options: RestorationOptions) -> list[str]:
     """Check everything but the faults."""
     warnings, grid = check_grid(options), options.grid
-    if (grid.buses.load_mvar < 0).any() and not np.isnan(grid.branches.rating_mva).all():
+    if (options.demand().load_mvar < 0).any() and not np.isnan(grid.branches.rating_mva).all():
         warnings.append(
             "Some loads are capacitive, so between steps a branch may pass its rating by "
             "reactive power that the plan offsets later; the final state holds the ratings in full"

@@ -29,8 +29,8 @@ NOISE = 1e-9
 MOST_CUTS = 6
 # After a refusal the search has learnt a limit, and starts again.
 MOST_RESTARTS = 8
-# A replay of so many operations is always allowed.
-LEAST_OPERATIONS = 16
+# A replay of so many seconds, or of three moves, is always allowed.
+SHORT_REPLAY, LEAST_OPERATIONS = 0.5, 6
 
 
 class OpenPoints:
@@ -48,10 +48,14 @@ class OpenPoints:
         self._loops, self._spare = 0, 0.0
 
     @cached_property
+    def _step_seconds(self) -> float:
+        return step_seconds(self._case.instance)
+
+    @cached_property
     def _most_operations(self) -> float:
         """On a large grid, the time that a plan's replay takes limits its operations too."""
         seconds = min(PARAMS.check_share * self._best.run.deadline.seconds, LONGEST_REPLAY)
-        affordable = max(seconds // step_seconds(self._case.instance), LEAST_OPERATIONS)
+        affordable = max(max(seconds, SHORT_REPLAY) // self._step_seconds, LEAST_OPERATIONS)
         return min(self._case.most_operations, affordable)
 
     def improve(self, deadline: Deadline, work: int) -> None:
@@ -108,11 +112,20 @@ class OpenPoints:
                 forests = self._neighbours(leader)
         # A forest may still have no valid order.
         for key in sorted(losses, key=losses.__getitem__)[: PARAMS.close_calls]:
-            if losses[key] >= best.tie_cutoff or best.run.deadline.spent:
-                break
-            if best.consider(np.frombuffer(key, dtype=np.bool_).copy()):
+            forest = np.frombuffer(key, dtype=np.bool_).copy()
+            if (
+                losses[key] >= best.tie_cutoff
+                or not self._has_time(forest)
+                or best.consider(forest)
+            ):
                 break
         return sound
+
+    def _has_time(self, forest: Flags) -> bool:
+        """The search for an order cannot be interrupted. It checks at least each close."""
+        closes, deadline = (forest & ~self._best.graph.closed).sum(), self._best.run.deadline
+        late = closes * self._step_seconds > deadline.remaining + SHORT_REPLAY / 2
+        return not (late or deadline.cancelled())
 
     def _neighbours(self, forest: Flags) -> list[Flags]:
         """Return the forests one exchange away that the model cannot tell from better ones."""
