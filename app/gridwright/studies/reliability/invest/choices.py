@@ -1,6 +1,5 @@
 """Finds good choices for the covering program by local search."""
 
-
 import numpy as np
 
 from gridwright.core.deadline import Deadline
