@@ -1,5 +1,6 @@
 """One solve in this process, as a cell of a table."""
 
+import sys
 import time
 from typing import Any
 
@@ -34,4 +35,6 @@ def measured(problem: str, instance: dict[str, Any], method: str, seconds: float
         if result.bound is not None:
             sign = "≤" if result.bound > result.objective else "≥"
             text += f" {sign} {figure(result.bound)} ({result.gap:.2%})"
-    return f"{text}, {duration(result.seconds)} (CPU {duration(time.process_time() - began)})"
+    text += f", {duration(result.seconds)} (CPU {duration(time.process_time() - began)})"
+    print(f"{problem} by {method}: {text}", file=sys.stderr, flush=True)
+    return text

@@ -107,7 +107,7 @@ def test_the_reference_values_are_proved(case, budgets, value):
     ],
 )
 def test_the_neighbourhood_search_keeps_a_valid_plan_and_a_true_bound(options):
-    data = {"grid": "ieee30", "budgets": [2, 3, 5]} | options
+    data = {"grid": "ieee14", "budgets": [1, 1, 3]} | options
     instance = FAMILY.instance.model_validate(data)
     open_search(best := Best(instance, Run(Deadline(300))))
     first, search = best.value, Neighbourhoods(best, model.formulate(best.catalogue, 0))

@@ -121,13 +121,15 @@ def _show_years(
     """Colour the PMUs by year, and return for each year the highlight of what it observes."""
     nodes, index, first = grid.nodes, instance.grid.bus_index, len(grid.highlights)
     nodes.columns += columns(year=[since.get(bus) for bus in nodes.id], observed_from_year=observed)
+    count, styles = len(solution.years), len(nodes.styles)
+    for number in range(count, 0, -1):  # The legend lists the last style first.
+        colour = YEAR_COLOURS[(number - 1) % len(YEAR_COLOURS)]
+        label = f"PMU of year {number}"
+        nodes.styles.append(Style(label=label, colour=colour, size=1.4, shape="square"))
     for number, year in enumerate(solution.years, 1):
-        colour, new = YEAR_COLOURS[(number - 1) % len(YEAR_COLOURS)], [index[b] for b in year.pmus]
+        new = [index[bus] for bus in year.pmus]
         for bus in new:
-            nodes.style[bus] = len(nodes.styles)
-        nodes.styles.append(
-            Style(label=f"PMU of year {number}", colour=colour, size=1.4, shape="square")
-        )
+            nodes.style[bus] = styles + count - number
         seen = [bus for bus, start in enumerate(observed) if start and start <= number]
         trails = [
             Trail(label=f"Observed: {len(seen):,}", colour=SKY, nodes=seen),
