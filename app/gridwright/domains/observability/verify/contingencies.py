@@ -46,8 +46,12 @@ class Contingencies:
             pairs = np.append(ends[::-1][chosen], buses), np.append(ends[chosen], buses)
             return csr_array((np.ones(len(pairs[0]), np.int64), pairs), shape=(size, size))
 
-        self._circuits, self._wires = count(np.array([grid.branches.closed] * 2)), count(telling)
-        self.near, sees = self._circuits.sign(), self._wires.sign()
+        closed = np.array([grid.branches.closed] * 2)
+        self._circuits = self._wires = count(closed)
+        self.near = sees = self._circuits.sign()
+        if (has_pmu[ends] & closed & ~telling).any():
+            self._wires = count(telling)
+            sees = self._wires.sign()
         self.coverage: Positions = sees @ has_pmu
         self._sole_pmu: Positions = np.where(self.coverage == 1, sees @ (has_pmu * buses), NONE)
         seen, rule = self.coverage > 0, options.zero_injection
