@@ -5,6 +5,7 @@ Each row is solved by our methods and by `milp`, each in a fresh fork of a warm 
 
 import argparse
 import re
+import sys
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -55,25 +56,27 @@ def _case(grid: str, variant: str, options: dict[str, Any], seconds: float, know
     return Case("placement", f"{grid}, {variant}", build, entries, reference, extras=_cpu)
 
 
-def cases() -> Iterator[Case]:
+def cases(most_seconds: float) -> Iterator[Case]:
     for variant, options in VARIANTS.items():
         for grid, optimum in zip(CASES, OPTIMA[variant], strict=False):
             yield _case(grid, variant, options, 10 if grid == CASES[-1] else 2, optimum)
     for grid, seconds in LARGE.items():
-        yield _case(grid, "cost", VARIANTS["cost"], seconds)
+        yield _case(grid, "cost", VARIANTS["cost"], min(seconds, most_seconds))
     yield _case("case_ACTIVSg10k", "audit", {"audit": {}}, 30)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pattern", nargs="?", default="", help="only the cases that match this")
-    pattern, bench, rows = parser.parse_args().pattern, Bench("placement"), []
-    for case in cases():
-        if re.search(pattern, case.name):
+    parser.add_argument("--seconds", type=float, default=60, help="the most for a large grid")
+    arguments, bench, rows = parser.parse_args(), Bench("placement"), []
+    for case in cases(arguments.seconds):
+        if re.search(arguments.pattern, case.name):
             row = bench.measure(case)
             known = figure(row.reference["optimum"]) if row.reference else ""
             cells = (cell(row, method) for method in METHODS)
             rows.append([row.case, known, figure(row.limits["exact"]), *cells])
+            print(*rows[-1], sep=" | ", file=sys.stderr)
     bench.close()
     print(table(["case", "known", "limit (s)", *METHODS], rows))
 

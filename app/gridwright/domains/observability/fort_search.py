@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridwright.core.deadline import Deadline
 from gridwright.domains.observability.scope import INTACT, Outage, Scope
 from gridwright.grid.admittance import CurrentBalances
 from gridwright.grid.model import Flags
@@ -54,6 +55,7 @@ class FortSearch:
         *,
         each_bus: bool = False,
         limit: int | None = None,
+        deadline: Deadline | None = None,
     ) -> tuple[list[Fort], Flags]:
         """Return dark forts that hold a `needed` bus, and the buses that are dark in any event.
 
@@ -68,7 +70,10 @@ class FortSearch:
             seeds = [bus for bus in dark if wanted[bus] and limit != 1]
             self._random.shuffle(seeds)
             for seed in seeds:
-                if seed in covered or (forts and effort < 0 and not limit):
+                late = deadline is not None and deadline.spent
+                if (late and limit) or (forts and (late or (effort < 0 and not limit))):
+                    break
+                if seed in covered:
                     continue
                 if fort := self._grow(seed, dark, equations, limit or scope.size):
                     fort = self._shrink(fort, equations, wanted, seed if each_bus else None)

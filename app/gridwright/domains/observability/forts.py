@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import name_some
 from gridwright.domains.observability import fort_kernels as fk
 from gridwright.domains.observability.covering import FULL, HALF, CoveringRows, Table
@@ -27,6 +28,8 @@ SMALL_FORT = 24
 """The largest fort among the initial rows. More saves rounds, but makes the rows denser."""
 EFFORT_PER_BUS = 40
 """The work of one separation. More finds more forts in each round, slowly."""
+JOINT_SHARE = 0.5
+"""Of the time left, for one separation of `joint`. More finds more forts in each round."""
 FLOOD_SHARES = (0.03, 0.2, 1.0)
 
 
@@ -51,8 +54,12 @@ class Observability(Scope):
     `initial_rows()` when these are `complete`, and in any case if `separate` finds no row.
     """
 
-    def __init__(self, options: ObservabilityOptions, seed: int = 0) -> None:
+    def __init__(
+        self, options: ObservabilityOptions, seed: int = 0, deadline: Deadline | None = None
+    ) -> None:
+        """Past the `deadline`, the slow search for `joint` stops at its first fort."""
         super().__init__(options)
+        self._deadline = deadline or Deadline()
         self._rng = np.random.default_rng(seed)
         self.starts, self.near, self._can_fail = self._neighbourhoods()
         """Bus b and those that it sees are `near[starts[b] : starts[b + 1]]`."""
@@ -97,7 +104,11 @@ class Observability(Scope):
         """
         needed = self.needed if needed is None else needed
         if self._joint:
-            return self._rows_of(*self._joint.find(has_pmu, needed, each_bus=each_bus, limit=limit))
+            allowed = self._deadline.part(share=JOINT_SHARE)
+            found = self._joint.find(
+                has_pmu, needed, each_bus=each_bus, limit=limit, deadline=allowed
+            )
+            return self._rows_of(*found)
         buses, size = self._buses.copy().view(fk.BUS), self.size
         buses["needed"] = needed
         search = np.zeros(1, fk.SEARCH)

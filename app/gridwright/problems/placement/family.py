@@ -19,7 +19,7 @@ _MESH = {
 
 
 def _verify_seconds(instance: PlacementInstance) -> float:
-    per_bus = {"ignore": 1e-6, "joint": 5e-5}.get(instance.zero_injection, 8e-6)
+    per_bus = {"ignore": 1e-6, "joint": 1e-4}.get(instance.zero_injection, 8e-6)
     per_bus += 1e-5 * bool(instance.devices) + 1.5e-4 * bool(instance.audit)
     return len(instance.grid.buses) * per_bus
 

@@ -8,9 +8,11 @@ import numpy as np
 from gridwright.core.incumbent import Incumbent
 from gridwright.core.run import Run
 from gridwright.domains.observability.cover.incumbent import CoverIncumbent, scaled_costs
+from gridwright.domains.observability.cover.method import CoverSearch
 from gridwright.domains.observability.covering import FULL, CoveringRows
 from gridwright.domains.observability.forts import SMALL_FORT, Forts, Observability
 from gridwright.grid.model import Flags
+from gridwright.problems.placement.heuristic.params import PARAMS
 from gridwright.problems.placement.schema import PlacementInstance, PlacementSolution, spendable
 
 
@@ -21,10 +23,19 @@ def _describe(instance: PlacementInstance, has_pmu: Flags) -> PlacementSolution:
 def cover_incumbent(
     instance: PlacementInstance, run: Run[PlacementSolution]
 ) -> CoverIncumbent[PlacementSolution]:
-    """Return the incumbent for the cheapest plan, holding the run's start."""
+    """Return the incumbent for the cheapest plan, holding the run's start or a first plan."""
+    singly = None
+    if instance.zero_injection == "joint" and run.start is None:
+        # Using the equations one at a time is far faster, and nearly as cheap.
+        simpler = instance.model_copy(update={"zero_injection": "kirchhoff"})
+        first = CoverIncumbent(simpler, Run[Flags](run.deadline.part(share=0.3), run.seed), np.copy)
+        CoverSearch(first).improve(PARAMS.singly_seconds)
+        singly = first.plan
     best = CoverIncumbent(instance, run, partial(_describe, instance))
     if run.start is not None:
         best.keep(best.rules.flags(run.start.pmus))
+    elif singly is not None and not best.separate(singly):
+        best.keep(singly)
     return best
 
 
@@ -36,7 +47,7 @@ class BudgetIncumbent(Incumbent[Flags, PlacementSolution]):
     def __init__(self, instance: PlacementInstance, run: Run[PlacementSolution]) -> None:
         super().__init__(run, partial(_describe, instance), maximise=True, step=1.0)
         self.tie = 0.0
-        self.rules = rules = Observability(instance, run.seed)
+        self.rules = rules = Observability(instance, run.seed, run.deadline)
         self.cost, scale = scaled_costs(rules)
         limit = min(spendable(instance) / scale.unit, 1e18)
         self.limit = float(math.floor(limit)) if scale.step else limit

@@ -36,7 +36,7 @@ class CoverIncumbent(Incumbent[Flags, S]):
         describe: Callable[[Flags], S],
         rules: Observability | None = None,
     ) -> None:
-        self.rules = rules or Observability(options, run.seed)
+        self.rules = rules or Observability(options, run.seed, run.deadline)
         self.cost, scale = scaled_costs(self.rules)
         super().__init__(run, describe, step=scale.step, unit=scale.unit)
         self.reasons = self.rules.explain_infeasibility()
@@ -72,6 +72,10 @@ class CoverIncumbent(Incumbent[Flags, S]):
         """Return a valid plan near `chosen`. Out of time, add PMUs wholesale to get there."""
         chosen, tries, late = chosen.copy(), 0, 0
         while late < LATE_REPAIRS:
+            # Late repairs of `joint` take too long, and seldom beat a plan that is at hand.
+            slow = self.rules.options.zero_injection == "joint"
+            if slow and self.plan is not None and self.run.deadline.spent:
+                return self.plan
             # Dropping PMUs can uncover new forts without end; only adding them cannot.
             if tries < PARAMS.pruned_repairs and not late:
                 chosen = greedy_cover(self.rows, self.cost, chosen) | self.rules.existing

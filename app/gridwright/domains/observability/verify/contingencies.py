@@ -79,9 +79,6 @@ class Contingencies:
         for pmu, lost in self._seen_only_by(sole & ~critical[self._sole_pmu]):
             if self._late():
                 return critical
-            if isinstance(self.inference, JointInference):
-                critical[pmu] = any(needed[bus] for bus in self.inference.lost_in(lost))
-                continue
             for reach in REACHES:
                 unobserved, complete = self.inference.lost_in(lost, reach=reach)
                 critical[pmu] = any(needed[bus] for bus in unobserved)
@@ -158,7 +155,7 @@ class Contingencies:
         inference, keys, done = self.inference, list(events), 0
         if isinstance(inference, JointInference):
             for key, event in events.items():
-                if not self._late() and (dark := inference.lost_in(*event)):
+                if not self._late() and (dark := inference.lost_in(*event)[0]):
                     yield key, dark
             return
         began, batch_work, sampled = inference.work, BATCH_WORK * len(self.needed), 0

@@ -36,21 +36,29 @@ class JointInference:
         self.observed = np.ones_like(seen)
         self.observed[list(self._dark)] = False
 
-    def lost_in(self, lost: list[int], ends: Cut = NO_CUT, failed: Sequence[int] = ()) -> list[int]:
+    def lost_in(
+        self, lost: list[int], ends: Cut = NO_CUT, failed: Sequence[int] = (), reach: int = 0
+    ) -> tuple[list[int], bool]:
         """Return the observed buses that are lost when no PMU sees `lost`, and branches fail.
 
-        Only the equations that unseen buses join to these can give another answer.
+        Only the equations that unseen buses join to these can give another answer. With
+        `reach`, all but that many buses count as known, so some may be missed; the second value
+        says whether the answer is complete.
         """
         changed = {end: self._balances.at(end, failed) for end in ends if end in self._rows}
-        unknown, rows = set(lost), {}
+        unknown, rows, complete = set(lost), {}, True
         pending = [*changed, *(z for bus in lost for z in self._equations.get(bus, ()))]
         for equation in pending:
             if equation not in rows:
                 rows[equation] = changed.get(equation, self._rows[equation])
                 for bus in self._members[equation]:
-                    if not self._seen[bus] and bus not in unknown:
+                    if self._seen[bus] or bus in unknown:
+                        continue
+                    if 0 < reach <= len(unknown):
+                        complete = False
+                    else:
                         unknown.add(bus)
                         pending += self._equations[bus]
         if unknown <= self._dark:
-            return []
-        return sorted(undetermined(rows.values(), unknown) - self._dark)
+            return [], complete
+        return sorted(undetermined(rows.values(), unknown) - self._dark), complete

@@ -21,8 +21,8 @@ from gridwright.problems.placement.wiring import Wiring
 class _SiteRules(Observability):
     """Rules in which one bus of each substation stands for PMUs at all of its allowed buses."""
 
-    def __init__(self, options: PlacementOptions, wiring: Wiring, seed: int) -> None:
-        super().__init__(options, seed)
+    def __init__(self, options: PlacementOptions, wiring: Wiring, run: Run[Flags]) -> None:
+        super().__init__(options, run.seed, run.deadline)
         self._hosts = self.allowed
         self._head = np.unique(wiring.site, return_index=True)[1][wiring.site]
         self.existing, self.allowed = self._heads(self.existing), self._heads(self._hosts)
@@ -59,8 +59,8 @@ def cover_sites(
 ) -> tuple[Flags, float, list[str]]:
     """Return the buses of substations that suffice, a bound, and the reasons if none do."""
     priced = _priced(options, (wiring.site_cost + wiring.device_cost)[wiring.site])
-    rules = _SiteRules(priced, wiring, run.seed)
     limited = Run[Flags](run.deadline.part(share=2 * PARAMS.opening_share), run.seed)
+    rules = _SiteRules(priced, wiring, limited)
     best = CoverIncumbent(priced, limited, np.copy, rules)
     CoverSearch(best).improve(seconds)
     if best.plan is None:

@@ -83,6 +83,9 @@ class AssignmentSearch:
                 self._solve(part, self._run.deadline, PARAMS.window_nodes)
         if math.isfinite(seconds):
             self._search(deadline)
+            for part in self._open(deadline):  # Windows give no bound.
+                if PARAMS.small_buses < part.size <= max(PARAMS.window_buses):
+                    self._solve(part, deadline, PARAMS.window_nodes)
             return
         self._search(deadline.part(share=PARAMS.search_share))
         self._run.progress("branching", None)

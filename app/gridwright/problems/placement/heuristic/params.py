@@ -1,4 +1,4 @@
-"""The parameters of the search within a budget. The cheapest plan's are in `cover/params.py`."""
+"""The parameters of placement's own searches. The cover solver's are in `cover/params.py`."""
 
 from dataclasses import dataclass
 
@@ -25,6 +25,8 @@ class Params:
     """Of the priced problem. Fewer relaxes it: it is faster, and its bounds weaker."""
     thrift_seconds: float = 0.25
     """For a cheaper plan, once every bus is secure. More saves money, not buses."""
+    singly_seconds: float = 1.0
+    """For the plan by `kirchhoff` that `joint` starts from. More helps on a large grid."""
 
 
 PARAMS = Params()
