@@ -37,6 +37,9 @@ class SolveRequest(Schema):
     tags: Tags = Field(default_factory=list, description="Labels that the job list filters by.")
     keep: bool = Field(False, description="Exempts the job from expiry.")
     file: Name | None = Field(None, description="The file that an inline grid or table came from.")
+    file_warnings: list[str] = Field(
+        default_factory=list, description="What the reader of that table said, for the report."
+    )
 
 
 @template

@@ -4,7 +4,9 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
+from datetime import UTC, datetime
 from html.parser import HTMLParser
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import pytest
@@ -14,6 +16,7 @@ from gridwright.core.errors import InvalidInput
 from gridwright.core.result import Result
 from gridwright.core.solving import solve
 from gridwright.exports import export
+from gridwright.exports.subject import Heading
 from gridwright.registry import FAMILIES
 from tests.exports.plans import Plan, checked, star
 
@@ -127,6 +130,18 @@ def test_report_claims_just_what_is_proved(bound, said):
     report = checked(*IEEE14, bound).text("html")
     assert said in report
     assert ("Proved optimal" in report) == (bound == 4)
+
+
+def test_report_has_its_title_file_and_date_and_keeps_the_readers_warnings_apart():
+    plan, solved = checked(*IEEE14), datetime(2026, 3, 4, 5, 6, tzinfo=UTC)
+    plan.result.warnings.append("The plan is odd")
+    heading = Heading(MARKUP, "case14.m", solved, ("A row was dropped",))
+    made = export("html", plan.family, plan.instance, plan.result, "exact", heading)
+    texts = [text for text in Page(made.content.decode()).texts if text]
+    assert {MARKUP, "Data: case14.m", "Solved 2026-03-04 05:06 UTC"} <= set(texts)
+    following = dict(pairwise(texts))
+    assert following["Warnings about the plan"] == "The plan is odd"
+    assert following["Warnings about the file"] == "A row was dropped"
 
 
 def test_report_lists_the_inputs():

@@ -179,6 +179,11 @@ def test_a_site_table_gives_a_network_whose_paths_show_on_request(page):
     page.press("#find", "Enter")
     expect(page.locator("#chosen")).to_contain_text("north → hub")
     expect(page.locator("#chosen")).to_contain_text("north → east → hub")
+    with page.expect_download() as saved:
+        button(page, "Report").click()
+    report = saved.value.path().read_text()
+    assert "Data: sites.csv" in report
+    assert "No column marks the PMUs" in report.partition("Warnings about the file")[2]
 
 
 @pytest.mark.slow

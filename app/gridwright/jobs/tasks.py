@@ -182,9 +182,10 @@ def export_job(form: str, job: Job, payload: Payload, solution: bytes | None) ->
     result: Result[Any] = Result(
         **dict(job.result or Result(status="unknown")) | {"solution": plan}
     )
-    instance, date = _reopen(job.problem, payload).instance, job.ended_at or job.created_at
-    heading = Heading(job.name, job.file or job.grid, datetime.fromtimestamp(date, UTC))
-    return export(form, family, instance, result, job.method, heading)
+    request, date = _reopen(job.problem, payload), job.ended_at or job.created_at
+    solved = datetime.fromtimestamp(date, UTC)
+    heading = Heading(job.name, job.file or job.grid, solved, tuple(request.file_warnings))
+    return export(form, family, request.instance, result, job.method, heading)
 
 
 def whole_request(job: Job, request: bytes, grid_id: str | None) -> bytes:

@@ -11,7 +11,7 @@ import { mastersIn } from "./masters.js";
 import { gridData, takes } from "./model.js";
 
 const UNREAD = "The file could not be read";
-const REQUEST_KEYS = ["problem", "instance", "method", "time_limit_s", "seed", "start", "name", "tags", "keep", "file"];
+const REQUEST_KEYS = ["problem", "instance", "method", "time_limit_s", "seed", "start", "name", "tags", "keep", "file", "file_warnings"];
 
 export class Intake {
   /** What is being read, in words; null when nothing is. */

@@ -153,7 +153,7 @@ export class FormModel {
     const { grid, ...options } = instance;
     const fields = this.#fieldsFor(kind);
     const { drafts, strays } = draftsOf(fields, kind === "grid" ? options : instance);
-    const own = { key: this.#newKey(), kind, name: file ?? "This job's data", file };
+    const own = { key: this.#newKey(), kind, name: file ?? "This job's data", file, warnings: Array.isArray(request.file_warnings) ? request.file_warnings.map(String) : [] };
     const data = typeof grid !== "string" || kind !== "grid" ? own : gridData({ id: grid, name: grid.startsWith("job:") ? own.name : grid });
     // What equals the example's value on the example's data is the example's, and stays with it.
     const example = this.#example(true);
@@ -214,6 +214,7 @@ export class FormModel {
       ["tags", tags.trim() ? parseTags(tags) : undefined],
       ["keep", keep || undefined],
       ["file", this.data.file?.slice(0, 200)],
+      ["file_warnings", this.data.warnings?.length ? this.data.warnings : undefined],
     ]);
     if (faults.length) throw new Refusal("", faults);
     for (const { path, value } of this.strays) path.slice(0, -1).reduce((part, key) => (part[key] ??= {}), request)[path.at(-1)] = value;

@@ -67,6 +67,7 @@ export class Setup {
     this.update();
     try {
       // Names become ids only once the data's ids are known.
+      preview.update();
       const namesParts = () => form.activeFields.some((field) => field.ids && form.isSet(field));
       while (preview.isLoading && namesParts()) await preview.ready;
       if (this.intake.doing) return;
