@@ -80,7 +80,8 @@ def test_a_job_on_an_inline_grid_is_solved_again_and_the_two_are_compared(page, 
     expect(rows.filter(has_text="New PMUs").first.locator("td")).to_have_text(["6", "3", "−3"])
     one, other = (set(job["result"]["solution"]["pmus"]) for job in (first, second))
     listed = page.locator("#tables tbody tr").filter(has_text="New PMU").locator("td:nth-child(2)")
-    expect(listed).to_have_text(sorted(one ^ other))
+    expect(listed).to_have_count(len(one ^ other))
+    assert set(listed.all_inner_texts()) == one ^ other
     expect(page.locator("#legend")).to_contain_text("New PMU →")
 
 

@@ -46,7 +46,7 @@ export const counts = (summary) =>
 /** An option's value in a few words. */
 export function inBrief(value) {
   if (typeof value !== "object" || value === null) return show(value);
-  const parts = Array.isArray(value) ? value.map(inBrief) : Object.entries(value).map(([key, inner]) => `${key} ${inBrief(inner)}`);
+  const parts = Array.isArray(value) ? value.map(inBrief) : Object.entries(value).map(([key, inner]) => `${key.replaceAll("_", " ")} ${inBrief(inner)}`);
   return parts.join(Array.isArray(value) && !value.some((item) => typeof item === "object") ? ", " : "; ") || "none";
 }
 

@@ -56,7 +56,7 @@ export class Bench {
     this.#wantsData = false;
     this.#update();
     this.#map.light(position);
-    byId("map-card").scrollIntoView({ block: "nearest" });
+    byId("map").scrollIntoView({ block: "nearest" });
   }
 
   #update(keepsChoice = false) {
