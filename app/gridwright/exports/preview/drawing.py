@@ -129,7 +129,7 @@ def _sites(sites: list[NetworkSite], links: list[NetworkCandidate]) -> Preview:
         columns=columns(name=[site.name for site in sites]),
     )
     edges = Edges(
-        id=[f"{link.from_}-{link.to}" for link in drawn],
+        id=[link.id or f"{link.from_}-{link.to}" for link in drawn],
         start=[index[link.from_] for link in drawn],
         end=[index[link.to] for link in drawn],
         style=[int(link.existing) for link in drawn],
