@@ -77,7 +77,7 @@ def test_a_job_on_an_inline_grid_is_solved_again_and_the_two_are_compared(page, 
     expect(rows.filter(has_text="Survive PMU loss").locator("td")).to_have_text(
         ["yes", "not set", ""]
     )
-    expect(rows.filter(has_text="New PMUs").first.locator("td")).to_have_text(["6", "3", "−3"])
+    expect(rows.filter(has_text="New PMUs").first.locator("td")).to_have_text(["5", "3", "−2"])
     one, other = (set(job["result"]["solution"]["pmus"]) for job in (first, second))
     listed = page.locator("#tables tbody tr").filter(has_text="New PMU").locator("td:nth-child(2)")
     expect(listed).to_have_count(len(one ^ other))
@@ -99,13 +99,15 @@ def test_a_job_at_its_limit_says_so_and_goes_on_from_its_plan(page, service):
 
 
 def test_six_tabs_on_a_running_job_leave_room_for_a_seventh(page, service):
+    others = [page.context.new_page() for _ in range(6)]
+    for other in others:
+        other.goto(service.url)
     request = {"instance": {"grid": lattice(25)}, "method": "milp", "time_limit_s": 600}
     job = service.client.post("/v1/placement/solve", json=request).json()
     try:
-        for _ in range(6):
-            other = page.context.new_page()
+        for other in others:
             with other.expect_response("**/events"):
-                other.goto(f"{service.url}/#job={job['id']}")
+                other.evaluate("id => location.hash = `job=${id}`", job["id"])
         button(page, "Past jobs").click()
         expect(page.locator("#history-rows li").first).to_contain_text("Running")
     finally:

@@ -105,6 +105,8 @@ class Expected:
             self.typed.pop("control_centres", None)
         elif action == "type":
             self.typed[what] = TYPED[what].get(text)
+        elif str(instance.get("grid")).startswith("job:"):
+            assert instance == self.last | {"grid": instance["grid"]}
         else:
             assert instance == self.last
         self.last, family = instance, FAMILIES[self.problem]
@@ -114,12 +116,13 @@ class Expected:
         on_example = all(example.get(key) == data[key] for key in DATA if key in data)
         if action == "reopen":
             self._reopen(sent, example, on_example)
+            data = self.chosen[0]
         wanted = data | {path: v for path, v in self.typed.items() if has(self.problem, path)}
         assert {path: sent.get(path) for path in wanted} == wanted
         for path in sent.keys() - wanted.keys():
             assert sent[path] == example[path], path
             required = family.instance.model_fields[path.partition(".")[0]].is_required()
-            if "grid" not in data:
+            if not isinstance(data.get("grid"), str):
                 assert on_example, path
             elif on_example:
                 assert required or path in FACTS_OF_A_GRID, path

@@ -12,6 +12,8 @@ import { DATA_KINDS } from "./vocabulary.js";
 
 export const AUTO = "auto";
 export const WORKED = "worked-example";
+/** A job on an example that is no stored grid gives this as its file. */
+const WORKED_NAME = "Worked example";
 const SETTINGS = { method: AUTO, time_limit_s: "", seed: "", name: "", tags: "", keep: false };
 
 export const takes = (problem, kind) => kind in problem.instance_schema.properties;
@@ -157,7 +159,7 @@ export class FormModel {
     const data = typeof grid !== "string" || kind !== "grid" ? own : gridData({ id: grid, name: grid.startsWith("job:") ? own.name : grid });
     // What equals the example's value on the example's data is the example's, and stays with it.
     const example = this.#example(true);
-    data.example = alike(instance[kind], this.problem.example[kind]);
+    data.example = file === WORKED_NAME || alike(instance[kind], this.problem.example[kind]);
     this.#prefer(Object.assign(data, { problem, given: {} }, kind === "grid" && { grid }));
     for (const field of flatten(fields)) {
       const draft = drafts[field.key];
@@ -253,8 +255,8 @@ export class FormModel {
     const kind = kindOf(example);
     if (typeof example.grid === "string" && !isWorked) return gridData({ id: example.grid });
     const { drafts } = draftsOf(this.#fields.get(name), example);
-    const label = typeof example.grid === "string" ? `Worked example on ${example.grid}` : "Worked example";
-    return { key: WORKED, kind, name: label, grid: example.grid, problem: name, given: drafts, example: true };
+    const named = typeof example.grid === "string" ? { name: `${WORKED_NAME} on ${example.grid}` } : { name: WORKED_NAME, file: WORKED_NAME };
+    return { key: WORKED, kind, ...named, grid: example.grid, problem: name, given: drafts, example: true };
   }
 
   #prefer(data) {
