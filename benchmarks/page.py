@@ -4,7 +4,7 @@ import json
 import shutil
 import tempfile
 import time
-from statistics import median, quantiles
+from statistics import median
 from typing import Any
 
 from playwright.sync_api import Page, sync_playwright
@@ -12,7 +12,7 @@ from playwright.sync_api import Page, sync_playwright
 from benchmarks.tables import table
 from tests.support.service import Service
 
-SIDE, FRAMES = 100, 90
+SIDE, FRAMES = 100, 60
 # One event in each frame, as a mouse gives them. The answer is the time between frames.
 GESTURE = """async ([kind, frames]) => {
   const map = document.getElementById("map"), box = map.getBoundingClientRect(), times = [];
@@ -49,8 +49,15 @@ def frame_times(page: Page, gesture: str, zooms: int) -> str:
     for key in ["Escape", "0", *"+" * zooms]:
         page.press("#map", key)
     page.wait_for_timeout(500)
+    # The page's own processor time does not grow with the machine's load, as the frame time does.
+    session = page.context.new_cdp_session(page)
+    session.send("Performance.enable", {"timeDomain": "threadTicks"})
     times = page.evaluate(GESTURE, [gesture, FRAMES])
-    return f"{median(times):.0f} / {quantiles(times, n=20)[-1]:.0f}"
+    metrics = {
+        one["name"]: one["value"] for one in session.send("Performance.getMetrics")["metrics"]
+    }
+    session.detach()
+    return f"{median(times):.0f} / {1000 * metrics['TaskDuration'] / FRAMES:.1f}"
 
 
 def main() -> None:

@@ -46,7 +46,7 @@ def printed(tab, service, job, path):
     tab.pdf(path=path, format="A4")
     command = ["pdftotext", "-layout", path, "-"]
     text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    return [sheet.replace(",", " ").split() for sheet in text.split("\f")[:-1]]
+    return [sheet.replace(";", " ").split() for sheet in text.split("\f")[:-1]]
 
 
 def test_a_printed_report_has_whole_ids_a_whole_chart_and_no_empty_sheet(tab, service, tmp_path):
