@@ -12,7 +12,9 @@ from playwright.sync_api import Page, sync_playwright
 from benchmarks.tables import table
 from tests.support.service import Service
 
-SIDE, FRAMES = 100, 60
+SIDE = 100
+# The frames of each gesture. A click chooses a part, which paints the map anew.
+FRAMES = {"idle": 40, "pan": 40, "zoom": 40, "hover": 40, "click": 6}
 # One event in each frame, as a mouse gives them. The answer is the time between frames.
 GESTURE = """async ([kind, frames]) => {
   const map = document.getElementById("map"), box = map.getBoundingClientRect(), times = [];
@@ -32,6 +34,9 @@ GESTURE = """async ([kind, frames]) => {
   return times.slice(1).map((time, frame) => time - times[frame]);
 }"""
 
+PRESS = """keys => keys.forEach(
+  (key) => document.getElementById("map").dispatchEvent(new KeyboardEvent("keydown", { key })))"""
+
 
 def lattice() -> dict[str, Any]:
     cells = range(SIDE * SIDE)
@@ -46,18 +51,17 @@ def lattice() -> dict[str, Any]:
 
 
 def frame_times(page: Page, gesture: str, zooms: int) -> str:
-    for key in ["Escape", "0", *"+" * zooms]:
-        page.press("#map", key)
+    page.evaluate(PRESS, ["Escape", "0", *"+" * zooms])
     page.wait_for_timeout(500)
     # The page's own processor time does not grow with the machine's load, as the frame time does.
     session = page.context.new_cdp_session(page)
     session.send("Performance.enable", {"timeDomain": "threadTicks"})
-    times = page.evaluate(GESTURE, [gesture, FRAMES])
+    times = page.evaluate(GESTURE, [gesture, FRAMES[gesture]])
     metrics = {
         one["name"]: one["value"] for one in session.send("Performance.getMetrics")["metrics"]
     }
     session.detach()
-    return f"{median(times):.0f} / {1000 * metrics['TaskDuration'] / FRAMES:.1f}"
+    return f"{median(times):.0f} / {1000 * metrics['TaskDuration'] / len(times):.1f}"
 
 
 def main() -> None:
@@ -74,10 +78,9 @@ def main() -> None:
         page.set_input_files("#files", {"name": "g.json", "mimeType": "", "buffer": content})
         page.locator("#facts", has_text=f"{SIDE * SIDE:,}").wait_for()
         drawn = time.perf_counter() - began
-        gestures = ["idle", "pan", "zoom", "hover", "click"]
         views = {"all of it": 0, "zoomed in 11 times": 6}
-        rows = [[view, *(frame_times(page, g, n) for g in gestures)] for view, n in views.items()]
-    print(table(["in view", *gestures], rows))
+        rows = [[view, *(frame_times(page, g, n) for g in FRAMES)] for view, n in views.items()]
+    print(table(["in view", *FRAMES], rows))
     print(f"\nFrom the drop to the drawing: {drawn:.1f} s.")
 
 
