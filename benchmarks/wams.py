@@ -4,6 +4,7 @@ FOLDER holds SciGRID-DE as PyPSA's CSV files. `auto` runs beside the Pyomo model
 """
 
 import argparse
+import time
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from gridwright.grid.model import Grid
 from gridwright.studies.wams.family import FAMILY
 
 SITE_COST = 120_000
-HEADER = ("method", "cost", "bound", "gap", "PMUs", "substations", "new fibre (km)", "time")
+HEADER = ("method", "cost", "bound", "gap", "PMUs", "substations", "km", "time", "processor time")
 
 
 def study(grid: Grid) -> Any:
@@ -32,14 +33,16 @@ def study(grid: Grid) -> Any:
 
 def measure(instance: Any, method: str, seconds: float) -> list[str]:
     """Solve without the service's size limits, which would refuse `milp` a grid of this size."""
+    began = time.process_time()
     result = solve(FAMILY, instance, method, Deadline(seconds))
+    times = duration(result.seconds), duration(time.process_time() - began)
     bound = "none" if result.bound is None else figure(result.bound)
     if (plan := result.solution) is None or result.objective is None:
-        return [f"`{method}`", "no plan", bound, "", "", "", "", duration(result.seconds)]
+        return [f"`{method}`", "no plan", bound, "", "", "", "", *times]
     km = next(line.quantity for line in plan.bill_of_materials or [] if line.unit == "km")
     gap = "" if result.gap is None else f"{result.gap:.2%}"
     counts = map(str, (len(plan.placement.pmus), len(plan.sites or []), round(km)))
-    return [f"`{method}`", figure(result.objective), bound, gap, *counts, duration(result.seconds)]
+    return [f"`{method}`", figure(result.objective), bound, gap, *counts, *times]
 
 
 def main() -> None:
@@ -49,7 +52,7 @@ def main() -> None:
     parser.add_argument("--methods", nargs="+", default=["auto", "milp"])
     arguments = parser.parse_args()
     instance = study(gridwright.read_grid(*sorted(arguments.folder.glob("*.csv"))))
-    solve(FAMILY, FAMILY.instance.model_validate(FAMILY.examples[0]))  # Loads the kernels.
+    gridwright.solve("wams", FAMILY.examples[0] | {"backup_centre": "9"})  # Loads the kernels.
     print(table(HEADER, [measure(instance, name, arguments.seconds) for name in arguments.methods]))
 
 
