@@ -124,7 +124,9 @@ def test_pmus_at_the_control_centre_must_reach_the_backup():
     study = BACKED_UP | {"precedence": "none"}
     assert gridwright.verify("wams", study, IN_THE_NORTH).objective == 2 * 10 + 7 + 2 * 2
     assert not gridwright.verify("wams", study, IN_THE_NORTH | {"network": {"links": []}}).valid
-    drawn = checked("wams", study, IN_THE_NORTH).view().map
+    plan = checked("wams", study, IN_THE_NORTH)
+    assert "North 380 → South 380" in plan.text("html")
+    drawn = plan.view().map
     assert roles(drawn.nodes)["S220"] == "Backup centre"
     shown = drawn.highlights[drawn.nodes.highlight[drawn.nodes.id.index("N220")]]
     assert [drawn.edges.id[edge] for trail in shown.trails for edge in trail.edges] == ["L380"]

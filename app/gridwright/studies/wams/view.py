@@ -86,4 +86,12 @@ def _show_paths(grid: Map, routed: View, corridors: Corridors, pmus: list[str]) 
             grid.nodes.highlight[bus], routes[bus] = moved[shown], of_sites[site]
     grid.nodes.columns += columns(routes=routes)
     grid.hint = "Click a PMU for its paths."
-    return table.model_copy(update={"highlight": [moved[shown] for shown in table.highlight]})
+    listed, names = table.columns, instance.site_names()
+    if names:
+        paths = (
+            trail.nodes for shown in sorted(moved) for trail in network.highlights[shown].trails
+        )
+        named = [" → ".join(names.get(ids[site], ids[site]) for site in path) for path in paths]
+        listed = [*listed, *columns(route_by_name=named)]
+    highlight = [moved[shown] for shown in table.highlight]
+    return table.model_copy(update={"columns": listed, "highlight": highlight})
