@@ -3,17 +3,20 @@
 import math
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
+from dataclasses import replace
 
 import pytest
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.parts import Task, spread
 from gridwright.core.run import Run
+from gridwright.core.solving import solve
 from gridwright.jobs import transitions
 from gridwright.jobs.parts.desk import Desk
 from gridwright.jobs.parts.slots import SharedSlots, answer_part
 from gridwright.jobs.stores.redis import RedisStore
 from gridwright.jobs.stores.sqlite import SqliteStore
+from gridwright.registry import FAMILIES
 from tests.jobs.test_stores import add
 from tests.support.service import RedisServer
 
@@ -157,3 +160,22 @@ def test_a_study_goes_on_alone_while_the_store_is_away(store, errands):
     served = iter([True] * errands)
     found = squares(study_run(store, running(store), lambda _: next(served, False)))
     assert sorted(at for at, _ in found) == sorted(WORKED) == list(range(10))
+
+
+@pytest.mark.parametrize("problem", ["resilience", "reliability"])
+def test_a_study_whose_parts_are_all_answered_elsewhere_has_the_same_result(problem, tmp_path):
+    store, family, helped = SqliteStore(tmp_path), FAMILIES[problem], []
+    own, theirs = (family.instance.model_validate(family.examples[0]) for _ in range(2))
+    job = running(store)
+    desk = Desk(store.parts, job, lambda *_: None)
+
+    def ask(errand):
+        while part := store.parts.take(job, 600):
+            helped.append(part)
+            store.parts.finish(job, part.id, answer_part(theirs, part))
+        return desk.serve(replace(errand, take=False))
+
+    shared = solve(family, own, "exact", Deadline(600), slots=SharedSlots(own, ask))
+    alone = solve(family, theirs, "exact", Deadline(600))
+    assert (shared.status, shared.objective) == ("optimal", pytest.approx(alone.objective))
+    assert helped and shared.claims == alone.claims
