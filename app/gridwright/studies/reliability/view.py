@@ -69,7 +69,7 @@ def describe(instance: ReliabilityInstance, solution: ReliabilitySolution) -> Vi
     tables = [_contributions(solution.contributions), _load_points(solution)]
     if solution.before:
         tables.insert(0, _before_and_after(solution.before, solution))
-    if bought:
+    if instance.invest:
         tables.insert(0, _purchases(bought, first=len(network.highlights)))
         network.highlights += [
             Highlight(label=one.id, trails=[branch_trail(after.grid, r, "", PURPLE) for r in rows])

@@ -63,17 +63,17 @@ class Sections:
         for side, branch in links:
             solid[side, branch] = False
         self._label = label = zones.groups(solid)
-        self._around: dict[int, list[tuple[int, Link]]] = defaultdict(list)
+        self.around: dict[int, list[tuple[int, Link]]] = defaultdict(list)
         for (side, branch), link in links.items():
             bus, line = label.item(zones.at.item(side, branch)), label.item(zones.count + branch)
-            self._around[bus].append((line, link))
-            self._around[line].append((bus, link))
+            self.around[bus].append((line, link))
+            self.around[line].append((bus, link))
         demand, nodes = instance.demand(), label[: zones.count]
         weights = zones.weights(demand.weights @ np.maximum(demand.load_mw, 0.0))
         self._weight = np.bincount(nodes, weights, len(label)).tolist()
-        self._sources = set(nodes[zones.sources].tolist())
+        self.sources = set(nodes[zones.sources].tolist())
         tree = zones.groups(zones.network.ends)
-        self._live = set(label[np.isin(tree, tree[zones.sources])].tolist())
+        self.live = set(label[np.isin(tree, tree[zones.sources])].tolist())
 
     def waits(self) -> Iterator[list[Wait]]:
         """Yield the waits of each zone's faults in turn."""
@@ -133,27 +133,27 @@ class _Fault:
     """The sections that one fault can interrupt, and the dark ones that a way may cross."""
 
     def __init__(self, sections: Sections, section: int, tripped: set[int]) -> None:
-        self._around, self._sources, self._tripped = sections._around, sections._sources, tripped
+        self.around, self.sources, self._tripped = sections.around, sections.sources, tripped
         self._order: list[tuple[int, int, Link]] = []
         """Each section, outward from the fault, after the one that it is reached from."""
         self._section, region = section, [section]
         self._inside = {section}
         for near in region:
-            for far, link in self._around[near]:
+            for far, link in self.around[near]:
                 if link.closed and far not in self._inside and tripped.isdisjoint(link.switches):
                     self._order.append((near, far, link))
                     self._inside.add(far)
                     region.append(far)
         self._region, crossed = region, region[:]
         for near in crossed:
-            for far, _ in self._around[near]:
-                if far not in self._inside and far not in sections._live:
+            for far, _ in self.around[near]:
+                if far not in self._inside and far not in sections.live:
                     self._inside.add(far)
                     crossed.append(far)
         self._entries = [
             (near, link)
             for near in crossed
-            for far, link in self._around[near]
+            for far, link in self.around[near]
             if far not in self._inside
         ]
         self._shielded = self._apart(TRIP, set())
@@ -190,7 +190,7 @@ class _Fault:
             found[near] = [other for other in known if not _implies(other, route)] + [route]
             waiting.append((near, route))
 
-        for near in self._sources.intersection(self._region):
+        for near in self.sources.intersection(self._region):
             enter(near, ())
         for near, link in self._entries:
             # A device recloses if it is remote, and does not trip if a nearer one does.
@@ -199,7 +199,7 @@ class _Fault:
             enter(near, [*link.passes[stage], *recloses])
         while waiting:
             near, route = waiting.popleft()
-            for far, link in self._around[near] if route in found[near] else ():
+            for far, link in self.around[near] if route in found[near] else ():
                 if far in self._inside:
                     enter(far, [*route, *link.passes[stage]])
         return found
