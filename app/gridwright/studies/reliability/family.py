@@ -55,7 +55,7 @@ def goals(instance: ReliabilityInstance) -> Goals:
 
 def _verify_seconds(instance: ReliabilityInstance) -> float:
     faults = len(instance.grid.branches) * len(instance.scenario_weights())
-    return 0.02 + 3e-4 * faults * (2 if instance.invest else 1)
+    return 0.02 + 6e-4 * faults * (2 if instance.invest else 1)
 
 
 def _restoration(_: ReliabilityInstance) -> tuple[str, ...]:
