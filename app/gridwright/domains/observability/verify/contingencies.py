@@ -55,7 +55,7 @@ class Contingencies:
         self.coverage: Positions = sees @ has_pmu
         self._sole_pmu: Positions = np.where(self.coverage == 1, sees @ (has_pmu * buses), NONE)
         seen, rule = self.coverage > 0, options.zero_injection
-        self.inference = (
+        self.inference: Inference | JointInference = (
             JointInference(grid, self.near, zero, seen)
             if rule == "joint"
             else Inference(self.near, zero, seen, kirchhoff=rule == "kirchhoff")

@@ -34,7 +34,8 @@ class AssignmentProgram:
             sites = Counter(problem.site[h] for h in takes if problem.site[h] in self._opens)
             if several := {site for site, count in sites.items() if count > 1}:
                 rest = [column for h, column in takes.items() if problem.site[h] not in several]
-                self._rows.append((dict.fromkeys([*rest, *map(self._opens.get, several)], 1), 1))
+                rest += [self._opens[site] for site in several]
+                self._rows.append((dict.fromkeys(rest, 1), 1))
 
     def require_sites(self, sites: list[int], least: float) -> None:
         """Add that so much is paid for opening some of these substations."""

@@ -234,7 +234,9 @@ def _greedy(problem: Problem, sites: set[int]) -> Assignment:
 
     def offer(host: int) -> tuple[tuple[bool, float], list[int]]:
         """Buses with few choices go first, and count for more."""
-        left = sorted((b for b in reach[host] if b not in plan and b != host), key=choices.get)
+        left = sorted(
+            (b for b in reach[host] if b not in plan and b != host), key=choices.__getitem__
+        )
         taken = left[: spare.get(host) or problem.channels] + [host] * (
             host in reach[host] and host not in plan
         )
