@@ -74,7 +74,9 @@ def in_pandapower(net: Any, times: list[dict[Any, Any]], steps: Any) -> dict[str
             net[name][column] = value
         pandapower.runpp(net, numba=False)
         lines, units, voltage = net.res_line, net.res_trafo, net.res_bus.vm_pu
-        assert voltage.notna().all(), "a bus is dark"
+        assert voltage[[*net.load.bus, *net.sgen.bus]].notna().all(), (
+            "a load or a generator is dark"
+        )
         loading = max(lines.loading_percent.max(), units.loading_percent.max())
         seen.append((lines.pl_mw.sum(), units.pl_mw.sum(), voltage.min(), voltage.max(), loading))
     lines, units, low, high, loading = np.array(seen).T

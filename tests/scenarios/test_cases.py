@@ -120,6 +120,22 @@ def test_the_nodes_of_a_bus_take_their_own_amounts(tmp_path):
     assert demand.load_mw[:, 1:].tolist() == [[2, 6], [1, 5], [2, 5]]
 
 
+def test_a_wind_farm_is_not_cut_off_to_save_losses():
+    buses = [
+        {"id": "S", "source": True},
+        {"id": "a", "load_mw": 1},
+        {"id": "w", "generation_mw": 5},
+    ]
+    branches = [{"from": "S", "to": bus, "r_pu": 0.5, "x_pu": 0.5} for bus in "aw"]
+    data = {"grid": {"buses": buses, "branches": branches}, "prefer": "losses"}
+    data["scenarios"] = [{}, {"generation_scale": 0.5}]
+    plan = gridwright.solve("partition", data, method="exact").solution
+    without = gridwright.verify("partition", data, {"closed": ["0"]})
+    assert (plan.unserved, plan.operations_optimal) == ([], False)
+    assert (plan.energy_loss_bound_mwh or 0) <= without.analysis.energy_loss_mwh + 1e-9
+    assert "disconnects the generation at buses w" in "".join(without.warnings)
+
+
 def sunny_feeder(seed, count):
     """Return a ring of feeders with solar, too large for the heuristic to enumerate."""
     rng, buses, branches = random.Random(seed), [{"id": 0, "source": True}], []

@@ -137,7 +137,8 @@ class Timeline:
     @cached_property
     def mean_load(self) -> Floats:
         """The MW of each bus, where a negative load counts as zero."""
-        return self._weights @ np.maximum([one.buses.load_mw for one in self.grids.values()], 0.0)
+        loads = np.maximum([one.buses.load_mw for one in self.grids.values()], 0.0)
+        return np.asarray(self._weights @ loads)
 
     @cached_property
     def demand(self) -> Demand:

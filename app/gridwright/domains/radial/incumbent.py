@@ -95,13 +95,24 @@ class BestForest(Incumbent[Flags, S]):
             broken, tie, _ = self.task.case.appraise(self.task.closed_by(forest))
             if broken:
                 return False
-        if self.improved_by(value, tie):
+        if self.improved_by(value, tie) and self._only_drops_generation(value, served):
+            self.task.case.doubt(self.task.closed_by(forest), tie - 2 * LOSS_NOISE_MW)
+        elif self.improved_by(value, tie):
             if self.task.case.restricted or self.by_loss:
                 broken, losses, _ = self.feasibility.confirm(forest)
                 if broken:
                     return False
             self.offer(forest, value, losses if self.by_loss else tie)
         return True
+
+    def _only_drops_generation(self, value: float, served: Flags) -> bool:
+        """No planner cuts off a wind farm for a year to save losses. The bound still allows it."""
+        task = self.task
+        if not (self.by_loss and task.case.instance.scenarios) or self.plan is None:
+            return False
+        dropped = np.append(self.graph.served(self.plan) & ~served, False)[task.node_of_bus]
+        generation = task.case.rules.demand.generation_mw[:, dropped]
+        return not self.improved_by(value, math.inf) and bool((generation > 0).any())
 
     def outcome(self, **fields: Any) -> Outcome[S]:
         if self.infeasible:

@@ -10,7 +10,7 @@ from gridwright.domains.radial.schema import PartitionSolution
 def loss_facts(solution: PartitionSolution) -> list[Fact]:
     """Compare the losses with those before, and with their bound: in MWh if there are scenarios."""
     before, bound = solution.losses_before_kw, solution.losses_bound_kw
-    after, unit, facts = solution.power_flow and solution.power_flow.losses_kw, "kW", []
+    after, unit, facts = solution.power_flow.losses_kw if solution.power_flow else None, "kW", []
     if solution.scenarios:
         before, bound = solution.energy_loss_before_mwh, solution.energy_loss_bound_mwh
         after, unit = solution.energy_loss_mwh, "MWh"

@@ -48,7 +48,7 @@ def judge(
     violations, flow, summary = _wrong_changes(zone, closed), None, None
     if network.electrical and final.radial and len(zone.sources):
         [flow] = (replay and replay.last_flow) or network.flows(zone.sources, [final.ends])
-        summary = flow and summarise(network, flow)
+        summary = summarise(network, flow) if flow else None
     figures = limits.measure(final, flow)
     violations += (final.violations() + limits.violations(figures))[:LISTED]
     if flow:

@@ -25,7 +25,7 @@ def over_time(
         found["losses_before_kw"] = before * 1e3
     if not instance.scenarios:
         return found
-    after, served = flows and mean_losses_mw(network, flows), network.loads @ final.served
+    after, served = mean_losses_mw(network, flows) if flows else None, network.loads @ final.served
     for name, mean in (("energy_loss_mwh", after), ("energy_loss_before_mwh", before)):
         found[name] = None if mean is None else mean * instance.hours()
     found["nearest_limits"] = limits.nearest(figures)
