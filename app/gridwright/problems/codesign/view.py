@@ -1,5 +1,7 @@
 """A co-design as people see it: the PMUs, the fibre tree, and what each part costs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gridwright.core.bill import bill_table, bought, by_price, reused
@@ -158,9 +160,9 @@ def _items(
         *[False] * len(after),
     ]
     ends = {"from": grid.branches.from_bus[fibre], "to": grid.branches.to_bus[fibre]}
-    at_ends = {"": grid.buses.id, "_name": names} | (
-        {"_substation": labels} if instance.by_substation else {}
-    )
+    at_ends: dict[str, Sequence[str | None]] = {"": grid.buses.id, "_name": names}
+    if instance.by_substation:
+        at_ends["_substation"] = labels
     name_of = instance.site_names()
     listed = columns(
         item=[item for item, count in counts.items() for _ in range(count)],

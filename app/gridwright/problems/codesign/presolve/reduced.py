@@ -50,7 +50,7 @@ class Reduced:
             self.terminals = Arborescence(self.graph, pool, self.terminals).terminals
             kept = useful_edges(self.graph, layout.edge_cost, switch, self.terminals)
             self.graph = build_graph(self.size, layout.ends[kept])
-        self._branches, switches = layout.branches[kept], np.full(self.size, switch)
+        self.branches, switches = layout.branches[kept], np.full(self.size, switch)
         self.costs = Costs(layout.edge_cost[kept], layout.pmu_cost * pool.candidate, switches)
 
     @cached_property
@@ -63,7 +63,7 @@ class Reduced:
         return Plan(pmus, edges, float(cost))
 
     def solution(self, plan: Plan) -> CodesignSolution:
-        branches = self._branches[plan.edges]
+        branches = self.branches[plan.edges]
         return CodesignSolution.model_construct(
             pmus=self.grid.bus_ids((plan.pmus | self.pool.fixed)[: len(self.grid.buses)]),
             fibre=self.grid.branch_ids(np.sort(branches[branches != INSIDE])),
@@ -71,5 +71,5 @@ class Reduced:
 
     def nodes_and_edges(self, solution: CodesignSolution) -> tuple[Flags, Flags]:
         """Flag the PMUs and the corridors of a solution."""
-        laid = np.append(branch_flags(self.grid, solution.fibre), False)[self._branches]
+        laid = np.append(branch_flags(self.grid, solution.fibre), False)[self.branches]
         return self._layout.padded(bus_flags(self.grid, solution.pmus)), laid

@@ -66,8 +66,8 @@ def shared_corridors(instance: WamsInstance, network: NetworkSolution) -> list[s
         first: dict[tuple[str, str], tuple[int, set[str]]] = {}
         for number, path in enumerate(paths):
             for hop in filter(corridors.__contains__, pairwise(path)):
-                earlier, link = first.setdefault((path[-1], corridors[hop]), (number, {*hop}))
-                if earlier != number and link != {*hop}:
+                earlier, taken = first.setdefault((path[-1], corridors[hop]), (number, {*hop}))
+                if earlier != number and taken != {*hop}:
                     exposed[pmu] = shared[corridors[hop]] = True
     if not exposed:
         return []
