@@ -9,7 +9,9 @@ import json
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from pyscipopt import Model, quicksum
@@ -25,11 +27,12 @@ LOWEST_PU, MOST_LOST = 0.85, 0.2
 
 
 def by_method(instance: Any, method: str, seconds: float) -> tuple[float, float | None, float]:
-    """Return the kW of the plan and of the bound, and the seconds."""
-    began = time.perf_counter()
-    plan = solve(PARTITION, instance, method, Deadline(seconds)).solution
+    """Return the kW of the plan and of the bound, and the processor seconds."""
+    began = time.process_time()
+    with patch("gridwright.core.deadline.time", SimpleNamespace(monotonic=time.process_time)):
+        plan = solve(PARTITION, instance, method, Deadline(seconds)).solution
     assert plan and plan.power_flow and plan.fraction_served > 1 - 1e-9
-    return plan.power_flow.losses_kw, plan.losses_bound_kw, time.perf_counter() - began
+    return plan.power_flow.losses_kw, plan.losses_bound_kw, time.process_time() - began
 
 
 def cone_model(instance: Any) -> Model:
@@ -69,11 +72,12 @@ def cone_model(instance: Any) -> Model:
 def by_scip(instance: Any, seconds: float) -> tuple[float, float | None, float]:
     model = cone_model(instance)
     model.hideOutput()
-    model.setParams({"limits/time": seconds, "limits/gap": 1e-4})
-    began = time.perf_counter()
+    model.setParams({"limits/time": seconds, "limits/gap": 1e-4, "timing/clocktype": 1})
+    model.setParam("nlp/disable", True)  # With its nonlinear heuristics it overran its limit.
+    began = time.process_time()
     model.optimize()
     found = model.getPrimalbound() if model.getNSols() else np.inf
-    return found, model.getDualbound(), time.perf_counter() - began
+    return found, model.getDualbound(), time.process_time() - began
 
 
 def cell(losses_kw: float, bound_kw: float | None, seconds: float) -> str:
