@@ -68,6 +68,7 @@ def solved(name: str, instance: dict[str, Any], seconds: float, reference: Any =
             RELIABILITY, RELIABILITY.instance.model_validate(instance), "auto", Deadline(seconds)
         )
     taken, peak = time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    assert result.solution and result.objective is not None
     lacking = result.solution.faults_without_plan
     status = result.status + (f", {lacking} faults without a plan" if lacking else "")
     gap = "" if result.gap is None else f"{result.gap:.2%}"
@@ -99,6 +100,7 @@ def real_grid(path: Path, seconds: float) -> Iterator[Row]:
     yield solved(f"{path.stem}, five remote switches", instance, seconds)
     study = RELIABILITY.instance.model_validate(instance)
     program = Program.of(study, Deadline())
+    assert program
     # With manual breakers no single switch gains anything, so it starts from the best pair.
     singles = np.eye(len(program.ids), dtype=np.bool_)
     first = min(singles, key=lambda one: program.values(one) - program.gains(one).max())

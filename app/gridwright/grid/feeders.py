@@ -7,7 +7,7 @@ are, a state of some feeders is therefore valid in the grid just when it is vali
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,7 +68,9 @@ class Feeders:
         inside = chosen[self.label] | (kept & head)
         if inside.all():
             return self.whole
-        amounts = {name: np.where(inside, getattr(grid.buses, name), 0.0) for name in AMOUNTS}
+        amounts: dict[str, Any] = {
+            name: np.where(inside, getattr(grid.buses, name), 0.0) for name in AMOUNTS
+        }
         # What the feeders outside draw from a source still counts against its capacity.
         outside = ~chosen & (self._fed_by >= 0)
         drawn = np.bincount(self._fed_by[outside], self._load[outside], len(kept)) * inside

@@ -38,7 +38,7 @@ class InvestmentCandidate(Schema):
     """Switches or couplers of the grid to make remote."""
     switches: list[Switch] = Field(default_factory=list)
     """Switches to add, on the grid's branches or on this candidate's own."""
-    branches: list[Branch] = Field(default_factory=list)  # type: ignore[valid-type]
+    branches: list[Branch] = Field(default_factory=list)
     """Ties to add. Each needs an `id`, and must be open."""
 
 

@@ -66,7 +66,7 @@ class Zones:
         """Return what an hour without supply adds to the objective, at each node."""
         if self.instance.by_saidi:
             return self.customers / self.customers.sum()
-        return np.maximum(loads, 0.0) * self.live
+        return np.where(self.live, np.maximum(loads, 0.0), 0.0)
 
     def groups(self, links: Ends) -> Positions:
         """Label the elements, alike where these ends join them."""
@@ -122,5 +122,5 @@ class Zones:
         first = np.unique(ends.T[leading][cut_off.T[leading]], return_index=True)[1]
         inward = ties[cut_off.any(axis=0)]
         return Reach(
-            reached[region[island]], inward, ties[leading][first], dead[self.sources].any()
+            reached[region[island]], inward, ties[leading][first], bool(dead[self.sources].any())
         )

@@ -96,7 +96,7 @@ class Ranking:
             costs, credit = self._program.cost[node.order[first:]], node.credit[first:]
             left = self._program.budget - self._program.cost[node.bought].sum()
             room = (left - (costs.cumsum() - costs)) / np.maximum(costs, 1e-100)
-            gain = credit @ np.where(costs > 0, room.clip(0, 1), 1.0)
+            gain = float(credit @ np.where(costs > 0, room.clip(0, 1), 1.0))
             self._push(max(node.least, node.value - gain), node, first)
 
     def _push(self, bound: float, node: _Node, first: int | None) -> None:

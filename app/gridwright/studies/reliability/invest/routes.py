@@ -94,7 +94,8 @@ class Sections:
     ) -> tuple[dict[tuple[int, int], Link], list[int]]:
         network = self._zones.network
         switches, branches = network.grid.switches, network.grid.branches
-        added, built, devices, motorised = {}, {}, set(), defaultdict[str, int](int)
+        added, built = dict[str, int](), dict[str, int]()
+        devices, motorised = set[str](), defaultdict[str, int](int)
         for number, one in enumerate(candidates):
             added |= {switch["id"]: 1 << number for switch in one.switches}
             built |= {dict(branch)["id"]: 1 << number for branch in one.branches}
