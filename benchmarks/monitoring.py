@@ -52,7 +52,10 @@ def _cpu(_: object) -> dict[str, float]:
 
 def _case(grid: str, variant: str, options: dict[str, Any], seconds: float, known: int = 0) -> Case:
     entries = (Entry("heuristic", 2), Entry("exact", seconds), Entry("milp", seconds))
-    build, reference = partial(_instance, grid, options), {"optimum": known} if known else None
+    build, reference = (
+        partial(_instance, grid, options),
+        {"optimum": float(known)} if known else None,
+    )
     return Case("placement", f"{grid}, {variant}", build, entries, reference, extras=_cpu)
 
 

@@ -101,7 +101,7 @@ def _named(label: str, name: str | None) -> str:
 
 def _device_columns(grid: Grid, devices: list[Device]) -> dict[str, list[int | str | None]]:
     """Return for each bus of the grid its number of devices, and their circuits."""
-    at = defaultdict(list)
+    at: dict[str, list[str]] = defaultdict(list)
     for device in devices:
         at[device.bus].append(f"device {len(at[device.bus]) + 1}: {_circuits(grid, device)}")
     return {

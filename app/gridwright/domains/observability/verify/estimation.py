@@ -140,7 +140,7 @@ def _triangulate(blocks: list[tuple[list[int], Complexes]]) -> tuple[list[int], 
     for columns, rows in blocks:
         stacked[top : top + len(rows), [place[column] for column in columns]] = rows
         top += len(rows)
-    return front, np.linalg.qr(stacked, mode="r") if top > 1 else stacked
+    return front, np.asarray(np.linalg.qr(stacked, mode="r")) if top > 1 else stacked
 
 
 def _elimination_order(used: list[_Measurement], size: int) -> Positions:

@@ -72,7 +72,7 @@ def cover_buses(
     options: PlacementOptions, wiring: Wiring, hosts: Flags, run: Run[Flags], seconds: float
 ) -> Flags:
     """Return valid PMUs among `hosts`, each counted as the devices for all its circuits."""
-    priced = _priced(options, 1.0 * wiring.devices(hosts, wiring.useful))
+    priced = _priced(options, wiring.devices(hosts, wiring.useful).astype(np.float64))
     priced = priced.model_copy(update={"forbidden": options.grid.bus_ids(~hosts)})
     limited = Run[Flags](run.deadline.part(share=2 * PARAMS.opening_share), run.seed)
     best = CoverIncumbent(priced, limited, np.copy)
@@ -89,7 +89,7 @@ def _priced(options: PlacementOptions, costs: Floats) -> PlacementOptions:
 def choose_wires(wiring: Wiring, has_pmu: Flags) -> Flags:
     """Wire all circuits, then save devices by leaving out wires that no event can make matter."""
     scope, options = wiring.scope, wiring.scope.options
-    wired = wiring.useful & has_pmu[scope.ends]
+    wired: Flags = wiring.useful & has_pmu[scope.ends]
     matters = (scope.needed | scope.inferable).tolist()
     watchers = 2 if options.survive_pmu_loss or options.branch_outages else 1
     sights: list[dict[int, int]] = [{} for _ in range(scope.size)]
