@@ -9,24 +9,23 @@ from importlib import import_module
 from pathlib import Path
 
 from benchmarks import results
-from benchmarks.case import Case
+from benchmarks.case import Case, suites
 from benchmarks.measuring import Bench, Row
 from benchmarks.tables import cell
-from gridwright.registry import FAMILIES
 
 SERVICE = "service"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument("suites", nargs="*", help=f"default: {', '.join([*FAMILIES, SERVICE])}")
+    parser.add_argument("suites", nargs="*", help=f"default: {', '.join([*suites(), SERVICE])}")
     parser.add_argument("--instances", type=Path, help="a folder of PROBLEM/NAME.json to add")
     parser.add_argument("--only", help="only the cases that match this pattern; nothing is saved")
     parser.add_argument("--jobs", type=int, default=1, help="cases to run at once")
     parser.add_argument("--report", action="store_true", help="only write up the saved results")
     arguments = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-    for suite in [] if arguments.report else arguments.suites or [*FAMILIES, SERVICE]:
+    for suite in [] if arguments.report else arguments.suites or [*suites(), SERVICE]:
         if suite == SERVICE:
             results.save(SERVICE, import_module("benchmarks.service").measure())
             continue

@@ -4,8 +4,11 @@ import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+
+from gridwright.registry import FAMILIES
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,11 @@ class Measured:
     objective: float | None
     bound: float | None
     proved: bool
+
+
+def suites() -> list[str]:
+    """Return the problems that have a suite."""
+    return [name for name in FAMILIES if find_spec(f"benchmarks.suites.{name}")]
 
 
 def _instance_of(path: Path) -> dict[str, Any]:

@@ -8,15 +8,14 @@ import argparse
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from types import SimpleNamespace
 from typing import Any
-from unittest.mock import patch
 
 import pandapower
 import simbench
 
 import gridwright
 from benchmarks import results
+from benchmarks.clock import processor_clock
 from benchmarks.tables import table
 from gridwright.core.deadline import Deadline
 from gridwright.core.solving import solve
@@ -41,8 +40,7 @@ every step, but not reading the file. One run of each.\
 
 
 def timed(family: Any, instance: Any, seconds: float) -> tuple[Any, float]:
-    """Solve on one core. Limits count processor time, so other programs do not change a result."""
-    with patch("gridwright.core.deadline.time", SimpleNamespace(monotonic=time.process_time)):
+    with processor_clock():
         began = time.process_time()
         return solve(family, instance, "auto", Deadline(seconds)), time.process_time() - began
 

@@ -9,13 +9,12 @@ import json
 import sys
 import time
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 from pyscipopt import Model, quicksum
 
+from benchmarks.clock import processor_clock
 from benchmarks.tables import duration, table
 from gridwright.core.deadline import Deadline
 from gridwright.core.solving import solve
@@ -29,7 +28,7 @@ LOWEST_PU, MOST_LOST = 0.85, 0.2
 def by_method(instance: Any, method: str, seconds: float) -> tuple[float, float | None, float]:
     """Return the kW of the plan and of the bound, and the processor seconds."""
     began = time.process_time()
-    with patch("gridwright.core.deadline.time", SimpleNamespace(monotonic=time.process_time)):
+    with processor_clock():
         plan = solve(PARTITION, instance, method, Deadline(seconds)).solution
     assert plan and plan.power_flow and plan.fraction_served > 1 - 1e-9
     return plan.power_flow.losses_kw, plan.losses_bound_kw, time.process_time() - began

@@ -7,13 +7,12 @@ import resource
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 
 import gridwright
+from benchmarks.clock import processor_clock
 from benchmarks.tables import figure, table
 from gridwright.core.deadline import Deadline
 from gridwright.core.solving import solve
@@ -61,8 +60,7 @@ def feeders(buses: int, count: int, switched: float, seed: int, *, ac: bool) -> 
 
 
 def solved(name: str, instance: dict[str, Any], seconds: float, reference: Any = None) -> Row:
-    """Limits count processor time, so other programs do not change a result."""
-    with patch("gridwright.core.deadline.time", SimpleNamespace(monotonic=time.process_time)):
+    with processor_clock():
         began = time.process_time()
         result = solve(
             RELIABILITY, RELIABILITY.instance.model_validate(instance), "auto", Deadline(seconds)

@@ -1,4 +1,4 @@
-"""Writes docs/benchmarks.md from the saved results."""
+"""Rewrites the sections of docs/benchmarks.md that have saved results, and keeps the others."""
 
 import platform
 import re
@@ -9,6 +9,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks import comparing, results
+from benchmarks.case import suites
 from benchmarks.measuring import Row
 from benchmarks.plot import plot_scaling
 from benchmarks.tables import cell, figure, table
@@ -20,15 +21,17 @@ STAGED_METHODS = ("two_stage", "sequential")
 METHOD = """\
 # Benchmarks
 
-`make benchmark` measures all of this and writes the page; `ARGS="--instances FOLDER"` adds instance
-files (`FOLDER/PROBLEM/NAME.json`) to those that it builds, and `ARGS=placement` runs one suite.
+`make benchmark` measures the service and the sections that are named after a problem, and rewrites
+them. `ARGS="--instances FOLDER"` adds instance files (`FOLDER/PROBLEM/NAME.json`) to those that it
+builds, and `ARGS=placement` runs one suite. Each other section gives its own command and method.
 
 Measured on {machine}, with Python {python}, HiGHS {highs} and OR-Tools {ortools}. Every solver has
 one thread, and {jobs} ran at a time. Each run is a fresh fork of a process that has its libraries
 and compiled kernels loaded. Time covers model building and, for gridwright, verification. Memory is
 the process's peak resident size, libraries included. `highs` is the textbook model in plain HiGHS
 and `cp-sat` a CP-SAT model (both in `benchmarks/baselines/`); one that proves nothing counts with
-its time limit, which understates the ratio.
+its time limit. A ratio is over these two, on the rows where they are slow. Against the papers'
+methods or a tuned model, and over all rows, it would be far lower.
 
 A cell gives the objective, **bold** when proved optimal and otherwise with its bound, then time and
 memory. With several seeds it gives the best and the worst objective, the weakest bound and the
@@ -42,7 +45,8 @@ Time against size. A hollow point is a run that ended without a proof.
 
 def write_report() -> None:
     measured = {problem: rows for problem in FAMILIES if (rows := results.load_rows(problem))}
-    plot_scaling(measured, DOCS / "scaling.png")
+    if len(measured) == len(suites()):
+        plot_scaling(measured, DOCS / "scaling.png")
     jobs = results.load("jobs") or 1
     parts = [
         METHOD.format(
@@ -64,7 +68,13 @@ def write_report() -> None:
         parts += ["## Line faults on real grids", line_faults]
     for problem, rows in measured.items():
         parts += [f"## {problem}", *_section(rows)]
-    (DOCS / "benchmarks.md").write_text("\n\n".join(filter(None, parts)) + "\n")
+    page = DOCS / "benchmarks.md"
+    sections = _by_heading(page.read_text()) | _by_heading("\n\n".join(filter(None, parts)))
+    page.write_text("\n\n".join(sections.values()) + "\n")
+
+
+def _by_heading(text: str) -> dict[str, str]:
+    return {part.partition("\n")[0]: part.strip() for part in re.split(r"(?m)^(?=## )", text)}
 
 
 def _section(rows: list[Row]) -> Iterator[str]:

@@ -10,14 +10,13 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from types import SimpleNamespace
 from typing import Any
-from unittest.mock import patch
 
 import networkx as nx
 import numpy as np
 
 import gridwright
+from benchmarks.clock import processor_clock
 from benchmarks.tables import table
 from gridwright.problems.partition.family import FAMILY
 from gridwright.problems.partition.task import case_of
@@ -219,8 +218,7 @@ if __name__ == "__main__":
     gridwright.solve("partition", generated(200, 2), method="exact", time_limit_s=0.5)
     # The large grid goes first, so that its memory is measured before pandapower is loaded.
     parts = {"large": large_rows, "simbench": simbench_rows}
-    # Limits count processor time, so that other programs do not change a result.
-    with patch("gridwright.core.deadline.time", SimpleNamespace(monotonic=time.process_time)):
+    with processor_clock():
         print(table(HEADER, []))
         for row in (row for name in sys.argv[1:] or parts for row in parts[name]()):
             print(table(HEADER, [row]).splitlines()[-1], flush=True)

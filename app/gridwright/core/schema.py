@@ -47,7 +47,9 @@ class Schema(BaseModel):
     model_config = STRICT
 
     @classmethod
-    def model_construct(cls, _fields_set: set[str] | None = None, **values: Any) -> Self:
+    def model_construct(  # type: ignore[override]
+        cls, _fields_set: set[str] | None = None, **values: Any
+    ) -> Self:
         """Fill in the empty lists and maps: pydantic parses each factory's signature every time."""
         empty = {name: make() for name, make in _containers(cls).items() if name not in values}
         given = values.keys() & cls.model_fields.keys() if _fields_set is None else _fields_set

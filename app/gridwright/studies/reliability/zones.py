@@ -65,7 +65,7 @@ class Zones:
     def weights(self, loads: Floats) -> Floats:
         """Return what an hour without supply adds to the objective, at each node."""
         if self.instance.by_saidi:
-            return self.customers / self.customers.sum()
+            return self.customers / float(self.customers.sum())
         return np.where(self.live, np.maximum(loads, 0.0), 0.0)
 
     def groups(self, links: Ends) -> Positions:

@@ -61,7 +61,7 @@ class Neighbourhoods:
         self._solve(self._built()[-1], deadline.part(5 * STEP_SECONDS))
         if self._relaxed is not None:
             differs = (np.abs(self._relaxed - self._built()) > 1e-3).any(axis=0)
-            self._solve(differs, deadline.part(5 * STEP_SECONDS, share=0.3))
+            self._solve(np.asarray(differs), deadline.part(5 * STEP_SECONDS, share=0.3))
         while failures < patience and not deadline.spent:
             before, step = best.value, deadline.part(2 * STEP_SECONDS)
             self._solve(self._regions(size), step)
@@ -71,7 +71,7 @@ class Neighbourhoods:
     def _built(self) -> Flags:
         """Flag the PMUs by year and bus, at the present point or else in the best plan."""
         if self._point is not None:
-            return self._point[self._has_pmu] > 0.5
+            return np.asarray(self._point[self._has_pmu] > 0.5)
         built = np.tile(self._best.catalogue.rules.existing, (len(self._has_pmu), 1))
         for piece, year in (self._best.plan or {}).items():
             built[year:, piece.bus] = True

@@ -115,7 +115,8 @@ class Catalogue:
             Device.model_construct(bus=ids[bus], circuits=[names[branch] for branch in branches])
             for bus, branches in ordered
         )
-        return PlacementSolution.model_construct(pmus=pmus, devices=self.wiring and list(devices))
+        listed = list(devices) if self.wiring else None
+        return PlacementSolution.model_construct(pmus=pmus, devices=listed)
 
     def describe(self, plan: Plan) -> RolloutSolution:
         years, built = [], set(self.instance.existing)
@@ -132,7 +133,7 @@ class Catalogue:
         rows = [(piece.bus, branch) for piece in pieces for branch in piece.branches]
         bus, branch = np.array(rows, dtype=np.int64).reshape(-1, 2).T
         wired[(ends[1, branch] == bus).astype(np.int64), branch] = True
-        return wired
+        return np.asarray(wired)
 
 
 def standing(plan: Plan, year: int) -> list[Piece]:

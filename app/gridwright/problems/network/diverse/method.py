@@ -102,7 +102,7 @@ class _Solver:
             relaxed.append(joined(self._plain.instance, instance.control_centres[0]))
         effort = PARAMS.plain_share * seconds / len(relaxed)
         for rank, plain in enumerate(relaxed):
-            run = Run(deadline.part(share=0.4), self._run.seed)
+            run: Run[NetworkSolution] = Run(deadline.part(share=0.4), self._run.seed)
             outcome = plain_heuristic.search(Sites(plain), run, effort)
             if not rank and outcome.bound:  # The second only steers the start.
                 self.best.tighten(outcome.bound)
@@ -118,7 +118,7 @@ class _Solver:
             if self.best.closed or deadline.spent:
                 return
             share = deadline.part(share=1 / min(len(relaxed) - rank, 2))
-            run = Run(
+            run: Run[NetworkSolution] = Run(
                 share.until(lambda: self.best.closed), self._run.seed, bound=self.best.tighten
             )
             outcome = plain_exact.solve(plain, run)

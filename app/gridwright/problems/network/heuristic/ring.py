@@ -5,6 +5,7 @@ listed and checked, so a large ring gets the cheapest chords that shorten them e
 """
 
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csgraph, csr_array
@@ -51,7 +52,7 @@ def solve(
     most = min(MOST_STOPS, PARAMS.stops_per_second * run.deadline.seconds)
     down, up = _next_stops(sites, row, ends, most)
     links = _links(sites, row, down, up)
-    best = Incumbent(run, lambda plan: plan())
+    best: Incumbent[Any, NetworkSolution] = Incumbent(run, lambda plan: plan())
     cost = float(sites.cost_and_delay(links, None)[0].sum())
     best.offer(cache(partial(_plan, sites, row, down, up, links)), cost)
     best.tighten(bound)

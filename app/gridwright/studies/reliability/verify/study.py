@@ -64,7 +64,7 @@ def verify(
         load_points=after.load_points(),
         chosen=list(solution.chosen),
         cost=cost if invest else None,
-        before=(indices if before is after else before and before.indices()) if invest else None,
+        before=(indices if before is after else before.indices()) if invest and before else None,
     )
     checked, not_checked = _coverage(list(after.receipts.values()))
     warnings = _warnings(after)
