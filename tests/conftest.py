@@ -4,6 +4,7 @@ import shutil
 import pytest
 from hypothesis import HealthCheck, settings
 
+import gridwright.grid.readers.opendss.engine  # noqa: F401  It loads dss safely, before a test can.
 from tests.support.data import lacking
 from tests.support.service import Service
 

@@ -5,9 +5,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from dss import DSSException, dss
-
 from gridwright.grid.readers.files import fault
+from gridwright.grid.readers.opendss.environment import pin_environment
+
+pin_environment()
+from dss import DSSException, dss  # noqa: E402
 
 _CONTROLS_DID_NOT_SETTLE = 485
 
