@@ -134,6 +134,19 @@ def test_a_fault_without_an_order_waits_for_its_repair_and_says_so():
     assert found.warnings[0].startswith("IMPORTANT: Faults without a plan: 4")
 
 
+def test_a_fault_that_can_have_no_plan_names_what_stands_in_the_way():
+    def why(study):
+        [text] = [text for text in solved(study).warnings if "no plan within the limits" in text]
+        return text
+
+    overloaded = example()
+    overloaded["grid"]["branches"][2]["rating_mva"] = 1
+    text = why(overloaded)
+    assert text.startswith("IMPORTANT") and "Sc" in text and "`tolerate`" in text
+    text = why(example(max_operations=0))
+    assert "`max_operations`" in text and "`tolerate`" not in text
+
+
 def test_a_study_without_time_still_bounds_the_hours_from_above():
     result = solve(FAMILY, FAMILY.instance.model_validate(example()), "exact", Deadline(0))
     assert (result.status, result.objective) == ("feasible", pytest.approx(12.5))

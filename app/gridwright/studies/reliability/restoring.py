@@ -74,6 +74,8 @@ class Answer:
     """What would stay dark if no limit applied."""
     proved: bool
     """The restoration is the best, or there is none: more time would change nothing."""
+    why: str = ""
+    """If no plan exists: what stands in the way, and what would help."""
 
 
 class Scene:
@@ -156,7 +158,7 @@ class _Restoration:
         self._steps: list[SwitchingStep] | None = [] if stage.remote else None
         self._receipt: Receipt | None = None
         self._dark = self._trip.interrupted
-        self._most_value, self._proved = np.inf, False
+        self._most_value, self._proved, self._why = np.inf, False, ""
 
     @property
     def complete(self) -> bool:
@@ -186,6 +188,7 @@ class _Restoration:
                 _log.error("a restoration's order failed the study's check: %s", self._question)
         if area is self._scene.feeders.whole:
             self._proved = outcome.infeasible or (outcome.proved and value > -np.inf)
+            self._why = " ".join(outcome.reasons) if outcome.infeasible else ""
             if self._proved:
                 self._most_value = value
             elif outcome.bound is not None:
@@ -229,6 +232,7 @@ class _Restoration:
             min(least, left, interrupted),
             ideal,
             self._proved or self.complete,
+            self._why,
         )
 
     def _case(self, area: Area) -> Case[RestorationSolution]:

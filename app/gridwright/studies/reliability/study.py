@@ -10,6 +10,7 @@ from typing import NamedTuple
 from gridwright.core.deadline import Deadline
 from gridwright.core.family import HEURISTIC
 from gridwright.core.gap import SOLVER_TOLERANCE, gap_closed
+from gridwright.core.notices import important
 from gridwright.core.parts import spread
 from gridwright.core.run import Outcome, Run
 from gridwright.core.solving import HEURISTIC_SECONDS
@@ -157,11 +158,15 @@ class Study:
         unproved = sum(not self._settled(ask) for ask in asks)
         if unproved:
             warnings.append(f"Restorations that are not proved the best: {unproved} of {len(asks)}")
-        answers = (self._answers[ask] for ask in asks if not ask[1] and self._settled(ask))
-        if impossible := sum(answer.steps is None for answer in answers):
+        settled = (ask for ask in asks if not ask[1] and self._settled(ask))
+        if impossible := [ask for ask in settled if self._answers[ask].steps is None]:
+            stage, why = impossible[0][0], self._answers[impossible[0]].why
+            when = f" in scenario {stage.scenario}" if stage.scenario else ""
             warnings.append(
-                f"Restorations that no plan within the limits exists for: {impossible}. If the "
-                "grid breaks a limit as it stands, set `existing_breaches` to `tolerate`"
+                important(
+                    f"Restorations that no plan within the limits exists for: {len(impossible)}. "
+                    f"The first is that of {stage.branch}{when}. {why}".strip()
+                )
             )
         return Outcome(
             self.solution(self.best),
