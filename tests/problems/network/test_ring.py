@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import gridwright
+from gridwright.core.deadline import Deadline
+from gridwright.core.run import Run
 from gridwright.problems.network.graph import Sites
 from gridwright.problems.network.heuristic import moat_bound, ring
 from gridwright.problems.network.schema import NetworkInstance
@@ -49,6 +51,21 @@ def test_chords_shorten_the_paths_for_a_little_more(fields, monkeypatch):
     assert len(whole.solution.links) <= 400 < len(chorded.solution.links)
     assert stops(chorded) <= 0.55 * stops(whole)
     assert whole.objective < chorded.objective < 1.1 * whole.objective < 1.3 * whole.bound
+
+
+def test_no_chord_doubles_the_link_of_a_site_beside_the_centre(monkeypatch):
+    places = np.random.default_rng(1).uniform(0, 50, (250, 2))
+    places[1:3] = places[0] + [[1e-4], [-1e-4]]
+    result = solved(at(places.tolist()), monkeypatch, stops_per_second=500)
+    assert len(result.solution.links) > 250
+
+
+@pytest.mark.parametrize("far", [slice(1, 2), slice(1, None, 2)])
+def test_centres_that_lie_far_apart_are_not_joined(far):
+    places = np.random.default_rng(1).uniform(0, 50, (210, 2))
+    places[far] += 1000
+    sites = Sites(NetworkInstance.model_validate(at(places.tolist(), (0, 1))))
+    assert ring.solve(sites, Run(Deadline(60)), 1.0) is None
 
 
 @pytest.mark.parametrize("places", [[(0, 0)] * 250, [(k % 25, 0) for k in range(250)]])

@@ -52,7 +52,9 @@ def _tree_of_neighbours(sites: Sites) -> Floats:
     out = np.minimum(length[:, -1], sites.to_nearest_centre(sites.kilometres)[own])
     other = np.column_stack([near, np.full(len(own), len(own))])
     one = np.arange(len(own)).repeat(other.shape[1])
-    return _spanning(one, other.ravel(), np.column_stack([length, out]).ravel(), len(own) + 1)
+    return spanning_lengths(
+        one, other.ravel(), np.column_stack([length, out]).ravel(), len(own) + 1
+    )
 
 
 def _tree_of_points(sites: Sites) -> Floats:
@@ -77,10 +79,10 @@ def _tree_of_paths(graph: Graph, cost: Floats) -> Floats:
     )
     owner = np.where(np.isin(owner, sites.centres), sites.centres[0], owner).astype(np.int64)
     length = reach[graph.tail] + cost + reach[graph.head]
-    return _spanning(owner[graph.tail], owner[graph.head], length, len(sites))
+    return spanning_lengths(owner[graph.tail], owner[graph.head], length, len(sites))
 
 
-def _spanning(one: Ints, other: Ints, length: Floats, size: int) -> Floats:
+def spanning_lengths(one: Ints, other: Ints, length: Floats, size: int) -> Floats:
     """Return the lengths of the edges of a minimum spanning forest."""
     one, other = np.sort([one, other], axis=0)
     order = np.flatnonzero(one != other)

@@ -17,9 +17,12 @@ from gridwright.problems.network.heuristic.candidates import near_pairs
 from gridwright.problems.network.heuristic.design import MOST_STOPS, WORK_PER_CALL
 from gridwright.problems.network.heuristic.kernels import tour as kernels
 from gridwright.problems.network.heuristic.kernels.chords import apart, ways_down
-from gridwright.problems.network.heuristic.moat_bound import bound_of_points
+from gridwright.problems.network.heuristic.moat_bound import bound_of_points, spanning_lengths
 from gridwright.problems.network.heuristic.params import PARAMS
 from gridwright.problems.network.schema import NetworkInstance, NetworkSolution
+
+# One ring joins the centres, which no rule asks for. That may lengthen the tree by this factor.
+JOINING_CENTRES = 1.02
 
 
 def solve(
@@ -31,6 +34,8 @@ def solve(
         return None
     members = np.concatenate([sites.centres, sites.terminals])
     pairs = near_pairs(sites, members)
+    if _centres_lie_apart(sites, members, pairs):
+        return None
     tour = _first_tour(sites, members, pairs, run.seed)
     # The search only shortens the ring, and a chord is faster than what it spans.
     if sites.delay(members[tour.order], members[np.roll(tour.order, 1)]).sum() > 0.99 * sites.limit:
@@ -69,6 +74,18 @@ def warm() -> None:
     apart(len(members), members[:1], members[-1:])
 
 
+def _centres_lie_apart(sites: Sites, members: Ints, pairs: Ints) -> bool:
+    """Compare the spanning tree with that in which the centres, the first members, are one site."""
+    if len(sites.centres) == 1:
+        return False
+    length, merged = sites.kilometres(*members[pairs].T), pairs * (pairs >= len(sites.centres))
+    joined, free = (
+        spanning_lengths(ends[:, 0], ends[:, 1], length, len(members)).sum()
+        for ends in (pairs, merged)
+    )
+    return bool(joined > JOINING_CENTRES * free)
+
+
 def _first_tour(sites: Sites, members: Ints, pairs: Ints, seed: int) -> kernels.Tour:
     """Walk round a minimum spanning tree. A site is a position in `members` here."""
     size, points = len(members), np.zeros((len(members), 3))
@@ -104,7 +121,9 @@ def _next_stops(sites: Sites, row: Ints, near: Ints, most: float) -> tuple[Ints,
     size, every = len(row), np.arange(len(row))
     spans = [span for span in 2 ** np.arange(3, 20) if span < size / 2]
     leaps = [np.column_stack([every[:-span], every[span:]])[:: span // 8] for span in spans]
-    low, high = np.concatenate([near[near[:, 1] - near[:, 0] > 4], *leaps]).T
+    chords = np.concatenate([near[near[:, 1] - near[:, 0] > 4], *leaps])
+    # The row starts and ends at one centre, so a chord at its end could double a link at its start.
+    low, high = chords[chords[:, 1] < size - 2].T
     length = sites.kilometres(row[low], row[high])
     length, built = length + 1e-9 * length.max() + 1e-200, np.zeros(len(low), np.bool_)
     while True:
