@@ -65,6 +65,8 @@ class Table(Schema):
     """For each row, the position in `Map.highlights` of what it shows, or -1. May be empty."""
     csv_first: tuple[str, ...] = Field(default=(), exclude=True)
     """The columns that the CSV starts with, so that they keep their places as others are added."""
+    csv_only: list[Column] = Field(default_factory=list, exclude=True)
+    """Further columns for the CSV, of what the page and the report show in another table."""
 
     def __len__(self) -> int:
         return len(self.columns[0].values) if self.columns else 0

@@ -28,6 +28,7 @@ def write_bill(subject: Subject) -> str:
 def _table_text(table: Table) -> str:
     place = {key: position for position, key in enumerate(table.csv_first)}
     columns = sorted(table.columns, key=lambda column: place.get(column.key, len(place)))
+    columns += table.csv_only
     rows = zip(*(column.values for column in columns), strict=True)
     return csv_text([column.key for column in columns], rows)
 

@@ -195,7 +195,13 @@ def test_a_grid_without_impedances_is_refused_before_any_search():
 
 def test_the_exports_add_up_and_a_pmu_shows_its_paths(plan):
     shown = checked("wams", IEEE14, plan)
-    rows = csv.DictReader(io.StringIO(shown.text("csv")))
+    rows = list(csv.DictReader(io.StringIO(shown.text("csv"))))
+    routes = {
+        row["id"]: [route.split(" > ") for route in row["routes"].split(" | ")]
+        for row in rows
+        if row["routes"]
+    }
+    assert routes == {pmu: own for pmu, own in plan["network"]["paths"].items() if pmu != "4"}
     assert sum(float(row["cost"]) for row in rows) == pytest.approx(shown.result.objective)
     assert all(title in shown.text("html") for title in ("Bill of materials", "Timetable", "Paths"))
     drawn = shown.view().map

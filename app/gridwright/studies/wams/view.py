@@ -1,5 +1,7 @@
 """A monitoring system as people see it: co-design's map, the network's paths and the schedule."""
 
+from collections.abc import Iterator, Mapping
+
 from gridwright.core.view import Cell, Fact, Highlight, Map, Table, Trail, View, columns
 from gridwright.domains.grid_view import bus_flags, titled
 from gridwright.problems.codesign import view as codesign_view
@@ -43,7 +45,8 @@ def describe(instance: WamsInstance, solution: WamsSolution) -> View:
             Fact(label="Weighted completion time", value=solution.weighted_completion),
         ],
         tables=[
-            *built.tables[:2],
+            _with_routes(built.tables[0], instance, solution),
+            built.tables[1],
             _show_paths(built.map, routed, corridors, pmus),
             ordered.tables[0],
             *built.tables[2:],
@@ -51,6 +54,22 @@ def describe(instance: WamsInstance, solution: WamsSolution) -> View:
         map=built.map,
         gantt=ordered.gantt if pmus else None,
     )
+
+
+def _with_routes(equipment: Table, instance: WamsInstance, solution: WamsSolution) -> Table:
+    """Give the first rows, the PMUs, their paths. ASCII spares the CSV a byte-order mark."""
+    sites, names = instance.site_of_buses(), instance.site_names()
+    buses = instance.grid.find_buses(solution.placement.pmus, ()).tolist()
+    paths = [solution.network.paths.get(sites[bus], []) for bus in buses]
+    paths += [[]] * (len(equipment) - len(paths))
+
+    def texts(labels: Mapping[str, str]) -> Iterator[str | None]:
+        for own in paths:
+            stops = ([labels.get(site, site) for site in path] for path in own if len(path) > 1)
+            yield " | ".join(map(" > ".join, stops)) or None
+
+    routes = columns(routes=texts({}), routes_by_name=texts(names) if names else [None])
+    return equipment.model_copy(update={"csv_only": routes})
 
 
 def _mark_spurs(grid: Map, solution: WamsSolution, corridors: Corridors) -> None:
