@@ -120,20 +120,51 @@ def test_the_nodes_of_a_bus_take_their_own_amounts(tmp_path):
     assert demand.load_mw[:, 1:].tolist() == [[2, 6], [1, 5], [2, 5]]
 
 
-def test_a_wind_farm_is_not_cut_off_to_save_losses():
-    buses = [
-        {"id": "S", "source": True},
-        {"id": "a", "load_mw": 1},
-        {"id": "w", "generation_mw": 5},
-    ]
+@pytest.mark.parametrize("method", ["heuristic", "exact", "milp"])
+@pytest.mark.parametrize("scenarios", [[], [{}, {"generation_scale": 0.5}]])
+@pytest.mark.parametrize("farm", [{"generation_mw": 5}, {"load_mw": -5}])
+def test_a_wind_farm_is_not_cut_off_to_save_losses(method, scenarios, farm):
+    buses = [{"id": "S", "source": True}, {"id": "a", "load_mw": 1}, {"id": "w", **farm}]
     branches = [{"from": "S", "to": bus, "r_pu": 0.5, "x_pu": 0.5} for bus in "aw"]
-    data = {"grid": {"buses": buses, "branches": branches}, "prefer": "losses"}
-    data["scenarios"] = [{}, {"generation_scale": 0.5}]
-    plan = gridwright.solve("partition", data, method="exact").solution
-    without = gridwright.verify("partition", data, {"closed": ["0"]})
+    grid = {"buses": buses, "branches": branches}
+    data = {"grid": grid, "prefer": "losses", "scenarios": scenarios}
+    result = gridwright.solve("partition", data, method=method)
+    plan, without = result.solution, gridwright.verify("partition", data, {"closed": ["0"]})
     assert (plan.unserved, plan.operations_optimal) == ([], False)
-    assert (plan.energy_loss_bound_mwh or 0) <= without.analysis.energy_loss_mwh + 1e-9
+    assert (plan.losses_bound_kw or 0) <= without.analysis.power_flow.losses_kw + 1e-6
+    assert (plan.energy_loss_bound_mwh or 0) <= (without.analysis.energy_loss_mwh or 0) + 1e-9
     assert "disconnects the generation at buses w" in "".join(without.warnings)
+    assert method != "exact" or "generation at buses w would lower" in "".join(result.warnings)
+
+
+@pytest.mark.parametrize("method", ["exact", "milp"])
+def test_a_wind_farm_is_cut_off_to_mend_a_limit(method):
+    buses = [{"id": "S", "source": True}, {"id": "a", "load_mw": 1}]
+    buses.append({"id": "w", "generation_mw": 40})
+    branches = [{"from": "S", "to": bus, "r_pu": 0.5, "x_pu": 0.1} for bus in "aw"]
+    data = {"grid": {"buses": buses, "branches": branches}, "prefer": "losses"}
+    result = gridwright.solve("partition", data | {"voltage_limits_pu": [0.9, 1.1]}, method=method)
+    assert (result.solution.unserved, result.solution.operations_optimal) == (["w"], True)
+    assert "disconnects the generation at buses w" in "".join(result.warnings)
+
+
+def test_a_proof_says_that_it_leaves_out_cables_that_stay_charged_from_one_end():
+    buses = [{"id": "S", "source": True}, {"id": "a", "load_mw": 1, "load_mvar": 1}]
+    buses.append({"id": "b", "load_mw": 1})
+    pairs = {"Sa": 0.0, "Sb": 0.0, "ab": 0.008}
+    branches = [
+        {"id": name, "from": name[0], "to": name[1], "r_pu": 0.5, "x_pu": 0.5, "b_pu": charging}
+        for name, charging in pairs.items()
+    ]
+    switches = [{"id": at, "branch": "ab", "at": at} for at in "ab"]
+    data = {"grid": {"buses": buses, "branches": branches, "switches": switches}}
+    data["prefer"] = "losses"
+    result = gridwright.solve("partition", data, method="exact")
+    steps = [{"action": "open", "branch": "ab", "switches": ["b"]}]
+    charged = gridwright.verify("partition", data, {"closed": ["Sa", "Sb"], "steps": steps})
+    assert charged.valid
+    assert charged.analysis.power_flow.losses_kw < result.solution.losses_bound_kw
+    assert "losses with lines opened by all their switches" in "".join(result.claims.proved)
 
 
 def sunny_feeder(seed, count):

@@ -78,6 +78,12 @@ class Case(Generic[S]):
         self.loss_bound = -math.inf
         """Mean MW. No plan of this case that is worth as much as the concluded one loses less."""
 
+    def generating(self) -> Flags:
+        """Return the buses that generate, and are connected as the grid stands."""
+        network, demand = self.network, self.rules.demand
+        makes = ((demand.generation_mw > 0) | (demand.load_mw < 0)).any(axis=0)
+        return np.asarray(makes & network.joined(~np.isnan(network.capacity), network.closed))
+
     def opening(self, branches: Collection[int]) -> Self:
         """Return the case of the plans that open these of its `splits`."""
         case = copy(self)

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 from decimal import ROUND_FLOOR, Context
+from functools import partial
+
+import numpy as np
 
 from gridwright.core.claims import Goals
 from gridwright.core.notices import important
@@ -14,18 +17,26 @@ ABOUT_VOLTAGE = important("The voltage ")
 
 def goals(instance: PartitionInstance) -> Goals:
     weighted = (instance.grid.buses.priority != 1).any()
+    scope = " with lines opened by all their switches" * _could_stay_charged(instance)
     return Goals(
         "the most load by priority" if weighted else "the most load",
-        "the lowest losses" if instance.prefer == "losses" else "the fewest operations",
-        _loss_bound,
+        f"the lowest losses{scope}" if instance.prefer == "losses" else "the fewest operations",
+        partial(_loss_bound, scope),
     )
 
 
-def _loss_bound(plan: PartitionSolution) -> str | None:
+def _could_stay_charged(instance: PartitionInstance) -> bool:
+    """Whether a plan might open a line at one end of two, which no search or bound considers."""
+    branches, on = instance.grid.branches, instance.grid.switches.branch
+    several = np.bincount(on, minlength=len(branches)) > 1
+    return bool((several & ((branches.b_pu != 0) | (branches.g_pu != 0))).any())
+
+
+def _loss_bound(scope: str, plan: PartitionSolution) -> str | None:
     for bound, unit in ((plan.losses_bound_kw, "kW"), (plan.energy_loss_bound_mwh, "MWh")):
         if bound:
             figure = float(Context(prec=6, rounding=ROUND_FLOOR).create_decimal(bound))
-            return f"that no plan which serves as much loses less than {figure:g} {unit}"
+            return f"that no plan which serves as much{scope} loses less than {figure:g} {unit}"
     return None
 
 

@@ -34,6 +34,9 @@ class BestForest(Incumbent[Flags, S]):
             self.by_loss and several and not (setting.faithful or setting.grid.opendss_script)
         )
         """An order takes many flows in each scenario, so only a forest that loses less gets one."""
+        self._generating = task.case.generating() if self.by_loss else np.zeros(0, dtype=np.bool_)
+        self._refused = -math.inf, math.inf, self._generating
+        """The value, losses and dark generators of the best forest that was refused for those."""
         self.total = float(self.graph.value.sum())
         self._least_value = float(self.graph.value[self.graph.value > 0].min(initial=1.0))
         self.tie_bound = -math.inf
@@ -95,29 +98,52 @@ class BestForest(Incumbent[Flags, S]):
             broken, tie, _ = self.task.case.appraise(self.task.closed_by(forest))
             if broken:
                 return False
-        if self.improved_by(value, tie) and self._only_drops_generation(value, served):
-            self.task.case.doubt(self.task.closed_by(forest), tie - 2 * LOSS_NOISE_MW)
-        elif self.improved_by(value, tie):
-            if self.task.case.restricted or self.by_loss:
-                broken, losses, _ = self.feasibility.confirm(forest)
-                if broken:
-                    return False
-            self.offer(forest, value, losses if self.by_loss else tie)
+        if not self.improved_by(value, tie):
+            return True
+        if self.task.case.restricted or self.by_loss:
+            dropped = self._generation_dropped(value, served)
+            if dropped.any():
+                self._refuse(forest, dropped)
+                return True
+            broken, losses, _ = self.feasibility.confirm(forest)
+            if broken:
+                return False
+        self.offer(forest, value, losses if self.by_loss else tie)
         return True
 
-    def _only_drops_generation(self, value: float, served: Flags) -> bool:
-        """No planner cuts off a wind farm for a year to save losses. The bound still allows it."""
-        task = self.task
-        if not (self.by_loss and task.case.instance.scenarios) or self.plan is None:
-            return False
-        dropped = np.append(self.graph.served(self.plan) & ~served, False)[task.node_of_bus]
-        generation = task.case.rules.demand.generation_mw[:, dropped]
-        return not self.improved_by(value, math.inf) and bool((generation > 0).any())
+    def _generation_dropped(self, value: float, served: Flags) -> Flags:
+        """Return the generating buses that a forest cuts off, if it gains no value by that."""
+        if self.plan is None or not self._generating.any() or self.improved_by(value, math.inf):
+            return self._generating & False
+        dropped = np.append(self.graph.served(self.plan) & ~served, False)
+        return np.asarray(dropped[self.task.node_of_bus] & self._generating)
+
+    def _refuse(self, forest: Flags, dropped: Flags) -> None:
+        """No planner cuts off a wind farm to save losses. It is valid, so the bound allows it."""
+        case, closed = self.task.case, self.task.closed_by(forest)
+        # In OpenDSS the losses depend on the order, so none are known without one.
+        weigh = case.judge if self.task.setting.grid.opendss_script else case.appraise
+        broken, losses, _ = weigh(closed)
+        if not broken and losses < min(self.tie_cutoff, self._refused_mw(self.value)):
+            case.doubt(closed, losses)
+            self._refused = self.value, losses, dropped
+
+    def _refused_mw(self, value: float) -> float:
+        """Return the least losses of a refused forest that is worth as much."""
+        worth, losses, _ = self._refused
+        return losses if worth >= value * (1 - ROUNDING) else math.inf
 
     def outcome(self, **fields: Any) -> Outcome[S]:
         if self.infeasible:
             return self.task.infeasible(self._why_infeasible())
-        outcome = super().outcome(tie_break_open=not self.settled, warnings=self.task.warnings)
+        warnings = list(self.task.warnings)
+        if self._refused_mw(self.value) < self.tie:
+            named = name_some(self.task.setting.grid.bus_ids(self._refused[2]))
+            warnings.append(
+                f"Cutting off the generation at buses {named} would lower the losses. No plan is "
+                "chosen for that, but the bound allows for it, so the lowest losses stay unproved"
+            )
+        outcome = super().outcome(tie_break_open=not self.settled, warnings=warnings)
         return self.task.case.conclude(outcome, self.tie_bound)
 
     def _why_infeasible(self) -> str:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from gridwright.core.gap import SOLVER_TOLERANCE
 from gridwright.core.incumbent import Incumbent
 from gridwright.core.run import Outcome, Run
 from gridwright.domains.radial.case import Case
@@ -167,11 +168,17 @@ def _solve(m: Any, case: Case[S], run: Run[S]) -> Outcome[S]:
     formulation = Formulation(m, read, values_of, separator.limit_rows)
     if not case.by_loss:
         return case.conclude(solve_model(replace(formulation, tie_break=m.operations), run))
-    outcome = solve_model(formulation, run)
+    kept = case.generating() & case.isolation.supplied & (case.network.load == 0)
+    free = [m.served[bus] for bus in np.flatnonzero(kept).tolist() if not m.served[bus].fixed]
+    # A first plan may cut off generation by chance, and would then win by its lower losses.
+    outcome = solve_model(formulation, replace(run, offer=lambda _: None) if free else run)
     if not (outcome.solution and outcome.proved and separator.can_bound_losses):
         return case.conclude(replace(outcome, tie_break_open=True))
     m.serves_as_much = pyo.Constraint(expr=m.load_served.expr >= outcome.bound)
     run = replace(run, start=outcome.solution, bound=lambda _: None)
+    m.generation_stays = pyo.Constraint(range(len(free)), rule=lambda _, at: free[at] == 1)
+    if not case.network.joined(case.isolation.sources, case.state_of(outcome.solution))[kept].all():
+        run = replace(run, start=None)
     plan, proved, bound_kw = _lower_losses(formulation, case, separator, run)
     outcome = replace(outcome, solution=plan or outcome.solution, tie_break_open=not proved)
     return case.conclude(outcome, bound_kw / 1e3)
@@ -198,11 +205,23 @@ def _lower_losses(
     def lazy_rows() -> list[Any]:
         if rows := list(separator.limit_rows()):
             return rows
-        best.offer(formulation.read(), losses_kw := separator.losses_kw())
+        losses_kw = separator.losses_kw()
+        if m.generation_stays.active:
+            best.offer(formulation.read(), losses_kw)
         rows = list(separator.loss_rows(losses_kw))
         return [*rows, *tangent_rows(m)] if rows and conic else rows
 
-    ties = solve_model(replace(formulation, lazy_rows=lazy_rows), run)
+    formulation = replace(formulation, lazy_rows=lazy_rows)
+    ties = solve_model(formulation, run)
+    if ties.infeasible and len(m.generation_stays):
+        m.generation_stays.clear()  # A limit makes some of it go.
+        ties = solve_model(formulation, run)
     if best.value >= separator.diverged_kw:
         return best.plan, False, -math.inf
+    if len(m.generation_stays):
+        # Plans that cut off generation are valid too, so the bound must come from all.
+        m.generation_stays.deactivate()
+        ties = solve_model(formulation, replace(run, start=best.plan, offer=lambda _: None))
+        meets = best.value - SOLVER_TOLERANCE * (1 + best.value) <= (ties.bound or 0.0)
+        ties = replace(ties, proved=ties.proved and meets)
     return best.plan, ties.proved, -math.inf if ties.bound is None else ties.bound

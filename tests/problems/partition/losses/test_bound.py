@@ -8,6 +8,7 @@ import pytest
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Run
+from gridwright.domains.radial.case import Case
 from gridwright.domains.radial.incumbent import BestForest
 from gridwright.domains.radial.losses.proof import LossProof
 from gridwright.domains.radial.losses.relaxation import Relaxation
@@ -89,7 +90,9 @@ def check_search(seed):
 
 
 @pytest.mark.parametrize("seeds", SEEDS)
-def test_the_search_alone_finds_and_proves_the_least_losses(seeds):
+def test_the_search_alone_finds_and_proves_the_least_losses(seeds, monkeypatch):
+    # Here the search may cut off generation, as the plans that it is compared with do.
+    monkeypatch.setattr(Case, "generating", lambda case: case.network.load < 0)
     assert sum(map(check_search, seeds)) > 0.85 * len(seeds)
 
 

@@ -44,7 +44,8 @@ def over_time(
 def dark_generation(final: State) -> list[str]:
     """Warn of generation that the plan disconnects, since the objective counts only load."""
     network, zone = final.network, final.zone
-    generating = (network.demand.generation_mw > 0).any(axis=0) & (network.load == 0)
+    makes = (network.demand.generation_mw > 0) | (network.demand.load_mw < 0)
+    generating = makes.any(axis=0) & (network.load == 0)
     if not (dark := generating & ~final.served & ~zone.dead).any():
         return []
     dark &= State(zone, np.array([zone.isolated] * 2)).served
