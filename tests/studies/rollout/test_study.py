@@ -166,3 +166,32 @@ def test_the_report_draws_coverage_against_spending_and_the_table_has_the_years(
     assert [(row["year"], [row["bus"]]) for row in rows] == [
         (str(number), year.pmus) for number, year in enumerate(years[:4], 1)
     ]
+
+
+def star(**options):
+    """A hub with two lines, and a transformer to the bus `low`."""
+    buses = [{"id": bus, "base_kv": 20 if bus == "low" else 220} for bus in ("hub", *"ab", "low")]
+    branches = [
+        {"id": far, "from": "hub", "to": far, "transformer": far == "low"} for far in (*"ab", "low")
+    ]
+    return {"grid": {"buses": buses, "branches": branches}, "min_kv": 100} | options
+
+
+def test_a_required_branch_that_sees_nothing_takes_its_channel_in_a_later_year():
+    data = star(unknown_taps=True, required_branches=["low"], devices={"channels": 2})
+    instance = FAMILY.instance.model_validate(data | {"budgets": [1, 1]})
+    plan = model.solve(instance, Run(Deadline(300))).solution
+    assert [[d.circuits for d in year.devices] for year in plan.years] == [[["a", "b"]], [["low"]]]
+
+
+def test_a_weight_below_min_kv_is_warned_of():
+    result = gridwright.solve("rollout", star(budgets=[1], weights={"low": 9}), method="heuristic")
+    assert result.objective == 3
+    assert any("below `min_kv` count nothing" in warning for warning in result.warnings)
+
+
+def test_a_required_branch_that_is_open_is_warned_of():
+    data = star(budgets=[1], required_branches=["low"])
+    data["grid"]["branches"][-1]["closed"] = False
+    result = gridwright.solve("rollout", data, method="heuristic")
+    assert "These `required_branches` are open, yet are measured: low" in result.warnings

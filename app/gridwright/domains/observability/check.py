@@ -133,6 +133,11 @@ def _warnings(options: ObservabilityOptions) -> list[str]:
         warnings.append(f"Existing PMUs are kept where `can_host_pmu` is false: {name_some(unfit)}")
     if options.unknown_taps and not grid.branches.transformer.any():
         warnings.append("No branch is marked as a transformer, so `unknown_taps` changes nothing")
+    required = options.required_branches
+    if unused := [b for b in required if not grid.branches.closed[grid.branch_index[b]]]:
+        warnings.append(
+            f"These `required_branches` are open, yet are measured: {name_some(unused)}"
+        )
     if isinstance(options.branch_outages, list):
         named = [entry for entry in options.branch_outages if isinstance(entry, str)]
         if opened := [b for b in named if not grid.branches.closed[grid.branch_index[b]]]:

@@ -22,4 +22,9 @@ def check(instance: RolloutInstance) -> list[str]:
         warnings.append(
             f"Buses outside `observe` count nothing, whatever their weight: {name_some(idle)}"
         )
+    kv, index = instance.grid.buses.base_kv, instance.grid.bus_index
+    if low := [bus for bus in instance.weights if 0 < kv[index[bus]] < (instance.min_kv or 0)]:
+        warnings.append(
+            f"Buses below `min_kv` count nothing, whatever their weight: {name_some(low)}"
+        )
     return warnings

@@ -23,9 +23,14 @@ def build_model(instance: RolloutInstance) -> Any:
     model, ids = pyo.ConcreteModel("rollout"), instance.grid.buses.id
     model.year = pyo.Block(range(len(instance.budgets)))
     for year, block in model.year.items():
-        block.transfer_attributes_from(placement.build_model(instance.by_year(year)))
+        # A required branch takes a channel, and may take it in any year.
+        wanted = {"required_branches": instance.required_branches}
+        rules = instance.by_year(year).model_copy(update=wanted)
+        block.transfer_attributes_from(placement.build_model(rules))
         block.secure_buses.deactivate()
     years = list(model.year.values())
+    for block in years[:-1]:
+        block.del_component(block.required_branch_is_measured)
     secure = (item for block in years for item in block.is_secure.items())
     worth = sum(instance.weights.get(ids[bus], 1.0) * is_secure for bus, is_secure in secure)
     model.worth = pyo.Objective(expr=worth, sense=pyo.maximize)
