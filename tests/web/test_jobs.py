@@ -85,6 +85,21 @@ def test_a_job_on_an_inline_grid_is_solved_again_and_the_two_are_compared(page, 
     expect(page.locator("#legend")).to_contain_text("New PMU →")
 
 
+def test_a_variant_keeps_its_tags_and_is_solved_again_once_the_first_job_is_deleted(page, service):
+    tags = ["Smith, J", '"new"', '3" duct']
+    first = post_job(service, "placement", {"grid": FEEDER}, tags=tags)
+    open_job(page, service, first)
+    assert solve(page)["tags"] == tags
+    second = page.url
+    service.client.delete(f"/v1/jobs/{first['id']}").raise_for_status()
+    page.reload()
+    expect(button(page, "As it stands")).to_be_visible()
+    page.get_by_label("Existing", exact=True).fill("Mill, 20 kV")
+    page.click("#solve")
+    expect(page).not_to_have_url(second)
+    expect(page.locator("#about")).to_contain_text("Existing: Mill")
+
+
 def test_a_job_at_its_limit_says_so_and_goes_on_from_its_plan(page, service):
     job = post_job(service, "placement", {"grid": lattice(40)}, time_limit_s=1)
     open_job(page, service, job)

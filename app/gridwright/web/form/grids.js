@@ -2,6 +2,16 @@
 
 import { get } from "../api.js";
 
+/** Call `send(grid)`, and again with the form's `spareGrid` if that grid has been deleted. */
+export async function sendGrid(grid, spare, send) {
+  try {
+    return await send(grid);
+  } catch (error) {
+    if (!spare || !error.faults?.some(({ msg }) => msg.startsWith("unknown grid"))) throw error;
+    return send(spare);
+  }
+}
+
 export class Grids {
   all = [];
   #listeners = [];

@@ -7,7 +7,7 @@
 import { Refusal } from "../errors.js";
 import { alike, blankOf, draftsOf, isSet, toValue } from "./drafts.js";
 import { fieldsOf, flatten } from "./fields.js";
-import { AS_TYPED, parseNumber, parseTags } from "./notation.js";
+import { AS_TYPED, formatTags, parseNumber, parseTags } from "./notation.js";
 import { DATA_KINDS } from "./vocabulary.js";
 
 export const AUTO = "auto";
@@ -91,6 +91,11 @@ export class FormModel {
     return this.state.asked?.data === this.#dataId;
   }
 
+  /** Another id of the chosen grid, which outlives the upload or the older job that it came from. */
+  get spareGrid() {
+    return typeof this.data.grid === "string" && this.isOnAskedData ? `job:${this.state.asked.job}` : null;
+  }
+
   /** The fields that differ from the job that was last started or opened. */
   get changedFields() {
     const before = this.state.asked?.drafts ?? {};
@@ -170,6 +175,7 @@ export class FormModel {
     if (start != null) this.state.strays.push({ problem, path: ["start"], value: start });
     const texts = Object.entries(SETTINGS).map(([key, blank]) => [key, request[key] == null ? blank : [request[key]].flat().join(", ")]);
     this.state.settings = { ...Object.fromEntries(texts), keep: String(request.keep) === "true" };
+    if (Array.isArray(request.tags)) this.state.settings.tags = formatTags(request.tags);
     if (job) this.state.asked = { ...this.snapshot(), job };
     this.#changed();
   }

@@ -89,4 +89,10 @@ export function formatJson(value) {
   return `[\n${value.map((row) => JSON.stringify(row)).join(",\n")}\n]`;
 }
 
-export const parseTags = (text) => [...new Set(text.split(",").map((tag) => tag.trim()).filter(Boolean))];
+/** A tag that holds a comma stands in double quotes, and a quotation mark in it is doubled. */
+export function parseTags(text) {
+  const tags = [...text.matchAll(/\s*"((?:[^"]|"")*)"\s*(?=,|$)|[^,]+/g)].map(([whole, inner]) => inner?.replaceAll('""', '"') ?? whole);
+  return [...new Set(tags.map((tag) => tag.trim()).filter(Boolean))];
+}
+
+export const formatTags = (tags) => tags.map((tag) => (/^"|,/.test(tag) ? `"${String(tag).replaceAll('"', '""')}"` : tag)).join(", ");

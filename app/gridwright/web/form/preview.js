@@ -3,6 +3,7 @@
 import { post } from "../api.js";
 import { Catalog, partsOf } from "../catalog.js";
 import { toValue } from "./drafts.js";
+import { sendGrid } from "./grids.js";
 
 const NOTHING = new Catalog([]);
 const TYPING_MS = 400;
@@ -45,7 +46,7 @@ export class Preview {
   }
 
   update() {
-    const { data, fields } = this.#form;
+    const { data, fields, spareGrid } = this.#form;
     const tables = data.kind === "grid" ? [] : fields.filter(({ name }) => [data.kind, "links"].includes(name));
     const wanted = [data.kind, data.grid, ...tables.map((field) => this.#form.draft(field)), data.key];
     // Two examples on one grid share its drawing.
@@ -54,10 +55,10 @@ export class Preview {
     this.#shown = wanted;
     this.#fetching.abort();
     const { signal } = (this.#fetching = new AbortController());
-    const body = () => (data.kind === "grid" ? { grid: data.grid } : Object.fromEntries(tables.map((field) => [field.name, toValue(field, this.#form.draft(field))])));
+    const body = (grid) => (data.kind === "grid" ? { grid } : Object.fromEntries(tables.map((field) => [field.name, toValue(field, this.#form.draft(field))])));
     this.#set({ map: isEdit ? this.map : null, error: null, catalog: NOTHING, isLoading: true });
     this.ready = new Promise((resolve) => setTimeout(resolve, isEdit ? TYPING_MS : 0))
-      .then(() => (signal.throwIfAborted(), load(body(), signal)))
+      .then(() => (signal.throwIfAborted(), sendGrid(data.grid, spareGrid, (grid) => load(body(grid), signal))))
       .catch((error) => ({ map: null, error }))
       .then((found) => signal.aborted || this.#set({ ...found, isLoading: false }));
   }

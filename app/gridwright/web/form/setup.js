@@ -6,6 +6,7 @@ import { clearError, reporting } from "../errors.js";
 import { heading } from "../wording.js";
 import { fill } from "./controls.js";
 import { DataMenu } from "./data.js";
+import { sendGrid } from "./grids.js";
 import { Intake } from "./intake.js";
 import { AUTO } from "./model.js";
 import { Options } from "./options.js";
@@ -72,7 +73,8 @@ export class Setup {
       while (preview.isLoading && namesParts()) await preview.ready;
       if (this.intake.doing) return;
       const [asked, request] = [form.snapshot(), form.request((field) => preview.idsOf(field))];
-      const job = await post(`${asked.problem}/solve`, { ...request, ...more });
+      const send = (grid) => post(`${asked.problem}/solve`, { ...request, instance: { ...request.instance, grid }, ...more });
+      const job = await sendGrid(request.instance.grid, form.spareGrid, send);
       form.wasAsked(asked, job.id);
       this.#onJob(job);
     } catch (error) {

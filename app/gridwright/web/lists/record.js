@@ -2,7 +2,7 @@
 
 import { patch, remove } from "../api.js";
 import { el, setChildren } from "../dom.js";
-import { parseTags } from "../form/notation.js";
+import { formatTags, parseTags } from "../form/notation.js";
 
 /**
  * `cells(record)` gives what the row shows. `onChanged(record)` and `onDeleted()` are told of what
@@ -23,7 +23,7 @@ export function recordRow(path, first, { cells, warning, onChanged, onDeleted })
   }
 
   function edit() {
-    const [name, tags] = [el("input", { value: record.name ?? "", maxlength: 200 }), el("input", { value: record.tags.join(", "), placeholder: "tag, tag, …" })];
+    const [name, tags] = [el("input", { value: record.name ?? "", maxlength: 200 }), el("input", { value: formatTags(record.tags), placeholder: "tag, tag, …" })];
     const keep = el("input", { type: "checkbox", checked: record.keep });
     const onsubmit = (event) => {
       event.preventDefault();
