@@ -42,6 +42,8 @@ from gridwright.studies.reliability.schema import (
 
 # The largest contributions light up on the map. More would only slow the page down.
 FAULTS_HIGHLIGHTED = 2000
+# A fault's restoration comes with its scenario, until this many buses' amounts have been copied.
+MOST_COPIED = 200_000
 GRADES = (GREEN, "#b5a800", AMBER, RED)
 BOUGHT = Style(label="To buy", colour=PURPLE, size=2.5, shape="diamond", pinned=True)
 INDICES = {
@@ -65,7 +67,7 @@ def describe(instance: ReliabilityInstance, solution: ReliabilitySolution) -> Vi
     places = [_places(after, one) for one in bought]
     network = _map(after, solution, [row for rows in places for row in rows.tolist()])
     shown = solution.contributions[:FAULTS_HIGHLIGHTED]
-    network.highlights = [_fault(instance, after.grid, one) for one in shown]
+    network.highlights = [_fault(instance, after.grid, one, n) for n, one in enumerate(shown)]
     tables = [_contributions(solution.contributions), _load_points(solution)]
     if solution.before:
         tables.insert(0, _before_and_after(solution.before, solution))
@@ -115,7 +117,7 @@ def _contributions(faults: list[FaultContribution]) -> Table:
         *_of(list(faults), *figures),
         *columns(
             remote_steps=[_order(one.remote_steps) or None for one in faults],
-            steps=["no plan" if one.steps is None else _order(one.steps) for one in faults],
+            steps=["none found" if one.steps is None else _order(one.steps) for one in faults],
         ),
     ]
     highlight = [row if row < FAULTS_HIGHLIGHTED else -1 for row in range(len(faults))]
@@ -226,7 +228,9 @@ def _graded(name: str, values: Floats, unit: str) -> list[Layer]:
     ]
 
 
-def _fault(instance: ReliabilityInstance, grid: Grid, one: FaultContribution) -> Highlight:
+def _fault(
+    instance: ReliabilityInstance, grid: Grid, one: FaultContribution, rank: int
+) -> Highlight:
     label = f"{100 * (one.share or 0.0):.3g}% of the total"
     trails = [Trail(label=label, colour=RED, edges=[grid.branch_index[one.branch]])]
     for stage, steps in (("Remote", one.remote_steps), ("Crew", one.steps or [])):
@@ -238,9 +242,13 @@ def _fault(instance: ReliabilityInstance, grid: Grid, one: FaultContribution) ->
             trail.label += f", to {step.purpose}" if step.purpose else ""
             trails.append(trail)
     options: dict[str, object] = {"faults": {"branches": [one.branch]}}
-    if when := [each.model_dump() for each in instance.scenarios if each.name == one.scenario]:
-        options["scenarios"] = when
+    title = f"Fault of branch {one.branch}"
+    if own := next((each for each in instance.scenarios if each.name == one.scenario), None):
+        title += f", in scenario {own.name}"
+        if (len(own.load_mw) + len(own.load_mvar) + len(own.generation_mw)) * rank > MOST_COPIED:
+            return Highlight(label=title, trails=trails)
+        options["scenarios"] = [own.model_dump()]
     # A restoration on the user's grid would lack the new equipment.
     same = grid.branches is instance.grid.branches
     follow_up = FollowUp(problem="restoration", options=options) if same else None
-    return Highlight(label=f"Fault of branch {one.branch}", trails=trails, follow_up=follow_up)
+    return Highlight(label=title, trails=trails, follow_up=follow_up)

@@ -70,7 +70,7 @@ def verify(
     warnings = _warnings(after)
     lacking = {"": after.unplanned, " before buying": before.unplanned if chosen and before else 0}
     for when, count in ((when, count) for when, count in lacking.items() if count):
-        not_checked.insert(0, f"the restoration of {count:,} faults{when}: they have no plan")
+        not_checked.insert(0, f"the restoration of {count:,} faults{when}: no plan was found")
         counted = "All that they interrupt waits for the repair, so the hours may be overstated"
         warnings.append(important(f"Faults without a plan{when}: {count}. {counted}"))
     return Verdict(
