@@ -45,7 +45,7 @@ def test_the_fast_methods_do_not_pay_for_loading_pyomo():
 import sys
 from gridwright.registry import FAMILIES
 from gridwright.warming import warm
-for problem in FAMILIES:
+for problem in FAMILIES.keys() - {"rollout"}:  # Its search works on the model.
     warm(problem)
 assert "pyomo.environ" not in sys.modules
 """

@@ -20,7 +20,7 @@ def test_head_answers_as_get_does_without_the_body(service, path):
     ("path", "allowed"),
     [
         ("/v1/grids", "GET, POST"),
-        ("/v1/jobs/any", "DELETE, GET"),
+        ("/v1/jobs/any", "DELETE, GET, PATCH"),
         (SOLVE, "POST"),
         ("/healthz", "GET, HEAD"),
         ("/static/api.js", "GET, HEAD"),

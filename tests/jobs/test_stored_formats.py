@@ -36,7 +36,7 @@ def test_old_jobs_and_grids_read_as_they_did_and_still_work(stored, distributed,
     with service:
         for path, then in json.loads(answers.read_text()).items():
             assert holds(service.client.get(path).json(), then), path
-            if "grid" in then:
+            if path.startswith("/v1/grids"):
                 used = service.client.post(
                     "/v1/placement/solve", json={"instance": {"grid": then["id"]}}
                 )

@@ -15,7 +15,6 @@ from gridwright.grid.model import Flags, Floats
 from gridwright.optim.highs import Program
 from gridwright.optim.row_generation import safe_bound, solve_with_lazy_rows
 from gridwright.optim.scaling import scale_for
-from gridwright.problems.placement import model
 from gridwright.problems.placement.devices import method as devices
 from gridwright.problems.placement.heuristic import method as heuristic
 from gridwright.problems.placement.heuristic.priced_cover import with_slack
@@ -31,6 +30,8 @@ def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[P
         return devices.cheapest(instance, run)
     # These have a heuristic of their own, but only the model proves them.
     if instance.devices or (instance.budget is not None and instance.required_branches):
+        from gridwright.problems.placement import model  # Pyomo is slow to import.
+
         opening = heuristic.solve(instance, replace(run, deadline=run.deadline.part(share=0.3)))
         return model.solve_after(opening, instance, run)
     if instance.budget is None:
