@@ -17,6 +17,7 @@ def test_python_examples_hold(page, tmp_path, monkeypatch):
     run_python(PYTHON[page], page)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", SHELL)
 def test_shell_examples_succeed(page, tmp_path, service):
     run_shell(SHELL[page], tmp_path, service.url)

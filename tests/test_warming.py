@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 LIST_COLD_KERNELS = """
 import importlib, pkgutil, gridwright
 from numba.core.caching import NullCache
@@ -28,6 +30,7 @@ def test_the_examples_reach_every_public_kernel():
     assert [line for line in lines if line.startswith("cold")] == []
 
 
+@pytest.mark.slow
 def test_a_solve_is_preceded_by_its_method_and_the_problems_that_it_builds_on():
     code = """
 import sys

@@ -48,6 +48,7 @@ def test_released_python_examples_hold(code, tmp_path, monkeypatch):
     run_python(code, "example")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", released_examples("sh"))
 def test_released_shell_examples_succeed(script, tmp_path, service):
     run_shell(script, tmp_path, service.url)

@@ -114,6 +114,7 @@ def test_exact_matches_the_flow_model_of_the_benchmarks(seed):
     assert result.objective == pytest.approx(textbook.objective, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [*REFERENCES, pytest.param("pegase-1354-b", marks=pytest.mark.slow)]
 )

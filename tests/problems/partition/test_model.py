@@ -37,6 +37,7 @@ def assert_meets_brute_force(seed, faults, electrical):
         assert result.solution.operations_optimal, seed
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(st.integers(0, 10**6), st.booleans(), st.booleans())
 def test_the_model_settles_every_small_instance(seed, faults, electrical):

@@ -32,6 +32,7 @@ def test_exact_matches_brute_force(seed):
         assert (result.status, result.objective) == ("optimal", pytest.approx(best))
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(SEEDS)
 def test_exact_matches_brute_force_within_a_budget(seed):
@@ -41,6 +42,7 @@ def test_exact_matches_brute_force_within_a_budget(seed):
     assert quick.objective <= best <= quick.bound
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(SEEDS, st.booleans())
 def test_the_model_matches_brute_force(seed, budget):

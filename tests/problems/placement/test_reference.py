@@ -22,6 +22,7 @@ def test_exact_proves_the_known_optima_and_the_heuristic_is_within_a_percent(cas
             assert quick.bound <= optimum <= quick.objective <= 1.01 * optimum, options
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", list(OPTIMA)[:6])
 def test_milp_proves_the_known_optima(case):
     grid = read_grid(matpower_case(case))
@@ -59,6 +60,7 @@ def test_listed_outages_need_fewer_pmus_than_the_papers_table_3():
     assert solved({"grid": grid, "branch_outages": outages}).objective == 33
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "options", "published"),
     [

@@ -15,6 +15,7 @@ def verdict_of(pmus, seconds=60, **options):
     return verify(instance, PlacementSolution(pmus=pmus), Deadline(seconds))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batched", [False, True])
 def test_rechecks_agree_with_the_definition(batched, monkeypatch):
     """Violations and analysis match a fresh start for each event, under every option."""

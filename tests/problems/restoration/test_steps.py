@@ -40,6 +40,7 @@ def replay(definition, sequence):
             yield step, set(closed)
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.integers(0, 10**6))
 def test_every_state_on_the_way_is_safe_and_its_load_is_told(seed):

@@ -38,6 +38,7 @@ def assert_agrees_with_brute_force(data):
             assert result.objective == close_to(best, 1e-8 if "ilp" in method else 1e-10), method
 
 
+@pytest.mark.slow
 @settings(deadline=None, max_examples=150)
 @given(small_instances())
 def test_proofs_and_bounds_agree_with_brute_force(data):

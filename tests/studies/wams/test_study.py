@@ -26,6 +26,7 @@ IEEE14 = {"grid": "ieee14", "total_length_km": 1400, "control_centre": 4, "costs
 IEEE118 = {"grid": "ieee118", "total_length_km": 9884, "control_centre": 69, "costs": COSTS}
 
 
+@pytest.mark.slow
 @settings(max_examples=90)
 @given(seed=st.integers(0, 10**6))
 def test_every_method_is_true_to_brute_force_and_each_part_to_its_own_verifier(seed):
@@ -46,6 +47,7 @@ def test_every_method_is_true_to_brute_force_and_each_part_to_its_own_verifier(s
     assert sum(item.cost for item in plan.bill_of_materials) == pytest.approx(least)
 
 
+@pytest.mark.slow
 @settings(max_examples=50)
 @given(seed=st.integers(0, 10**6))
 def test_the_model_alone_meets_brute_force(seed):

@@ -13,7 +13,6 @@ import numpy as np
 from gridwright.core.deadline import Deadline
 from gridwright.core.incumbent import Incumbent
 from gridwright.core.run import Outcome, Run
-from gridwright.problems.network import model
 from gridwright.problems.network.diverse import obstacles
 from gridwright.problems.network.diverse.relaxation import Plain, joined, relaxations
 from gridwright.problems.network.diverse.search import Demands, Search
@@ -50,6 +49,8 @@ def exact(instance: NetworkInstance, run: Run[NetworkSolution]) -> Answer:
     if small and not best.closed:
         solver.improve(None, seconds / 10)
         start = best.plan() if best.plan else None
+        from gridwright.problems.network import model  # Pyomo is slow to import.
+
         proof = model.solve(instance, replace(run, start=start, bound=best.tighten))
         if proof.proved or proof.infeasible:
             return proof

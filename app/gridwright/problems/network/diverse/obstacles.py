@@ -8,7 +8,6 @@ import networkx as nx
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import name_some
 from gridwright.core.run import Outcome, Run
-from gridwright.problems.network import model
 from gridwright.problems.network.diverse.relaxation import Plain, as_candidate
 from gridwright.problems.network.diverse.search import Demands
 from gridwright.problems.network.graph import Sites
@@ -44,6 +43,8 @@ def route_alone(
         "existing_links": [],
     }
     one = instance.towards(demands.targets[target]).model_copy(update=alone)
+    from gridwright.problems.network import model  # Pyomo is slow to import.
+
     return model.solve(one, Run(deadline))
 
 
