@@ -37,6 +37,7 @@ class Settings(BaseSettings):
 
     workers: int = Field(default_factory=available_cores, ge=1)
     solver_cores: int = Field(default_factory=available_cores, ge=1)
+    preload: Annotated[tuple[str, ...], NoDecode] = ()
 
     max_body_mb: float = Field(default=256, gt=0)
     max_bodies_mb: float = Field(default=100, gt=0)
@@ -77,6 +78,18 @@ class Settings(BaseSettings):
         if found := [key.strip() for key in keys.split(",") if key.strip()]:
             return found
         raise ValueError("is set but holds no key")
+
+    @field_validator("preload", mode="before")
+    @classmethod
+    def _split_problems(cls, given: str | tuple[str, ...]) -> list[str]:
+        if not given:
+            return []
+        from gridwright.registry import FAMILIES
+
+        names = [name.strip() for name in (given.split(",") if isinstance(given, str) else given)]
+        if unknown := [name for name in names if name not in FAMILIES]:
+            raise ValueError(f"`{unknown[0]}` is not one of {', '.join(FAMILIES)}")
+        return names
 
     @field_validator("redis_url")
     @classmethod

@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.data import matpower_case
 from tests.support.instances import hard_placement, start_long_job
-from tests.support.service import Service
+from tests.support.service import LightService
 
 pytestmark = pytest.mark.xdist_group("keys")
 SOLVE = "/v1/placement/solve"
@@ -27,7 +27,9 @@ def service(distributed, tmp_path_factory):
         "max_inline": 1,
         "max_size": '{"placement.vns": 20}',
     }
-    with Service(tmp_path_factory.mktemp("keys"), distributed=distributed, **settings) as running:
+    with LightService(
+        tmp_path_factory.mktemp("keys"), distributed=distributed, **settings
+    ) as running:
         yield running
 
 

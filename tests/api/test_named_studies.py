@@ -5,7 +5,7 @@ from datetime import datetime
 
 import pytest
 
-from tests.support.service import Service, eventually
+from tests.support.service import LightService, eventually
 
 SOLVE = "/v1/placement/solve"
 LINE = {"buses": [{"id": n} for n in "abc"], "branches": [{"from": "a", "to": n} for n in "bc"]}
@@ -122,7 +122,7 @@ def test_a_job_is_solved_again_with_its_opendss_script_once_the_upload_is_gone(s
 def test_only_a_kept_job_outlives_its_time_and_no_other_key_reaches_it(distributed, tmp_path):
     ann, bob = ({"Authorization": f"Bearer {letter * 32}"} for letter in "ab")
     keys = f"{'a' * 32},{'b' * 32}"
-    with Service(tmp_path, distributed=distributed, job_ttl_s=1, api_keys=keys) as service:
+    with LightService(tmp_path, distributed=distributed, job_ttl_s=1, api_keys=keys) as service:
         client = service.client
         client.headers.update(ann)
         kept, other = (solved(client, LINE, keep=keep)["id"] for keep in (True, False))

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from tests.support.instances import hard_placement, slow_verification, start_long_job
-from tests.support.service import Service, eventually
+from tests.support.service import LightService, eventually
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("sharing")]
 SOLVE = "/v1/placement/solve"
@@ -22,7 +22,7 @@ ANN, BOB = ({"Authorization": f"Bearer {name}"} for name in ("ann", "bob"))
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
     settings = {"api_keys": "ann,bob", "max_wait_s": 4, "max_stall_s": 2, "max_bodies_mb": 2}
-    with Service(tmp_path_factory.mktemp("sharing"), max_inline=2, **settings) as running:
+    with LightService(tmp_path_factory.mktemp("sharing"), max_inline=2, **settings) as running:
         yield running
 
 
@@ -61,7 +61,7 @@ def busy_children(service):
 
 def test_each_key_has_its_share_of_the_queue_and_keys_take_turns(distributed, tmp_path):
     settings = {"api_keys": "ann,bob", "workers": 1, "max_queue": 6}
-    with Service(tmp_path, distributed=distributed, **settings) as service:
+    with LightService(tmp_path, distributed=distributed, **settings) as service:
 
         def queue(key):
             return service.client.post(SOLVE, json=SMALL | {"method": "exact"}, headers=key)

@@ -73,9 +73,13 @@ def export_in_every_format(client):
     buses = [{"id": name, "lat": 50 + n / 10, "lon": 8 + n % 2} for n, name in enumerate("abc")]
     grid = {"buses": buses, "branches": [{"from": "a", "to": "b"}, {"from": "b", "to": "c"}]}
     job = solve(client, "placement", {"grid": grid})
-    exports = {form: export(client, job, form) for form in FORMATS}
+    exports = {form: export(client, job, form) for form in set(FORMATS) - {"switches", "dss"}}
     places = [place["geometry"] for place in json.loads(exports["geojson"])["features"]]
     assert {"type": "Point", "coordinates": [9, 50.1]} in places
+    feeder = upload(client, SAMPLES / "village.dss")
+    job = solve(client, "restoration", {"grid": feeder, "faults": {"branches": ["line.sw"]}})
+    assert "line.sw" in export(client, job, "switches")
+    assert "line.sw" in export(client, job, "dss")
 
 
 def use_every_method(client):

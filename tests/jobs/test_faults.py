@@ -13,7 +13,7 @@ import pytest
 from gridwright.jobs.broker import QUEUE, TASK, celery_app
 from gridwright.settings import Settings
 from tests.support.instances import hard_placement, is_valid, start_long_job
-from tests.support.service import Service, eventually
+from tests.support.service import LightService, eventually
 
 pytestmark = pytest.mark.slow
 SOLVE = "/v1/placement/solve"
@@ -22,7 +22,9 @@ QUICK = {"instance": {"grid": "ieee118"}, "method": "exact"}
 
 @pytest.fixture
 def service(distributed, tmp_path):
-    with Service(tmp_path, distributed=distributed, lease_s=3, visibility_timeout_s=1) as running:
+    with LightService(
+        tmp_path, distributed=distributed, lease_s=3, visibility_timeout_s=1
+    ) as running:
         yield running
 
 
@@ -126,7 +128,7 @@ def test_an_inline_solve_that_cannot_be_saved_gets_503_and_is_finished_later(ser
 def test_a_job_goes_on_after_its_worker_is_killed_with_no_restart(distributed, tmp_path, victim):
     if not distributed:
         pytest.skip("the embedded mode has no workers")
-    with Service(tmp_path, distributed=True, worker_count=2, lease_s=3) as service:
+    with LightService(tmp_path, distributed=True, worker_count=2, lease_s=3) as service:
         first = start_long_job(service, seconds=8)
         [worker] = [one for one in service.workers if "job started" in one.log.read_text()]
         if victim == "worker":
@@ -171,7 +173,7 @@ def test_the_solvers_come_back_after_their_fork_server_is_killed(service):
 
 
 def test_a_solver_past_the_memory_limit_fails_with_the_cause(distributed, tmp_path):
-    with Service(tmp_path, distributed=distributed) as service:
+    with LightService(tmp_path, distributed=distributed) as service:
         first = start_long_job(service)
         service.runner.stop(signal.SIGTERM)
         service.runner.environment["GRIDWRIGHT_MAX_SOLVER_MEMORY_MB"] = "50"
@@ -264,7 +266,7 @@ def test_a_lost_message_is_sent_again(with_redis):
 
 
 def test_an_ended_job_expires_and_a_running_one_does_not(distributed, tmp_path):
-    with Service(tmp_path, distributed=distributed, job_ttl_s=1) as service:
+    with LightService(tmp_path, distributed=distributed, job_ttl_s=1) as service:
         running = start_long_job(service)
         ended = service.client.post(SOLVE, json=QUICK).headers["Location"]
         eventually(lambda: service.client.get(ended).status_code == 404, what="expiry")

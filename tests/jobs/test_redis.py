@@ -17,7 +17,7 @@ from gridwright.settings import Settings
 from tests.support.data import lacking
 from tests.support.instances import is_valid, start_long_job
 from tests.support.proxy import Proxy
-from tests.support.service import RedisServer, Service, eventually, free_port
+from tests.support.service import LightService, RedisServer, eventually, free_port
 
 pytestmark = pytest.mark.slow
 SOLVE = "/v1/placement/solve"
@@ -43,7 +43,7 @@ def store_up(service):
 
 
 def test_the_service_follows_failovers_behind_one_address(tmp_path):
-    service = Service(tmp_path, distributed=True, workers=1)
+    service = LightService(tmp_path, distributed=True, workers=1)
     first, second = service.redis, RedisServer(tmp_path / "replica")
 
     def fail_over(old, new):
@@ -73,7 +73,7 @@ def test_the_service_follows_failovers_behind_one_address(tmp_path):
 
 def test_a_large_request_crosses_a_slow_link_once_and_its_job_runs(tmp_path):
     """Each way takes 3.7 s: longer than the socket timeout, and than the lease."""
-    service = Service(tmp_path, distributed=True, lease_s=3)
+    service = LightService(tmp_path, distributed=True, lease_s=3)
     request = b'{"instance": {"tasks": [{"id": "a", "duration": 1, "weight": 1}]}}'.ljust(
         46_000_000
     )
@@ -107,7 +107,7 @@ def test_a_write_that_stalls_is_refused_and_not_sent_again(tmp_path):
 
 
 def test_options_in_the_url_hold_and_celerys_own_variables_do_not(tmp_path):
-    service = Service(tmp_path, distributed=True)
+    service = LightService(tmp_path, distributed=True)
     with RedisServer(tmp_path / "other") as other:
         service.set_environment(
             GRIDWRIGHT_REDIS_URL=f"{service.redis.url}?db=3&socket_timeout=30&client_name=ours",
@@ -125,7 +125,7 @@ def test_options_in_the_url_hold_and_celerys_own_variables_do_not(tmp_path):
 
 
 def test_requests_wait_out_a_stall_of_two_seconds(tmp_path):
-    service = Service(tmp_path, distributed=True)
+    service = LightService(tmp_path, distributed=True)
     service.redis.command += ["--enable-debug-command", "local"]
     tiny = QUICK | {"instance": {"grid": "ieee14"}}
     limits = httpx.Limits(max_connections=None)
@@ -156,7 +156,7 @@ def test_tls_checks_the_certificate_for_the_store_and_the_broker(tmp_path):
     names = ["-subj", "/CN=localhost", "-addext", "subjectAltName=DNS:localhost"]
     command = ["openssl", *request.split(), *names, "-keyout", key, "-out", certificate]
     subprocess.run(command, check=True, capture_output=True)
-    service = Service(tmp_path, distributed=True)
+    service = LightService(tmp_path, distributed=True)
     service.redis.command += ["--tls-port", str(port), "--tls-auth-clients", "no"]
     service.redis.command += ["--tls-cert-file", certificate, "--tls-key-file", key]
     service.redis.command += ["--user", "ann", "on", ">p@ss/w:rd", "~*", "&*", "+@all"]

@@ -33,3 +33,11 @@ def test_the_queued_stage_checks_a_start_that_the_inline_stage_could_not(tmp_pat
         next(case for case in study["cases"] if case["steps"])["steps"][0]["action"] = "close"
         [warning] = warnings_after(study)
         assert "is not a valid plan" in warning
+
+
+def test_a_problem_that_is_not_preloaded_is_loaded_for_its_first_job(tmp_path):
+    with Service(tmp_path, preload="schedule", log_level="debug") as service:
+        assert "loaded placement" not in service.api.log.read_text()
+        answer = service.client.post("/v1/placement/solve", json={"instance": {"grid": "ieee14"}})
+        assert service.wait(answer.json()["id"])["result"]["objective"] == 4
+        assert "loaded placement" in service.api.log.read_text()

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.support.service import Service
+from tests.support.service import LightService
 from tests.support.stored import STORED, restore_redis, restore_sqlite
 
 FORMATS = sorted(STORED.iterdir())
@@ -30,7 +30,7 @@ def holds(now, then):
 
 @pytest.mark.parametrize("stored", FORMATS, ids=lambda folder: folder.name)
 def test_old_jobs_and_grids_read_as_they_did_and_still_work(stored, distributed, tmp_path):
-    service = Service(tmp_path, distributed=distributed, job_ttl_s=CENTURY_S)
+    service = LightService(tmp_path, distributed=distributed, job_ttl_s=CENTURY_S)
     restore(stored, service)
     answers = stored / f"{'redis' if distributed else 'sqlite'}-answers.json"
     with service:

@@ -163,3 +163,10 @@ class Service:
                     with suppress(psutil.Error):
                         process.kill()
                 program.stop()
+
+
+class LightService(Service):
+    """A service that starts in half the time, as it loads other problems only when asked."""
+
+    def __init__(self, folder, **settings):
+        super().__init__(folder, **{"preload": "placement"} | settings)

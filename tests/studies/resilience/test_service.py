@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from benchmarks.distribution_grids import running_feeders
-from tests.support.service import Service, eventually
+from tests.support.service import LightService, eventually
 
 SOLVE = "/v1/resilience/solve"
 # Thousands of cases, of which a few seconds finish only some.
@@ -24,7 +24,9 @@ def cases_of(job):
 @pytest.mark.slow
 def test_a_study_that_is_restarted_keeps_every_stored_case_and_its_proof(distributed, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(IMPATIENT)
-    with Service(tmp_path, distributed=distributed, lease_s=3, visibility_timeout_s=1) as service:
+    with LightService(
+        tmp_path, distributed=distributed, lease_s=3, visibility_timeout_s=1
+    ) as service:
         body = {"instance": LONG, "method": "exact", "time_limit_s": 10}
         path = f"/v1/jobs/{service.client.post(SOLVE, json=body).json()['id']}"
 

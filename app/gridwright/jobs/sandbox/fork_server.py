@@ -33,10 +33,11 @@ _log = logging.getLogger("gridwright.jobs.sandbox.fork_server")
 
 
 class ForkServer:
-    def __init__(self, control: socket.socket, cores: int) -> None:
+    def __init__(self, control: socket.socket, cores: int, preload: list[str]) -> None:
         self._control = control
         self._cores = cores
-        self._unloaded = list(PROBLEMS)
+        self._unloaded = [name for name in PROBLEMS if name in preload or not preload]
+        self._deferred = set(PROBLEMS) - set(self._unloaded)
         self._uncompiled: list[str] = []
         self._warm: set[str] = set()
         self._compilers: dict[int, str] = {}
@@ -71,6 +72,9 @@ class ForkServer:
                     return False
                 problem = PROBLEMS[number[0]] if number[0] < len(PROBLEMS) else None
                 self._waiting.append((problem, descriptors[0], descriptors[1]))
+                if problem in self._deferred:
+                    self._deferred.remove(problem)
+                    self._unloaded.append(problem)
         return True
 
     def _prepare_next(self) -> None:
@@ -161,12 +165,12 @@ def _explain(problem: str, error: Exception) -> str:
 
 
 def main() -> None:
-    descriptor, cores, log_format, log_level = sys.argv[1:]
+    descriptor, cores, log_format, log_level, *preload = sys.argv[1:]
     configure_logging(log_format, log_level)
     # A service manager signals every process; only the parent decides when work stops.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     gc.disable()  # Loading makes many objects and little garbage.
-    ForkServer(socket.socket(fileno=int(descriptor)), int(cores)).run()
+    ForkServer(socket.socket(fileno=int(descriptor)), int(cores), preload).run()
     os._exit(0)
 
 

@@ -59,7 +59,8 @@ class Pool:
                 pass
             except ConnectionError:
                 self._restart_fork_server()
-            return [name for name in _problems() if name not in self._loaded]
+            wanted = self._settings.preload or _problems()
+            return [name for name in wanted if name not in self._loaded]
 
     def fault(self) -> str | None:
         """Return why solves fail in this process, as of the last `pending`."""
@@ -148,6 +149,7 @@ class Pool:
                     "-m",
                     "gridwright.jobs.sandbox.fork_server",
                     *map(str, options),
+                    *settings.preload,
                 ],
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
