@@ -50,7 +50,9 @@ def kill_slot(worker):
 @pytest.mark.parametrize("distributed", ["distributed"], indirect=True)
 def test_a_study_under_random_kills_ends_with_every_case_exactly_once(distributed, tmp_path):
     instance, rng = {"grid": "feeder33", "k": 2}, random.Random(0)
-    settings = {"worker_count": 2, "workers": 1, "lease_s": 1, "max_attempts": 3}
+    # Every kill may hit the study's own slot before that has finished a part.
+    settings = {"worker_count": 2, "workers": 1, "lease_s": 2, "max_attempts": KILLS + 4}
+    settings["preload"] = "resilience"
     with Service(tmp_path, distributed=distributed, **settings) as service:
         redis, workers, stored = service.redis.client, service.workers, []
         eventually(lambda: redis.zcard("gridwright:workers") == 2, 500, "both workers")
@@ -67,21 +69,20 @@ def test_a_study_under_random_kills_ends_with_every_case_exactly_once(distribute
         def runs():
             return [len(logged(worker, "job started", job_id)) for worker in workers]
 
-        # Few enough parts between the kills that the study outlasts them all.
+        def ended():
+            return look() and not redis.exists(f"gridwright:answers:{job_id}")
+
         for victims in [workers, *([rng.choice(workers)] for _ in range(KILLS))]:
             goal = look() + rng.randint(3, 7)
-            eventually(lambda goal=goal: look() >= goal, 200, "more parts")
+            eventually(lambda goal=goal: look() >= goal or ended(), 200, "more parts")
             for victim in victims:
                 kill_slot(victim)
         goal = look() + 3
-        eventually(lambda: look() >= goal, 200, "more parts")
+        eventually(lambda: look() >= goal or ended(), 200, "more parts")
         for process in workers[0].descendants():
             with suppress(psutil.Error):
                 process.kill()
         workers[0].stop(signal.SIGKILL)
-
-        def ended():
-            return look() and not redis.exists(f"gridwright:answers:{job_id}")
 
         eventually(ended, 500, "the end of the study")
         job = service.wait(job_id)
