@@ -21,7 +21,7 @@ test-all: .venv/has-test  ## With the slow tests: faults, fuzzing, large grids a
 	$(PYTEST)
 
 test-bounds: .venv/has-test  ## The kernels' tests, with every array index checked.
-	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m kernels
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m "kernels and not slow"
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

@@ -31,8 +31,9 @@ METHOD = """\
 `.venv/bin/python -m benchmarks.line_faults FILE...` takes the SimBench MV grids as published, and
 any pandapower `.json` or OpenDSS `.zip` that it is given. A resilience study by `auto` restores
 every single line fault, within {} to {} p.u. and with a limit of {:g} s of processor time on one
-core; it uses all of that while any tie-break is open. pandapower then replays each order on the
-file's own switches, with generation and without. The baseline isolates the fault and closes the
+core; it uses all of that while any tie-break is open. pandapower then replays the orders (with
+`--every N`, a sample) on the file's own switches, with generation and without.
+The baseline isolates the fault and closes the
 best single tie that the verifier accepts. An OpenDSS feeder gets one fault, on its last closed
 switch, within 0.95 to 1.05 p.u. and with `tolerate`; its time includes the engine's check of
 every step, but not reading the file. One run of each.\
@@ -67,7 +68,7 @@ def breaks_on_replay(net: Any, case: Any) -> bool:
     return bool(unsafe(steps, in_pandapower(net, steps, case.faults.branches[0]), LIMITS))
 
 
-def study(name: str, net: Any, folder: Path) -> dict[str, Any]:
+def study(name: str, net: Any, folder: Path, every: int) -> dict[str, Any]:
     pandapower.to_json(net, str(path := folder / "net.json"))
     faults = [{"branches": [f"line:{line}"]} for line in net.line.index]
     data = {"grid": gridwright.read_grid(path), "contingencies": faults}
@@ -85,7 +86,8 @@ def study(name: str, net: Any, folder: Path) -> dict[str, Any]:
         "plans": len(planned),
         "loads proved": sum(case.status == "optimal" for case in planned),
         "operations proved": sum(case.operations_optimal for case in planned),
-        "unsafe on replay": sum(breaks_on_replay(net, case) for case in planned),
+        "replayed": len(planned[::every]),
+        "unsafe on replay": sum(breaks_on_replay(net, case) for case in planned[::every]),
         "more load than one tie": sum(gain > 1e-6 for gain in gains),
         "less": sum(gain < -1e-6 for gain in gains),
     }
@@ -115,6 +117,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path, help="pandapower .json, or OpenDSS .zip")
     parser.add_argument("--simbench", nargs="*", default=SIMBENCH, help="the codes of the grids")
+    parser.add_argument("--every", type=int, default=1, help="replay only every nth order")
     arguments = parser.parse_args()
     for example in RESTORATION.examples:
         solve(RESTORATION, RESTORATION.instance.model_validate(example), "exact")
@@ -125,7 +128,7 @@ def main() -> None:
         nets[code] = net = simbench.get_simbench_net(code)
         del net["profiles"], net["loadcases"]
     with TemporaryDirectory() as folder:
-        studies = [study(name, net, Path(folder)) for name, net in nets.items()]
+        studies = [study(name, net, Path(folder), arguments.every) for name, net in nets.items()]
     tables = [
         table(list(rows[0]), ([str(value) for value in row.values()] for row in rows))
         for rows in (studies, feeders)

@@ -56,7 +56,9 @@ def test_an_installed_package(clone, tmp_path, install):
     install(clone, environment)
     clone.rename(tmp_path / "moved")
     lend_kernels(package_in(environment))
-    with service_from(environment, tmp_path / "service", distributed=True) as service:
+    with service_from(
+        environment, tmp_path / "service", distributed=True, preload="placement"
+    ) as service:
         uses.solve_a_real_grid(service.client, service.workers[0])
 
 

@@ -92,7 +92,9 @@ def damage(content, rng):
     return content[: piece.start()] + new + (content[piece.end() :] if rng.random() > 0.03 else b"")
 
 
-@pytest.mark.parametrize("rounds", [120, pytest.param(2500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "rounds", [120, pytest.param(2500, marks=[pytest.mark.slow, pytest.mark.exhaustive])]
+)
 @pytest.mark.parametrize("name", CASES)
 def test_a_damaged_file_is_read_validly_or_refused_on_purpose(name, rounds):
     check, clean = CASES[name]

@@ -56,6 +56,7 @@ def test_no_method_contradicts_brute_force_and_exact_and_milp_meet_it(seed):
     assert_all_methods_agree_with_brute_force(seed)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_brute_force_agrees_on_many_more_instances():
     for seed in range(600):

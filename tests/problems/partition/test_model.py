@@ -44,6 +44,7 @@ def test_the_model_settles_every_small_instance(seed, faults, electrical):
     assert_meets_brute_force(seed, faults, electrical)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_the_model_settles_many_more():
     for seed in range(300):

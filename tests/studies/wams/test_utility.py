@@ -82,6 +82,7 @@ def test_every_method_is_true_to_brute_force(seed):
     assert_true_to_brute_force(utility_study(seed))
 
 
+@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_brute_force_agrees_on_many_more_studies():
     for seed in range(100):
