@@ -32,9 +32,9 @@ METHOD = """\
 any pandapower `.json` or OpenDSS `.zip` that it is given. A resilience study by `auto` restores
 every single line fault, within {} to {} p.u. and with a limit of {:g} s of processor time on one
 core; it uses all of that while any tie-break is open. pandapower then replays the orders (with
-`--every N`, a sample) on the file's own switches, with generation and without.
-The baseline isolates the fault and closes the
-best single tie that the verifier accepts. An OpenDSS feeder gets one fault, on its last closed
+`--every N`, a sample) on the file's own switches, with generation and without. The baseline
+isolates the fault and closes the best single tie that the verifier accepts.
+An OpenDSS feeder gets one fault, on its last closed
 switch, within 0.95 to 1.05 p.u. and with `tolerate`; its time includes the engine's check of
 every step, but not reading the file. One run of each.\
 """.format(*LIMITS, STUDY_SECONDS)
