@@ -25,7 +25,7 @@ from tests.problems.network.brute_force import (
 
 
 def batches(size, fast, slow):
-    marks = [()] * fast + [pytest.mark.slow] * slow
+    marks = [()] * fast + [(pytest.mark.slow, pytest.mark.exhaustive)] * slow
     ranges = [
         pytest.param(range(k * size, (k + 1) * size), marks=mark, id=f"from-{k * size}")
         for k, mark in enumerate(marks)

@@ -26,7 +26,10 @@ def varied(seed):
     "seeds",
     [
         pytest.param(range(6), marks=pytest.mark.kernels),
-        *(pytest.param(range(k, k + 25), marks=pytest.mark.slow) for k in (25, 50, 75)),
+        *(
+            pytest.param(range(k, k + 25), marks=[pytest.mark.slow, pytest.mark.exhaustive])
+            for k in (25, 50, 75)
+        ),
     ],
 )
 def test_zero_half_and_relay_cuts_leave_the_optimum_as_it_is(seeds, monkeypatch):

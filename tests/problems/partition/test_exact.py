@@ -91,7 +91,11 @@ def compare(seed, method="exact", search=None, change=lambda data: data):
 
 def seeds(quick, slow):
     return pytest.mark.parametrize(
-        "chosen", [range(quick), pytest.param(range(quick, slow), marks=pytest.mark.slow)]
+        "chosen",
+        [
+            range(quick),
+            pytest.param(range(quick, slow), marks=[pytest.mark.slow, pytest.mark.exhaustive]),
+        ],
     )
 
 

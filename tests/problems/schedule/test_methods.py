@@ -124,7 +124,7 @@ def test_the_reference_optima_are_proved(name):
 @pytest.mark.parametrize("name", ["32-64", pytest.param("156-312", marks=pytest.mark.slow)])
 def test_the_model_proves_the_small_reference_optima(name):
     case = shared_instance("schedule", f"random-{name}")
-    result = run(case["instance"], "milp")
+    result = run(case["instance"], "milp", seconds=300)
     assert (result.status, result.objective) == ("optimal", case["reference"]["optimum"])
 
 
