@@ -123,8 +123,9 @@ def test_a_dropped_folder_is_read_from_the_master_that_is_chosen(page, tmp_path,
     dropped = tmp_path / ("model" if packing == "folder" else "model.zip")
     browser = page.context.new_cdp_session(page)
     data = {"items": [], "files": [str(dropped)], "dragOperationsMask": 1}
-    for step in ("dragEnter", "dragOver", "drop"):
-        browser.send("Input.dispatchDragEvent", {"type": step, "x": 700, "y": 300, "data": data})
+    # The files are let go just as they reach another element, as when the page redraws under them.
+    for step, x in (("dragEnter", 700), ("dragOver", 700), ("drop", 100)):
+        browser.send("Input.dispatchDragEvent", {"type": step, "x": x, "y": 300, "data": data})
     expect(page.locator("#data-summary")).to_contain_text("Buses:\u00a02")
     page.get_by_label("OpenDSS master script").select_option("model/Grown.dss")
     expect(page.locator("#data-summary")).to_contain_text("Buses:\u00a03")

@@ -23,11 +23,12 @@ export function whenFilesArrive(inputs, listener) {
       input.value = "";
     });
   }
-  for (const type of ["dragover", "dragleave", "drop"]) {
+  // A drop is refused unless the last event before it was cancelled, and that can be `dragenter`.
+  for (const type of ["dragenter", "dragover", "dragleave", "drop"]) {
     document.addEventListener(type, (event) => {
       if (!event.dataTransfer?.types.includes("Files")) return;
       event.preventDefault();
-      document.body.classList.toggle("dragging", type === "dragover");
+      document.body.classList.toggle("dragging", type === "dragenter" || type === "dragover");
       if (type !== "drop") return;
       const items = [...event.dataTransfer.items].filter(({ kind }) => kind === "file");
       const found = items.map((item) => (item.webkitGetAsEntry()?.isDirectory ? filesIn(item.webkitGetAsEntry()) : item.getAsFile()));
