@@ -1,10 +1,12 @@
 """Finds and runs the examples of the manual."""
 
 import os
+import pty
 import re
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from tests.support.data import ROOT, lacking
@@ -32,9 +34,29 @@ def run_shell(script, folder, url):
     for program in ("curl", "jq"):
         if program in script and not shutil.which(program):
             lacking(program)
+    with _start(script.replace("localhost:8000", url), folder, subprocess.PIPE) as shell:
+        output, errors = shell.communicate()
+    assert shell.returncode == 0, output[-2000:] + errors
+
+
+def terminal_output(script, folder):
+    """Run a script, and return what it shows on a terminal: a pipe would get JSON."""
+    screen, terminal = pty.openpty()
+    shown = b""
+    with _start(script, folder, terminal) as shell:
+        os.close(terminal)
+        with os.fdopen(screen, "rb", 0) as reader, suppress(OSError):  # Linux ends with EIO.
+            while piece := reader.read(4096):
+                shown += piece
+        _, errors = shell.communicate()
+    assert shell.returncode == 0, shown.decode()[-2000:] + errors
+    return re.sub(r"\x1b\[\d*m", "", shown.decode())
+
+
+def _start(script, folder, stdout):
     programs = Path(sys.executable).parent
-    script = script.replace("localhost:8000", url).replace(".venv/bin", str(programs))
     environment = os.environ | {"PATH": f"{programs}:{os.environ['PATH']}", "no_proxy": "127.0.0.1"}
-    command = ["bash", "-euo", "pipefail", "-c", script]
-    ran = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-    assert ran.returncode == 0, ran.stdout[-2000:] + ran.stderr
+    command = ["bash", "-euo", "pipefail", "-c", script.replace(".venv/bin", str(programs))]
+    return subprocess.Popen(
+        command, cwd=folder, env=environment, stdout=stdout, stderr=subprocess.PIPE, text=True
+    )
