@@ -77,6 +77,23 @@ def test_an_unknown_id_is_located_by_its_position_or_its_key():
         assert caught.value.faults[0].loc == ("existing", last)
 
 
+@pytest.mark.parametrize(
+    ("typed", "hint"),
+    [
+        ("Line.L5", ". Did you mean `line.l5`?"),
+        ("L5", ". Did you mean `line.l5`?"),
+        ("3", ". Did you mean `line:3` or `trafo:3`?"),
+        ("line:4", ""),
+    ],
+)
+def test_an_id_as_the_users_own_file_spells_it_gets_a_hint(typed, hint):
+    branches = [{"id": name, "from": 1, "to": 2} for name in ("line.l5", "line:3", "trafo:3")]
+    grid = grid_from_json({"buses": [{"id": 1}, {"id": 2}], "branches": branches})
+    with pytest.raises(InvalidInput) as caught:
+        grid.find_branches([typed], ())
+    assert caught.value.faults[0].msg == f"no branch `{typed}` is in service{hint}"
+
+
 @pytest.mark.parametrize("data", [DATA, {"buses": [{"id": 1}]}])
 def test_a_stored_grid_comes_back_whole(data):
     grid = grid_from_json(data, ["A warning"])

@@ -1,5 +1,6 @@
 """The grid, as columns. Arrays are indexed by position; users only ever see ids."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -282,11 +283,23 @@ def _pick(values: list[str], chosen: Positions | Flags) -> list[str]:
 def _find(index: Mapping[str, int], ids: Iterable[str], loc: Location, kind: str) -> Positions:
     wanted = list(ids)
     positions = np.array([index.get(item, -1) for item in wanted], dtype=np.int64)
-    keyed = isinstance(ids, Mapping)
-    raise_faults(
-        [
-            Fault((*loc, wanted[i] if keyed else i), f"no {kind} `{wanted[i]}` is in service")
-            for i in np.flatnonzero(positions < 0).tolist()
-        ]
-    )
+    missing = np.flatnonzero(positions < 0).tolist()
+    if missing:
+        keyed, spellings = isinstance(ids, Mapping), _spellings(index)
+        faults = []
+        for i in missing:
+            meant = spellings.get(wanted[i].lower(), [])
+            hint = f". Did you mean {' or '.join(f'`{m}`' for m in meant[:3])}?" if meant else ""
+            message = f"no {kind} `{wanted[i]}` is in service{hint}"
+            faults.append(Fault((*loc, wanted[i] if keyed else i), message))
+        raise_faults(faults)
     return positions
+
+
+def _spellings(ids: Iterable[str]) -> dict[str, list[str]]:
+    """List the ids by what users may type: `line.l5` is `Line.L5` or `L5` in their own file."""
+    found: dict[str, list[str]] = {}
+    for item in ids:
+        for typed in {item.lower(), re.sub(r"^[a-z]+[.:]", "", item).lower()}:
+            found.setdefault(typed, []).append(item)
+    return found
