@@ -61,11 +61,32 @@ def test_no_chord_doubles_the_link_of_a_site_beside_the_centre(monkeypatch):
 
 
 @pytest.mark.parametrize("far", [slice(1, 2), slice(1, None, 2)])
-def test_centres_that_lie_far_apart_are_not_joined(far):
+def test_few_sites_around_centres_far_apart_are_left_to_annealing(far):
     places = np.random.default_rng(1).uniform(0, 50, (210, 2))
     places[far] += 1000
     sites = Sites(NetworkInstance.model_validate(at(places.tolist(), (0, 1))))
     assert ring.solve(sites, Run(Deadline(60)), 1.0) is None
+
+
+@pytest.mark.parametrize("terminals", [0, 1, 2, 3, 8, 100])
+def test_centres_that_lie_far_apart_get_a_ring_each(terminals, monkeypatch):
+    """The last site is a relay beside the far centre, which a lone terminal there needs."""
+    places = np.random.default_rng(1).uniform(0, 50, (210, 2))
+    places[1 : terminals + 2] += 10_000
+    instance = at([*places.tolist(), (10_025, 10_025)], (0, 1), disjoint="sites")
+    instance["sites"][-1]["pmu"] = False
+    monkeypatch.setattr(ring, "SEVERAL_RINGS_FROM", 0)
+    result = solved(instance, monkeypatch, stops_per_second=100)
+    assert result.objective < 1.6 * result.bound < 2_000
+    assert result.solution.relays == ["210"] * (terminals == 1)
+
+
+def test_a_lone_terminal_far_away_borrows_a_site_of_another_ring(monkeypatch):
+    places = np.random.default_rng(1).uniform(0, 50, (210, 2))
+    places[1:3] += [10_000, 0]
+    monkeypatch.setattr(ring, "SEVERAL_RINGS_FROM", 0)
+    result = solved(at(places.tolist(), (0, 1)), monkeypatch)
+    assert 10_000 < result.objective < 11_000
 
 
 @pytest.mark.parametrize("places", [[(0, 0)] * 250, [(k % 25, 0) for k in range(250)]])

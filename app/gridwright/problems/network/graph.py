@@ -91,6 +91,10 @@ class Sites:
         return np.where(self.is_centre, 0.0, reduce(np.minimum, each))
 
     @cached_property
+    def centre_kilometres(self) -> Floats:
+        return self.to_nearest_centre(self.kilometres)
+
+    @cached_property
     def points(self) -> Floats:
         """Coordinates in which straight-line distance orders pairs as the true distance does."""
         if not self.geographic:

@@ -49,10 +49,10 @@ def _tree_of_neighbours(sites: Sites) -> Floats:
     own = sites.terminals
     near = KDTree(sites.points[own]).query(sites.points[own], 12)[1]
     length = sites.kilometres(own[:, None], own[near])
-    out = np.minimum(length[:, -1], sites.to_nearest_centre(sites.kilometres)[own])
+    out = np.minimum(length[:, -1], sites.centre_kilometres[own])
     other = np.column_stack([near, np.full(len(own), len(own))])
     one = np.arange(len(own)).repeat(other.shape[1])
-    return spanning_lengths(
+    return _spanning_lengths(
         one, other.ravel(), np.column_stack([length, out]).ravel(), len(own) + 1
     )
 
@@ -60,7 +60,7 @@ def _tree_of_neighbours(sites: Sites) -> Floats:
 def _tree_of_points(sites: Sites) -> Floats:
     """Return the edges of the spanning tree by Prim's method."""
     outside = sites.terminals
-    gap = sites.to_nearest_centre(sites.kilometres)[outside]
+    gap = sites.centre_kilometres[outside]
     edges, outside = np.zeros(len(outside)), outside.copy()
     for left in range(len(outside) - 1, -1, -1):
         closest = gap[: left + 1].argmin()
@@ -79,17 +79,21 @@ def _tree_of_paths(graph: Graph, cost: Floats) -> Floats:
     )
     owner = np.where(np.isin(owner, sites.centres), sites.centres[0], owner).astype(np.int64)
     length = reach[graph.tail] + cost + reach[graph.head]
-    return spanning_lengths(owner[graph.tail], owner[graph.head], length, len(sites))
+    return _spanning_lengths(owner[graph.tail], owner[graph.head], length, len(sites))
 
 
-def spanning_lengths(one: Ints, other: Ints, length: Floats, size: int) -> Floats:
-    """Return the lengths of the edges of a minimum spanning forest."""
-    one, other = np.sort([one, other], axis=0)
+def _spanning_lengths(one: Ints, other: Ints, length: Floats, size: int) -> Floats:
+    return length[spanning_forest(one, other, length, size)]
+
+
+def spanning_forest(one: Ints, other: Ints, length: Floats, size: int) -> Ints:
+    """Return the positions of the edges of a minimum spanning forest, the shortest first."""
+    one, other = np.minimum(one, other), np.maximum(one, other)
     order = np.flatnonzero(one != other)
     order = order[np.argsort(length[order], kind="stable")]
     ranks = np.unique((one * size + other)[order], return_index=True)[1]
     # Ranks stand in for lengths, as scipy takes a length of 0 for no edge.
     ends = one[order[ranks]], other[order[ranks]]
     tree = csgraph.minimum_spanning_tree(csr_array((ranks + 1.0, ends), shape=(size, size)))
-    edges: Floats = length[order[tree.data.astype(np.int64) - 1]]
+    edges: Ints = order[np.sort(tree.data).astype(np.int64) - 1]
     return edges

@@ -1,5 +1,6 @@
 """Judges a network plan from the problem's definition. It shares no code with a solver."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from gridwright.problems.network.verify.path_search import PathSearch
 from gridwright.problems.network.verify.paths import JudgedPaths, PathLinks, Paths
 
 VIOLATIONS_LISTED = 200
+# Which of each site's paths lead to a target; None if they all do.
+Places = dict[str, list[int]] | None
 
 
 def verify(
@@ -28,7 +31,7 @@ def verify(
     paths = given | found
     path_links = {name: own for name, own in solution.path_links.items() if name in given}
     path_links |= found_links
-    places = _places(paths, targets)
+    places = _places(paths, targets) if len(targets) > 1 else [None]
     judged = [
         JudgedPaths(instance, links, target, _pick(paths, own), _pick(path_links, own))
         for target, own in zip(targets, places, strict=True)
@@ -121,7 +124,7 @@ def _trace(site: str, steps: list[tuple[str, str]]) -> list[str]:
     return path
 
 
-def _places(paths: Paths, targets: list[Target]) -> list[dict[str, list[int]]]:
+def _places(paths: Paths, targets: list[Target]) -> Sequence[Places]:
     """For each target, return which of each site's paths lead there. Strays go to the first."""
     number = {centre: k for k, target in enumerate(targets) for centre in target.centres}
     places: list[dict[str, list[int]]] = [{name: [] for name in paths} for _ in targets]
@@ -131,18 +134,22 @@ def _places(paths: Paths, targets: list[Target]) -> list[dict[str, list[int]]]:
     return places
 
 
-def _pick(rows: dict[str, list[Any]], places: dict[str, list[int]]) -> dict[str, list[Any]]:
+def _pick(rows: dict[str, list[Any]], places: Places) -> dict[str, list[Any]]:
+    if places is None:
+        return rows
     return {name: [own[place] for place in places[name]] for name, own in rows.items()}
 
 
 def _merge(
-    parts: list[dict[str, list[Any]]], places: list[dict[str, list[int]]], sites: list[str]
+    parts: list[dict[str, list[Any]]], places: Sequence[Places], sites: list[str]
 ) -> dict[str, list[Any]]:
     """Undo `_pick`: put what each target says of its paths back in the plan's order."""
-    merged: dict[str, dict[int, Any]] = {name: {} for name in sites}
+    merged: dict[str, dict[int, Any]] = {}
     for part, own in zip(parts, places, strict=True):
-        for name, row in merged.items():
-            row.update(zip(own[name], part[name], strict=True))
+        if own is None:
+            return {name: part[name] for name in sites}
+        for name in sites:
+            merged.setdefault(name, {}).update(zip(own[name], part[name], strict=True))
     return {name: [row[place] for place in sorted(row)] for name, row in merged.items()}
 
 

@@ -12,11 +12,12 @@ from gridwright.kernels.jit import kernel
 
 
 @kernel
-def ways_down(size: int, low: Any, high: Any) -> Any:
+def ways_down(is_centre: Any, low: Any, high: Any) -> Any:
     """Return three rows: each position's next stop, its stops in all, and the paths through it.
 
     The chords from `high` to `low` are sorted by `high`.
     """
+    size = len(is_centre)
     ways, chord = np.ones((3, size), np.int64), 0
     onward, stops, users = ways[0], ways[1], ways[2]
     for position in range(1, size):
@@ -25,8 +26,11 @@ def ways_down(size: int, low: Any, high: Any) -> Any:
             if stops[low[chord]] < stops[onward[position]]:
                 onward[position] = low[chord]
             chord += 1
-        stops[position] += stops[onward[position]]
+        if not is_centre[position]:
+            stops[position] += stops[onward[position]]
     for position in range(size - 1, 0, -1):
+        if is_centre[position]:
+            users[position] = 0
         users[onward[position]] += users[position]
     return ways
 
