@@ -13,8 +13,8 @@ from gridwright.grid.model import Flags, Floats
 MOST_UNITS = 2**29
 # Each level of priority takes a flow; more levels than this are rounded up.
 MOST_LEVELS = 6
-# A flow cannot be interrupted.
-MOST_EDGES = 30_000
+# A flow cannot be interrupted. It takes a pass over the edges for each length of path.
+MOST_EDGES, PASS_SECONDS = 30_000, 3e-8
 # Less load than this cannot be divided into units.
 LEAST_MW = 1e-250
 
@@ -94,10 +94,11 @@ def flow_bound(graph: SwitchGraph, deadline: Deadline) -> float:
     levels = _levels(density[optional])
     network, held = _Network(graph), graph.load[graph.required].sum()
     bound = float(graph.value[graph.required].sum())
+    depth = graph.depths(np.ones(graph.edge_count, dtype=np.bool_)).max()
     for below, level in zip([0.0, *levels], levels, strict=False):
         wanted = density > below
         most = graph.load[wanted].sum()
-        if not deadline.spent:
+        if PASS_SECONDS * depth * graph.edge_count < deadline.remaining / 4:
             most = min(most, max(0.0, network.most_load(wanted | graph.required) - held))
         bound += (level - below) * most
     return bound
@@ -119,7 +120,7 @@ class _Network:
         self._whole = bool(step) and self._total / step <= MOST_UNITS
         self._unit = step if self._whole else self._total / MOST_UNITS
         start, end = np.r_[graph.tail, graph.head], np.r_[graph.head, graph.tail]
-        rating = np.where(end < sources, 0.0, np.tile(graph.rating, 2) * _best_power_factor(graph))
+        rating = np.where(end < sources, 0.0, np.tile(graph.rating, 2) * best_power_factor(graph))
         intake = np.zeros(count)
         np.maximum.at(intake, end, rating)
         intake[:sources] = graph.capacity
@@ -139,7 +140,7 @@ class _Network:
         return float(flow.flow_value * self._unit)
 
 
-def _best_power_factor(graph: SwitchGraph) -> float:
+def best_power_factor(graph: SwitchGraph) -> float:
     """Return the most MW that one MVA of any set of loads can hold."""
     fed = slice(graph.source_count, None)
     load, reactive = graph.load[fed], graph.reactive[fed]

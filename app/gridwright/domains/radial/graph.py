@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
 
 from gridwright.grid.model import Flags, Floats, Positions
 from gridwright.kernels.jit import bare_kernel
@@ -91,6 +93,13 @@ class SwitchGraph:
         live = np.zeros(self.node_count, dtype=np.bool_)
         live[island[: self.source_count]] = True
         return live[island]
+
+    def depths(self, edges: Flags, roots: Positions | None = None) -> Floats:
+        """Return how many of `edges` part each node from the roots, by default the sources."""
+        ends = self.tail[edges], self.head[edges]
+        joined = coo_array((np.ones(len(ends[0])), ends), shape=(self.node_count,) * 2).tocsr()
+        roots = np.arange(self.source_count) if roots is None else roots
+        return np.asarray(dijkstra(joined, False, roots, unweighted=True, min_only=True))
 
     def live_part(self, edges: Flags) -> Flags:
         return edges & self.served(edges)[self.tail]

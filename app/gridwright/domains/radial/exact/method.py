@@ -16,6 +16,7 @@ from gridwright.domains.radial.case import Case
 from gridwright.domains.radial.exact import program_proofs
 from gridwright.domains.radial.exact.assignment_proofs import OperationsProof, ValueProof
 from gridwright.domains.radial.exact.enumeration import enumerate_forests
+from gridwright.domains.radial.exact.learning.proofs import LearningProof
 from gridwright.domains.radial.exact.params import PARAMS
 from gridwright.domains.radial.exact.tree_knapsack import solve_tree
 from gridwright.domains.radial.heuristic.method import Rounds
@@ -71,6 +72,7 @@ def _take_turns(
     trust = 0.02 if graph.rated or limited else 1.0
     enumerable = limited and not best.value_proved
     turns: list[tuple[bool, float, Callable[[Deadline], object]]] = [
+        (True, 1.0, lambda part: LearningProof(best, count_operations=best.value_proved).run(part)),
         (True, 1.0, lambda part: enumerate_forests(best, part, PARAMS.enumeration_work / 1000)),
         (True, 0.3, lambda part: solve_tree(best, part)),
         (True, 0.25, lambda part: assignments.run(part.part(trust * PARAMS.brief_seconds))),

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 
 from gridwright.domains.radial.bounds import room_beyond, rounded_down
 from gridwright.domains.radial.exact.params import PARAMS
@@ -171,9 +170,7 @@ class ForestProgram:
     def point_of(self, forest: Flags) -> Floats:
         """Return a forest's integer columns; HiGHS works out the flows."""
         graph, point = self.graph, np.zeros(self.program.column_count)
-        sources, ends = np.arange(graph.source_count), (graph.tail[forest], graph.head[forest])
-        joined = coo_array((np.ones(len(ends[0])), ends), shape=(graph.node_count,) * 2).tocsr()
-        depth = dijkstra(joined, False, sources, min_only=True)
+        depth = graph.depths(forest)
         served = np.isfinite(depth)
         point[self._feeds] = np.tile(forest, 2) & (depth[self._start] < depth[self._end])
         point[self.served], point[self.used] = served, forest & served[graph.tail]

@@ -38,23 +38,21 @@ class Reduced:
         return edges
 
 
-def reduce(best: BestForest[Any], *, count_operations: bool) -> Reduced:
+def reduce(best: BestForest[Any], *, count_operations: bool, leaves: bool = False) -> Reduced:
     """Merge a node into a neighbour wherever some best plan has them together.
 
     That holds for a leaf that must be served, and for an empty node with at most two edges. It
     changes the power flow, so a task with losses, or rules beyond its graph, is left as it is.
+    With `leaves` it still loses those leaves, which changes no forest, but hides their losses.
     """
     graph = best.graph
     if count_operations and best.serves_all:
         graph = replace(graph, required=graph.required | (graph.value > 0))
     contraction = _Contraction(graph, count_operations)
-    waiting = (
-        []
-        if best.by_loss or best.task.case.restricted
-        else list(range(graph.source_count, graph.node_count))
-    )
+    plain = not (best.by_loss or best.task.case.restricted)
+    waiting = list(range(graph.source_count, graph.node_count)) if plain or leaves else []
     while waiting:
-        host = contraction.absorb(waiting.pop())
+        host = contraction.absorb(waiting.pop(), empty=plain)
         if host >= graph.source_count:
             waiting.append(host)
     return contraction.result()
@@ -69,14 +67,15 @@ class _Contraction:
         first, _, edge = (column.tolist() for column in graph.adjacency)
         self._around = [set(edge[first[v] : first[v + 1]]) for v in range(graph.node_count)]
 
-    def absorb(self, node: int) -> int:
+    def absorb(self, node: int, *, empty: bool) -> int:
         """Merge the node into a neighbour if a rule allows, and return that neighbour, or -1."""
         graph, edges = self._graph, sorted(self._around[node])
         hosts = [int(graph.tail[edge] + graph.head[edge]) - node for edge in edges]
         if len(edges) == 1 and graph.required[node]:
             fits = np.hypot(graph.load[node], graph.reactive[node]) <= graph.rating[edges[0]]
             return self._merge(node, edges[0], hosts[0]) if fits else -1
-        if len(edges) > 2 or graph.load[node] or graph.reactive[node] or graph.fixed_cost[node]:
+        bare = not (graph.load[node] or graph.reactive[node] or graph.fixed_cost[node])
+        if len(edges) > 2 or not (empty and bare):
             return -1
         if len(edges) == 2 and (hosts[0] == hosts[1] or max(hosts) < graph.source_count):
             return -1

@@ -9,7 +9,8 @@ import numpy as np
 from gridwright.core.deadline import Deadline
 from gridwright.domains.radial.heuristic.branch_exchange import anneal
 from gridwright.domains.radial.heuristic.params import PARAMS, Cooling, Range
-from gridwright.domains.radial.heuristic.repair import LONGEST_WALK, balance, shed_overloads
+from gridwright.domains.radial.heuristic.repair import LONGEST_WALK, balance
+from gridwright.domains.radial.heuristic.shedding import shed_overloads
 from gridwright.domains.radial.kernels.forest import root_forest
 from gridwright.domains.radial.kernels.scoring import evaluate
 from gridwright.domains.radial.kernels.tables import make_tables

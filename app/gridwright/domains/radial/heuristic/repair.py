@@ -1,4 +1,4 @@
-"""Repairs an overloaded forest: by passing load between two sources at a time, or by shedding.
+"""Repairs an overloaded forest: by passing load between two sources at a time.
 
 Annealing freezes with small errors at many sources, since one exchange upsets two of them. Between
 just two sources the problem is a subset sum, and a random walk soon fills one of them exactly.
@@ -104,45 +104,3 @@ def balance(tables: Tables, ties: Positions, journal: Positions, until: int) -> 
             for root in (first, second):
                 state.violations += tree[root].p > nodes[root].capacity
     keep_if_best(edges, lists, state)
-
-
-@bare_kernel
-def shed_overloads(tables: Tables, live: int, low: float) -> int:
-    """Shed subtrees, from the leaves in, that lie behind an overload, sag below `low` or swell.
-
-    The forest has just been rooted. Return how many were shed. `mark` is set behind an overload.
-    """
-    tree, nodes, edges, _, order, _, _, _, _ = tables
-    shed = 0
-    for at in range(live):
-        place = tree[order[at]]
-        if place.parent < 0:
-            place.mark = place.p > nodes[order[at]].capacity or nodes[order[at]].strain > 0
-        else:
-            over = place.p**2 + place.q**2 > edges[place.via].rating ** 2
-            place.mark = over or nodes[order[at]].strain > 0 or tree[place.parent].mark > 0
-    for at in range(live - 1, -1, -1):
-        node = order[at]
-        place = tree[node]
-        if place.parent < 0 or place.fixed or place.required > 0:
-            continue
-        own = nodes[node]
-        above, over = node, own.w < min(low, own.low) ** 2 or own.swells
-        relief = max(math.hypot(place.p, place.q), abs(own.made_p))
-        if relief == 0 and not over:
-            continue
-        while place.mark and not over and tree[above].parent >= 0:
-            link = tree[above]
-            over = link.p**2 + link.q**2 > edges[link.via].rating ** 2 or nodes[above].strain > 0
-            above = link.parent
-        full = tree[above].p > nodes[above].capacity or nodes[above].strain > 0
-        if over or (place.mark and full):
-            edges[place.via].used = False
-            shed += 1
-            above = place.parent
-            while above >= 0:
-                tree[above].p -= place.p
-                tree[above].q -= place.q
-                nodes[above].strain -= relief
-                above = tree[above].parent
-    return shed
