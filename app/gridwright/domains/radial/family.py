@@ -53,15 +53,22 @@ AWKWARD: dict[str, Any] = {
     },
     "prefer": "losses",
 }
+# With ratings, the proof takes the kernel that learns clauses.
+_RATED_LINES = [line | {"rating_mva": 9} for line in AWKWARD["grid"]["branches"]]
+RATED: dict[str, Any] = {"grid": AWKWARD["grid"] | {"branches": _RATED_LINES}}
 # With room for all the load, the proof of the losses takes its own kernels.
 ROOMY: dict[str, Any] = AWKWARD | {"sources": {"S": None, "T": None}}
 
 
 def verify_seconds(instance: PartitionInstance) -> float:
     """Each closed branch more or less than a tree has will take a step."""
-    buses = len(instance.grid.buses)
-    steps = abs(int(instance.grid.branches.closed.sum()) - buses)
-    once = 6e-6 * buses * (2 if instance.has_impedances() else 1) + 2e-5 * steps
+    buses, branches = len(instance.grid.buses), instance.grid.branches
+    steps = abs(int(branches.closed.sum()) - buses)
+    # A hub may have to shed each of its branches, which is a step and a dark area to explain.
+    spokes = np.bincount(np.r_[0, branches.from_bus, branches.to_bus]).max()
+    once = (
+        1e-4 * int(spokes) + 6e-6 * buses * (2 if instance.has_impedances() else 1) + 2e-5 * steps
+    )
     return once + (_replay_seconds(instance) if instance.scenarios else 0.0)
 
 

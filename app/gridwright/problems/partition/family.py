@@ -2,7 +2,14 @@
 
 from gridwright.core.family import Family, Lazy
 from gridwright.domains.radial.claims import goals
-from gridwright.domains.radial.family import AWKWARD, FAST_OPTIONS, ROOMY, methods, verify_seconds
+from gridwright.domains.radial.family import (
+    AWKWARD,
+    FAST_OPTIONS,
+    RATED,
+    ROOMY,
+    methods,
+    verify_seconds,
+)
 from gridwright.problems.partition.check import check
 from gridwright.problems.partition.schema import (
     PartitionAnalysis,
@@ -18,7 +25,7 @@ FAMILY: Family[PartitionInstance, PartitionSolution] = Family(
     instance=PartitionInstance,
     solution=PartitionSolution,
     analysis=PartitionAnalysis,
-    examples=({"grid": "feeder33", "sources": {"1": 2.5, "18": 1.5}}, AWKWARD, ROOMY),
+    examples=({"grid": "feeder33", "sources": {"1": 2.5, "18": 1.5}}, AWKWARD, ROOMY, RATED),
     example_plan={"closed": [str(branch) for branch in (*range(7), *range(8, 28), 29, 30, 31, 35)]},
     methods=methods(HERE, from_state=False),
     fast_options=FAST_OPTIONS,

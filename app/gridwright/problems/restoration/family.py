@@ -2,7 +2,14 @@
 
 from gridwright.core.family import Family, Lazy
 from gridwright.domains.radial.claims import goals
-from gridwright.domains.radial.family import AWKWARD, FAST_OPTIONS, ROOMY, methods, verify_seconds
+from gridwright.domains.radial.family import (
+    AWKWARD,
+    FAST_OPTIONS,
+    RATED,
+    ROOMY,
+    methods,
+    verify_seconds,
+)
 from gridwright.problems.restoration.check import check
 from gridwright.problems.restoration.schema import (
     RestorationAnalysis,
@@ -22,6 +29,7 @@ FAMILY: Family[RestorationInstance, RestorationSolution] = Family(
         {"grid": "feeder33", "faults": {"branches": ["6"]}},
         AWKWARD | {"faults": {"branches": ["Sd"]}, "shed_healthy": True},
         ROOMY | {"faults": {"branches": ["Sd"]}},
+        RATED | {"faults": {"branches": ["Sd"]}, "shed_healthy": True},
     ),
     example_plan={
         "closed": [str(branch) for branch in range(33) if branch != 6],

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from gridwright.core.family import Family, Lazy, Method, milp_method
-from gridwright.domains.radial.family import AWKWARD, MOST_MODELLED, ROOMY
+from gridwright.domains.radial.family import AWKWARD, MOST_MODELLED, RATED, ROOMY
 from gridwright.problems.restoration.family import FAMILY as RESTORATION
 from gridwright.problems.restoration.schema import Faults
 from gridwright.studies.resilience.check import check
@@ -42,6 +42,7 @@ FAMILY: Family[ResilienceInstance, ResilienceSolution] = Family(
         {"grid": "feeder33", "contingencies": "branches", "k": 2, "samples": 8},
         AWKWARD | {"contingencies": [{"branches": ["Sd"]}], "shed_healthy": True},
         ROOMY | {"contingencies": [{"branches": ["Sd"]}]},
+        RATED | {"contingencies": [{"branches": ["Sd"]}], "shed_healthy": True},
     ),
     example_plan={
         "cases": [

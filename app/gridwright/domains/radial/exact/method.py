@@ -1,12 +1,13 @@
 """Proves the most load and then the tie-break, by a portfolio of exact searches.
 
 The heuristic goes first, and often meets a bound. The assignment search is by far the fastest
-where capacities decide. A dynamic program settles graphs without loops, enumeration small ones
-with voltages, and the integer program takes what is left: binding ratings, dense meshes and many
-sources. Which will work is not known beforehand, so each gets a brief try first. Losses have a
-branch and bound of their own.
+where capacities can just cover the load, and clause learning where ratings bind or load is shed.
+A dynamic program settles graphs without loops, enumeration small ones with voltages, and the
+integer program takes what is left: priorities, dense meshes and many sources. Which will work is
+not known beforehand, so each gets a brief try first. Losses have a branch and bound of their own.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -43,7 +44,8 @@ def _search(case: Case[S], run: Run[S]) -> Outcome[S]:
     rounds.raise_value(deadline.part(share=0.7), opening)
     if not best.value_proved:
         allowed = deadline.part(share=PARAMS.value_share).until(lambda: best.value_proved)
-        _take_turns(best, ValueProof(best), program_proofs.prove_value, rounds.raise_value, allowed)
+        searches = ValueProof(best), rounds.more_value, program_proofs.prove_value
+        _take_turns(best, *searches, rounds.raise_value, allowed)
     run.progress(task.case.instance.prefer, None)
     rounds.lower_tie(deadline, opening / 4)
     if best.closed and best.by_loss:
@@ -52,8 +54,8 @@ def _search(case: Case[S], run: Run[S]) -> Outcome[S]:
         rounds.losses.run(deadline.part(share=0.9))
         enumerate_forests(best, deadline.part(share=0.9), PARAMS.enumeration_work)
     elif best.closed and not best.settled:
-        by_program, allowed = program_proofs.prove_operations, deadline.until(lambda: best.settled)
-        _take_turns(best, OperationsProof(best), by_program, rounds.lower_tie, allowed)
+        proofs = OperationsProof(best), rounds.fewer_operations, program_proofs.prove_operations
+        _take_turns(best, *proofs, rounds.lower_tie, deadline.until(lambda: best.settled))
     rounds.lower_tie(deadline, _seconds(deadline, 0.1 if best.value_proved else 2.0))
     return best.outcome()
 
@@ -61,30 +63,37 @@ def _search(case: Case[S], run: Run[S]) -> Outcome[S]:
 def _take_turns(
     best: BestForest[Any],
     assignments: ValueProof | OperationsProof,
+    learning: LearningProof,
     by_program: Callable[[BestForest[Any], Deadline], None],
     anneal: Callable[[Deadline, float], object],
     deadline: Deadline,
 ) -> None:
     """Run each search in its turn. The deadline is spent as soon as one of them has the proof."""
     graph, limited = best.graph, best.task.case.restricted
+
+    def take(share: float, turn: Callable[[Deadline], object], seconds: float = math.inf) -> None:
+        if share and not deadline.spent:
+            turn(deadline.part(seconds, share=share))
+
     programmable = graph.edge_count <= PARAMS.program_edges
     # Assignments know only capacities, so they get little time where other limits may decide.
     trust = 0.02 if graph.rated or limited else 1.0
-    enumerable = limited and not best.value_proved
-    turns: list[tuple[bool, float, Callable[[Deadline], object]]] = [
-        (True, 1.0, lambda part: LearningProof(best, count_operations=best.value_proved).run(part)),
-        (True, 1.0, lambda part: enumerate_forests(best, part, PARAMS.enumeration_work / 1000)),
-        (True, 0.3, lambda part: solve_tree(best, part)),
-        (True, 0.25, lambda part: assignments.run(part.part(trust * PARAMS.brief_seconds))),
-        (enumerable, 0.5, lambda part: enumerate_forests(best, part, 3 * PARAMS.enumeration_work)),
-        (programmable, 0.6 if graph.rated else 0.1, lambda part: by_program(best, part)),
-        (True, 1.0, lambda part: anneal(part, _seconds(part, 0.25 if programmable else 2.0))),
-        (True, 0.35 * trust, assignments.run),
-        (programmable, 1.0, lambda part: by_program(best, part)),
-    ]
-    for applies, share, turn in turns:
-        if applies and not deadline.spent:
-            turn(deadline.part(share=share))
+    take(1.0, lambda part: enumerate_forests(best, part, PARAMS.enumeration_work / 1000))
+    take(0.3, lambda part: solve_tree(best, part))
+    take(0.03 if trust == 1 else 0.25, learning.run, PARAMS.brief_seconds / (10 * trust))
+    take(0.12 * trust, assignments.run, PARAMS.brief_seconds)
+    if limited and not best.value_proved:
+        take(0.5, lambda part: enumerate_forests(best, part, 3 * PARAMS.enumeration_work))
+    take(0.25, learning.run)
+    bound = best.bound
+    take(0.15 * programmable, lambda part: by_program(best, part))
+    # Its relaxation sees more than a flow does, or else it is only the slower search.
+    sharper = best.bound < bound - 0.01 * (bound - best.value)
+    take(0.2 if sharper else 0.5, learning.run)
+    take(1.0, lambda part: anneal(part, _seconds(part, 0.15 if programmable else 2.0)))
+    take(0.2 * trust, assignments.run)
+    take((0.9 if sharper else 0.5) * programmable, lambda part: by_program(best, part))
+    take(1.0, learning.run)
 
 
 def _seconds(deadline: Deadline, share: float) -> float:

@@ -21,6 +21,7 @@ from gridwright.domains.radial.bounds import flow_bound, knapsack_bound
 from gridwright.domains.radial.case import Case
 from gridwright.domains.radial.exact.assignment_proofs import OperationsProof, ValueProof
 from gridwright.domains.radial.exact.enumeration import enumerate_forests
+from gridwright.domains.radial.exact.learning.proofs import LearningProof
 from gridwright.domains.radial.exact.params import PARAMS as EXACT
 from gridwright.domains.radial.exact.tree_knapsack import solve_tree
 from gridwright.domains.radial.heuristic.annealer import Annealer
@@ -33,6 +34,9 @@ from gridwright.domains.radial.schema import S
 from gridwright.domains.radial.splits import across_splits
 from gridwright.domains.radial.task import Task
 from gridwright.grid.model import Flags
+
+# The search that learns clauses gets this many times the work of a round's annealing.
+LEARNING_LEAD = 6
 
 
 def search(case: Case[S], run: Run[S]) -> Outcome[S]:
@@ -56,6 +60,8 @@ class Rounds(Generic[S]):
     def __init__(self, task: Task[S], run: Run[S], *, whole: bool = True) -> None:
         self.best = best = BestForest(task, run)
         self.losses = LossProof(best)
+        self.more_value = LearningProof(best, count_operations=False)
+        self.fewer_operations = LearningProof(best, count_operations=True)
         self._rng, graph = np.random.default_rng(run.seed), task.graph
         self._annealer = annealer = Annealer(task, self._rng)
         if run.start is not None:
@@ -93,10 +99,12 @@ class Rounds(Generic[S]):
             self._spread(deadline, work)
             if not best.value_proved:
                 self._cool(PARAMS.shed, work, deadline, math.inf)
-            if self._assignable and not best.value_proved:
+            if self._assignable and not (best.value_proved or best.graph.rated):
                 proof = proof or ValueProof(best)
                 proof.run(deadline, work)
                 left -= work // 2 * proof.can_finish
+            if self._learns and not best.value_proved:
+                left -= self.more_value.run(deadline, min(LEARNING_LEAD * work, left))
             if best.task.case.restricted and not best.value_proved:
                 # With capacitors, some good forests lie past a voltage limit from all the others.
                 enumerate_forests(best, deadline, max(work, PARAMS.least_enumeration_work))
@@ -128,9 +136,18 @@ class Rounds(Generic[S]):
                 proof = proof if proof and best.value == value else OperationsProof(best)
                 proof.run(deadline, 2 * work)
                 left, value = left - work * proof.can_finish, best.value
+            if self._learns and not (best.by_loss or best.settled):
+                left -= self.fewer_operations.run(deadline, min(LEARNING_LEAD * work, left))
             if not (best.by_loss or best.settled):
                 self._try_tree(deadline, seconds)
             left, work = left - work, int(1.3 * work)
+
+    @property
+    def _learns(self) -> bool:
+        """Annealing does better where only capacities limit, and they may cover all the load."""
+        best = self.best
+        sheds = best.bound < best.total * (1 - ROUNDING)
+        return self._assignable and (best.graph.rated or best.task.limited or sheds)
 
     def _close_ties(self, deadline: Deadline) -> None:
         """Do as a control room would: pick up each dark island whole by one tie, the best first."""

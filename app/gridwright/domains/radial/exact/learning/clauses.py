@@ -81,7 +81,9 @@ def attach(solver: Solver) -> bool:
     state.attached += 1
     if start == end or literals[store[start]].truth < 0:
         return False
-    if not literals[store[start]].truth and (end == start + 1 or literals[store[start + 1]].truth < 0):
+    if not literals[store[start]].truth and (
+        end == start + 1 or literals[store[start + 1]].truth < 0
+    ):
         assign(solver, store[start], start, end)
     return True
 

@@ -9,7 +9,7 @@ import math
 
 from gridwright.domains.radial.exact.learning.clauses import Solver, assign
 from gridwright.domains.radial.exact.learning.trees import Network
-from gridwright.domains.radial.kernels.tables import record
+from gridwright.domains.radial.kernels.tables import Records, record
 from gridwright.kernels.jit import inner
 
 # A node `has` its supply and its net inflow, and wants from `least` to `most` of it.
@@ -38,11 +38,12 @@ def narrow_pipes(solver: Solver, network: Network, kind: int) -> None:
 
 
 @inner
-def _draw(network: Network, kind: int, node: int, wanted: float, density: float) -> int:
+def _draw(
+    network: Network, state: Records, kind: int, node: int, wanted: float, density: float
+) -> bool:
     """Bring a node up to `wanted`, from spare supply and from nodes of a lower density.
 
-    If that fails, the nodes that it can draw on get its density as their price. Return their
-    number, or else 0.
+    If that fails, the nodes that it can reach get its density as their price.
     """
     nodes, arcs, queue = network.nodes, network.arcs, network.queue
     demands, pipes, trace = network.demands[kind], network.pipes[kind], network.trace
@@ -58,10 +59,11 @@ def _draw(network: Network, kind: int, node: int, wanted: float, density: float)
                 other = demands[arcs[arc].tail]
                 if other.reached_by == UNSEEN and pipes[arc].open - pipes[arc].flow > trace:
                     other.reached_by, queue[size], size = arc, arcs[arc].tail, size + 1
+        state.work += 4 * size
         if amount <= trace:
             for at in range(size):
                 demands[queue[at]].price = density if density < math.inf else 1.0
-            return size
+            return False
         amount, step = min(amount, wanted - demands[node].has), giver
         while step != node:
             arc = demands[step].reached_by
@@ -75,13 +77,13 @@ def _draw(network: Network, kind: int, node: int, wanted: float, density: float)
             giver = arcs[arc].head
         for at in range(size):
             demands[queue[at]].reached_by = UNSEEN
-    return 0
+    return True
 
 
 @inner
 def _set_prices(solver: Solver, network: Network, kind: int) -> bool:
     """Mend the last flow. If the served nodes cannot be fed, price their cut and return False."""
-    arcs, literals = network.arcs, solver.literals
+    arcs, literals, state = network.arcs, solver.literals, solver.state[0]
     demands, pipes = network.demands[kind], network.pipes[kind]
     for arc in range(len(arcs)):
         pipe = pipes[arc]
@@ -100,7 +102,7 @@ def _set_prices(solver: Solver, network: Network, kind: int) -> bool:
             own = demands[node]
             wanted, density = (own.most, own.density) if optional else (own.least, math.inf)
             short = own.has < wanted and own.reached_by == UNSEEN
-            if short and _draw(network, kind, node, wanted, density) and not optional:
+            if short and not (_draw(network, state, kind, node, wanted, density) or optional):
                 return False
     return True
 

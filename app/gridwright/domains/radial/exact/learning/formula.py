@@ -10,12 +10,13 @@ from gridwright.core.deadline import Deadline
 from gridwright.domains.radial.bounds import best_power_factor
 from gridwright.domains.radial.exact.learning import clauses, flows, trees
 from gridwright.domains.radial.exact.learning.search import PAUSED, search
-from gridwright.domains.radial.exact.params import PARAMS
 from gridwright.domains.radial.graph import SwitchGraph
 from gridwright.domains.radial.kernels.tables import Records
 from gridwright.grid.model import Flags, Floats, Positions
 
 RESTART_CONFLICTS = 50
+# Between two looks at the clock: about 4 ms.
+SLICE_WORK = 1_000_000
 # Learnt clauses, at first and at most, before the worse half is forgotten. More slow each step.
 FIRST_CLAUSES, MOST_CLAUSES = 2000, 20_000
 # The literals that learnt clauses and the propagators' reasons may each take.
@@ -48,7 +49,7 @@ class Formula:
         solver.variables["cost"], solver.literals["first"] = self._costs, -1
         state["room"], state["bump"], state["bound"] = ROOM, 1.0, math.inf
         self._first, self._given, self._limit = ROOM + 2 * count, len(rows), FIRST_CLAUSES
-        self._restart = 0
+        self._restart = self.forbidden = 0
         lengths = np.array([len(row) for row in rows])
         self._write(np.array([literal for row in rows for literal in row]), lengths, 0 * lengths)
 
@@ -88,7 +89,7 @@ class Formula:
                 self._tidy()
                 self._restart = int(state["clauses"]) + RESTART_CONFLICTS
             conflicts = self._restart - int(state["clauses"])
-            ending = search(solver, self._network, conflicts, self.work + PARAMS.slice_work)
+            ending = search(solver, self._network, conflicts, self.work + SLICE_WORK)
         return ending
 
     def found(self) -> Flags:
@@ -105,6 +106,7 @@ class Formula:
         self._solver.store[start : start + len(row)] = row
         table[state["clauses"]] = start, start + len(row), 1
         state["clauses"] += 1
+        self.forbidden += 1
 
     def _chosen(self) -> Flags:
         truth = self._solver.literals["truth"][::2]

@@ -40,7 +40,7 @@ def _settle(solver: Solver, network: Network) -> bool:
     state, kinds = solver.state[0], len(network.demands)
     size = len(network.arcs) + len(network.nodes) - 1
     while propagate(solver):
-        state.work += 3 * size
+        state.work += 5 * size
         if not _filter_costs(solver, size):
             return False
         if state.propagated == state.assigned and not filter_trees(solver, network):

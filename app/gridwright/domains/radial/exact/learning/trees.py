@@ -13,6 +13,8 @@ from gridwright.grid.model import Positions
 from gridwright.kernels.jit import inner
 
 SWEEPS = 3
+# Each leaf that a reason is tried without takes a power flow, so a larger tree keeps them all.
+MOST_FILTERED = 400
 
 # `own_p` and `own_q` are the node's load, and `p` and `q` that of its subtree. `low`, `high` and
 # `w` are squared voltages. The arcs into node v are those from `first` to the next node's.
@@ -46,6 +48,7 @@ def _list_subtree(solver: Solver, network: Network, node: int, end: int) -> int:
             if solver.literals[2 * arcs[arc].twin].truth > 0:
                 store[end] = 2 * arcs[arc].twin + 1
                 end += 1
+        solver.state[0].work += 3
         if at == end:
             return end
         node, at = arcs[store[at] >> 1].head, at + 1
@@ -110,6 +113,7 @@ def filter_trees(solver: Solver, network: Network) -> bool:
                 continue
             while above >= 0 and _spare(network, above, nodes[above].via, p, q) >= 0:
                 above = arcs[nodes[above].via].tail if nodes[above].via >= 0 else -1
+                state.work += 2
             if above < 0:
                 continue
             end = _list_overload(solver, network, above, end)
@@ -169,13 +173,15 @@ def check_power_flows(solver: Solver, network: Network) -> bool:
         if nodes[root].via >= 0 or nodes[root].p == nodes[root].own_p:
             continue
         listed = store[state.top : _list_subtree(solver, network, root, state.top)]
+        state.work += 10 * len(listed)
         if not _breaks_limit(network, root, listed):
             continue
-        state.work += 10 * len(listed) ** 2
         for at in range(len(listed) - 1, -1, -1):
             arc = arcs[listed[at] >> 1]
             own = nodes[arc.head]
             own.left_out = not own.children and solver.variables[listed[at] >> 1].level > 0
+            own.left_out &= len(listed) <= MOST_FILTERED
+            state.work += 10 * len(listed) * own.left_out
             own.left_out = own.left_out and _breaks_limit(network, root, listed)
             nodes[arc.tail].children += not own.left_out
         state.start = state.end = state.top
