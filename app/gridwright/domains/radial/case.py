@@ -248,7 +248,8 @@ class Case(Generic[S]):
         grid, coupler = self.network.grid, self.network.coupler
         order = Order(self.rules, self.isolation, self.setting, final)
         if sequence is None:
-            sequence = order.find() or order.opens_first
+            sure = self.setting.monotone and order.preferred == order.opens_first
+            sequence = (None if sure else order.find()) or order.opens_first
         names, ids = grid.branches.id, grid.switches.id
         steps = _STEPS.validate_python(
             {

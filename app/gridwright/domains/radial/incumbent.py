@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from gridwright.core.deadline import Deadline
 from gridwright.core.errors import name_some
 from gridwright.core.gap import ROUNDING
 from gridwright.core.incumbent import Incumbent
 from gridwright.core.run import Outcome, Run
 from gridwright.domains.radial.bounds import fewest_operations
+from gridwright.domains.radial.effort import SOLVED_SECONDS
 from gridwright.domains.radial.feasibility import Feasibility
 from gridwright.domains.radial.rules import DIVERGED
 from gridwright.domains.radial.schema import S
@@ -43,7 +45,16 @@ class BestForest(Incumbent[Flags, S]):
         """No forest with the most value has a lower `tie`."""
         self.lightest = self.graph.fixed
         """Edges that feed little more than they must. They show where no plan can fit."""
+        self._steps = 0
         self.tighten(self.total)
+
+    def leaving_time(self, deadline: Deadline) -> Deadline:
+        """End early enough, within half of the time, for the power flows of the plan's steps."""
+        instance = self.task.case.instance
+        if instance.scenarios or not instance.has_impedances():
+            return deadline
+        each, most = SOLVED_SECONDS * len(instance.grid.buses), deadline.remaining / 2
+        return deadline.until(lambda: deadline.remaining < min(each * self._steps, most))
 
     @property
     def value_proved(self) -> bool:
@@ -108,7 +119,8 @@ class BestForest(Incumbent[Flags, S]):
             broken, losses, _ = self.feasibility.confirm(forest)
             if broken:
                 return False
-        self.offer(forest, value, losses if self.by_loss else tie)
+        if self.offer(forest, value, losses if self.by_loss else tie):
+            self._steps = graph.operations(forest, served)
         return True
 
     def _generation_dropped(self, value: float, served: Flags) -> Flags:

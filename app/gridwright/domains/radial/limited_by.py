@@ -4,15 +4,16 @@ An *area* is dark buses that could be joined to one another. A *backfeed* closes
 of it, and leaves the rest of the plan as it is. The best one breaks its limits by the least share.
 """
 
-from collections.abc import Callable
-from typing import Any
+import math
+from collections import defaultdict
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridwright.domains.radial.case import Case
 from gridwright.domains.radial.rules import IN_A_SCENARIO, Broken
 from gridwright.domains.radial.schema import DarkArea
-from gridwright.grid.model import Flags, Positions
+from gridwright.grid.model import Flags
 
 # The ties that are tried for one area, those with the most capacity to spare first.
 MOST_TIES = 8
@@ -47,6 +48,16 @@ def dark_areas(case: Case[Any], final: Flags) -> list[DarkArea]:
     return _Backfeeds(case, final).areas() if network.load[~served].any() else []
 
 
+class _Tie(NamedTuple):
+    """A branch into a dark area, and the MW that its source would feed with the area."""
+
+    branch: int
+    source: int
+    fed: float
+    capacity: float
+    operable: bool
+
+
 class _Backfeeds:
     def __init__(self, case: Case[Any], final: Flags) -> None:
         self._case, self._final, network, isolation = case, final, case.network, case.isolation
@@ -59,38 +70,44 @@ class _Backfeeds:
         self._border = np.flatnonzero((dark[start] != dark[end]) & ~isolation.barred)
         self._fed = np.bincount(root[~dark], network.load[~dark], len(root))
         self._capacity = np.bincount(root[sources], case.rules.capacity[sources], len(root))
+        self._node_counts = np.bincount(network.bus)
         more = case.restricted or case.instance.scenarios or np.isfinite(case.rules.rating).any()
         self._only_capacity = not more
         work = OPENDSS_WORK if network.grid.opendss_script else WORK
         self._tries = max(2, work // network.loads.size)
 
     def areas(self) -> list[DarkArea]:
+        """There may be thousands, so all that can be is worked out for them together."""
         network, area, border = self._case.network, self._area, self._border
         load = np.bincount(area, network.load * self._dark)
-        inside = np.where(self._dark[network.start], network.start, network.end)[border]
-        buses, ties = (
-            _grouped(area, np.arange(len(area)), len(load)),
-            _grouped(area[inside], border, len(load)),
-        )
+        start, end = network.start[border], network.end[border]
+        beyond = area[np.where(self._dark[start], start, end)]
+        source = np.maximum(self._root[start], self._root[end])
+        fed, capacity = self._fed[source] + load[beyond], self._capacity[source]
+        columns = border, source, fed, capacity, self._operable[border]
+        ties, buses = defaultdict[int, list[_Tie]](list), defaultdict[int, list[int]](list)
+        for label, *row in zip(beyond.tolist(), *(c.tolist() for c in columns), strict=True):
+            ties[label].append(_Tie(*row))
+        dark = np.flatnonzero(self._dark)
+        for label, bus in zip(area[dark].tolist(), dark.tolist(), strict=True):
+            buses[label].append(bus)
         return [
-            self._describe(buses(label), float(load[label]), ties(label))
+            self._describe(buses[label], load.item(label), ties[label])
             for label in np.argsort(-load, kind="stable")[: np.count_nonzero(load)].tolist()
         ]
 
-    def _describe(self, buses: Positions, load: float, ties: Positions) -> DarkArea:
+    def _describe(self, buses: list[int], load: float, ties: list[_Tie]) -> DarkArea:
         case, grid, tie = self._case, self._case.network.grid, None
         if case.isolation.dead[buses[0]]:
             broken = Broken("fault")
-        elif self._operable[ties].any():
-            tie, broken = self._best(load, ties[self._operable[ties]])
+        elif operable := [one for one in ties if one.operable]:
+            tie, broken = self._best(operable)
         else:
-            tie, broken = (
-                (int(ties[0]), Broken("locked")) if len(ties) else (None, Broken("no_tie"))
-            )
+            tie, broken = (ties[0].branch, Broken("locked")) if ties else (None, Broken("no_tie"))
         found: dict[str, Any] = {"tie": None if tie is None else grid.branches.id[tie]}
         if broken.at >= 0:
             found["element"] = case.name_of(broken)
-        if np.isfinite(broken.value):
+        if math.isfinite(broken.value):
             found |= {"value": broken.value, "allowed": broken.allowed}
         message = SENTENCES[broken.limit].format(**found, percent=100 * (1 + broken.excess))
         if case.instance.scenarios and broken.limit in IN_A_SCENARIO:
@@ -99,27 +116,26 @@ class _Backfeeds:
         found |= {"limit": broken.limit, "message": message}
         return DarkArea(buses=self._names(buses), load_mw=load, **found)
 
-    def _names(self, buses: Positions) -> list[str]:
+    def _names(self, buses: list[int]) -> list[str]:
         """Name a bus whose nodes are all in the area by its own id."""
         network, merged = self._case.network, self._case.instance.grid
         if not merged.nodes:
-            return merged.bus_ids(buses)
-        own = network.bus[buses]
-        whole = np.bincount(own)[own] == np.bincount(network.bus)[own]
-        return merged.bus_ids(np.unique(own[whole])) + network.grid.bus_ids(buses[~whole])
+            return [merged.buses.id[bus] for bus in buses]
+        own, back, counts = np.unique(network.bus[buses], return_inverse=True, return_counts=True)
+        whole = counts == self._node_counts[own]
+        return merged.bus_ids(own[whole]) + network.grid.bus_ids(np.array(buses)[~whole[back]])
 
-    def _best(self, load: float, ties: Positions) -> tuple[int, Broken]:
-        network = self._case.network
-        source = np.maximum(self._root[network.start[ties]], self._root[network.end[ties]])
-        fed, capacity, tried = self._fed[source] + load, self._capacity[source], []
-        for at in np.argsort(fed - capacity, kind="stable")[:MOST_TIES].tolist():
-            tie, full = int(ties[at]), fed[at] > capacity[at] and len(network.loads) == 1
-            if full and (self._only_capacity or self._tries <= 0):
-                tried.append((tie, Broken("capacity", source[at], fed[at], capacity[at])))
+    def _best(self, ties: list[_Tie]) -> tuple[int, Broken]:
+        single, tried = len(self._case.network.loads) == 1, []
+        for tie, source, fed, capacity, _ in sorted(ties, key=lambda t: t.fed - t.capacity)[
+            :MOST_TIES
+        ]:
+            if single and fed > capacity and (self._only_capacity or self._tries <= 0):
+                tried.append((tie, Broken("capacity", source, fed, capacity)))
             elif self._tries > 0:
                 self._tries -= 1
                 tried.append((tie, self._try(tie)))
-        unknown = int(ties[0]), Broken("not_found")
+        unknown = ties[0].branch, Broken("not_found")
         return min(tried, key=lambda pair: _severity(pair[1]), default=unknown)
 
     def _try(self, tie: int) -> Broken:
@@ -145,10 +161,3 @@ class _Backfeeds:
 
 def _severity(broken: Broken) -> float:
     return 0.0 if broken.limit in ("not_found", "max_operations") else broken.excess
-
-
-def _grouped(label: Positions, items: Positions, count: int) -> Callable[[int], Positions]:
-    """Return a function from a label to its items."""
-    first = np.r_[0, np.cumsum(np.bincount(label, minlength=count))]
-    ordered = items[np.argsort(label, kind="stable")]
-    return lambda wanted: ordered[first[wanted] : first[wanted + 1]]

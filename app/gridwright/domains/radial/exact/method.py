@@ -37,12 +37,12 @@ def _search(case: Case[S], run: Run[S]) -> Outcome[S]:
     task = Task(case, detailed=True)
     if outcome := task.forced_outcome():
         return outcome
-    rounds, deadline = Rounds(task, run), run.deadline
-    best = rounds.best
+    rounds = Rounds(task, run)
+    best, deadline = rounds.best, rounds.best.leaving_time(run.deadline)
     opening = PARAMS.rated_opening_seconds if task.graph.rated else PARAMS.opening_seconds
     run.progress("load", None)
     rounds.raise_value(deadline.part(share=0.7), opening)
-    if not best.value_proved:
+    if not (best.value_proved or deadline.spent):
         allowed = deadline.part(share=PARAMS.value_share).until(lambda: best.value_proved)
         searches = ValueProof(best), rounds.more_value, program_proofs.prove_value
         _take_turns(best, *searches, rounds.raise_value, allowed)
@@ -53,7 +53,7 @@ def _search(case: Case[S], run: Run[S]) -> Outcome[S]:
             enumerate_forests(best, deadline.part(share=0.5), PARAMS.enumeration_work)
         rounds.losses.run(deadline.part(share=0.9))
         enumerate_forests(best, deadline.part(share=0.9), PARAMS.enumeration_work)
-    elif best.closed and not best.settled:
+    elif best.closed and not (best.settled or deadline.spent):
         proofs = OperationsProof(best), rounds.fewer_operations, program_proofs.prove_operations
         _take_turns(best, *proofs, rounds.lower_tie, deadline.until(lambda: best.settled))
     rounds.lower_tie(deadline, _seconds(deadline, 0.1 if best.value_proved else 2.0))

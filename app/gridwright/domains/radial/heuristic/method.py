@@ -49,8 +49,9 @@ def _search(case: Case[S], run: Run[S]) -> Outcome[S]:
     if outcome := task.forced_outcome():
         return outcome
     rounds, seconds = Rounds(task, run), min(run.deadline.seconds, PARAMS.longest_seconds)
-    unused = rounds.raise_value(run.deadline, PARAMS.value_share * seconds)
-    rounds.lower_tie(run.deadline, (1 - PARAMS.value_share) * seconds + unused / 2)
+    deadline = rounds.best.leaving_time(run.deadline)
+    unused = rounds.raise_value(deadline, PARAMS.value_share * seconds)
+    rounds.lower_tie(deadline, (1 - PARAMS.value_share) * seconds + unused / 2)
     return rounds.best.outcome()
 
 
