@@ -3,6 +3,7 @@
 import json
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,6 +16,9 @@ from gridwright.core.run import Run
 from gridwright.core.solving import solve
 from gridwright.domains.observability.forts import Observability
 from gridwright.problems.codesign.family import FAMILY
+from gridwright.problems.codesign.heuristic.search import LocalSearch
+from gridwright.problems.codesign.presolve.feasibility import Feasibility
+from gridwright.problems.codesign.presolve.reduced import Reduced
 from tests.problems.codesign.brute_force import meshed_instance, optimum, random_instance, run
 from tests.support.data import shared_instance
 
@@ -269,3 +273,21 @@ def test_rounding_does_not_put_given_lengths_over_the_total():
     grid = line_grid((1, 2, 0.1), (2, 3, 0.2), (3, 4, None, {"x_pu": 0.1}))
     result = run({"grid": grid, "costs": COSTS, "total_length_km": 0.3}, "exact")
     assert result.objective == pytest.approx(24.2)
+
+
+@pytest.mark.parametrize("rungs", [False, True])
+def test_joining_a_deep_forest_takes_work_in_proportion_to_the_grid(rungs):
+    """On a chain or a ladder, walks to the root and searches of a growing component are long."""
+
+    def work(size):
+        lines = [(bus, bus + 1 + rungs, 1 + bus * bus % 11) for bus in range(size - 1 - rungs)]
+        lines += [(bus, bus + 1, 3) for bus in range(0, size * rungs, 2)]
+        existing = {"existing": list(range(0, size, 7)), "observe": []}
+        data = {"grid": line_grid(*lines), "costs": COSTS} | existing
+        instance = FAMILY.instance.model_validate(data)
+        search = LocalSearch(Reduced(instance, Feasibility(instance, 0)), Run())
+        search.round(np.zeros(size), np.zeros(len(search.reduced.branches)))
+        assert FAMILY.verify(instance, search.describe(search.plan), Deadline()).valid
+        return search._state.status["work"][0]
+
+    assert work(8_000) < 7 * work(2_000)

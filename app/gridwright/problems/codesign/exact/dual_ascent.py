@@ -100,7 +100,9 @@ def _holds_another(targets: Incidence, state: _State, target: int, column: int) 
     if state.reduced_cost[column] > 0.0:
         return False
     for other in targets.of_bus[targets.bus_start[column] : targets.bus_start[column + 1]]:
+        state.counters[WORK] += 1
         if other != target and state.status[other] == ACTIVE:
+            state.counters[WORK] += (targets.start[other + 1] - targets.start[other]) // 16
             for member in targets.member[targets.start[other] : targets.start[other + 1]]:
                 outside = state.inside[state.origin[member]] != state.counters[STAMP]
                 if outside and state.reduced_cost[member] <= 0.0:
@@ -151,6 +153,7 @@ def _grow(graph: Graph, targets: Incidence, state: _State, target: int, longest:
                 if _holds_another(targets, state, target, own):
                     state.status[target] = WAITING
                     return gain
+            state.counters[WORK] += (graph.start[v + 1] - graph.start[v]) // 4
             for arc in graph.into[graph.start[v] : graph.start[v + 1]]:
                 if cost[arc] < np.inf and inside[origin[arc]] != stamp:
                     cut[size], size = arc, size + 1
@@ -159,7 +162,7 @@ def _grow(graph: Graph, targets: Incidence, state: _State, target: int, longest:
         for column in cut[:place]:
             if inside[origin[column]] != stamp:
                 cut[size], size = column, size + 1
-        if size > longest:
+        if size > longest or state.counters[WORK] > 4 * WORK_BETWEEN_CLOCK_READS:
             return gain
         gain += _raise(state, size)
 

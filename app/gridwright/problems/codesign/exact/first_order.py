@@ -4,9 +4,12 @@ A round costs a small part of the simplex method's, and any duals give a true La
 large grids this is the only way to a tight one. `optim/first_order.py` has the method.
 """
 
+from typing import Any
+
 import numpy as np
 
 from gridwright.core.deadline import Deadline
+from gridwright.grid.model import Flags, Floats
 from gridwright.problems.codesign.exact.dual_ascent import DualSolution
 from gridwright.problems.codesign.exact.params import PARAMS
 from gridwright.problems.codesign.exact.relaxation import Relaxation
@@ -26,29 +29,38 @@ class FirstOrder:
         self._point, self._bound = np.zeros(len(relaxation.cost)), 0.0
         self._violation = PARAMS.violation[0]
         self._typical_dual = relaxation.cutoff / (1 + len(search.plan.edges))
+        self._primal_weight = 0.3
+
+    @property
+    def support(self) -> Flags:
+        """The columns that the point uses."""
+        return self._point > PARAMS.violation[1]
 
     @property
     def fractional_pmus(self) -> int:
         return int(np.count_nonzero(np.abs(self._point[self.relaxation.tree.pmus] - 0.5) < 0.4))
 
     def run(self, rounds: int, deadline: Deadline) -> None:
-        """Do up to `rounds` rounds, then round the point to a plan. The next run cuts finer."""
+        """Do up to `rounds` rounds, then round the point to a plan."""
         relaxation, search, bounds = self.relaxation, self.relaxation.search, [self._bound]
         while len(bounds) <= rounds and not search.closed and not deadline.spent:
             self._advance(deadline)
             bounds.append(self._bound)
-            if len(bounds) > 2 and bounds[-1] - bounds[-3] < PARAMS.stall_share * relaxation.cutoff:
+            gap = relaxation.cutoff - self._bound
+            if len(bounds) > 3 and 0 < bounds[-1] - bounds[-4] < PARAMS.stall_share * gap:
                 break
         if len(bounds) > 1 and not search.closed:
             relaxation.round(self._point)
-        self._violation = max(0.7 * self._violation, PARAMS.violation[1])
 
     def _advance(self, deadline: Deadline) -> None:
         relaxation, program = self.relaxation, self.relaxation.program()
-        weight = 0.3 * (self._typical_dual + np.abs(self.duals))
-        self._point, self.duals = program.improve(
-            self._point, self.duals, weight, PARAMS.steps_per_round, deadline
-        )
+        weight = self._primal_weight * (self._typical_dual + np.abs(self.duals))
+        before = self._point, self.duals
+        self._point, self.duals = program.improve(*before, weight, PARAMS.steps_per_round, deadline)
+        if before[0].any():
+            self._balance(
+                abs(program.rows), weight, self._point - before[0], self.duals - before[1]
+            )
         self._bound = max(self._bound, relaxation.use_duals(program, self.duals))
         if deadline.spent or relaxation.search.closed:
             return
@@ -58,3 +70,16 @@ class FirstOrder:
         violated = relaxation.separate(self._point, self._violation, deadline)
         relaxation.active = np.append(relaxation.active, violated)
         self.duals = np.append(self.duals[kept], np.zeros(len(violated)))
+        self._violation = max(0.9 * self._violation, PARAMS.violation[1])
+
+    def _balance(self, sizes: Any, weight: Floats, primal_move: Floats, dual_move: Floats) -> None:
+        """Scale the steps so that point and duals move equally far, each in its own norm.
+
+        This is the primal weight of Applegate et al., "Practical large-scale linear programming
+        using primal-dual hybrid gradient" (2021).
+        """
+        primal = primal_move**2 @ (sizes.T @ weight)
+        dual = dual_move**2 @ (np.maximum(sizes.sum(axis=1), 1.0) / weight)
+        if primal > 0 and dual > 0:
+            change = np.clip(dual / primal, 0.01, 100.0) ** 0.25
+            self._primal_weight = float(np.clip(self._primal_weight * change, 1e-7, 10.0))

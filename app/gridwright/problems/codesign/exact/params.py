@@ -14,14 +14,18 @@ class Params(NamedTuple):
     """First-order steps between separations. More gives a better point, and fewer rounds."""
     idle_slack: float = 0.05
     """A row with more slack and no dual leaves the program. Less makes steps cheaper."""
-    stall_share: float = 2e-4
-    """First-order rounds end when two gain less than this share. Less gives a better bound."""
+    stall_share: float = 0.02
+    """First-order rounds end when three close less of the gap. Less gives a better bound."""
     rounds_per_turn: int = 12
     """First-order rounds between two annealings. More favours the bound over the plan."""
     annealing_work_per_bus: tuple[int, int] = (1_000, 16_000)
     """In the first turn, and at most. A better plan lets reduced costs fix more columns."""
+    first_width: int = 100
+    """The states of a table in the first turn. More finds better plans, in slower turns."""
+    slow_turn: float = 0.25
+    """A turn that closes less of the gap is slow. More gives up for branching sooner."""
     violation: tuple[float, float, float] = (0.05, 0.01, 1e-4)
-    """The least violation of a cut: in the first turn, in late ones, and for the simplex method."""
+    """The least violation of a cut: at first, in late rounds, and for the simplex method."""
     nested_cuts: int = 3
     """The most cuts for one target in a round. More takes fewer rounds, each of them slower."""
     columns_in_a_second: int = 7_500

@@ -83,12 +83,24 @@ class Relaxation:
 
     def use_duals(self, program: BoxedProgram, duals: Floats) -> float:
         """Report and return the Lagrangian bound, and fix columns by their reduced costs."""
-        bound, reduced = program.bound(duals)
+        bound, reduced = self.lagrangian(program, duals)
         self.search.tighten(bound * self.unit)
-        fixed = bound + np.abs(reduced) > self.cutoff
-        self.upper[fixed & (reduced > 0) & (self.lower == 0)] = 0.0
-        self.lower[fixed & (reduced < 0) & (self.upper == 1)] = 1.0
+        gap, free = self.cutoff - bound, self.upper > self.lower
+        tolls = np.where(self.upper > 0, np.maximum(reduced, 0.0) * free, np.inf)
+        self.upper[free & (self.tree.cheapest_paths(tolls) > gap)] = 0.0
+        self.lower[(-reduced > gap) & (self.upper == 1)] = 1.0
         return bound
+
+    def lagrangian(self, program: BoxedProgram, duals: Floats) -> tuple[float, Floats]:
+        """Return the bound and the reduced costs, with the best duals for the degree equations.
+
+        Those give the cheapest arc into each bus the reduced cost 0.
+        """
+        graph, duals = self.tree.graph, duals.copy()
+        arcs, least = np.flatnonzero(self.upper[: len(graph.tail)]), np.full(self.tree.root, np.inf)
+        np.minimum.at(least, graph.head[arcs], program.bound(duals)[1][arcs])
+        duals[: len(least)] += np.where(np.isfinite(least), least, 0.0)
+        return program.bound(duals)
 
     def round(self, point: Floats) -> None:
         """Have the local search build a plan from a point."""

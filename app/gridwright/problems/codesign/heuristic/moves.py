@@ -2,7 +2,7 @@
 
 A move takes a few neighbouring buses out, gives each unmet covering row its nearest PMU, joins the
 components by shortest paths, and drops what has become redundant. That includes key-path exchange,
-key-vertex insertion and elimination, and PMU swaps. Its time does not grow with the grid.
+key-vertex insertion and elimination, and PMU swaps. Its searches stay near those buses.
 
 Reference: Schrimpf et al., "Record breaking optimization results using the ruin and recreate
 principle" (2000).
@@ -46,6 +46,7 @@ def _drop_if_redundant(rows: Incidence, state: State, v: int) -> None:
         return
     for slot in range(rows.bus_start[v], rows.bus_start[v + 1]):
         if state.load[rows.of_bus[slot]] - rows.bus_weight[slot] < FULL:
+            state.status[0].work += (slot - rows.bus_start[v]) // 16
             return
     toggle_pmu(rows, state, v)
 
@@ -99,6 +100,7 @@ def _ruin(graph: Graph, rows: Incidence, state: State) -> None:
     for v in state.log[: status.log_size]:
         if bus[v].pmu:
             toggle_pmu(rows, state, v)
+        status.work += (graph.start[v + 1] - graph.start[v]) // 16
         for arc in graph.into[graph.start[v] : graph.start[v + 1]]:
             w = graph.tail[arc]
             if bus[v].up == arc or bus[w].up == arc ^ 1:

@@ -10,6 +10,9 @@ from gridwright.kernels.random import uniform
 from gridwright.problems.codesign.heuristic.state import ABSENT, ROOT, State, log_bus
 from gridwright.problems.codesign.presolve.graph import Costs, Graph
 
+# A walk to the root of more steps leaves shortcuts, and a search of more work is put off.
+LONG_WALK, LONG_SEARCH = 500, 2_000
+
 
 @inner
 def relax(state: State, v: int, distance: float, via: int) -> None:
@@ -21,11 +24,33 @@ def relax(state: State, v: int, distance: float, via: int) -> None:
 
 
 @inner
+def _above(graph: Graph, state: State, v: int) -> int:
+    bus = state.bus[v]
+    return int(bus.shortcut if bus.shortcut_in == state.status[0].join else graph.tail[bus.up])
+
+
+@inner
+def _root_of(graph: Graph, state: State, v: int) -> int:
+    """Return the root of a bus's component, with path compression where the tree is deep."""
+    bus, status, top, steps = state.bus, state.status[0], v, 0
+    while bus[top].up >= 0:
+        if bus[top].settled == status.search:
+            return int(status.joining)
+        top, steps = _above(graph, state, top), steps + 1
+    status.work += steps // 16
+    while steps > LONG_WALK and v != top and top != status.joining:
+        below, v = v, _above(graph, state, v)
+        bus[below].shortcut, bus[below].shortcut_in = top, status.join
+    return top
+
+
+@inner
 def connect(graph: Graph, costs: Costs, state: State, penalty: float, noise: float) -> int:
     """Add the shortest path from the buses on the heap to a component; return its first bus.
 
     Every bus of the component being joined is a source too, each `penalty` dearer than the last so
     that the search stays local. In an empty forest the first bus on the heap becomes the tree.
+    A search that is put off changes nothing, and returns -1.
     """
     bus, status, tail = state.bus, state.status[0], graph.tail
     search, v, source_cost = status.search, state.heap[0].item, 0.0
@@ -34,16 +59,20 @@ def connect(graph: Graph, costs: Costs, state: State, penalty: float, noise: flo
         status.heap_size -= 1
         if bus[v].settled == search:
             continue
-        base = bus[v].distance
+        base, degree = bus[v].distance, graph.start[v + 1] - graph.start[v]
         if bus[v].up != ABSENT:
-            top = v
-            while bus[top].up >= 0 and bus[top].settled != search:
-                top = tail[bus[top].up]
-            if bus[top].settled != search and top != status.joining:
+            if status.joining < 0:
+                break
+            top = _root_of(graph, state, v)
+            if top != status.joining:  # Shortcuts lead to the old root, which must lead to the new.
+                bus[status.joining].shortcut, bus[status.joining].shortcut_in = top, status.join
                 break
             bus[v].via, base, source_cost = -1, source_cost, source_cost + penalty
         bus[v].settled = search
-        status.work += 4 + graph.start[v + 1] - graph.start[v]
+        if status.joining >= 0 and status.work + degree > status.patience:
+            status.heap_size, status.search = 0, search + 1
+            return -1
+        status.work += 4 + degree
         for slot in range(graph.start[v], graph.start[v + 1]):
             arc = graph.into[slot]
             w, step = tail[arc], penalty
@@ -73,6 +102,7 @@ def _prune_leaf(graph: Graph, state: State, v: int) -> None:
     bus = state.bus
     while bus[v].up != ABSENT and not bus[v].pmu and not bus[v].terminal:
         degree, neighbour = 0, v
+        state.status[0].work += (graph.start[v + 1] - graph.start[v]) // 16
         for slot in range(graph.start[v], graph.start[v + 1]):
             arc = graph.into[slot]
             if bus[v].up == arc or bus[graph.tail[arc]].up == arc ^ 1:
@@ -101,11 +131,18 @@ def prune(graph: Graph, state: State) -> None:
 
 @inner
 def join(graph: Graph, costs: Costs, state: State, penalty: float, noise: float) -> None:
-    """Join each component to its nearest, until only that of `main_root` is left."""
-    status = state.status[0]
-    for v in state.log[: status.log_size]:
-        if state.bus[v].up == ROOT and v != status.main_root:
-            status.joining = v
-            relax(state, v, 0.0, -1)
-            connect(graph, costs, state, penalty, noise)
+    """Join each component to its nearest, until only that of `main_root` is left.
+
+    Short searches go first, or one growing component could be searched again for each other one.
+    """
+    status, allowed, unfinished = state.status[0], LONG_SEARCH, True
+    status.join += 1
+    while unfinished:
+        unfinished = False
+        for v in state.log[: status.log_size]:
+            if state.bus[v].up == ROOT and v != status.main_root:
+                status.joining, status.patience = v, status.work + allowed
+                relax(state, v, 0.0, -1)
+                unfinished |= connect(graph, costs, state, penalty, noise) < 0
+        allowed *= 8
     status.joining = -1

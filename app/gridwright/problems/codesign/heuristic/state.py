@@ -18,9 +18,13 @@ def _record(integers: str, *floats: str) -> Any:
 
 # `up` is the arc from the parent; `old_up` and `old_pmu` hold the bus as it was before the move
 # numbered `logged`. The rest is Dijkstra's, where `seen` and `settled` hold a search's number.
-BUS = _record("up pmu terminal old_up old_pmu logged seen settled via", "distance")
+# `shortcut` leads towards the root, if `shortcut_in` holds the number of the current `join`.
+BUS = _record(
+    "up pmu terminal old_up old_pmu logged seen settled via shortcut shortcut_in", "distance"
+)
 # `main_root` is the root that stays (-1 in an empty forest), and `joining` the one being joined.
-STATUS = _record("random move search log_size heap_size main_root joining work")
+# Its search is put off once `work` passes `patience`.
+STATUS = _record("random move search join log_size heap_size main_root joining work patience")
 
 
 class State(NamedTuple):
@@ -58,5 +62,6 @@ def toggle_pmu(rows: Incidence, state: State, v: int) -> None:
     log_bus(state, v)
     step = 1 - 2 * state.bus[v].pmu
     state.bus[v].pmu += step
+    state.status[0].work += (rows.bus_start[v + 1] - rows.bus_start[v]) // 16
     for slot in range(rows.bus_start[v], rows.bus_start[v + 1]):
         state.load[rows.of_bus[slot]] += step * rows.bus_weight[slot]

@@ -4,6 +4,8 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from gridwright.domains.observability.covering import FULL, HALF, CoveringRows
 from gridwright.grid.model import Flags, Floats, Positions
@@ -58,6 +60,20 @@ class Arborescence:
     def origin(self) -> Positions:
         """The bus that must be in the tree for each column to be used."""
         return np.concatenate([self.graph.tail, np.tile(np.arange(self.root + 1), 2)])
+
+    def cheapest_paths(self, cost: Floats) -> Floats:
+        """Return for each column the least cost of a path through it, from the root to a leaf.
+
+        A leaf is a terminal or a PMU. A column that must not be used costs infinity.
+        """
+        tail, head, end = self.graph.tail, self.graph.head, self.root + 1
+        step = cost[: len(tail)] + cost[self.switches][head]
+        last = np.where(np.append(self.terminals, False), 0.0, cost[self.pmus])
+        ends = np.append(tail, np.arange(end)), np.append(head, np.full(end, end))
+        links = csr_array((np.append(step, last), ends), shape=(end + 1, end + 1))
+        before, after = dijkstra(links, indices=self.root)[:end], dijkstra(links.T, indices=end)
+        through_arcs = before[tail] + step + after[head]
+        return np.concatenate([through_arcs, before + cost[self.pmus], before + after[:end]])
 
     def bus_targets(self, buses: Positions) -> CoveringRows:
         """Return each bus's switch as a *target*: a set of columns that the root must reach."""

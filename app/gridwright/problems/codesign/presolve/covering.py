@@ -33,6 +33,8 @@ class CoveringPool:
         self.incidence = build_incidence(self.rows)
         if not len(self.rows):
             self.separate(self.fixed)
+        if observability.complete or not len(self.rows):  # Then no further row can come.
+            self.candidate &= np.diff(self.incidence.bus_start) > 0
 
     def separate(self, chosen: Flags) -> bool:
         """Add the rows of forts that the `chosen` PMUs miss, and say whether they miss any."""

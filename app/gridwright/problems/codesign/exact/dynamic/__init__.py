@@ -1,0 +1,1 @@
+"""Dynamic programming over a tree decomposition, pruned by the duals of the relaxation."""
