@@ -19,8 +19,10 @@ def verdict_of(pmus, seconds=60, **options):
 @pytest.mark.parametrize("batched", [False, True])
 def test_rechecks_agree_with_the_definition(batched, monkeypatch):
     """Violations and analysis match a fresh start for each event, under every option."""
+    monkeypatch.setattr("gridwright.domains.observability.verify.inference.LONG", 0)
     if batched:
-        for name, value in {"EVENTS_SAMPLED": 0, "BATCH": 11, "REACHES": (1,)}.items():
+        changes = {"EVENTS_SAMPLED": 0, "FREE_SWEEPS": 0, "BATCH": 11, "REACHES": (1,)}
+        for name, value in changes.items():
             monkeypatch.setattr(
                 f"gridwright.domains.observability.verify.contingencies.{name}", value
             )

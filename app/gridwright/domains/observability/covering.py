@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridwright.grid.model import Flags, Positions
+from gridwright.grid.model import Flags, Floats, Positions
 
 Arrays = tuple[Positions, ...]
 Table = Any
@@ -76,6 +76,10 @@ class CoveringRows:
     def met(self, chosen: Flags) -> Flags:
         load = np.bincount(self.row_of, self.weights * chosen[self.columns], len(self))
         return load >= FULL
+
+    def violated_by(self, point: Floats) -> Self:
+        """Return the rows that a fractional point clearly violates."""
+        return self.select(self.matrix @ point < self.rhs - 0.01)
 
     def select(self, kept: Flags) -> Self:
         starts = np.concatenate([[0], np.cumsum(np.diff(self.starts)[kept])])

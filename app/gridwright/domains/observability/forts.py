@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import name_some
@@ -31,6 +33,8 @@ EFFORT_PER_BUS = 40
 JOINT_SHARE = 0.5
 """Of the time left, for one separation of `joint`. More finds more forts in each round."""
 FLOOD_SHARES = (0.03, 0.2, 1.0)
+FLOOD_PATIENCE = 500
+"""Where each event darkens much of the grid, `flood` spreads PMUs over all of it instead."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +92,7 @@ class Observability(Scope):
         Each call draws other forts. It takes about linear time.
         """
         unmet = self.required_rows.select(~self.required_rows.met(has_pmu))
-        return _distinct(self.forts(has_pmu)).join(unmet)
+        return _distinct(self.forts(has_pmu, patience=0)).join(unmet)
 
     def forts(
         self,
@@ -97,10 +101,12 @@ class Observability(Scope):
         each_bus: bool = False,
         limit: int | None = None,
         needed: Flags | None = None,
+        patience: int = 10**9,
     ) -> Forts:
         """Find small unobserved forts that hold a `needed` bus, of at most `limit` buses.
 
-        They are minimal; or with `each_bus`, enough to hold every insecure needed bus.
+        They are minimal; or with `each_bus`, enough to hold every insecure needed bus. A plan that
+        fails is given up after `patience` more effort for each bus, and all are called insecure.
         """
         needed = self.needed if needed is None else needed
         if self._joint:
@@ -109,7 +115,7 @@ class Observability(Scope):
                 has_pmu, needed, each_bus=each_bus, limit=limit, deadline=allowed
             )
             return self._rows_of(*found)
-        buses, size = self._buses.copy().view(fk.BUS), self.size
+        buses, size = self.bus_records(), self.size
         buses["needed"] = needed
         search = np.zeros(1, fk.SEARCH)
         search["random"], search["pmu_loss"] = (
@@ -117,10 +123,11 @@ class Observability(Scope):
             self.options.survive_pmu_loss,
         )
         search["each_bus"], search["limit"] = each_bus, limit or size
-        search["effort"] = EFFORT_PER_BUS * size + 20_000
+        search["effort"] = -1 if limit == 1 else EFFORT_PER_BUS * size + 20_000
+        search["patience"] = patience * size
         out = np.empty((6, 4 * len(self.near) + 20_000), dtype=np.int64)
         out[:, 0] = 0
-        grid = buses, self._near32.copy(), self._near32, self._can_fail, self._links
+        grid = buses, self.near32.copy(), self.near32, self._can_fail, self._links
         has_pmu = np.ascontiguousarray(has_pmu, dtype=np.bool_)
         fk.find_forts(grid, has_pmu, np.empty(size + 2, fk.LISTS), search, tuple(out))
         count = search["rows"][0]
@@ -133,6 +140,12 @@ class Observability(Scope):
         forts = CoveringRows(fort_starts, members, np.full_like(members, FULL), size)
         return Forts(rows, forts, out[5, :count].copy(), buses["insecure"] > 0)
 
+    def bus_records(self) -> Table:
+        """Return the kernels' records of the grid without a PMU."""
+        buses = self._buses.copy().view(fk.BUS)
+        buses["needed"] = self.needed
+        return buses
+
     def flood(self, chosen: Flags, allowed: Flags) -> Flags:
         """Make a plan valid in a few passes, at any cost; PMUs at all `allowed` buses must do.
 
@@ -142,7 +155,7 @@ class Observability(Scope):
         chosen, unmet = chosen.copy(), self.required_rows.select(~self.required_rows.met(chosen))
         chosen[unmet.columns] |= allowed[unmet.columns]
         for share in FLOOD_SHARES:
-            insecure = self.forts(chosen, limit=1).insecure
+            insecure = self.forts(chosen, limit=1, patience=FLOOD_PATIENCE).insecure
             if not (insecure & self.needed).any():
                 return chosen
             chosen |= self._observers(insecure) & allowed & (self._rng.random(self.size) < share)
@@ -231,14 +244,22 @@ class Observability(Scope):
         return np.concatenate([[0], np.cumsum(np.bincount(bus))]), near, can_fail
 
     @cached_property
-    def _near32(self) -> Table:
+    def near32(self) -> Table:
         return self.near.astype(np.int32)
 
     @cached_property
     def _links(self) -> Positions:
+        """The buses of each link that can fail, and its places in `near`; neighbours in turn."""
+        if not self._can_fail.any():
+            return np.zeros((0, 4), np.int64)
         bus = np.repeat(np.arange(self.size), np.diff(self.starts))
-        once = self._can_fail & (bus < self.near)
-        return np.ascontiguousarray(np.column_stack([bus[once], self.near[once]]))
+        here = np.flatnonzero(self._can_fail & (bus < self.near))
+        graph = csr_array((np.ones(len(bus), np.int8), self.near, self.starts))
+        rank = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
+        here = here[np.argsort(rank[bus[here]] + rank[self.near[here]], kind="stable")]
+        a, b = bus[here], self.near[here]
+        there = np.searchsorted(bus * self.size + self.near, b * self.size + a)
+        return np.column_stack([a, b, here, there])
 
     @cached_property
     def _buses(self) -> Table:
@@ -246,7 +267,9 @@ class Observability(Scope):
         buses = np.zeros(self.size, fk.BUS)
         rule = fk.KIRCHHOFF if self.options.zero_injection == "kirchhoff" else fk.PROPAGATION
         buses["begin"], buses["end"] = self.starts[:-1], self.starts[1:]
-        buses["rule"] = rule * self.zero
+        buses["rule"], buses["unknown"], buses["inferred"] = rule * self.zero, 1, -1
+        buses["unknowns"] = np.diff(self.starts)
+        buses["which"] = np.bitwise_xor.reduceat(self.near, self.starts[:-1])
         return buses.view(np.int32)
 
 

@@ -36,7 +36,7 @@ def solve(instance: PlacementInstance, run: Run[PlacementSolution]) -> Outcome[P
         return model.solve_after(opening, instance, run)
     if instance.budget is None:
         cheapest = cover_incumbent(instance, run)
-        CoverSearch(cheapest).improve()
+        CoverSearch(cheapest).prove()
         return cheapest.outcome()
     return after_requirements(_within_budget, instance, run)
 

@@ -20,6 +20,8 @@ _MESH = {
 
 def _verify_seconds(instance: PlacementInstance) -> float:
     per_bus = {"ignore": 1e-6, "joint": 1e-4}.get(instance.zero_injection, 8e-6)
+    if instance.zero_injection != "ignore":
+        per_bus += 1e-5 * (instance.survive_pmu_loss + bool(instance.branch_outages))
     per_bus += 1e-5 * bool(instance.devices) + 1.5e-4 * bool(instance.audit)
     return len(instance.grid.buses) * per_bus
 
@@ -36,6 +38,7 @@ FAMILY: Family[PlacementInstance, PlacementSolution] = Family(
         {"grid": "ieee14", "budget": 3, "survive_pmu_loss": True},
         {"grid": _MESH},
     ),
+    warm=Lazy("gridwright.domains.observability.cover.recombination:warm"),
     example_plan={"pmus": ["2", "6", "7", "9"]},
     methods=(
         Method(

@@ -16,6 +16,7 @@ from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.domains.observability.cover.closing import GapClosing, simplex_work
 from gridwright.domains.observability.cover.decomposition import Component, Cover, CoverSolver
+from gridwright.domains.observability.cover.fort_cutting import FortCutting
 from gridwright.domains.observability.cover.incumbent import CoverIncumbent
 from gridwright.domains.observability.cover.params import PARAMS
 from gridwright.domains.observability.schema import ObservabilityOptions
@@ -24,6 +25,8 @@ from gridwright.grid.model import Flags
 SEPARATION_WORK_PER_BUS = 250
 # Large components get a first-order bound in these rounds.
 BOUNDING_ROUNDS = (1, 3, 8, 20)
+# `FortCutting` takes over from this round on, once elimination leaves a component.
+FIRST_CUTTING_ROUND = 3
 
 
 def smallest_observing_set(
@@ -52,6 +55,25 @@ class CoverSearch:
         self._unrepaired, self._submitted = False, math.inf
         self._closing: GapClosing | None = None
         self._earlier_closing_work = 0
+
+    def prove(self) -> None:
+        """Go on until the plan is proved, by the method that suits the rules."""
+        best, options = self._best, self._best.rules.options
+        events = options.survive_pmu_loss or options.branch_outages
+        if best.reasons or best.rules.complete or events or options.zero_injection == "joint":
+            self.improve()
+            return
+        deadline = best.run.deadline.until(lambda: best.closed or best.must_repair)
+        for number in count(1):
+            known = len(best.rows)
+            cover = self._cover(deadline, with_bound=number in BOUNDING_ROUNDS)
+            self._submit(cover)
+            meshed = cover.open and number >= FIRST_CUTTING_ROUND
+            if meshed or len(best.rows) == known or deadline.spent:
+                break
+        self._repair()
+        if not (best.closed or best.run.deadline.spent):
+            FortCutting(best, self._hint).prove()
 
     def improve(self, seconds: float = math.inf, enough: float | None = None) -> None:
         """Go on until the plan is proved, or the work of `seconds` is done.

@@ -48,5 +48,27 @@ class Params:
     pruned_repairs: int = 4
     """Rounds of a repair that may also drop PMUs. More gives cheaper plans, later."""
 
+    # With zero injection and no events: `fort_cutting.py` and `recombination.py`.
+    opening_rounds: int = 6
+    """Covers that only find forts. More gives a better first relaxation and plan, later."""
+    fort_rounds: int = 3
+    """Relaxations that get forts but no cuts. Fewer spends cuts on points that forts remove."""
+    roundings: int = 2
+    """Of each relaxation's optimum, to find forts. More finds more in each round, slowly."""
+    least_rise: float = 0.02
+    """A round of cuts is idle until the bound has closed this share of the gap."""
+    idle_cut_rounds: int = 3
+    """A window is left after so many, and one more for each PMU of the gap."""
+    idle_searches: int = 3
+    """Fruitless searches for each PMU of the gap. More favours plans over bounds."""
+    sweeps: int = 1000
+    """Tries of each column in one annealing. More gives better covers, but fewer of them."""
+    temperatures: tuple[float, float] = (0.14, 0.07)
+    """Its first and last, as shares of a typical cost. Hotter moves more PMUs."""
+    block_growth: float = 1.3
+    """An open block grows by this factor before it is solved. More takes fewer, harder solves."""
+    least_block: int = 200
+    """It also grows by so many columns."""
+
 
 PARAMS = Params()

@@ -65,12 +65,17 @@ class Relaxation:
             self.program.delete_rows(self._first_cut + np.flatnonzero(stale))
             kept = np.concatenate([np.ones(self._first_cut, np.bool_), ~stale])
             self.matrix, self.sides = self.matrix[kept], self.sides[kept]
-        self._idle = np.concatenate([self._idle[~stale], np.zeros(len(sides), np.int64)])
+        self._idle = self._idle[~stale]
+        self.add(cuts, sides)
+        return len(sides)
+
+    def add(self, cuts: csr_array, sides: Floats) -> None:
+        """Add valid rows, which are dropped again once they have long been slack."""
         if len(sides):
             self.program.add_rows(cuts, sides)
             self.matrix = vstack([self.matrix, cuts], format="csr")
             self.sides = np.concatenate([self.sides, sides])
-        return len(sides)
+            self._idle = np.concatenate([self._idle, np.zeros(len(sides), np.int64)])
 
     def _separate(self, x: Floats, slack: Floats, window: int) -> tuple[csr_array, Floats]:
         fractionality = np.minimum(x, 1 - x)

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from gridwright.core.deadline import Deadline
 from gridwright.domains.observability.schema import ObservabilityOptions
@@ -16,7 +17,7 @@ from gridwright.grid.model import Flags, Positions
 # To find a critical PMU, so many buses are retracted at a time before all of them are.
 REACHES = (8, 64, 512)
 # Checking a batch of events together costs about as much as retracting every bus so many times.
-BATCH, BATCH_WORK, EVENTS_SAMPLED = 8192, 10, 8
+BATCH, BATCH_WORK, EVENTS_SAMPLED, FREE_SWEEPS = 8192, 10, 8, 3
 
 Key = TypeVar("Key")
 Outage = tuple[int, int, int]
@@ -118,9 +119,15 @@ class Contingencies:
             lost = [start] * loses_start + [end] * loses_end
             if isinstance(inference, JointInference):
                 events[key] = lost, (start, end), between[frozenset(cut)] if parted else [row]
-            elif lost := lost + inference.inferred_across(cut):
+            elif lost or inference.inferred_across(cut):
                 events[key] = lost, cut, ()
-        return self._after(events)
+        if not inferred.any():
+            return self._after(events)
+        # An outage is checked fastest right after its neighbour.
+        rank = np.argsort(reverse_cuthill_mckee(self.near, symmetric_mode=True)).tolist()
+        in_turn = sorted(events, key=lambda outage: rank[outage[0]] + rank[outage[1]])
+        found = dict(self._after({outage: events[outage] for outage in in_turn}))
+        return ((outage, found[outage]) for outage in events if outage in found)
 
     def _listed_outages(self) -> tuple[Positions, Positions, Positions]:
         """Return the ends of each outage, and its branch, or `NONE` for all between them."""
@@ -158,12 +165,14 @@ class Contingencies:
                 if not self._late() and (dark := inference.lost_in(*event)[0]):
                     yield key, dark
             return
-        began, batch_work, sampled = inference.work, BATCH_WORK * len(self.needed), 0
+        # The first events along a chain retract all of it, and the later ones little.
+        began = inference.work + FREE_SWEEPS * len(self.needed)
+        batch_work, sampled = BATCH_WORK * len(self.needed), 0
         while done < len(keys):
             lost, cut, _ = events[keys[done]]
             count = min(BATCH, len(keys) - done)
             found: list[list[int]] | None
-            if not any(inference.involved[bus] for bus in lost):
+            if not any(inference.involved[bus] for bus in lost + inference.inferred_across(cut)):
                 found = [lost]
             elif self._late():
                 found = [[]]

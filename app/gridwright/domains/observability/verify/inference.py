@@ -16,6 +16,8 @@ from gridwright.grid.model import Flags
 Cut = tuple[int, int]
 NO_CUT: Cut = (-1, -1)
 NONE = -1
+LONG = 4
+"""The inferences of a harmless event are kept if it retracted more buses than this."""
 Event = tuple[list[int], Cut, Sequence[int]]
 """The buses that lose their source, the cut that opens, and the branches that are out."""
 
@@ -69,10 +71,10 @@ class Inference:
             self._equations,
             self._inferred,
         )
-        retracted = list(dict.fromkeys(lost))
+        retracted = list(dict.fromkeys(lost + self.inferred_across(cut)))
         for bus in retracted:
             unknown[bus] = True
-        touched = [end for end in cut if end != NONE and end in equations[end]]
+        touched = [end for end in cut if end != NONE and self._zero[end]]
         complete = True
         for bus in retracted:
             share = self._one + bus
@@ -87,14 +89,39 @@ class Inference:
                     unknown[inferred[zero]] = True
                     retracted.append(inferred[zero])
         self.work += len(retracted)
-        rederived = set(self._infer(touched, cut).values())
+        rederived = self._infer(touched.copy(), cut)
         unobserved = [bus for bus in retracted if unknown[bus]]
-        for bus in [*unobserved, *rederived.difference(retracted)]:
+        gained = set(rederived.values()).difference(retracted)
+        self._flip([*unobserved, *gained])
+        if complete and len(retracted) > LONG and not (unobserved or gained):
+            self._adopt(rederived, set(retracted), touched, cut)
+        return unobserved, complete
+
+    def _adopt(
+        self, rederived: dict[int, int], retracted: set[int], touched: list[int], cut: Cut
+    ) -> None:
+        """Replace the retracted inferences with an event's, so that the next one retracts few.
+
+        From the first that used an equation at the cut, they do not hold in the intact grid.
+        """
+        for zero in touched:
+            if self._inferred.get(zero) in retracted:
+                del self._inferred[zero]
+        steps = [(zero, bus) for zero, bus in rederived.items() if not self._seen[bus]]
+        sound = next((i for i, (zero, _) in enumerate(steps) if zero in cut), len(steps))
+        self._inferred.update(steps[:sound])
+        again = [bus for _, bus in steps[sound:]]
+        self._flip(again)
+        self._inferred |= self._infer([z for bus in again for z in self._equations[bus]], NO_CUT)
+
+    def _flip(self, buses: list[int]) -> None:
+        """Make each bus unknown if it is known, and known if not."""
+        unknown, tally = self._unknown, self._tally
+        for bus in buses:
             unknown[bus] = not unknown[bus]
             share = (self._one + bus) * (1 if unknown[bus] else -1)
-            for zero in equations[bus]:
+            for zero in self._equations[bus]:
                 tally[zero] += share
-        return unobserved, complete
 
     def lost_in_each(self, events: Sequence[Event], deadline: Deadline) -> list[list[int]] | None:
         """Return what `lost_in` would for each event, or None if time runs out.
