@@ -18,6 +18,8 @@ from gridwright.problems.network.exact.kernels.labels import (
 )
 from gridwright.problems.network.graph import Flags, Floats, Graph, Ints
 
+MOST_SLOTS = 20_000
+
 
 class Columns:
     """One variable for each link; for a tree, one for each direction, which bounds far better."""
@@ -90,17 +92,27 @@ class CutPool:
     def __init__(self, columns: Columns) -> None:
         self.columns = columns
         size = len(columns.graph.sites)
-        slots = min(20_000 + 4 * size, 40_000_000 // size)
+        slots = min(MOST_SLOTS + 4 * size, 40_000_000 // size)
         self._labels = Labels(np.empty((slots, size)), np.empty((slots, size)), np.empty(slots))
         self.rhs = np.zeros(slots)
         self.taken = np.zeros(slots, dtype=np.bool_)
         self.pooled = np.zeros(slots, dtype=np.bool_)
+        self.pinned = np.zeros(slots, dtype=np.bool_)
+        """Rows that hold only at the nodes that ask for them, and are never forgotten."""
+        self.saved = np.zeros(slots, dtype=np.bool_)
+        """Rows that a waiting node may start from, and are the last to be forgotten."""
+        self.last_used = np.zeros(slots, dtype=np.int64)
+        """The last solve at which each row was new or had a dual."""
         self._is_cut = np.zeros(slots, dtype=np.bool_)
         self._patch_slot = self._patch_column = np.zeros(0, np.int64)
         self._patch_change = np.zeros(0)
 
-    def store(self, rows: list[Row]) -> Ints:
-        """Store as many of the rows as there are free slots for, and return those."""
+    def store(self, rows: list[Row], needed: Ints) -> Ints:
+        """Store as many rows as there is room for beside those `needed`, and return their slots."""
+        if self.taken.sum() + len(rows) > len(self.taken):
+            others = np.setdiff1d(np.flatnonzero(self.taken & ~self.pinned), needed)
+            order = np.lexsort((self.last_used[others], self.saved[others]))
+            self.free(others[order[: len(rows) + len(others) // 4]])
         slots = np.flatnonzero(~self.taken)[: len(rows)]
         rows = rows[: len(slots)]
         for slot, row in zip(slots.tolist(), rows, strict=True):
@@ -117,7 +129,9 @@ class CutPool:
         return slots
 
     def free(self, slots: Ints) -> None:
-        self.taken[slots] = self.pooled[slots] = False
+        if not len(slots):
+            return
+        self.taken[slots] = self.pooled[slots] = self.saved[slots] = False
         self._keep_patches(self.taken[self._patch_slot])
 
     def narrow(self, kept: Flags) -> None:

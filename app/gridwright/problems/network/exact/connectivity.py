@@ -12,7 +12,7 @@ from gridwright.core.deadline import Deadline
 from gridwright.kernels.min_cut import FlowNetwork, flow_network, violated_cuts
 from gridwright.problems.network.exact.columns import Columns, Row, boundary
 from gridwright.problems.network.exact.kernels.min_cost_flow import TOLERANCE, least_total_delay
-from gridwright.problems.network.exact.relaxation import ZERO, Point
+from gridwright.problems.network.exact.point import ZERO, Point
 from gridwright.problems.network.graph import Flags, Ints
 
 VIOLATION = 1e-3
@@ -25,7 +25,7 @@ class FlowCuts:
     """
 
     def __init__(self, columns: Columns, point: Point, *, split: bool) -> None:
-        self._columns, self._sites = columns, columns.graph.sites
+        self._columns, self._sites, self._point = columns, columns.graph.sites, point
         used, size = point.values > ZERO, len(self._sites)
         self._used = chosen = point.columns[used]
         tail, head, delay = columns.tail[chosen], columns.head[chosen], columns.delay[chosen]
@@ -45,7 +45,7 @@ class FlowCuts:
 
     def link_cuts(self, order: Ints) -> list[Row]:
         """Return rows x(δ(S)) ≥ k, for site sets S with a terminal and no centre."""
-        return [self._columns.cut(side) for side in self._violated_sides(order)]
+        return [self._columns.cut(side[self._point.host]) for side in self._violated_sides(order)]
 
     def node_cuts(self, order: Ints, deadline: Deadline) -> list[Row]:
         """Return rows x(δ(S) without Z) ≥ k - |Z|, as each relay of Z takes only one path."""

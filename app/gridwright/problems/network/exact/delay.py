@@ -14,7 +14,7 @@ from gridwright.problems.network.exact.columns import Columns, Row
 from gridwright.problems.network.exact.connectivity import FlowCuts
 from gridwright.problems.network.exact.kernels import jumps
 from gridwright.problems.network.exact.params import PARAMS
-from gridwright.problems.network.exact.relaxation import ZERO, Point
+from gridwright.problems.network.exact.point import ZERO, Point
 from gridwright.problems.network.graph import TINY, Flags, Floats, Graph, Ints
 from gridwright.problems.network.heuristic.kernels.state import NONE
 from gridwright.problems.network.heuristic.router import Router
@@ -56,8 +56,9 @@ class DelayCuts:
         rows: list[Row] = []
         on_total = sites.limit_on_total
         flows = FlowCuts(columns, point, split=sites.node_disjoint) if on_total else None
+        most = max(PARAMS.delay_cuts_per_round, len(sites.terminals) // 6)
         for site in terminals.tolist():
-            if deadline.spent or len(rows) >= PARAMS.delay_cuts_per_round:
+            if deadline.spent or len(rows) >= most:
                 break
             found = [self._jump(support, site)]
             found += [flows.total_delay_cut(site, self._limit)] if flows else []
@@ -75,7 +76,7 @@ class DelayCuts:
         The cut is strengthened by leaving out cheap links with which the site still fails.
         """
         leave, enter = self._timely_labels(site, self._limit)
-        spare = point.columns[np.argsort(point.reduced, kind="stable")]
+        spare = point.spare
         tail, head, delay = columns.tail[spare], columns.head[spare], columns.delay[spare]
         usable = (leave[tail] + delay < enter[head]) | (leave[head] + delay < enter[tail])
         groups = [columns.link[spare[usable & ~built[columns.link[spare]]]]]
@@ -123,10 +124,9 @@ class DelayCuts:
 def _support(columns: Columns, point: Point) -> jumps.Support:
     graph, size = columns.graph, len(columns.graph.sites)
     is_used = point.values > ZERO
-    order = np.argsort(np.where(is_used, -math.inf, point.reduced), kind="stable")
-    chosen, used = point.columns[order], int(is_used.sum())
+    used, chosen = int(is_used.sum()), np.append(point.columns[is_used], point.spare)
     column = np.zeros(len(chosen), jumps.COLUMN)
-    column["value"] = point.values[order] * columns.capacity[chosen]
+    column["value"][:used] = point.values[is_used] * columns.capacity[chosen[:used]]
     for name in ("tail", "head", "delay"):
         column[name] = getattr(columns, name)[chosen]
     ends = np.column_stack([column["tail"], column["head"]]).ravel()
@@ -134,8 +134,9 @@ def _support(columns: Columns, point: Point) -> jumps.Support:
     arc = np.empty(len(slots), jumps.ARC)
     arc["site"], arc["column"] = ends[slots ^ 1], slots >> 1
     arc["ways"] = 1 + (slots & 1) if columns.directed else jumps.OUTWARD | jumps.INWARD
+    arc["delay"] = column["delay"][slots >> 1]
     first = np.append(0, np.cumsum(np.bincount(ends, minlength=size)))
-    return jumps.Support(
+    support = jumps.Support(
         column=column,
         used=used,
         directed=columns.directed,
@@ -143,7 +144,7 @@ def _support(columns: Columns, point: Point) -> jumps.Support:
         idle=first[:-1] + np.bincount(ends[: 2 * used], minlength=size),
         arc=arc,
         is_centre=graph.sites.is_centre,
-        least=graph.least_delay,
+        least=np.empty(size),
         via=np.empty(size, np.int64),
         queue=np.empty(1 << size.bit_length(), np.int64),
         queued=np.zeros(size, np.int64),
@@ -153,3 +154,5 @@ def _support(columns: Columns, point: Point) -> jumps.Support:
         since=np.empty(size),
         until=np.empty(size),
     )
+    jumps.find_least_delays(support)
+    return support

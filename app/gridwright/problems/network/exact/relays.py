@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridwright.problems.network.exact.columns import Columns, Row, boundary
-from gridwright.problems.network.exact.relaxation import ZERO, Point
+from gridwright.problems.network.exact.point import ZERO, Point
 from gridwright.problems.network.graph import Flags, Ints, Sites
 
 VIOLATION = 0.02

@@ -8,8 +8,10 @@ designing communication networks with low-connectivity constraints" (1992).
 """
 
 import math
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.gap import ROUNDING
@@ -21,16 +23,27 @@ from gridwright.problems.network.exact.columns import Columns
 from gridwright.problems.network.exact.connectivity import FlowCuts
 from gridwright.problems.network.exact.delay import DelayCuts
 from gridwright.problems.network.exact.params import PARAMS
-from gridwright.problems.network.exact.relaxation import Point, Relaxation
+from gridwright.problems.network.exact.point import Point
+from gridwright.problems.network.exact.relaxation import Basis, Relaxation
 from gridwright.problems.network.exact.relays import RelayCuts
 from gridwright.problems.network.exact.zero_half import ZeroHalfCuts
 from gridwright.problems.network.graph import Flags, Floats, Graph, Ints
 from gridwright.problems.network.heuristic.router import Router
 from gridwright.problems.network.schema import NetworkSolution
 
+# With no column left to add, the Lagrangian bound of an accurate solve is its objective.
+DUALITY_GAP = 1e-7 * SCALED_TOTAL
+
 
 class Interrupted(Exception):
     """Time ran out, or a question that the proof needs could not be decided."""
+
+
+@dataclass
+class _Node(Node):
+    usable: NDArray[np.uint8] | None = field(default=None, compare=False)
+    """A bit for each column that reduced-cost fixing has left here."""
+    basis: Basis | None = field(default=None, compare=False)
 
 
 class Tree(BranchAndCut[Point]):
@@ -45,14 +58,17 @@ class Tree(BranchAndCut[Point]):
         self._restart()
 
     def _restart(self) -> None:
-        super().__init__()
+        super().__init__(dive_gap=0.0)
+        self._current = _Node(-math.inf)
+        self._basis: Basis | None = None
+        """The LP's own basis, just after a node was split."""
         graph, sites, self._scaled_for = self.graph, self.graph.sites, self.best.value
         columns = Columns.of(graph, graph.cost <= self.best.value)
         active = np.isin(columns.link, graph.find(sites.pairs(self.best.plan))) | _nearest(columns)
         self._lp = Relaxation(columns, scale_for(np.zeros(0), self.best.value).unit, active)
         sides = [~sites.is_centre, *(np.arange(len(sites)) == site for site in sites.terminals)]
         self._lp.add([columns.cut(side) for side in sides])
-        self._branching, self._solves = ReliabilityBranching(), 0
+        self._branching = ReliabilityBranching(self._lp)
         self._bound_with: Floats | None = None
         """For each column, the root's bound on the plans that build it."""
         self.best.step = common_step(columns.cost)
@@ -78,48 +94,66 @@ class Tree(BranchAndCut[Point]):
 
     def relax(self, node: Node) -> Point | None:
         """Add cuts and priced columns in turn, until the node is pruned or must be split."""
+        assert isinstance(node, _Node)
         lp, objectives = self._lp, []
-        usable = True if self._bound_with is None else self._bound_with <= self.cutoff
-        lp.restrict(*node.limits(lp.cost == 0, (lp.cost == 0) | usable))
+        self._enter(node)
+        price_every = 2 if lp.is_dense and self._bound_with is not None else 4
         while node.bound <= self.cutoff and not self._pause.spent:
-            if (point := lp.solve(self._deadline)) is None:
+            if (point := lp.solve(self._deadline, self.cutoff)) is None:
                 raise Interrupted
-            self._solves += 1
             integral = bool(np.abs(point.values - point.values.round()).max(initial=0) < 1e-6)
             objectives.append(point.objective)
             tails_off = not integral and self._tails_off(node, objectives)
             stop_cutting = tails_off or point.objective > self.cutoff
             was_cut = not stop_cutting and self._separate(point)
-            if not was_cut or self._solves % 4 == 0:
-                bound, reduced = lp.price(point)
+            if not was_cut or lp.solves % price_every == 0:
+                self._priced = bound, reduced = lp.price(point)
                 node.bound = max(node.bound, bound)
                 self._report()
                 if node.bound > self.cutoff:
                     break
                 self._round(point)
                 if lp.activate(reduced):
-                    objectives.pop()
+                    if not was_cut or self._bound_with is None:
+                        objectives.pop()
+                elif lp.is_dense and bound < point.objective - DUALITY_GAP:
+                    lp.leave_to_highs()
                 elif not was_cut and integral:
                     self._accept_or_cut(node, point)
                 elif not was_cut and (stop_cutting or not self._separate_slow(point)):
                     return point
-            lp.drop_slack_rows(point)
+            lp.shrink(point)
         return None
 
     def choose(self, node: Node, point: Point) -> int | None:
-        if self._bound_with is not None:
-            return self._branching.choose(self._lp, point, self.cutoff, self._deadline)
-        # Reduced-cost fixing drops most columns for good, and the root is solved again.
-        bound, reduced = self._lp.price(point)
+        assert isinstance(node, _Node)
+        lp, (bound, reduced) = self._lp, self._priced
         bound_with = bound + np.maximum(reduced, 0)
-        kept = (bound_with <= self.cutoff) | (self._lp.cost == 0)
+        kept = (bound_with <= self.cutoff) | lp.lower
+        if self._bound_with is not None:
+            if lp.is_dense and self.open_nodes < PARAMS.most_bases:
+                node.usable = np.packbits(kept & lp.upper)
+                node.basis = self._basis = lp.basis()
+            return self._branching.choose(point, self.cutoff, self._deadline)
+        # Reduced-cost fixing drops most columns for good, and the root is solved again.
         active = np.zeros_like(kept)
         cheapest = np.argsort(point.reduced)[: 3 * int((point.values > 0).sum()) + 50]
         active[point.columns[cheapest]] = active[point.columns[point.values > 0]] = True
-        self._lp.drop_slack_rows(point, idle_solves=0)
-        self._lp.narrow(kept, active)
+        lp.narrow(kept, active)
         self._bound_with = bound_with[kept]
         return None
+
+    def _enter(self, node: _Node) -> None:
+        """Give the LP a node's bounds and rows, and its parent's basis."""
+        if node.basis and node.basis is not self._basis:
+            self._lp.restore(node.basis)
+        node.basis = self._basis = None
+        usable = np.ones_like(self._lp.upper)
+        if self._bound_with is not None:
+            usable = self._bound_with <= self.cutoff
+        if node.usable is not None:
+            usable &= np.unpackbits(node.usable, count=len(usable)).view(np.bool_)
+        self._branching.impose(node, usable)
 
     @property
     def _needs_rescaling(self) -> bool:
@@ -153,14 +187,14 @@ class Tree(BranchAndCut[Point]):
         if not (self._lp.add(rows) or from_pool):
             return False
         # These cuts go on for long with little gain, so the slow ones do not wait for their end.
-        if self._solves > PARAMS.cheap_rounds:
+        if self._lp.solves > PARAMS.cheap_rounds:
             self._separate_slow(point)
         return True
 
     def _separate_slow(self, point: Point) -> bool:
         """Add violated delay cuts, and {0, ½}-cuts if those are few; say whether there were any."""
         lp, rows = self._lp, self._delay_cuts.violated(self._lp.columns, point, self._deadline)
-        if not lp.columns.directed and len(rows) < 5:
+        if not lp.columns.directed and len(rows) < PARAMS.few_delay_cuts:
             rows += ZeroHalfCuts(lp.columns, point, lp.pool.sides(lp.rows), self._random).violated()
         return lp.add(rows, violated_by=point)
 

@@ -13,7 +13,7 @@ import numpy as np
 from gridwright.problems.network.exact.columns import Columns, Row
 from gridwright.problems.network.exact.kernels.labels import ZERO_HALF
 from gridwright.problems.network.exact.params import PARAMS
-from gridwright.problems.network.exact.relaxation import ZERO, Point
+from gridwright.problems.network.exact.point import ZERO, Point
 from gridwright.problems.network.graph import Flags, Floats, Ints
 
 # A sum is violated when its rows and the rounding of its odd columns have less than 1 of slack.
@@ -25,17 +25,21 @@ CHECKED_BELOW = (0.45, 0.3, 0.15, 0.0)
 
 
 class ZeroHalfCuts:
-    """Combines the sites' degree rows and the cuts of the site sets `sides`."""
+    """Combines the sites' degree rows and the cuts of the site sets `sides`.
+
+    An unused relay goes with its host. A set of relays is no dead end either, so its row holds.
+    """
 
     def __init__(
         self, columns: Columns, point: Point, sides: Flags, random: np.random.Generator
     ) -> None:
+        self._host = point.host
         sites, is_used = columns.graph.sites, point.values > ZERO
         self._used, self._values = used, values = point.columns[is_used], point.values[is_used]
         tail, head = columns.tail[used], columns.head[used]
         touched = np.union1d(tail, head)
         alone = random.permutation(touched[~sites.is_centre[touched]])
-        sides = sides[(sides.sum(axis=1) > 1) | sides[:, sites.centres].any(axis=1)]
+        sides = sides[(sides[:, touched].sum(axis=1) > 1) | sides[:, sites.centres].any(axis=1)]
         sides = np.vstack([alone[:, None] == np.arange(len(sites)), random.permutation(sides)])
         weights = (sides[:, tail] ^ sides[:, head]) * columns.capacity[used]
         rhs = np.full(len(sides), float(sites.path_count))
@@ -87,5 +91,6 @@ class ZeroHalfCuts:
         differs = (weights != np.ceil(self._plain[rows].sum(axis=0) / 2)) | self._is_spur
         sets, alone = (self._sides[rows[self._is_alone[rows] == kind]] for kind in (False, True))
         bits = 2.0 ** np.arange(len(sets)) @ sets
+        cell = np.where(alone.any(axis=0)[self._host], 1.0 + self._host, 0.0)
         overridden, override = self._used[differs], weights[differs]
-        return Row(bits, alone.sum(axis=0), rhs, ZERO_HALF, overridden, override, pooled=True)
+        return Row(bits[self._host], cell, rhs, ZERO_HALF, overridden, override, pooled=True)

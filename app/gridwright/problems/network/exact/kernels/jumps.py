@@ -26,7 +26,9 @@ COLUMN = np.dtype(
     + [(name, np.int64) for name in ("tail", "head", "cut", "kept")]
 )
 # ways: bit 0 if data may go out along the arc, and bit 1 if it may come in.
-ARC = np.dtype([("site", np.int64), ("column", np.int64), ("ways", np.int64)])
+ARC = np.dtype(
+    [("site", np.int64), ("column", np.int64), ("ways", np.int64), ("delay", np.float64)]
+)
 OUTWARD, INWARD = 1, 2
 
 
@@ -42,7 +44,7 @@ class Support(NamedTuple):
     arc: Any
     is_centre: Any
     least: Any
-    """Each site's least delay to a centre."""
+    """Each site's least delay to a centre over the links in use."""
     via: Any
     queue: Any
     queued: Any
@@ -55,31 +57,59 @@ class Support(NamedTuple):
 
 
 @inner
-def _relax_labels(
-    graph: Support, time: Any, start: int, way: int, limit: float, packing: bool
-) -> int:
-    """Lower `time` outward from a site, over the uncut links; return the nearest centre or -1."""
-    graph.queue[0], done, size, end = start, 0, 1, -1
+def _relax_labels(graph: Support, time: Any, start: int, way: int) -> None:
+    """Lower `time` outward from a site, over the uncut links."""
+    graph.queue[0], done, size = start, 0, 1
     mask = len(graph.queue) - 1
     while done < size:
         site = graph.queue[done & mask]
         done, graph.queued[site] = done + 1, 0
-        last = graph.idle[site] if packing else graph.first[site + 1]
-        for slot in range(graph.first[site], last):
+        for slot in range(graph.first[site], graph.first[site + 1]):
             arc = graph.arc[slot]
-            column = graph.column[arc.column]
-            arrival = time[site] + column.delay
-            if column.cut or not arc.ways & way or arrival >= time[arc.site]:
+            arrival = time[site] + arc.delay
+            if graph.column[arc.column].cut or arrival >= time[arc.site] or not arc.ways & way:
                 continue
-            if packing and (column.residual <= ZERO or arrival + graph.least[arc.site] > limit):
-                continue
-            time[arc.site], graph.via[arc.site] = arrival, arc.column
-            if packing and graph.is_centre[arc.site]:
-                end, limit = arc.site, arrival
-            elif not graph.queued[arc.site]:
+            time[arc.site] = arrival
+            if not graph.queued[arc.site]:
                 graph.queue[size & mask], graph.queued[arc.site] = arc.site, 1
                 size += 1
-    return end
+
+
+@inner
+def _fastest_path(graph: Support, source: int, limit: float) -> int:
+    """Search by A* over the links with a residual; return the centre reached in time, or -1."""
+    time, queue, estimate, least = graph.since, graph.queue, graph.until, graph.least
+    time[:] = math.inf
+    time[source], queue[0], size = 0.0, source, 1
+    while size:
+        size -= 1
+        site = queue[size]
+        if graph.is_centre[site]:
+            return int(site)
+        since, estimate[site] = time[site], -1.0
+        for slot in range(graph.first[site], graph.idle[site]):
+            arc = graph.arc[slot]
+            head, arrival = arc.site, since + arc.delay
+            total = arrival + least[head]
+            if arrival >= time[head] or total > limit:
+                continue
+            if graph.column[arc.column].residual <= ZERO or not arc.ways & OUTWARD:
+                continue
+            # The queue is short, so it is kept sorted, with the most promising site last.
+            place = size
+            if time[head] < math.inf and estimate[head] >= 0:
+                place = 0
+                while queue[place] != head:
+                    place += 1
+                while place + 1 < size and estimate[queue[place + 1]] > total:
+                    queue[place], place = queue[place + 1], place + 1
+            else:
+                size += 1
+                while place and estimate[queue[place - 1]] < total:
+                    queue[place], place = queue[place - 1], place - 1
+            queue[place], estimate[head] = head, total
+            time[head], graph.via[head] = arrival, arc.column
+    return -1
 
 
 @inner
@@ -89,12 +119,10 @@ def _pack(graph: Support, source: int, limit: float, enough: float, depth: int) 
     The cuttable links of the path that has fewest become the options at this depth.
     """
     for column in graph.column[: graph.used]:
-        column.residual = math.inf if column.kept else column.value
+        column.residual = 0.0 if column.cut else math.inf if column.kept else column.value
     packed, graph.left[depth] = 0.0, len(graph.since)
     while packed < enough:
-        graph.since[:] = math.inf
-        graph.since[source] = 0.0
-        end = _relax_labels(graph, graph.since, source, OUTWARD, limit, True)
+        end = _fastest_path(graph, source, limit)
         if end < 0:
             break
         site, most, count = end, math.inf, 0
@@ -164,10 +192,10 @@ def _find_lightest(graph: Support, source: int, limit: float, need: float, node_
 def _uncut(graph: Support, one: int, other: int, delay: float) -> None:
     if graph.since[one] + delay < graph.since[other]:
         graph.since[other] = graph.since[one] + delay
-        _relax_labels(graph, graph.since, other, OUTWARD, math.inf, False)
+        _relax_labels(graph, graph.since, other, OUTWARD)
     if graph.until[other] + delay < graph.until[one]:
         graph.until[one] = graph.until[other] + delay
-        _relax_labels(graph, graph.until, one, INWARD, math.inf, False)
+        _relax_labels(graph, graph.until, one, INWARD)
 
 
 @inner
@@ -178,11 +206,11 @@ def _make_minimal(graph: Support, source: int, limit: float) -> None:
     for index in range(len(graph.column)):
         graph.column[index].cut = index >= graph.used or graph.best[index]
     graph.since[source] = 0.0
-    _relax_labels(graph, graph.since, source, OUTWARD, math.inf, False)
+    _relax_labels(graph, graph.since, source, OUTWARD)
     for site in range(len(graph.until)):
         if graph.is_centre[site]:
             graph.until[site] = 0.0
-            _relax_labels(graph, graph.until, site, INWARD, math.inf, False)
+            _relax_labels(graph, graph.until, site, INWARD)
     for column in graph.column:
         through = graph.since[column.tail] + graph.until[column.head]
         if not graph.directed:
@@ -192,6 +220,19 @@ def _make_minimal(graph: Support, source: int, limit: float) -> None:
             _uncut(graph, column.tail, column.head, column.delay)
             if not graph.directed:
                 _uncut(graph, column.head, column.tail, column.delay)
+
+
+@bare_kernel
+def find_least_delays(graph: Support) -> None:
+    """Fill in `least`."""
+    graph = by_reference(graph)
+    graph.least[:] = math.inf
+    for index in range(len(graph.column)):
+        graph.column[index].cut = index >= graph.used
+    for site in range(len(graph.least)):
+        if graph.is_centre[site]:
+            graph.least[site] = 0.0
+            _relax_labels(graph, graph.least, site, INWARD)
 
 
 @bare_kernel

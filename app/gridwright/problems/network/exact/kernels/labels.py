@@ -5,8 +5,8 @@ undirected link has the larger of its two arcs'. Infinite labels thus give a pla
 ones a delay cut. A row has a coefficient on every pair of sites, without being stored for any.
 
 The slope `ZERO_HALF` marks a {0, ½}-cut, in which a link counts half of the site sets that it
-leaves, rounded up. Then `leave` has a bit for each set that holds the site, and `enter` is 1 if the
-site alone is a set.
+leaves, rounded up. Then `leave` has a bit for each set that holds the site, and `enter` is 0 or the
+number of one more. The sets that have numbers do not overlap.
 """
 
 import math
@@ -38,8 +38,10 @@ class ColumnArrays(NamedTuple):
 
 
 @inner
-def _half_of_sets(one: float, other: float, alone: float) -> int:
-    differing, count = int(one) ^ int(other), int(alone)
+def _half_of_sets(one: float, other: float, cell: float, other_cell: float) -> int:
+    differing, count = int(one) ^ int(other), 0
+    if cell != other_cell:
+        count = (cell > 0) + (other_cell > 0)
     while differing:
         differing, count = differing & (differing - 1), count + 1
     return (count + 1) >> 1
@@ -51,19 +53,21 @@ def fill_block(labels: Labels, arrays: ColumnArrays, rows: Any, columns: Any, bl
     for place in range(len(rows)):
         leave, enter = labels.leave[rows[place]], labels.enter[rows[place]]
         slope = labels.slope[rows[place]]
+        if slope == ZERO_HALF:
+            for slot in range(len(columns)):
+                tail, head = arrays.tail[columns[slot]], arrays.head[columns[slot]]
+                half = _half_of_sets(leave[tail], leave[head], enter[tail], enter[head])
+                block[place, slot] = half * arrays.capacity[columns[slot]]
+            continue
         for slot in range(len(columns)):
             column = columns[slot]
             tail, head, delay = arrays.tail[column], arrays.head[column], arrays.delay[column]
-            if slope == ZERO_HALF:
-                half = _half_of_sets(leave[tail], leave[head], enter[tail] + enter[head])
-                block[place, slot] = half * arrays.capacity[column]
-                continue
             ahead, back = enter[head] - leave[tail] - delay, enter[tail] - leave[head] - delay
+            # No branches, which the processor could not predict.
             gap = ahead if ahead > 0 else 0.0
-            if not arrays.directed and back > gap:
-                gap = back
-            if gap:
-                block[place, slot] = min(1.0, gap * slope) * arrays.capacity[column]
+            gap = back if (back > gap) & (not arrays.directed) else gap
+            weight = gap * slope if gap * slope < 1 else 1.0
+            block[place, slot] = (gap > 0) * weight * arrays.capacity[column]
 
 
 @bare_kernel
@@ -82,7 +86,7 @@ def subtract_duals(
                 gap = enter[head] - leave[site] - delay
                 if slope == ZERO_HALF:
                     if head > site or not (leave[head] or enter[head]):
-                        weight = _half_of_sets(leave[site], leave[head], enter[site] + enter[head])
+                        weight = _half_of_sets(leave[site], leave[head], enter[site], enter[head])
                 elif gap > 0:
                     back = enter[site] - leave[head] - delay
                     if arrays.directed or not (back > gap or (back == gap and head < site)):
