@@ -57,6 +57,9 @@ class Formula:
     def work(self) -> int:
         return int(self._state["work"])
 
+    def charge(self, work: int) -> None:
+        self._state["work"] += work
+
     @property
     def bound(self) -> float:
         """No forest that meets the target is worth more."""

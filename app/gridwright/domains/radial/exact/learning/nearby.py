@@ -66,7 +66,11 @@ def _some_trees(
     )
     start, end = part[np.r_[graph.tail, graph.head]], part[np.r_[graph.head, graph.tail]]
     start, end = start[start != end], end[start != end]
-    chosen = [int(island[rng.integers(graph.source_count)])]
+    # A gain is likeliest where capacity is left over.
+    own = island[: graph.source_count]
+    odds = np.clip(graph.capacity - np.bincount(island, graph.load)[own], 0, graph.mean_load)
+    odds += odds.mean() / 2 + 1e-6 * graph.mean_load
+    chosen = [int(rng.choice(own, p=odds / odds.sum()))]
     for _ in range(rng.integers(MOST_TREES)):
         beside = end[np.isin(start, chosen)]
         beside = np.r_[beside, end[np.isin(start, beside[beside >= graph.node_count])]]

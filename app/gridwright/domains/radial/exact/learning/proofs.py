@@ -22,11 +22,13 @@ from gridwright.grid.model import Flags
 # Each pair of arcs into a node takes a clause, and each decision looks at every arc.
 MOST_PAIRS = 20_000
 # After this many forests that break a rule which the search does not know, others do better.
-MOST_REFUSALS = 500
+MOST_REFUSALS = 200
 # The most work of a turn on the whole graph, and of one neighbourhood: about 30 ms and 15 ms.
 TURN_WORK, NEARBY_WORK = 8_000_000, 4_000_000
 # What Python takes to cut a neighbourhood out: a fixed part, and a part for each node of the graph.
 CUT_WORK, NODE_WORK = 600_000, 300
+# What it takes to check a forest, and that with rules beyond the graph.
+CHECK_WORK, JUDGE_WORK = 50_000, 500_000
 # The neighbourhoods get up to this many times the whole graph's work while they gain, and down to
 # its inverse while they do not.
 MOST_LEAD = 6.0
@@ -92,7 +94,7 @@ class LearningProof:
         deadline = deadline.until(lambda: formula.work >= began + work or not self.can_finish)
         while (ending := formula.next(deadline, value, most)) == FOUND:
             before = best.plan
-            best.consider(best.graph.radial_part(reduced.expand(formula.found())))
+            self._consider(best.graph.radial_part(reduced.expand(formula.found())), formula)
             if best.plan is before:
                 self._refusals += 1
                 formula.forbid_found()
@@ -126,18 +128,23 @@ class LearningProof:
         while (ending := formula.next(allowed, value + gain, most)) == FOUND:
             edges = best.graph.radial_part(near.expand(part := formula.found()))
             formula.forbid_found()
+            formula.charge(CHECK_WORK)
             if best.feasibility.screen(edges) is not None:
                 found.append(edges)
                 value = graph.value_of(part)
                 if self._count_operations:
                     most = min(most, graph.operations(part, graph.served(part))) - 1
-            elif formula.forbidden > MOST_REFUSALS / 10:
+            elif formula.forbidden > MOST_REFUSALS / 4:
                 break
-        while found and not best.consider(found.pop()) and not deadline.spent:
+        while found and not self._consider(found.pop(), formula) and not deadline.spent:
             pass
         size = self._size * (1.1 if ending == EXHAUSTED else 0.9)
         self._size = min(max(size, 16.0), 2.0 * best.graph.node_count)
         return cutting + formula.work
+
+    def _consider(self, edges: Flags, formula: Formula) -> bool:
+        formula.charge(JUDGE_WORK if self._best.task.case.restricted else CHECK_WORK)
+        return self._best.consider(edges)
 
     @cached_property
     def _whole(self) -> tuple[Reduced, Formula | None]:
