@@ -80,14 +80,14 @@ def _take_turns(
     trust = 0.02 if graph.rated or limited else 1.0
     take(1.0, lambda part: enumerate_forests(best, part, PARAMS.enumeration_work / 1000))
     take(0.3, lambda part: solve_tree(best, part))
-    take(0.03 if trust == 1 else 0.25, learning.run, PARAMS.brief_seconds / (10 * trust))
+    take(0.25, learning.run, PARAMS.brief_seconds / 10 if trust == 1 else math.inf)
     take(0.12 * trust, assignments.run, PARAMS.brief_seconds)
     if limited and not best.value_proved:
         take(0.5, lambda part: enumerate_forests(best, part, 3 * PARAMS.enumeration_work))
     take(0.25, learning.run)
     bound = best.bound
     take(0.15 * programmable, lambda part: by_program(best, part))
-    # Its relaxation sees more than a flow does, or else it is only the slower search.
+    # The program is worth more time only where its bound sees more than the flow's does.
     sharper = best.bound < bound - 0.01 * (bound - best.value)
     take(0.2 if sharper else 0.5, learning.run)
     take(1.0, lambda part: anneal(part, _seconds(part, 0.15 if programmable else 2.0)))

@@ -8,11 +8,11 @@ class Params:
     opening_seconds: float = 0.8
     """Of annealing before any proof. The assignment search is slow to climb from a poor plan."""
     rated_opening_seconds: float = 0.05
-    """The same under ratings, where the integer program does the proof and climbs well."""
+    """The same under ratings, where clause learning does the proof and climbs well."""
     value_share: float = 0.92
     """Of the time, for proving the load. The rest improves the tie-break even without a proof."""
     brief_seconds: float = 3.0
-    """The assignment search's first try. More delays the program where that would be quicker."""
+    """The assignment search's first try. More delays the others where they would be quicker."""
     slice_work: int = 3_000_000
     """Between two looks at the clock: about 10 ms. Less answers a cancel sooner."""
     enumeration_edges: int = 100

@@ -113,7 +113,7 @@ class Formula:
 
     def _chosen(self) -> Flags:
         truth = self._solver.literals["truth"][::2]
-        return np.where(truth != 0, truth > 0, self._solver.variables["phase"])
+        return np.asarray(np.where(truth != 0, truth > 0, self._solver.variables["phase"]))
 
     def _forest_clauses(self) -> Iterator[list[int]]:
         graph, arcs, dark = self._graph, self._network.arcs, self._dark.tolist()

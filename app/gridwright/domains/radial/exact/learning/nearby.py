@@ -6,6 +6,8 @@ Reference: Shaw, "Using constraint programming and local search methods to solve
 problems" (1998).
 """
 
+from typing import Any
+
 import numpy as np
 
 from gridwright.domains.radial.exact.reduction import NODE_COLUMNS, Reduced
@@ -49,7 +51,9 @@ def cut_out(graph: SwitchGraph, forest: Flags, size: int, rng: np.random.Generat
     payer = np.r_[payer, graph.tail[fringe], graph.head[fringe]]
     own = {name: getattr(graph, name) for name in NODE_COLUMNS}
     own["fixed_cost"] = graph.fixed_cost + np.bincount(payer, minlength=graph.node_count)
-    columns = {name: np.bincount(host + 1, column)[1:] for name, column in own.items()}
+    columns: dict[str, Any] = {
+        name: np.bincount(host + 1, column)[1:] for name, column in own.items()
+    }
     columns["required"] = columns["required"] > 0
     columns |= {name: getattr(graph, name)[kept] for name in ("rating", "closed", "fixed")}
     columns |= {"tail": host[graph.tail[kept]], "head": host[graph.head[kept]]}

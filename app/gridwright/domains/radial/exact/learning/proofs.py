@@ -50,11 +50,7 @@ class LearningProof:
     def run(self, deadline: Deadline, work: float = math.inf) -> int:
         """Search until the proof, the deadline or the end of the work; return the work done."""
         best, total = self._best, 0
-        if self._count_operations and best.value != self._value:
-            # More value may take more operations, which the clauses have ruled out.
-            self._value, self._ended = best.value, False
-            vars(self).pop("_whole", None)
-        while total < work and not (deadline.spent or self._proved):
+        while not self._is_proved() and total < work and not deadline.spent:
             before = best.plan
             if self.can_finish and (before is None or self._credit <= 0):
                 done = self.search_whole(deadline, min(work - total, TURN_WORK))
@@ -71,10 +67,16 @@ class LearningProof:
             best.tie_bound = best.tie
         return total
 
-    @property
-    def _proved(self) -> bool:
+    def _is_proved(self) -> bool:
+        """Say whether the search is over. That for operations begins again if the value rose."""
         best = self._best
-        return best.settled or self._ended if self._count_operations else best.value_proved
+        if not self._count_operations:
+            return best.value_proved
+        if best.value != self._value:
+            # More value may take more operations, which the clauses have ruled out.
+            self._value, self._ended = best.value, False
+            vars(self).pop("_whole", None)
+        return best.settled or self._ended
 
     @property
     def can_finish(self) -> bool:
@@ -119,12 +121,11 @@ class LearningProof:
         graph, part, found = near.graph, forest[near.kept], list[Flags]()
         formula.prefer(part)
         allowed = deadline.until(lambda: formula.work >= NEARBY_WORK)
-        spare = best.task.case.most_operations - best.graph.operations(
-            forest, best.graph.served(forest)
-        )
-        value, most = graph.value_of(part), graph.operations(part, graph.served(part))
-        gain = (best.equal_value if self._count_operations else best.cutoff) - best.value
-        most += -1 if self._count_operations else spare
+        taken = best.graph.operations(forest, best.graph.served(forest))
+        gain, more = best.cutoff - best.value, best.task.case.most_operations - taken
+        if self._count_operations:
+            gain, more = best.equal_value - best.value, -1
+        value, most = graph.value_of(part), graph.operations(part, graph.served(part)) + more
         while (ending := formula.next(allowed, value + gain, most)) == FOUND:
             edges = best.graph.radial_part(near.expand(part := formula.found()))
             formula.forbid_found()

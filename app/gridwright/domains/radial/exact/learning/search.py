@@ -60,8 +60,8 @@ def _settle(solver: Solver, network: Network) -> bool:
 def search(solver: Solver, network: Network, conflicts: int, until: int) -> int:
     """Search for a forest that meets the target, for so many conflicts or until the work is done.
 
-    A search that was paused for work goes on. Otherwise it restarts, and leaves what it has found
-    in the phases.
+    A search that ran out of work goes on at the next call; any other starts again from the root.
+    A forest that is found is left in the phases.
     """
     variables, state = solver.variables, solver.state[0]
     last = state.clauses + conflicts
