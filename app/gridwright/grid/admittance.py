@@ -61,6 +61,11 @@ class CurrentBalances:
         """Prepare the rows of `buses`."""
         branches, entries = grid.branches, branch_admittances(grid)
         self._shunts = shunt_admittances(grid)
+        inductive = (entries[1:3].imag > 1e-6 * np.abs(entries[1:3])).all(axis=0)
+        self.regular = buses.copy()
+        """The `buses` whose entries for their neighbours cannot cancel, whatever is out."""
+        for ends in (branches.from_bus, branches.to_bus):
+            self.regular[ends[branches.closed & ~inductive]] = False
         self._circuits: dict[int, list[tuple[int, int, complex, complex]]] = {}
         for here, there, own, across in (
             (branches.from_bus, branches.to_bus, entries[0], entries[1]),

@@ -121,6 +121,13 @@ def switch_pmu(buses: Table, near: Table, lists: Table, pmu: int, step: int) -> 
 
 
 @inner
+def _rests_on(buses: Table, has_pmu: Flags, bus: int, across: int) -> bool:
+    """Say whether a bus is known only by way of its link to the bus `across`."""
+    inferred = buses[bus].inferred == bus or buses[across].inferred == bus
+    return bool(buses[bus].seen == has_pmu[across] and (has_pmu[across] or inferred))
+
+
+@inner
 def _switch_link(
     buses: Table, near: Table, lists: Table, has_pmu: Flags, link: Table, step: int
 ) -> int:
@@ -305,7 +312,7 @@ def find_forts(grid: Table, has_pmu: Flags, lists: Table, searches: Table, out: 
                 bus.insecure = 1
             return
         if outage:
-            if buses[a].seen > has_pmu[b] and buses[b].seen > has_pmu[a]:
+            if not (_rests_on(buses, has_pmu, a, b) or _rests_on(buses, has_pmu, b, a)):
                 continue
             lost = _switch_link(buses, near, lists, has_pmu, links[event], -1)
         elif event >= 0:

@@ -40,6 +40,8 @@ class FortSearch:
         self._scope, self._rule = scope, scope.options.zero_injection
         self._random = random.Random(seed)
         self._balances = CurrentBalances(scope.options.grid, scope.zero)
+        self.regular = self._balances.regular
+        """The buses at which `propagation` infers nothing that `joint` does not."""
         self._intact = {bus: self._equation(bus) for bus in np.flatnonzero(scope.zero).tolist()}
         self._around: list[list[int]] = [[] for _ in range(scope.size)]
         """For each bus, the equations that may mention it."""
@@ -56,11 +58,13 @@ class FortSearch:
         each_bus: bool = False,
         limit: int | None = None,
         deadline: Deadline | None = None,
+        patient: bool = True,
     ) -> tuple[list[Fort], Flags]:
         """Return dark forts that hold a `needed` bus, and the buses that are dark in any event.
 
         `wired` flags the measured branches, at `from` ends and at `to` ends; by default all at a
         PMU. Without a `limit` on their size, there is a fort unless all needed buses are secure.
+        Unless `patient`, a plan that fails is given up at the deadline, with every bus called dark.
         """
         scope, wanted = self._scope, needed.tolist()
         insecure, covered, forts = np.zeros_like(has_pmu), set[int](), list[Fort]()
@@ -85,6 +89,8 @@ class FortSearch:
                         forts.append(Fort(sorted(fort), INTACT))
                     covered |= fort
                     effort -= len(fort)
+            if not patient and deadline and deadline.spent and any(wanted[bus] for bus in dark):
+                return forts, np.ones_like(insecure)
         return forts, insecure
 
     def _events(
@@ -176,12 +182,12 @@ class FortSearch:
 
         while len(fort) < limit:
             fort.add(bus)
+            fringe.discard(bus)
             for zero in self._around[bus]:
                 if bus in equations[zero]:
                     members[zero] += 1
                     lonely.append(zero)
-                    fringe.update(other for other in equations[zero] if other in dark)
-            fringe -= fort
+                    fringe.update(b for b in equations[zero] if b in dark and b not in fort)
             choices: Iterable[int] = []
             while lonely and not choices:
                 if members[zero := lonely.pop()] == 1 and (

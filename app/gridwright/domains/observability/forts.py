@@ -12,8 +12,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.errors import name_some
@@ -23,6 +21,7 @@ from gridwright.domains.observability.fort_search import Fort, FortSearch
 from gridwright.domains.observability.schema import ObservabilityOptions
 from gridwright.domains.observability.scope import Scope
 from gridwright.grid.model import Flags, Positions
+from gridwright.grid.ordering import band_ranks
 
 LATE_REPAIRS = 5
 """Repairs that a solver tries past its deadline, before it makes its plan valid by `flood`."""
@@ -84,6 +83,11 @@ class Observability(Scope):
             rows = rows if self.needed.all() else rows.select(self.needed)
         else:
             rows = _distinct(self.forts(np.zeros(self.size, dtype=np.bool_), limit=SMALL_FORT))
+            # The end of a radial line is a fort by itself while that line is out.
+            cut_off = np.bincount(self._links[:, :2].ravel(), minlength=self.size) > 0
+            ends = np.flatnonzero(cut_off & self.needed & (np.diff(self.starts) == 2))
+            starts, weights = np.arange(len(ends) + 1), np.full_like(ends, FULL)
+            rows = rows.join(CoveringRows(starts, ends, weights, self.size))
         return rows.join(self.required_rows) if len(self.required_rows) else rows
 
     def separate(self, has_pmu: Flags) -> CoveringRows:
@@ -101,7 +105,7 @@ class Observability(Scope):
         each_bus: bool = False,
         limit: int | None = None,
         needed: Flags | None = None,
-        patience: int = 10**9,
+        patience: int | None = None,
     ) -> Forts:
         """Find small unobserved forts that hold a `needed` bus, of at most `limit` buses.
 
@@ -109,12 +113,20 @@ class Observability(Scope):
         fails is given up after `patience` more effort for each bus, and all are called insecure.
         """
         needed = self.needed if needed is None else needed
-        if self._joint:
-            allowed = self._deadline.part(share=JOINT_SHARE)
-            found = self._joint.find(
-                has_pmu, needed, each_bus=each_bus, limit=limit, deadline=allowed
-            )
-            return self._rows_of(*found)
+        if not self._joint:
+            return self._by_kernel(has_pmu, needed, each_bus, limit, patience)
+        singly = self._by_kernel(has_pmu, np.ones_like(needed), each_bus, 1, 0)
+        if not singly.insecure.any():
+            return singly
+        allowed, patient = self._deadline.part(share=JOINT_SHARE), patience is None
+        found = self._joint.find(
+            has_pmu, needed, each_bus=each_bus, limit=limit, deadline=allowed, patient=patient
+        )
+        return self._rows_of(*found)
+
+    def _by_kernel(
+        self, has_pmu: Flags, needed: Flags, each_bus: bool, limit: int | None, patience: int | None
+    ) -> Forts:
         buses, size = self.bus_records(), self.size
         buses["needed"] = needed
         search = np.zeros(1, fk.SEARCH)
@@ -124,7 +136,7 @@ class Observability(Scope):
         )
         search["each_bus"], search["limit"] = each_bus, limit or size
         search["effort"] = -1 if limit == 1 else EFFORT_PER_BUS * size + 20_000
-        search["patience"] = patience * size
+        search["patience"] = 2**62 if patience is None else patience * size
         out = np.empty((6, 4 * len(self.near) + 20_000), dtype=np.int64)
         out[:, 0] = 0
         grid = buses, self.near32.copy(), self.near32, self._can_fail, self._links
@@ -254,8 +266,7 @@ class Observability(Scope):
             return np.zeros((0, 4), np.int64)
         bus = np.repeat(np.arange(self.size), np.diff(self.starts))
         here = np.flatnonzero(self._can_fail & (bus < self.near))
-        graph = csr_array((np.ones(len(bus), np.int8), self.near, self.starts))
-        rank = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
+        rank = band_ranks(self.starts, self.near)
         here = here[np.argsort(rank[bus[here]] + rank[self.near[here]], kind="stable")]
         a, b = bus[here], self.near[here]
         there = np.searchsorted(bus * self.size + self.near, b * self.size + a)
@@ -267,7 +278,8 @@ class Observability(Scope):
         buses = np.zeros(self.size, fk.BUS)
         rule = fk.KIRCHHOFF if self.options.zero_injection == "kirchhoff" else fk.PROPAGATION
         buses["begin"], buses["end"] = self.starts[:-1], self.starts[1:]
-        buses["rule"], buses["unknown"], buses["inferred"] = rule * self.zero, 1, -1
+        buses["rule"] = rule * (self._joint.regular if self._joint else self.zero)
+        buses["unknown"], buses["inferred"] = 1, -1
         buses["unknowns"] = np.diff(self.starts)
         buses["which"] = np.bitwise_xor.reduceat(self.near, self.starts[:-1])
         return buses.view(np.int32)

@@ -6,13 +6,13 @@ from typing import TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from gridwright.core.deadline import Deadline
 from gridwright.domains.observability.schema import ObservabilityOptions
 from gridwright.domains.observability.verify.inference import NO_CUT, NONE, Event, Inference
 from gridwright.domains.observability.verify.joint import JointInference
 from gridwright.grid.model import Flags, Positions
+from gridwright.grid.ordering import band_ranks
 
 # To find a critical PMU, so many buses are retracted at a time before all of them are.
 REACHES = (8, 64, 512)
@@ -118,13 +118,13 @@ class Contingencies:
             key, cut = (start, end, NONE if parted else row), (start, end) if parted else NO_CUT
             lost = [start] * loses_start + [end] * loses_end
             if isinstance(inference, JointInference):
-                events[key] = lost, (start, end), between[frozenset(cut)] if parted else [row]
+                events[key] = lost, cut, between[frozenset(cut)] if parted else [row]
             elif lost or inference.inferred_across(cut):
                 events[key] = lost, cut, ()
         if not inferred.any():
             return self._after(events)
         # An outage is checked fastest right after its neighbour.
-        rank = np.argsort(reverse_cuthill_mckee(self.near, symmetric_mode=True)).tolist()
+        rank = band_ranks(self.near.indptr, self.near.indices).tolist()
         in_turn = sorted(events, key=lambda outage: rank[outage[0]] + rank[outage[1]])
         found = dict(self._after({outage: events[outage] for outage in in_turn}))
         return ((outage, found[outage]) for outage in events if outage in found)

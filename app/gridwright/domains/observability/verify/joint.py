@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridwright.domains.observability.verify.inference import NO_CUT, Cut
+from gridwright.domains.observability.verify.inference import NO_CUT, Cut, Inference
 from gridwright.grid.admittance import CurrentBalances
 from gridwright.grid.model import Flags, Grid
 from gridwright.grid.rank import undetermined
@@ -35,9 +35,13 @@ class JointInference:
         self._dark = undetermined(self._rows.values(), np.flatnonzero(~seen).tolist())
         self.observed = np.ones_like(seen)
         self.observed[list(self._dark)] = False
+        self._branches, regular = grid.branches, self._balances.regular
+        self._singly = Inference(near, regular, seen, kirchhoff=False) if regular.any() else None
+        """Clears most events by one equation at a time, which costs only what they disturb."""
+        self._needs_rank = zero & (near @ ~(self._singly.observed if self._singly else seen) > 0)
 
     def lost_in(
-        self, lost: list[int], ends: Cut = NO_CUT, failed: Sequence[int] = (), reach: int = 0
+        self, lost: list[int], cut: Cut = NO_CUT, failed: Sequence[int] = (), reach: int = 0
     ) -> tuple[list[int], bool]:
         """Return the observed buses that are lost when no PMU sees `lost`, and branches fail.
 
@@ -45,6 +49,14 @@ class JointInference:
         `reach`, all but that many buses count as known, so some may be missed; the second value
         says whether the answer is complete.
         """
+        ends = [
+            int(at[row])
+            for at in (self._branches.from_bus, self._branches.to_bus)
+            for row in failed[:1]
+        ]
+        singly = None if any(self._needs_rank[end] for end in ends) else self._singly
+        if singly and singly.lost_in(lost, cut, reach) == ([], True):
+            return [], True
         changed = {end: self._balances.at(end, failed) for end in ends if end in self._rows}
         unknown, rows, complete = set(lost), {}, True
         pending = [*changed, *(z for bus in lost for z in self._equations.get(bus, ()))]
