@@ -40,6 +40,7 @@ def sweeps_reach(search, best, rounds):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(search, "round", lambda *_: None)
         rough = FirstOrder(search, ascend(search.reduced, Deadline()))
+        rough.zero_half = rounds > 2
         rough.run(rounds, Deadline())
     for width in (1, 2, 8, *[20_000] * 30):  # A pass can end at a plan that misses a fort.
         if not sweep(rough.relaxation, rough.duals, width, Deadline()) and not search.closed:

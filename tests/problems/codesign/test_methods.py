@@ -275,6 +275,13 @@ def test_rounding_does_not_put_given_lengths_over_the_total():
     assert result.objective == pytest.approx(24.2)
 
 
+@pytest.mark.parametrize("name", ["015", "045", "055", "115"])
+def test_exact_proves_the_published_optimum_of_a_steiner_tree(name):
+    case = shared_instance("steiner", f"pace-2-{name}")
+    result = run(case["instance"], "exact", 300)
+    assert (result.status, result.objective) == ("optimal", case["reference"]["optimum"])
+
+
 @pytest.mark.parametrize("rungs", [False, True])
 def test_joining_a_deep_forest_takes_work_in_proportion_to_the_grid(rungs):
     """On a chain or a ladder, walks to the root and searches of a growing component are long."""

@@ -1,11 +1,15 @@
 """Each part of the proof alone, from a poor plan, so that the local search cannot cover for it."""
 
+from itertools import product
+
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Run
 from gridwright.problems.codesign.exact.branching import branch
+from gridwright.problems.codesign.exact.cuts import zero_half_cuts
 from gridwright.problems.codesign.exact.dual_ascent import ascend
 from gridwright.problems.codesign.exact.first_order import FirstOrder
 from gridwright.problems.codesign.exact.relaxation import Relaxation
@@ -82,3 +86,19 @@ def test_the_moves_count_the_forts_that_the_relaxation_found(monkeypatch):
     monkeypatch.setattr(moves, "anneal", checked)
     search.anneal(50_000, 0.04, Deadline())
     assert calls
+
+
+def test_zero_half_cuts_cut_off_the_point_and_no_binary_solution():
+    rng, found = np.random.default_rng(0), 0
+    binary = np.array(list(product((0, 1), repeat=8)))
+    for _ in range(150):
+        rows = rng.choice([0, 0, 0, 0, 1, 1, -1, 2], (12, 8))
+        half = rng.choice([0, 0.5, 0.5, 1], 8)
+        limit = np.floor(rows @ half)
+        point = np.clip(half + rng.normal(0, 0.003, 8), 0, 1)
+        cuts, limits = zero_half_cuts(csr_array(rows * 1.0), limit, point, rng)
+        solutions = binary[(binary @ rows.T >= limit).all(axis=1)]
+        assert (solutions @ cuts.toarray().T >= limits).all()
+        assert (cuts @ point < limits).all()
+        found += len(limits) * (len(solutions) > 0)
+    assert found > 50

@@ -68,6 +68,7 @@ FAMILY: Family[CodesignInstance, CodesignSolution] = Family(
             builds_on=lambda _: ("placement",),
         ),
     ),
+    warm=Lazy(f"{_HERE}.exact.method:warm"),
     check=check_codesign,
     verify=Lazy(f"{_HERE}.verify:verify"),
     annotate=Lazy(f"{_HERE}.verify:annotate"),

@@ -1,4 +1,4 @@
-"""Separates directed cuts by maximum flow from the root.
+"""Separates directed cuts by maximum flow from the root, and {0, 1/2}-cuts.
 
 A bus must receive as much flow as it has of a switch, and a covering row a whole unit through its
 members' PMUs. Reference: Garg, Konjevod and Ravi, "A polylogarithmic approximation algorithm for
@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gridwright.core.deadline import Deadline
+from gridwright.domains.observability.cover import zero_half
 from gridwright.grid.model import Flags, Floats
 from gridwright.kernels import min_cut
 from gridwright.problems.codesign.exact.params import PARAMS
@@ -48,3 +49,36 @@ def violated_cuts(
     certain = np.append(tree.terminals, np.ones(1 + len(rows), dtype=np.bool_))[source]
     where = np.flatnonzero(~certain), tree.switches.start + source[~certain]
     return entering - csr_array((np.ones(len(where[0])), where), shape), certain.astype(np.float64)
+
+
+def zero_half_cuts(
+    rows: Any, limit: Floats, point: Floats, rng: np.random.Generator
+) -> tuple[Any, Floats]:
+    """Return violated rows and their limits, which hold for each binary x with `rows @ x >= limit`.
+
+    They close the odd cycles of covering rows and directed cuts, which hold most of the gap.
+    """
+    noise, window = PARAMS.noise, PARAMS.zero_half_window
+    x = np.where(np.minimum(point, 1 - point) < noise, point.round(), point)
+    distance, slack = np.minimum(x, 1 - x), rows @ point - limit
+    used = (slack < 0.3) & (abs(rows) @ distance > 0) & (np.diff(rows.indptr) < window // 2)
+    rows, by_column, slack = (
+        rows[used],
+        rows[used].tocsc(),
+        np.where(slack < noise, 0.0, slack)[used],
+    )
+    arrays = rows.indptr, rows.indices, rows.data, limit[used], by_column.indptr, by_column.indices
+    # The kernel keeps room for `len(x)` entries of a sum. Ours can cancel and be listed again.
+    x = np.pad(x, (0, min(rows.nnz, window**2 // 2)))
+    rank, seeds = -distance * rng.uniform(1, 1.3, len(distance)), rng.permutation(len(slack))
+    out = starts, columns, values, sides = tuple(np.empty((4, 30 * len(x)), np.int64))
+    starts[0], system = 0, tuple(array.astype(np.int64) for array in arrays)
+    count = zero_half.separate(system, x, slack, rank, seeds, window, out)
+    entries = values[: starts[count]] * 1.0, columns[: starts[count]], starts[: count + 1]
+    cuts, limits = csr_array(entries, shape=(count, len(point))), sides[:count] * 1.0
+    violation = limits - cuts @ point
+    efficacy = violation / np.sqrt(1 + cuts.power(2) @ (distance > 0))
+    efficacy[(violation < 2.5 * noise) | (np.diff(cuts.indptr) > 4 * window // 3)] = 0.0
+    order = np.argsort(-efficacy)[: np.count_nonzero(efficacy > noise / 2)]
+    picked = order[zero_half.select(out, x, order, PARAMS.zero_half_cuts_per_column)]
+    return cuts[picked], limits[picked]

@@ -30,6 +30,8 @@ class FirstOrder:
         self._violation = PARAMS.violation[0]
         self._typical_dual = relaxation.cutoff / (1 + len(search.plan.edges))
         self._primal_weight = 0.3
+        self.zero_half = False
+        """Whether to add those cuts too. They pay once the directed cuts are mostly found."""
 
     @property
     def support(self) -> Flags:
@@ -65,8 +67,11 @@ class FirstOrder:
         if deadline.spent or relaxation.search.closed:
             return
         slack = program.rows @ self._point - program.limit
-        kept = program.equal | (self.duals != 0) | (slack <= PARAMS.idle_slack)
+        long = self.zero_half & (np.diff(program.rows.indptr) > PARAMS.long_row)
+        kept = program.equal | (self.duals != 0) | (slack <= PARAMS.idle_slack * ~long)
         relaxation.active = relaxation.active[kept]
+        if self.zero_half:
+            relaxation.add_zero_half_cuts(self._point)
         violated = relaxation.separate(self._point, self._violation, deadline)
         relaxation.active = np.append(relaxation.active, violated)
         self.duals = np.append(self.duals[kept], np.zeros(len(violated)))

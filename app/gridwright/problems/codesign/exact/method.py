@@ -5,13 +5,16 @@ them. First-order rounds, local search and dynamic programming take turns until 
 or they slow down and branching is likely to finish in time.
 """
 
+import numpy as np
+
 from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.codesign.exact.branching import branch, cut
 from gridwright.problems.codesign.exact.dual_ascent import DualSolution
-from gridwright.problems.codesign.exact.dynamic.method import sweep
+from gridwright.problems.codesign.exact.dynamic.method import MOST_STATES, sweep
 from gridwright.problems.codesign.exact.first_order import FirstOrder
 from gridwright.problems.codesign.exact.params import PARAMS
+from gridwright.problems.codesign.family import FAMILY
 from gridwright.problems.codesign.heuristic.params import PARAMS as ANNEALING
 from gridwright.problems.codesign.heuristic.search import LocalSearch
 from gridwright.problems.codesign.pipeline import solve_with
@@ -22,11 +25,26 @@ def solve(instance: CodesignInstance, run: Run[CodesignSolution]) -> Outcome[Cod
     return solve_with(prove, instance, run)
 
 
+def warm() -> None:
+    """Load the kernels of the later turns, which a small instance ends before."""
+
+    def one_turn(search: LocalSearch, ascent: DualSolution) -> None:
+        rough = FirstOrder(search, ascent)
+        sweep(rough.relaxation, rough.duals, 1, Deadline())
+        rough.relaxation.add_zero_half_cuts(np.zeros(rough.relaxation.tree.width))
+
+    solve_with(
+        one_turn,
+        CodesignInstance.model_validate(FAMILY.examples[0] | {"control_centre": "1"}),
+        Run(),
+    )
+
+
 def prove(search: LocalSearch, ascent: DualSolution) -> None:
     deadline, size = search.run.deadline, search.reduced.size
     search.run.progress("relaxation", None)
-    rough, (work, most_work) = FirstOrder(search, ascent), PARAMS.annealing_work_per_bus
-    relaxation, width = rough.relaxation, PARAMS.first_width
+    rough, (least_work, most_work) = FirstOrder(search, ascent), PARAMS.annealing_work_per_bus
+    relaxation, work, width = rough.relaxation, least_work, PARAMS.first_width
     while not search.finished:
         gap, bound = search.value - search.bound, search.bound
         rough.run(min(PARAMS.rounds_per_turn, size // 40), deadline.part(share=0.5))
@@ -34,15 +52,19 @@ def prove(search: LocalSearch, ascent: DualSolution) -> None:
         value = search.value
         search.anneal(work * size, ANNEALING.warm, deadline)
         annealing_paid = search.value < value
-        thin = sweep(relaxation, rough.duals, width, deadline, rough.support)
         relaxation.use_duals(relaxation.program(), rough.duals)
+        if relaxation.free_columns < PARAMS.few_columns:
+            break
+        thin = sweep(relaxation, rough.duals, width, deadline, rough.support)
         thin = thin and sweep(relaxation, rough.duals, width, deadline)
         slow = search.value - search.bound > (1 - PARAMS.slow_turn) * gap
         if _ready_to_branch(rough, deadline) and (slow or not thin):
             break
-        if annealing_paid or not thin:
-            work = min(2 * work, most_work)
-        width *= 3 if stalled else 1
+        work = (
+            min(2 * work, most_work) if annealing_paid or not thin else max(work // 2, least_work)
+        )
+        width = min(3 * width, MOST_STATES) if stalled else width
+        rough.zero_half = True
     if not search.finished:
         search.run.progress("branching", None)
         cut(relaxation, deadline.part(share=0.3))
@@ -52,10 +74,11 @@ def prove(search: LocalSearch, ascent: DualSolution) -> None:
 def _ready_to_branch(rough: FirstOrder, deadline: Deadline) -> bool:
     """The turns last as long as branching is expected to, or half of the limit.
 
-    The simplex method's time grows as the cube of the columns, and branching can take ten times
-    that.
+    The simplex method's time grows as the cube of the columns, and with their density.
+    Branching can take ten times that.
     """
-    simplex = (rough.relaxation.free_columns / PARAMS.columns_in_a_second) ** 3
+    columns, entries = rough.relaxation.free_columns, rough.relaxation.program().rows.nnz
+    simplex = (columns / PARAMS.columns_in_a_second) ** 3 * max(1.0, entries / (10 * columns + 1))
     expected = simplex * (1 + (rough.fractional_pmus / PARAMS.few_fractional) ** 2)
     left = deadline.remaining
     return 10 * simplex < left and deadline.elapsed > min(expected, left)

@@ -14,6 +14,8 @@ class Params(NamedTuple):
     """First-order steps between separations. More gives a better point, and fewer rounds."""
     idle_slack: float = 0.05
     """A row with more slack and no dual leaves the program. Less makes steps cheaper."""
+    long_row: int = 20
+    """A longer row without a dual leaves even if it is tight. Less makes steps cheaper."""
     stall_share: float = 0.02
     """First-order rounds end when three close less of the gap. Less gives a better bound."""
     rounds_per_turn: int = 12
@@ -28,8 +30,16 @@ class Params(NamedTuple):
     """The least violation of a cut: at first, in late rounds, and for the simplex method."""
     nested_cuts: int = 3
     """The most cuts for one target in a round. More takes fewer rounds, each of them slower."""
+    noise: float = 0.02
+    """How far a first-order point may be from a whole number, or a row from tight, unnoticed."""
+    zero_half_window: int = 300
+    """The neighbouring rows from which a {0, 1/2}-cut is summed. More finds more, far slower."""
+    zero_half_cuts_per_column: float = 5.0
+    """In a round, for each fractional column. More takes fewer rounds, and a denser program."""
     columns_in_a_second: int = 7_500
     """The free columns at which the simplex method takes a second. More branches earlier."""
+    few_columns: int = 600
+    """With fewer free columns, branching starts at once. Less tries dynamic programming first."""
     few_fractional: int = 100
     """With this many fractional PMUs, branching takes about twice as long as the simplex method."""
 

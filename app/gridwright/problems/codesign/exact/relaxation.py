@@ -14,7 +14,7 @@ from gridwright.core.deadline import Deadline
 from gridwright.grid.model import Floats, Positions
 from gridwright.optim.first_order import BoxedProgram
 from gridwright.optim.scaling import scale_for
-from gridwright.problems.codesign.exact.cuts import violated_cuts
+from gridwright.problems.codesign.exact.cuts import violated_cuts, zero_half_cuts
 from gridwright.problems.codesign.heuristic.search import LocalSearch
 
 
@@ -80,6 +80,12 @@ class Relaxation:
         violated = self.rows @ point - self.limit < -violation / 2
         violated[self.active] = False
         return np.flatnonzero(violated)
+
+    def add_zero_half_cuts(self, point: Floats) -> None:
+        """Put cuts that `point` violates in the pool."""
+        rows = self.rows[self.active].multiply(self.upper).tocsr()
+        rows.eliminate_zeros()
+        self.add(*zero_half_cuts(rows, self.limit[self.active], point, self._random))
 
     def use_duals(self, program: BoxedProgram, duals: Floats) -> float:
         """Report and return the Lagrangian bound, and fix columns by their reduced costs."""

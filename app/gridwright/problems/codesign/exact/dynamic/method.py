@@ -50,7 +50,7 @@ def sweep(
     if not steps:
         return False
     problem, bound = build_problem(relaxation, duals, allowed, incumbent)
-    width = min(width, MOST_STATES, MOST_STATES_IN_ALL // len(edges))
+    width = min(width, MOST_STATES_IN_ALL // len(edges))
     fields, lowest, cutoff = tuple(problem), math.inf, relaxation.cutoff
     tables: dict[int, Any] = {}
     least, trail = [0.0] * (2 * len(edges)), {}

@@ -92,7 +92,7 @@ def build_problem(
         incumbent=incumbent,
         possible=possible,
         toll=toll.ravel(),
-        idle=_idle_tolls(tree, rows[~is_clause], duals[~is_clause]),
+        idle=_idle_tolls(tree, rows, limit, duals),
         start=by_literal.indptr.astype(np.int64),
         clause=by_literal.indices.astype(np.int64),
         length=np.diff(clauses.indptr).astype(np.int64),
@@ -132,10 +132,14 @@ def _plain_rows(rows: CoveringRows, allowed: Flags) -> Any:
     return matrix[np.bincount(common.col[within], minlength=len(rows)) == 0]
 
 
-def _idle_tolls(tree: Arborescence, rows: Any, duals: Floats) -> Floats:
+def _idle_tolls(tree: Arborescence, rows: Any, limit: Floats, duals: Floats) -> Floats:
     """Return, for each arc, the dual of the row in which its tail's switch bounds its edge."""
     idle, tail = np.zeros(len(tree.graph.tail)), tree.graph.tail
-    is_edge_row = (rows < 0).sum(axis=1) == 2
-    arc, _, switch = rows[is_edge_row].indices.reshape(-1, 3).T
-    idle[arc + (tail[arc] != switch - tree.switches.start)] = duals[is_edge_row]
+    short = (np.diff(rows.indptr) == 3) & (limit == 0)
+    arc, reverse, switch = rows[short].indices.reshape(-1, 3).T
+    fits = (rows[short].data.reshape(-1, 3) == (-1, -1, 1)).all(axis=1)
+    fits &= (reverse == arc ^ 1) & (reverse < len(tail))
+    for arcs in (arc[fits], reverse[fits]):
+        own = tail[arcs] == switch[fits] - tree.switches.start
+        idle[arcs[own]] = duals[short][fits][own]
     return idle
