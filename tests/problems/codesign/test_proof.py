@@ -96,7 +96,7 @@ def test_zero_half_cuts_cut_off_the_point_and_no_binary_solution():
         half = rng.choice([0, 0.5, 0.5, 1], 8)
         limit = np.floor(rows @ half)
         point = np.clip(half + rng.normal(0, 0.003, 8), 0, 1)
-        cuts, limits = zero_half_cuts(csr_array(rows * 1.0), limit, point, rng)
+        cuts, limits = zero_half_cuts(csr_array(rows * 1.0), limit, point, rng, Deadline())
         solutions = binary[(binary @ rows.T >= limit).all(axis=1)]
         assert (solutions @ cuts.toarray().T >= limits).all()
         assert (cuts @ point < limits).all()

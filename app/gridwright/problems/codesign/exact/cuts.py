@@ -52,7 +52,7 @@ def violated_cuts(
 
 
 def zero_half_cuts(
-    rows: Any, limit: Floats, point: Floats, rng: np.random.Generator
+    rows: Any, limit: Floats, point: Floats, rng: np.random.Generator, deadline: Deadline
 ) -> tuple[Any, Floats]:
     """Return violated rows and their limits, which hold for each binary x with `rows @ x >= limit`.
 
@@ -71,6 +71,9 @@ def zero_half_cuts(
     # The kernel keeps room for `len(x)` entries of a sum. Ours can cancel and be listed again.
     x = np.pad(x, (0, min(rows.nnz, window**2 // 2)))
     rank, seeds = -distance * rng.uniform(1, 1.3, len(distance)), rng.permutation(len(slack))
+    # The kernel reads no clock. A seed that no window holds yet begins one.
+    windows = int(PARAMS.windows_in_a_second * min(deadline.remaining, 1.0))
+    seeds = seeds if len(seeds) <= windows * window // 3 else seeds[:windows]
     out = starts, columns, values, sides = tuple(np.empty((4, 30 * len(x)), np.int64))
     starts[0], system = 0, tuple(array.astype(np.int64) for array in arrays)
     count = zero_half.separate(system, x, slack, rank, seeds, window, out)

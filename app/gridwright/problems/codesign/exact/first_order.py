@@ -71,7 +71,7 @@ class FirstOrder:
         kept = program.equal | (self.duals != 0) | (slack <= PARAMS.idle_slack * ~long)
         relaxation.active = relaxation.active[kept]
         if self.zero_half:
-            relaxation.add_zero_half_cuts(self._point)
+            relaxation.add_zero_half_cuts(self._point, deadline)
         violated = relaxation.separate(self._point, self._violation, deadline)
         relaxation.active = np.append(relaxation.active, violated)
         self.duals = np.append(self.duals[kept], np.zeros(len(violated)))

@@ -31,7 +31,7 @@ def warm() -> None:
     def one_turn(search: LocalSearch, ascent: DualSolution) -> None:
         rough = FirstOrder(search, ascent)
         sweep(rough.relaxation, rough.duals, 1, Deadline())
-        rough.relaxation.add_zero_half_cuts(np.zeros(rough.relaxation.tree.width))
+        rough.relaxation.add_zero_half_cuts(np.zeros(rough.relaxation.tree.width), Deadline())
 
     solve_with(
         one_turn,
@@ -64,7 +64,7 @@ def prove(search: LocalSearch, ascent: DualSolution) -> None:
             min(2 * work, most_work) if annealing_paid or not thin else max(work // 2, least_work)
         )
         width = min(3 * width, MOST_STATES) if stalled else width
-        rough.zero_half = True
+        rough.zero_half |= stalled or rough.fractional_pmus > 0
     if not search.finished:
         search.run.progress("branching", None)
         cut(relaxation, deadline.part(share=0.3))

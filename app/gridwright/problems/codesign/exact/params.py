@@ -34,6 +34,8 @@ class Params(NamedTuple):
     """How far a first-order point may be from a whole number, or a row from tight, unnoticed."""
     zero_half_window: int = 300
     """The neighbouring rows from which a {0, 1/2}-cut is summed. More finds more, far slower."""
+    windows_in_a_second: int = 100
+    """A round takes at most a second's worth. More finds more cuts on a very large grid."""
     zero_half_cuts_per_column: float = 5.0
     """In a round, for each fractional column. More takes fewer rounds, and a denser program."""
     columns_in_a_second: int = 7_500

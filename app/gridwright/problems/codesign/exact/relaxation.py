@@ -81,11 +81,11 @@ class Relaxation:
         violated[self.active] = False
         return np.flatnonzero(violated)
 
-    def add_zero_half_cuts(self, point: Floats) -> None:
+    def add_zero_half_cuts(self, point: Floats, deadline: Deadline) -> None:
         """Put cuts that `point` violates in the pool."""
         rows = self.rows[self.active].multiply(self.upper).tocsr()
         rows.eliminate_zeros()
-        self.add(*zero_half_cuts(rows, self.limit[self.active], point, self._random))
+        self.add(*zero_half_cuts(rows, self.limit[self.active], point, self._random, deadline))
 
     def use_duals(self, program: BoxedProgram, duals: Floats) -> float:
         """Report and return the Lagrangian bound, and fix columns by their reduced costs."""
