@@ -275,6 +275,7 @@ def test_rounding_does_not_put_given_lengths_over_the_total():
     assert result.objective == pytest.approx(24.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["015", "045", "055", "115"])
 def test_exact_proves_the_published_optimum_of_a_steiner_tree(name):
     case = shared_instance("steiner", f"pace-2-{name}")

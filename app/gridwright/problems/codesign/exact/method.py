@@ -11,7 +11,7 @@ from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
 from gridwright.problems.codesign.exact.branching import branch, cut
 from gridwright.problems.codesign.exact.dual_ascent import DualSolution
-from gridwright.problems.codesign.exact.dynamic.method import MOST_STATES, sweep
+from gridwright.problems.codesign.exact.dynamic.method import sweep
 from gridwright.problems.codesign.exact.first_order import FirstOrder
 from gridwright.problems.codesign.exact.params import PARAMS
 from gridwright.problems.codesign.family import FAMILY
@@ -33,42 +33,47 @@ def warm() -> None:
         sweep(rough.relaxation, rough.duals, 1, Deadline())
         rough.relaxation.add_zero_half_cuts(np.zeros(rough.relaxation.tree.width), Deadline())
 
-    solve_with(
-        one_turn,
-        CodesignInstance.model_validate(FAMILY.examples[0] | {"control_centre": "1"}),
-        Run(),
-    )
+    rooted = FAMILY.examples[0] | {"control_centre": "1"}
+    solve_with(one_turn, CodesignInstance.model_validate(rooted), Run())
 
 
 def prove(search: LocalSearch, ascent: DualSolution) -> None:
-    deadline, size = search.run.deadline, search.reduced.size
+    deadline = search.run.deadline
     search.run.progress("relaxation", None)
-    rough, (least_work, most_work) = FirstOrder(search, ascent), PARAMS.annealing_work_per_bus
-    relaxation, work, width = rough.relaxation, least_work, PARAMS.first_width
+    rough = FirstOrder(search, ascent)
+    _take_turns(search, rough, deadline)
+    if not search.finished:
+        search.run.progress("branching", None)
+        cut(rough.relaxation, deadline.part(share=0.3))
+        branch(rough.relaxation, deadline)
+
+
+def _take_turns(search: LocalSearch, rough: FirstOrder, deadline: Deadline) -> None:
+    """Annealing gets more work while it pays, and the tables more room once the bound stalls."""
+    relaxation, size, (least, most) = (
+        rough.relaxation,
+        search.reduced.size,
+        PARAMS.annealing_work_per_bus,
+    )
+    work, width = least, PARAMS.widths[0]
     while not search.finished:
         gap, bound = search.value - search.bound, search.bound
         rough.run(min(PARAMS.rounds_per_turn, size // 40), deadline.part(share=0.5))
         stalled = search.bound - bound < PARAMS.slow_turn * (search.value - bound)
-        value = search.value
+        before = search.value
         search.anneal(work * size, ANNEALING.warm, deadline)
-        annealing_paid = search.value < value
+        annealing_paid = search.value < before
         relaxation.use_duals(relaxation.program(), rough.duals)
         if relaxation.free_columns < PARAMS.few_columns:
-            break
+            return
         thin = sweep(relaxation, rough.duals, width, deadline, rough.support)
         thin = thin and sweep(relaxation, rough.duals, width, deadline)
         slow = search.value - search.bound > (1 - PARAMS.slow_turn) * gap
-        if _ready_to_branch(rough, deadline) and (slow or not thin):
-            break
-        work = (
-            min(2 * work, most_work) if annealing_paid or not thin else max(work // 2, least_work)
-        )
-        width = min(3 * width, MOST_STATES) if stalled else width
-        rough.zero_half |= stalled or rough.fractional_pmus > 0
-    if not search.finished:
-        search.run.progress("branching", None)
-        cut(relaxation, deadline.part(share=0.3))
-        branch(relaxation, deadline)
+        if slow and (width >= PARAMS.widths[1] or not thin) and _ready_to_branch(rough, deadline):
+            return
+        work = min(2 * work, most) if annealing_paid or not thin else max(work // 2, least)
+        width = min(3 * width, PARAMS.widths[2]) if stalled or slow else width
+        rough.zero_half = True
 
 
 def _ready_to_branch(rough: FirstOrder, deadline: Deadline) -> bool:

@@ -22,8 +22,8 @@ class Params(NamedTuple):
     """First-order rounds between two annealings. More favours the bound over the plan."""
     annealing_work_per_bus: tuple[int, int] = (1_000, 16_000)
     """In the first turn, and at most. A better plan lets reduced costs fix more columns."""
-    first_width: int = 100
-    """The states of a table in the first turn. More finds better plans, in slower turns."""
+    widths: tuple[int, int, int] = (100, 900, 30_000)
+    """The states of a table: at first, before branching, and at most. More is better and slower."""
     slow_turn: float = 0.25
     """A turn that closes less of the gap is slow. More gives up for branching sooner."""
     violation: tuple[float, float, float] = (0.05, 0.01, 1e-4)

@@ -26,9 +26,8 @@ from gridwright.problems.codesign.exact.dynamic.problem import (
 from gridwright.problems.codesign.exact.dynamic.tables import FIRST, Problem, edge_table
 from gridwright.problems.codesign.exact.relaxation import Relaxation
 
-# The most states of a table, and of all together, which bound the time of a join and the memory.
-MOST_STATES, MOST_STATES_IN_ALL = 30_000, 100_000_000
-WORK_PER_STATE = 3_000
+# These bound the memory of a pass, and the time of a join.
+MOST_STATES_IN_ALL, WORK_PER_STATE = 100_000_000, 3_000
 
 
 def sweep(
