@@ -37,6 +37,8 @@ from gridwright.grid.model import Flags
 
 # The search that learns clauses gets this many times the work of a round's annealing.
 LEARNING_LEAD = 6
+# The ties that are tried for one dark island, times the nodes that each try has to check.
+PICKUP_WORK = 2_000_000
 
 
 def search(case: Case[S], run: Run[S]) -> Outcome[S]:
@@ -159,7 +161,9 @@ class Rounds(Generic[S]):
             dark_value = np.bincount(island, graph.value * ~served)[island]
             gain = dark_value[graph.tail] + dark_value[graph.head]
             ties = np.flatnonzero((served[graph.tail] != served[graph.head]) & (gain > 0))
-            for tie in ties[np.argsort(-gain[ties], kind="stable")]:
+            for tie in ties[np.argsort(-gain[ties], kind="stable")][
+                : PICKUP_WORK // graph.node_count + 8
+            ]:
                 state[tie] = True
                 if deadline.spent or best.consider(state):
                     break

@@ -92,9 +92,15 @@ def balance(tables: Tables, ties: Positions, journal: Positions, until: int) -> 
                     count += 1
         state.work += 8 * size + 30 * count
         second = root_of(tree, arcs[ties[below(state, count)]].node) if count else dark
-        shared = 0
-        for at in range(count if second != dark else 0):
-            if root_of(tree, arcs[ties[at]].node) == second:
+        if second == dark:
+            continue
+        # On a deep tree, marking it is far cheaper than climbing it from each tie.
+        shared, stamp = 0, stamp + 1
+        tree[dark].mark = stamp
+        for at in range(list_tree(second, tree, nodes, arcs, order)):
+            tree[order[at]].mark = stamp
+        for at in range(count):
+            if tree[arcs[ties[at]].node].mark == stamp:
                 ties[shared] = arcs[ties[at]].edge
                 shared += 1
         if shared and nodes[first].capacity + nodes[second].capacity < math.inf:
