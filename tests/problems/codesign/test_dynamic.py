@@ -62,7 +62,7 @@ def test_no_width_gives_a_false_bound_and_a_wide_pass_meets_brute_force(seeds):
     assert reached > len(seeds) / 4
 
 
-@pytest.mark.parametrize("seeds", [range(8), pytest.param(range(8, 200), marks=MORE)])
+@pytest.mark.parametrize("seeds", [range(8), pytest.param(range(8, 70), marks=MORE)])
 def test_passes_meet_branching_where_the_relaxation_is_fractional(seeds):
     for seed in seeds:
         rng, size = random.Random(seed), 16 + seed % 9

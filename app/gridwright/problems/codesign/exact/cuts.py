@@ -78,10 +78,10 @@ def zero_half_cuts(
     starts[0], system = 0, tuple(array.astype(np.int64) for array in arrays)
     count = zero_half.separate(system, x, slack, rank, seeds, window, out)
     entries = values[: starts[count]] * 1.0, columns[: starts[count]], starts[: count + 1]
-    cuts, limits = csr_array(entries, shape=(count, len(point))), sides[:count] * 1.0
+    cuts, limits = csr_array(entries, shape=(count, len(point))), sides[:count]
     violation = limits - cuts @ point
     efficacy = violation / np.sqrt(1 + cuts.power(2) @ (distance > 0))
     efficacy[(violation < 2.5 * noise) | (np.diff(cuts.indptr) > 4 * window // 3)] = 0.0
     order = np.argsort(-efficacy)[: np.count_nonzero(efficacy > noise / 2)]
     picked = order[zero_half.select(out, x, order, PARAMS.zero_half_cuts_per_column)]
-    return cuts[picked], limits[picked]
+    return cuts[picked], limits[picked].astype(np.float64)

@@ -58,7 +58,9 @@ def _take_turns(search: LocalSearch, rough: FirstOrder, deadline: Deadline) -> N
     work, width = least, PARAMS.widths[0]
     while not search.finished:
         gap, bound = search.value - search.bound, search.bound
-        rough.run(min(PARAMS.rounds_per_turn, size // 40), deadline.part(share=0.5))
+        rounds = deadline.part(share=0.5)
+        rough.run(min(PARAMS.rounds_per_turn, size // 40), rounds)
+        rough.zero_half |= not rounds.spent
         stalled = search.bound - bound < PARAMS.slow_turn * (search.value - bound)
         before = search.value
         search.anneal(work * size, ANNEALING.warm, deadline)
@@ -66,14 +68,14 @@ def _take_turns(search: LocalSearch, rough: FirstOrder, deadline: Deadline) -> N
         relaxation.use_duals(relaxation.program(), rough.duals)
         if relaxation.free_columns < PARAMS.few_columns:
             return
-        thin = sweep(relaxation, rough.duals, width, deadline, rough.support)
+        thin = size < PARAMS.swept_in_a_second * deadline.remaining
+        thin = thin and sweep(relaxation, rough.duals, width, deadline, rough.support)
         thin = thin and sweep(relaxation, rough.duals, width, deadline)
         slow = search.value - search.bound > (1 - PARAMS.slow_turn) * gap
         if slow and (width >= PARAMS.widths[1] or not thin) and _ready_to_branch(rough, deadline):
             return
         work = min(2 * work, most) if annealing_paid or not thin else max(work // 2, least)
         width = min(3 * width, PARAMS.widths[2]) if stalled or slow else width
-        rough.zero_half = True
 
 
 def _ready_to_branch(rough: FirstOrder, deadline: Deadline) -> bool:

@@ -24,6 +24,8 @@ class Params(NamedTuple):
     """In the first turn, and at most. A better plan lets reduced costs fix more columns."""
     widths: tuple[int, int, int] = (100, 900, 30_000)
     """The states of a table: at first, before branching, and at most. More is better and slower."""
+    swept_in_a_second: int = 2_500
+    """The most buses, for each second left, on which dynamic programming is worth its time."""
     slow_turn: float = 0.25
     """A turn that closes less of the gap is slow. More gives up for branching sooner."""
     violation: tuple[float, float, float] = (0.05, 0.01, 1e-4)

@@ -54,7 +54,7 @@ class _Join(NamedTuple):
     """A hash table of the first state of `two` with the same kinds of shared buses."""
     following: Positions
     """The next such state."""
-    index: Positions
+    spots: Positions
     """A hash table of `joined`."""
 
 
@@ -77,22 +77,22 @@ def _group(job: _Join, kinds: int) -> int:
 
 @inner
 def _locate(job: _Join, hard_words: int, state: int) -> int:
-    """Return the spot in `index` of a state's equal, or a free one."""
+    """Return the spot in `spots` of a state's equal, or a free one."""
     codes, bits, key = job.joined.codes, job.joined.bits, 0
     for place in range(codes.shape[1]):
         key = key * 131 + codes[state, place]
     for word in range(hard_words):
         key = ((key ^ (key >> 29)) * _MIX) ^ bits[state, word]
-    spot = ((key ^ (key >> 31)) * _MIX >> 32) & (len(job.index) - 1)
-    while job.index[spot] >= 0:
-        other, same = job.index[spot], True
+    spot = ((key ^ (key >> 31)) * _MIX >> 32) & (len(job.spots) - 1)
+    while job.spots[spot] >= 0:
+        other, same = job.spots[spot], True
         for place in range(codes.shape[1]):
             same &= codes[state, place] == codes[other, place]
         for word in range(hard_words):
             same &= bits[state, word] == bits[other, word]
         if same:
             break
-        spot = (spot + 1) & (len(job.index) - 1)
+        spot = (spot + 1) & (len(job.spots) - 1)
     return spot
 
 
@@ -187,11 +187,11 @@ def _keep(
     joined.numbers[count, COST], joined.excess[count] = total, excess
     joined.numbers[count, FIRST], joined.numbers[count, SECOND] = a, b
     spot = _locate(job, frame.hard_words, count)
-    if job.index[spot] < 0:
-        job.index[spot] = count
+    if job.spots[spot] < 0:
+        job.spots[spot] = count
         return True
-    if total < joined.numbers[job.index[spot], COST]:
-        copy_state(by_reference(joined), count, by_reference(joined), job.index[spot])
+    if total < joined.numbers[job.spots[spot], COST]:
+        copy_state(by_reference(joined), count, by_reference(joined), job.spots[spot])
     return False
 
 
@@ -223,9 +223,9 @@ def join(fields: Any, left: Any, right: Any, gap: float, width: int, work: int) 
     )
     joined = States(*new_states(room, staying, open_words))
     heads, following = np.full(_hash_size(lengths[1]), -1), np.full(lengths[1], -1)
-    index, both = np.full(_hash_size(room), -1), np.empty(size, np.uint8)
+    spots, both = np.full(_hash_size(room), -1), np.empty(size, np.uint8)
     # A reference keeps no array alive, so each of these must also be named in the loop below.
-    job = by_reference(_Join(one, two, joined, heads, following, index))
+    job = by_reference(_Join(one, two, joined, heads, following, spots))
     rewrite(problem, frame, first, places, one)
     rewrite(problem, frame, second, places, two)
     _index_second(problem, frame, job, bits)
@@ -249,11 +249,11 @@ def join(fields: Any, left: Any, right: Any, gap: float, width: int, work: int) 
             if count == 2 * width:
                 best = States(*best_first(joined, count))
                 count, dropped = width, min(dropped, best.excess[width])
-                for spot in range(len(index)):
-                    index[spot] = -1
+                for spot in range(len(spots)):
+                    spots[spot] = -1
                 for state in range(count):
                     copy_state(by_reference(best), state, by_reference(joined), state)
-                    index[_locate(job, hard_words, state)] = state
+                    spots[_locate(job, hard_words, state)] = state
 
     for clause in clauses:
         if clause >= 0:

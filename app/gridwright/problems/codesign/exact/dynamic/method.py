@@ -65,7 +65,7 @@ def sweep(
         # `bound` includes the least that each other table adds.
         bound -= least[first] + least[second]
         limits = cutoff - bound, width, WORK_PER_STATE * width
-        tables[new], dropped, least[new] = join(fields, *pair, *limits)
+        tables[new], dropped, least[new] = join(fields, pair[0], pair[1], *limits)
         lowest, bound = min(lowest, bound + dropped), bound + least[new]
     trail[new] = tables[new][4][2][:, FIRST:]
     pmus, laid = _trace(problem, steps, trail, edges)
