@@ -21,7 +21,7 @@ from gridwright.domains.observability.fort_search import Fort, FortSearch
 from gridwright.domains.observability.schema import ObservabilityOptions
 from gridwright.domains.observability.scope import Scope
 from gridwright.grid.model import Flags, Positions
-from gridwright.grid.ordering import band_ranks
+from gridwright.grid.ordering import depth_first_ranks
 
 LATE_REPAIRS = 5
 """Repairs that a solver tries past its deadline, before it makes its plan valid by `flood`."""
@@ -266,8 +266,8 @@ class Observability(Scope):
             return np.zeros((0, 4), np.int64)
         bus = np.repeat(np.arange(self.size), np.diff(self.starts))
         here = np.flatnonzero(self._can_fail & (bus < self.near))
-        rank = band_ranks(self.starts, self.near)
-        here = here[np.argsort(rank[bus[here]] + rank[self.near[here]], kind="stable")]
+        rank = depth_first_ranks(self.starts, self.near)
+        here = here[np.argsort(np.maximum(rank[bus[here]], rank[self.near[here]]), kind="stable")]
         a, b = bus[here], self.near[here]
         there = np.searchsorted(bus * self.size + self.near, b * self.size + a)
         return np.column_stack([a, b, here, there])

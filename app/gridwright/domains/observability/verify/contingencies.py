@@ -12,7 +12,7 @@ from gridwright.domains.observability.schema import ObservabilityOptions
 from gridwright.domains.observability.verify.inference import NO_CUT, NONE, Event, Inference
 from gridwright.domains.observability.verify.joint import JointInference
 from gridwright.grid.model import Flags, Positions
-from gridwright.grid.ordering import band_ranks
+from gridwright.grid.ordering import depth_first_ranks
 
 # To find a critical PMU, so many buses are retracted at a time before all of them are.
 REACHES = (8, 64, 512)
@@ -124,8 +124,8 @@ class Contingencies:
         if not inferred.any():
             return self._after(events)
         # An outage is checked fastest right after its neighbour.
-        rank = band_ranks(self.near.indptr, self.near.indices).tolist()
-        in_turn = sorted(events, key=lambda outage: rank[outage[0]] + rank[outage[1]])
+        rank = depth_first_ranks(self.near.indptr, self.near.indices).tolist()
+        in_turn = sorted(events, key=lambda outage: max(rank[outage[0]], rank[outage[1]]))
         found = dict(self._after({outage: events[outage] for outage in in_turn}))
         return ((outage, found[outage]) for outage in events if outage in found)
 
