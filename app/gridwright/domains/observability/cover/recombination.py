@@ -1,7 +1,7 @@
 """Improves a valid plan by optimal recombination, and learns the forts that its tries miss.
 
 A fresh cover of a large grid always misses some unknown fort. So the plan takes from a cover only
-the regions where that is cheaper: the columns on which they agree are fixed, and presolve solves
+the regions where that is no dearer: the columns on which they agree are fixed, and presolve solves
 the rest. Few PMUs move, and so few forts are missed.
 
 Reference: Eremeev and Kovalenko, "Optimal recombination in genetic algorithms for combinatorial
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from gridwright.core.deadline import Deadline
+from gridwright.core.gap import ROUNDING
 from gridwright.core.run import Run
 from gridwright.domains.observability.candidates import Candidates
 from gridwright.domains.observability.cover.annealing import anneal
@@ -70,7 +71,9 @@ class Recombination:
         """Make a cover the plan if it is valid, and say whether it is; else learn its forts."""
         if self.separate(cover):
             return False
-        self.plan, self.fruitless = cover, 0
+        if self.cost[cover].sum() < (1 - ROUNDING) * self.cost[self.plan].sum():
+            self.fruitless = 0
+        self.plan = cover
         self._best.keep(self._candidates.plan(cover))
         return True
 
@@ -104,17 +107,26 @@ class Recombination:
         self.recombine(cover.chosen, annealed)
 
     def recombine(self, *covers: Flags) -> None:
-        """Take the cheapest valid plan that keeps all on which the plan and the `covers` agree."""
-        plan, cost, deadline = self.plan, self.cost, self._deadline
-        fixed = np.where(plan, IN, OUT) * np.all([cover == plan for cover in covers], axis=0)
-        # Ties go to the plan, in the reductions by this order and in elimination by the nudge.
-        order, nudge = np.argsort(plan, kind="stable"), self._best.step / (2 * len(plan) + 2)
+        """Take the cheapest valid plan that keeps all on which the plan and the `covers` agree.
+
+        Ties go to the last cover, so that the plan drifts among equal ones. A try that misses a
+        fort becomes the only cover, and so the tries come ever nearer to the plan.
+        """
+        plan, cost, deadline, favoured = self.plan, self.cost, self._deadline, covers[-1]
+        nudge, entries = self._best.step / (2 * len(plan) + 2), PARAMS.table_entries
         while not deadline.spent:
-            entries = PARAMS.table_entries
-            found = presolve(self.rows, cost, fixed, order, plan, entries, deadline, nudge)
+            fixed = np.where(plan, IN, OUT) * np.all([cover == plan for cover in covers], axis=0)
+            order = np.argsort(favoured, kind="stable")
+            found = presolve(self.rows, cost, fixed, order, favoured, entries, deadline, nudge)
             child = greedy_cover(self.rows, cost, found.chosen)
-            if cost[child].sum() >= cost[plan].sum() or self.submit(child):
+            if cost[child].sum() <= cost[plan].sum():
+                if self.submit(child):
+                    return
+                covers, favoured = (child,), child
+            elif favoured is plan:
                 return
+            else:  # A component was too wide to solve, so there the plan must stay.
+                favoured = plan
 
 
 def warm() -> None:
