@@ -121,7 +121,7 @@ def test_either_tree_alone_matches_the_model(monkeypatch, nodes, stage):
     monkeypatch.setattr(CoverTree, "cut_root", lambda *_: None)
     original = getattr(CoverTree, stage)
     with patch.object(CoverTree, stage, autospec=True, side_effect=original) as spy:
-        assert_exact_matches_the_model(range(12))
+        assert_exact_matches_the_model(range(16))
     assert spy.call_count >= 5
 
 

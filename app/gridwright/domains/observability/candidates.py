@@ -45,7 +45,7 @@ class Candidates:
 
     def plan(self, chosen: Flags) -> Flags:
         """Return the PMUs, by bus, of a choice of columns."""
-        plan = self.fixed.copy()
+        plan: Flags = self.fixed.copy()
         plan[self.free] = chosen
         return plan
 

@@ -30,7 +30,8 @@ class Blocks:
         gains = np.bincount(
             self._label[rows.indices[rows.indptr[:-1]]], duals * lp.sides[used], width
         )
-        bounds = gains + np.bincount(self._label, np.minimum(lp.cost - duals @ rows, 0), width)
+        losses = np.bincount(self._label, np.minimum(lp.cost - duals @ rows, 0), width)
+        bounds = np.asarray(gains + losses, np.float64)
         if step:
             whole = np.ceil(bounds / step - STEP_NOISE - 10 * ROUNDING * gains / step)
             bounds = step * np.maximum(whole, np.floor(bounds / step))
