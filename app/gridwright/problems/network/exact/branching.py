@@ -18,6 +18,8 @@ from gridwright.problems.network.exact.relaxation import Relaxation
 from gridwright.problems.network.graph import Flags, Floats, Ints
 
 MOST_CANDIDATES = 40
+# A trial lacks the detours around a single column, so it overrates one beside a pair of regions.
+COLUMN_RANK, COLUMN_SCORE = 0.6, 0.3
 # Weighing all pairs of regions takes time in the cube of the terminals and centres.
 MOST_CELLS = 200
 
@@ -60,20 +62,22 @@ class ReliabilityBranching:
                 down, up = down * value, up * (1 - value)
             else:
                 continue
-            scores[choice] = max(down, least) * max(up, least)
+            trust = COLUMN_SCORE if choice < len(self._lp.columns) else 1.0
+            scores[choice] = trust * max(down, least) * max(up, least)
         return max(scores, key=scores.__getitem__)
 
     def _candidates(self, point: Point) -> tuple[Ints, Floats, Floats]:
-        """Return fractional choices with their values and costs: pairs of regions, if any."""
+        """Return the fractional choices, their values, and about what their links cost."""
         lp, pinned = self._lp, self._lp.pool.pinned
-        small = lp.is_dense and (~lp.columns.graph.sites.is_relay).sum() <= MOST_CELLS
-        if small and 2 * pinned.sum() < len(pinned):
-            pairs = self._regions.fractional(point)
-            if len(pairs[0]):
-                return pairs
         fractionality = np.minimum(point.values, 1 - point.values)
         wanted = fractionality >= min(0.05, fractionality.max())
-        return point.columns[wanted], point.values[wanted], lp.cost[point.columns[wanted]]
+        choices, values = point.columns[wanted], point.values[wanted]
+        cost = COLUMN_RANK * lp.columns.cost[choices]
+        small = lp.is_dense and (~lp.columns.graph.sites.is_relay).sum() <= MOST_CELLS
+        if not small or 2 * pinned.sum() >= len(pinned):
+            return choices, values, cost
+        pairs, joined, mean = self._regions.fractional(point)
+        return np.append(choices, pairs), np.append(values, joined), np.append(cost, mean)
 
     def _try(self, choice: int, cutoff: float) -> tuple[float, float]:
         lp = self._lp
