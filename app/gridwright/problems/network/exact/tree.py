@@ -58,7 +58,7 @@ class Tree(BranchAndCut[Point]):
         self._restart()
 
     def _restart(self) -> None:
-        super().__init__(dive_gap=0.0)
+        super().__init__(dive_gap=0.0)  # Nodes keep their bases, so a dive saves little.
         self._current = _Node(-math.inf)
         self._basis: Basis | None = None
         """The LP's own basis, just after a node was split."""
