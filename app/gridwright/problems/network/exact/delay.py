@@ -22,6 +22,7 @@ from gridwright.problems.network.heuristic.router import Router
 # Rows allow a little more delay than the verifier, to cover the rounding of their labels.
 MARGIN = 1 + 2e-9
 NOISE = 1e-13
+BATCH = 32  # The links that a no-good cut tries to leave out at once.
 
 
 class DelayCuts:
@@ -79,16 +80,18 @@ class DelayCuts:
         spare = point.spare
         tail, head, delay = columns.tail[spare], columns.head[spare], columns.delay[spare]
         usable = (leave[tail] + delay < enter[head]) | (leave[head] + delay < enter[tail])
-        groups = [columns.link[spare[usable & ~built[columns.link[spare]]]]]
+        waiting = columns.link[spare[usable & ~built[columns.link[spare]]]]
         for _ in range(PARAMS.no_good_trials):
-            if not groups or deadline.spent:
+            if not len(waiting) or deadline.spent:
                 break
-            group, larger = groups.pop(), built.copy()
-            larger[group] = True
-            if Router(self._graph, larger).paths(site, self._sites.limit, deadline)[0] == NONE:
-                built = larger
-            elif len(group) > 1:
-                groups += [group[len(group) // 2 :], group[: len(group) // 2]]
+            batch, larger = waiting[:BATCH], built.copy()
+            larger[batch] = True
+            verdict, paths = Router(self._graph, larger).paths(site, self._sites.limit, deadline)
+            taken = batch[np.isin(batch, [k for path in paths for k in self._graph.along(path)])]
+            if len(taken):  # The dearest new link of these paths stays in the cut.
+                waiting = waiting[waiting != taken[-1]]
+            else:
+                built, waiting = larger if verdict == NONE else built, waiting[BATCH:]
         known = np.flatnonzero(built[columns.link] | (columns.capacity > 1))
         return Row(leave, enter, 1.0, overridden=known, pooled=True)
 

@@ -47,7 +47,7 @@ class Params:
     """The nodes of one search for a jump cut. More finds more cuts, more slowly."""
     longest_backoff: int = 16
     """The most rounds for which a site that gave no delay cut is skipped."""
-    no_good_trials: int = 40
+    no_good_trials: int = 150
     """Path searches spent on making one no-good cut stronger."""
     strong_branchings: int = 8
     """Choices tried in the LP at each node. More gives a smaller tree of slower nodes."""
