@@ -126,7 +126,9 @@ class DenseSimplex:
     def _tableau(self) -> kernels.Tableau:
         height, width = self._matrix.shape
         work = np.zeros(width), np.empty(height), np.empty(width), np.empty(width, np.int64)
-        return kernels.Tableau(self._matrix, self._basic, self._nonbasic, *self._variables, *work)
+        cost, lower, upper, value = self._variables
+        parts = self._matrix, self._basic, self._nonbasic, cost, lower, upper, value
+        return kernels.Tableau(*parts, *work)
 
     def _is_accurate(self, reduced: Floats) -> bool:
         """Say whether the values and the reduced costs fit the rows as they were given."""

@@ -39,6 +39,9 @@ class Relaxation:
 
     rows: Ints
     """The pool's slots that are in the LP."""
+    lower: Flags
+    upper: Flags
+    _most_spare: int
     _program: DenseSimplex | SparseSimplex
     _active: Ints
     _place: Ints
@@ -209,7 +212,7 @@ class Relaxation:
         self._place[columns] = 1 + len(self._active) + np.arange(len(columns))
         self._last_used[columns] = self.solves
         for part in _parts(columns, len(self.rows)):
-            lower, upper = 1.0 * self.lower[part], 1.0 * self.upper[part]
+            lower, upper = np.array([self.lower[part], self.upper[part]], np.float64)
             block = self.pool.dense(self.rows, part)
             self._program.add_columns(self.cost[part], lower, upper, block)
         self._active = np.append(self._active, columns)

@@ -142,7 +142,8 @@ def _shorten(tours: list[kernels.Tour], run: Run[NetworkSolution], seconds: floa
 def _row(sites: Sites, members: Ints, tour: kernels.Tour) -> Ints:
     """Return a ring's sites from a centre to a centre."""
     if len(members) > 2:
-        return members[np.append(np.roll(tour.order, -tour.place[0]), 0)]
+        row: Ints = members[np.append(np.roll(tour.order, -tour.place[0]), 0)]
+        return row
     # A lone terminal's second path goes through any other site, and straight on to a centre.
     through = sites.kilometres(members[1], np.arange(len(sites))) + sites.centre_kilometres
     through[members] = np.inf
