@@ -55,6 +55,7 @@ def test_a_plan_for_which_no_order_is_found_stays_within_the_bound(method, monke
     data = backfeed(b_pu=0.01, **LINE) | {"voltage_limits_pu": [0.9, 1.1]}
     result = solved(data, method)
     assert (result.status, result.objective, result.bound) == ("feasible", 0, 2)
+    assert "no valid order of steps was found. More time will not" in result.warnings[-1]
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -120,6 +120,15 @@ def test_ieee_123_is_backfed_by_its_regulators_and_never_on_one_phase(
     assert (plan.served_mw, seen[-1].served_mw) == pytest.approx((served_mw, served_mw))
 
 
+def test_a_gap_that_opendss_leaves_open_is_explained():
+    grid = read_grid(shared_path("files", "opendss", "123Bus", "IEEE123Switches.dss"))
+    result = solved(
+        {"grid": grid, "faults": {"branches": ["line.l55"]}, "voltage_limits_pu": TIGHT}
+    )
+    assert result.status == "feasible"
+    assert any("limit in OpenDSS" in text and "More time" in text for text in result.warnings)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "master"),

@@ -190,7 +190,10 @@ class Case(Generic[S]):
             rivals = [tie for other, tie in self._doubts if other >= value * (1 - ROUNDING)]
             if most > value * (1 + ROUNDING):
                 bound = None if outcome.bound is None else max(most, outcome.bound)
-                outcome = replace(outcome, bound=bound, proved=False, tie_break_open=True)
+                warnings = [*outcome.warnings, *[self._why_doubtful()] * outcome.proved]
+                outcome = replace(
+                    outcome, bound=bound, proved=False, tie_break_open=True, warnings=warnings
+                )
             elif min(rivals, default=math.inf) < own_tie:
                 outcome = replace(outcome, tie_break_open=True)
             loss_bound = min([loss_bound, *rivals])
@@ -199,6 +202,19 @@ class Case(Generic[S]):
             return outcome
         plan = plan.proved() if outcome.proved and not outcome.tie_break_open else plan
         return replace(outcome, solution=self.bounded(plan, self.loss_bound))
+
+    def _why_doubtful(self) -> str:
+        """Say why a search that has ended leaves a gap. Without figures, a study lists it once."""
+        if not self.setting.complete:
+            plans = "that loop through switches on different phases, which are not searched"
+        elif self.network.grid.opendss_script:
+            plans = (
+                "that serve more, but broke a limit in OpenDSS in the order that was tried: "
+                "another order might leave the regulators elsewhere"
+            )
+        else:
+            plans = "that serve more, but for which no valid order of steps was found"
+        return f"The bound allows for plans {plans}. More time will not rule them out"
 
     def bounded(self, plan: S, loss_bound: float) -> S:
         """Return the plan with a bound on the losses of the whole instance, if one is known."""
