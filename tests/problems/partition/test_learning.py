@@ -1,5 +1,6 @@
 """The search that learns clauses agrees with brute force, and on larger grids with HiGHS."""
 
+import itertools
 import math
 import random
 
@@ -12,6 +13,7 @@ from gridwright.domains.radial.exact.learning import formula
 from gridwright.domains.radial.exact.learning.nearby import cut_out
 from gridwright.domains.radial.exact.learning.proofs import LearningProof
 from gridwright.problems.restoration.family import FAMILY as RESTORATION
+from tests.problems.partition.drawing import solved
 from tests.problems.partition.test_exact import alone, by_enumeration, by_program, compare, seeds
 
 
@@ -55,9 +57,9 @@ def meshed_feeders(seed, buses):
 @pytest.mark.kernels
 @seeds(150, 3000)
 def test_learning_alone_settles_every_small_instance(chosen):
-    solved = [compare(seed, search=by_learning) for seed in chosen]
-    assert all(result.status in ("optimal", "infeasible") for result, _ in solved)
-    assert all(result.settled for result, data in solved if data.get("prefer") != "losses")
+    results = [compare(seed, search=by_learning) for seed in chosen]
+    assert all(result.status in ("optimal", "infeasible") for result, _ in results)
+    assert all(result.settled for result, data in results if data.get("prefer") != "losses")
 
 
 @pytest.mark.kernels
@@ -76,6 +78,40 @@ def test_learning_agrees_with_the_other_searches_while_it_forgets_clauses(chosen
         if ours.solution:
             assert ours.objective == pytest.approx(theirs.objective, rel=1e-9), seed
             assert ours.solution.operations == theirs.solution.operations, seed
+
+
+@pytest.mark.kernels
+@seeds(60, 1500)
+def test_the_proof_of_the_operations_begins_again_when_the_value_rises(chosen):
+    rose = []
+
+    def operations_first(best, deadline):
+        best.consider(best.graph.radial_part(best.graph.closed))
+        proof, first = LearningProof(best, count_operations=True), best.value
+        if best.plan is not None and not best.by_loss:
+            proof.search_whole(deadline, math.inf)
+            proof.run(deadline)
+        LearningProof(best, count_operations=False).search_whole(deadline, math.inf)
+        if best.plan is not None and not best.by_loss:
+            rose.append(-math.inf < first < best.value)
+            proof.run(deadline)
+
+    results = [compare(seed, search=operations_first) for seed in chosen]
+    assert all(result.settled for result, data in results if data.get("prefer") != "losses")
+    assert any(rose)
+
+
+def test_learning_that_cannot_prove_soon_makes_way_however_long_the_limit(monkeypatch):
+    search_nearby, calls = LearningProof.search_nearby, itertools.count()
+
+    def counted(*arguments):
+        assert next(calls) < 300
+        return search_nearby(*arguments)
+
+    monkeypatch.setattr(LearningProof, "search_nearby", counted)
+    data = meshed_feeders(43, 22) | {"voltage_limits_pu": [0.975, 1.05], "shed_healthy": True}
+    data["grid"]["buses"][7]["load_mvar"] = -0.3  # A capacitor hides the voltages from the clauses.
+    assert solved(data, "exact", Deadline(3600)).settled
 
 
 def test_a_neighbourhood_holds_its_forest_and_leaves_the_rest_alone():

@@ -9,6 +9,7 @@ not known beforehand, so each gets a brief try first. Losses have a branch and b
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from gridwright.core.deadline import Deadline
@@ -75,21 +76,23 @@ def _take_turns(
         if share and not deadline.spent:
             turn(deadline.part(seconds, share=share))
 
+    # Where it cannot prove, it must not keep the others waiting for a share of a long limit.
+    learn = partial(learning.run, patience=graph.node_count)
     programmable = graph.edge_count <= PARAMS.program_edges
     # Assignments know only capacities, so they get little time where other limits may decide.
     trust = 0.02 if graph.rated or limited else 1.0
     take(1.0, lambda part: enumerate_forests(best, part, PARAMS.enumeration_work / 1000))
     take(0.3, lambda part: solve_tree(best, part))
-    take(0.25, learning.run, PARAMS.brief_seconds / 10 if trust == 1 else math.inf)
+    take(0.25, learn, PARAMS.brief_seconds / 10 if trust == 1 else math.inf)
     take(0.12 * trust, assignments.run, PARAMS.brief_seconds)
     if limited and not best.value_proved:
         take(0.5, lambda part: enumerate_forests(best, part, 3 * PARAMS.enumeration_work))
-    take(0.25, learning.run)
+    take(0.25, learn)
     bound = best.bound
     take(0.15 * programmable, lambda part: by_program(best, part))
     # The program is worth more time only where its bound sees more than the flow's does.
     sharper = best.bound < bound - 0.01 * (bound - best.value)
-    take(0.2 if sharper else 0.5, learning.run)
+    take(0.2 if sharper else 0.5, learn)
     take(1.0, lambda part: anneal(part, _seconds(part, 0.15 if programmable else 2.0)))
     take(0.2 * trust, assignments.run)
     take((0.9 if sharper else 0.5) * programmable, lambda part: by_program(best, part))

@@ -47,17 +47,21 @@ class LearningProof:
         self._lead, self._credit = 1.0, -float(TURN_WORK)
         """The neighbourhoods' work for each unit of the whole graph's, and what they are owed."""
 
-    def run(self, deadline: Deadline, work: float = math.inf) -> int:
-        """Search until the proof, the deadline or the end of the work; return the work done."""
-        best, total = self._best, 0
+    def run(self, deadline: Deadline, work: float = math.inf, patience: float = math.inf) -> int:
+        """Search until the proof, the deadline or the end of the work; return the work done.
+
+        Once the proof is out of reach, `patience` neighbourhoods in a row without a gain end it.
+        """
+        best, total, idle = self._best, 0, 0
         while not self._is_proved() and total < work and not deadline.spent:
             before = best.plan
             if self.can_finish and (before is None or self._credit <= 0):
                 done = self.search_whole(deadline, min(work - total, TURN_WORK))
                 self._credit += self._lead * done * (before is not None)
-            elif before is not None:
+            elif before is not None and idle < patience:
                 done = self.search_nearby(before, deadline)
                 self._credit -= done
+                idle = idle + 1 if best.plan is before and not self.can_finish else 0
                 lead = self._lead * (0.93 if best.plan is before else 2.0)
                 self._lead = min(max(lead, 1 / MOST_LEAD), MOST_LEAD)
             else:
