@@ -1,7 +1,9 @@
 """Dynamic programming and fixing by paths alone: from a first plan, with the tightest cutoff."""
 
 import random
+from itertools import count
 
+import numpy as np
 import pytest
 
 from gridwright.core.deadline import Deadline
@@ -9,6 +11,7 @@ from gridwright.core.run import Run
 from gridwright.problems.codesign.exact.branching import branch
 from gridwright.problems.codesign.exact.dual_ascent import ascend
 from gridwright.problems.codesign.exact.dynamic.method import sweep
+from gridwright.problems.codesign.exact.dynamic.order import joins
 from gridwright.problems.codesign.exact.first_order import FirstOrder
 from gridwright.problems.codesign.exact.relaxation import Relaxation
 from gridwright.problems.codesign.family import FAMILY
@@ -74,3 +77,10 @@ def test_passes_meet_branching_where_the_relaxation_is_fractional(seeds):
         branch(Relaxation(oracle), Deadline())
         assert oracle.closed
         assert sweeps_reach(first_search(data), oracle.value, 2 * (seed % 5))
+
+
+def test_ordering_the_spurs_of_a_hub_stops_at_the_deadline():
+    star, reads = np.array([(0, spur) for spur in range(1, 100)]), count()
+    assert len(joins(star, Deadline())) == len(star) - 1
+    # The clock is read once for each bus, so this deadline passes at the hub.
+    assert joins(star, Deadline(cancelled=lambda: next(reads) > 110)) is None

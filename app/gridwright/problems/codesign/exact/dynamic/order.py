@@ -57,8 +57,12 @@ def joins(ends: Positions, deadline: Deadline) -> list[tuple[int, int, int]] | N
             by_scope[scopes[table]] = table if twin is None else join(twin, table)
         tables = sorted(by_scope.values(), key=lambda table: len(scopes[table]))
         while len(tables) > 1:
+            if deadline.spent:  # A hub has a table for each of its spurs.
+                return None
             pair = min(combinations(tables[:12], 2), key=lambda p: len(scopes[p[0]] | scopes[p[1]]))
-            tables = [*(table for table in tables if table not in pair), join(*pair)]
+            for table in pair:
+                tables.remove(table)
+            tables.append(join(*pair))
         del key[bus]
         for other in near[bus]:
             near[other] |= near[bus]
