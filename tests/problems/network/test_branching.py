@@ -94,3 +94,16 @@ def test_highs_takes_over_wherever_the_dense_method_gives_up(monkeypatch):
         )
         assert closed_tree_cost(binding(0)) == pytest.approx(cost)
         assert next(left) < 0
+
+
+def test_a_plan_that_the_dense_method_prices_too_low_closes_no_node(monkeypatch):
+    """The artificial column is so dear that a rounding error in it lowers the objective."""
+    data, resolve = scattered(6), DenseSimplex.resolve
+    cost = closed_tree_cost(data)
+
+    def every_link_for_nothing(*given):
+        _, values, reduced, duals = resolve(*given)
+        return 0.0, np.ones_like(values), reduced, np.zeros_like(duals)
+
+    monkeypatch.setattr(DenseSimplex, "resolve", every_link_for_nothing)
+    assert closed_tree_cost(data) == pytest.approx(cost)

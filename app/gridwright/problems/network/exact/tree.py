@@ -116,7 +116,7 @@ class Tree(BranchAndCut[Point]):
                 if lp.activate(reduced):
                     if not was_cut or self._bound_with is None:
                         objectives.pop()
-                elif lp.is_dense and bound < point.objective - DUALITY_GAP:
+                elif lp.is_dense and not self._certifies(bound, point):
                     lp.leave_to_highs()
                 elif not was_cut and integral:
                     self._accept_or_cut(node, point)
@@ -154,6 +154,14 @@ class Tree(BranchAndCut[Point]):
         if node.usable is not None:
             usable &= np.unpackbits(node.usable, count=len(usable)).view(np.bool_)
         self._branching.impose(node, usable)
+
+    def _certifies(self, bound: float, point: Point) -> bool:
+        """Say whether a Lagrangian bound proves the point optimal.
+
+        The objective alone will not do: an artificial column just below 0 makes it far too low.
+        """
+        cost = float(self._lp.cost[point.columns] @ point.values)
+        return bound >= max(point.objective, cost) - DUALITY_GAP
 
     @property
     def _needs_rescaling(self) -> bool:
