@@ -106,6 +106,19 @@ def test_proportional_equations_count_as_one(reactance, pmus):
     assert solved(data).objective == solved(data, "milp").objective == pmus
 
 
+@pytest.mark.parametrize(("reactance", "pmus"), [(-0.1, 2), (-0.3, 1)])
+def test_an_outage_can_leave_circuits_that_cancel(reactance, pmus):
+    """Only z's equation gives a, and without the spare circuit it may not mention a."""
+    lines = [("h", "z", 0.1), ("z", "a", 0.1), ("z", "a", reactance), ("z", "a", 0.2)]
+    branches = [{"from": a, "to": b, "x_pu": x} for a, b, x in lines]
+    branches[-1]["id"] = "spare"
+    buses = [{"id": bus, "zero_injection": bus == "z"} for bus in "hza"]
+    data = {"grid": {"buses": buses, "branches": branches}, "zero_injection": "joint"}
+    data |= {"branch_outages": ["spare"], "required": ["h"]}
+    assert verdict_of({"pmus": ["h"]}, **data).valid is (pmus == 1)
+    assert solved(data).objective == pmus
+
+
 @pytest.mark.parametrize(
     ("change", "violation"),
     [
