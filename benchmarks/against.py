@@ -1,4 +1,4 @@
-"""`python -m benchmarks.against CHECKOUT [PROBLEM ...]`: this tree beside another, case by case.
+"""`python -m benchmarks.against CHECKOUT PROBLEM...`: this tree beside another, case by case.
 
 Each tree builds the cases of its own suite and solves them in a warm process, in turn. Times are
 processor seconds, so a busy machine disturbs them little.

@@ -1,111 +1,79 @@
-"""Who won each row, and by how much."""
+"""Who won each case, and by how much. A row is all the trials of one case."""
 
 import math
-from statistics import geometric_mean, median
+from statistics import geometric_mean
 
-from benchmarks.measuring import Row, Trial
-from benchmarks.tables import duration, figure
+from benchmarks.results import Trial
 
+Row = list[Trial]
+
+SHIFT_SECONDS = 1.0
 # Closer than this, two values differ by solver tolerances, and two times by noise.
-SAME_VALUE, SAME_TIME_SHARE, SAME_TIME_SECONDS = 1e-6, 0.1, 0.005
-SLOW_SECONDS = 1.0
+SAME_VALUE, SAME_TIME_SHARE, SAME_TIME_SECONDS = 1e-6, 0.1, 0.01
+# The least losses are proved to this share.
+PROOF_TOLERANCE = {"losses": 2e-4}
 
 
-def speed_up(rows: list[Row]) -> str:
-    """Compare `exact` with the quickest baseline, on the rows that take that over a second."""
-    ratios, neither = [], 0
-    for row in rows:
-        if "exact" not in row.trials or not row.baselines:
-            continue
-        exact, rivals = row.trials["exact"][0], [row.trials[name][0] for name in row.baselines]
-        proofs = [rival.seconds for rival in rivals if rival.status == "optimal"]
-        best = min(proofs, default=min(row.limits[name] for name in row.baselines))
-        if not proofs and exact.status != "optimal":
-            neither += 1
-        elif best > SLOW_SECONDS:
-            ratios.append(best / exact.seconds)
-    text = "No row that is proved takes the best baseline over a second."
-    if ratios:
-        text = (
-            f"`exact` is **{geometric_mean(ratios):.3g} times** as fast as the best baseline, in "
-            f"the geometric mean of the {len(ratios)} rows that take that baseline over a second."
-        )
-    return text + (f" Rows that nothing proves are left out: {neither}." if neither else "")
+def playing(row: Row, role: str) -> Row:
+    return [trial for trial in row if trial.role == role]
 
 
-def speed_up_over(rows: list[Row], method: str) -> str:
-    """Compare `exact` with a paper's exact method, which counts with its limit if unproved."""
-    ratios, unproved = [], 0
-    for row in rows:
-        if {"exact", method} <= set(row.trials):
-            exact, rival = row.trials["exact"][0], row.trials[method][0]
-            if exact.status == "optimal" and rival.status != "refused":
-                proved = rival.status == "optimal"
-                ratios.append((rival.seconds if proved else row.limits[method]) / exact.seconds)
-                unproved += not proved
-    if not ratios:
-        return ""
-    return (
-        f"`exact` is {geometric_mean(ratios):.3g} times as fast as `{method}`, in the geometric "
-        f"mean of {len(ratios)} rows, of which `{method}` leaves {unproved} unproved."
-    )
+def time_to_prove(trials: Row) -> float:
+    """Return the quickest proof's time. Without one, or past the limit, it is the limit."""
+    return min([trials[0].limit_s, *(t.seconds or 0.0 for t in trials if t.proved)])
 
 
-def heuristic_quality(rows: list[Row]) -> str:
-    """Say how far the heuristic's seeds are from the optimum, where that is known."""
-    gaps = []
-    for row in rows:
-        proved = [t.objective for ts in row.trials.values() for t in ts if t.status == "optimal"]
-        optimum = proved[0] if proved else row.reference.get("optimum")
-        for trial in row.trials.get("heuristic", []) if optimum else []:
-            distance = math.inf if trial.objective is None else abs(trial.objective - optimum)
-            gaps.append((distance / abs(optimum), row.case))
-    if not gaps:
-        return ""
-    worst, where = max(gaps)
-    return (
-        f"Over {len(gaps)} runs with a known optimum, `heuristic` is "
-        f"{median(gap for gap, _ in gaps):.2%} from it in the median and {worst:.2%} at worst"
-        + (f" ({where})." if worst > 5e-5 else ".")
-    )
+def shifted_mean(seconds: list[float]) -> float:
+    """Return the shifted geometric mean (Achterberg, 2007), in which tiny cases weigh little."""
+    return geometric_mean(time + SHIFT_SECONDS for time in seconds) - SHIFT_SECONDS
 
 
-def saving(row: Row, method: str) -> str:
-    """Give the share of the cost of `method` that `exact` saves."""
-    joint, staged = (row.trials[name][0].objective for name in ("exact", method))
-    return f"{1 - joint / staged:.1%}" if joint is not None and staged else ""
+def best_objective(row: Row) -> float | None:
+    """Return the best that any solver found, or that was known."""
+    values = [value for value in (row[0].known, *(t.objective for t in row)) if value is not None]
+    return (max if row[0].maximises else min)(values, default=None)
 
 
-def losses(rows: list[Row]) -> list[str]:
-    """List each row on which a baseline beats `exact` in plan, bound or time."""
-    return [
-        f"{row.case}: {name} {how}"
-        for row in rows
-        if "exact" in row.trials
-        for name in row.baselines
-        if (how := _win(row.trials[name][0], row.trials["exact"][0], -1 if row.maximises else 1))
-    ]
+def distance(trials: Row, best: float) -> float:
+    """Return how far the best plan of these trials is from `best`, as a share of it."""
+    found = [trial.objective for trial in trials if trial.objective is not None]
+    return min((abs(value - best) / abs(best) for value in found), default=math.inf)
 
 
-def _win(rival: Trial, exact: Trial, sign: int) -> str | None:
-    if rival.status == exact.status == "optimal" and not _below(
-        rival.objective, exact.objective, sign
-    ):
-        margin = max(SAME_TIME_SHARE * rival.seconds, SAME_TIME_SECONDS)
-        if exact.seconds > rival.seconds + margin:
-            return f"proves it in {duration(rival.seconds)} against {duration(exact.seconds)}"
-    elif _below(rival.objective, exact.objective, sign):
-        return f"has the better plan, {_against(rival.objective, exact.objective)}"
-    elif exact.status != "optimal" and _below(rival.bound, exact.bound, -sign):
-        return f"has the better bound, {_against(rival.bound, exact.bound)}"
+def loss(row: Row) -> str | None:
+    """Say in what some baseline beats our method, if in anything."""
+    (ours,), rivals = playing(row, "ours"), playing(row, "baseline")
+    sign = -1 if ours.maximises else 1
+    if any(rival.proved for rival in rivals):
+        quickest = time_to_prove(rivals)
+        margin = max(SAME_TIME_SHARE * quickest, SAME_TIME_SECONDS)
+        if not ours.proved:
+            return "proof"
+        return "time" if time_to_prove([ours]) > quickest + margin else None
+    if ours.proved:
+        return None
+    if any(_below(rival.objective, ours.objective, sign) for rival in rivals):
+        return "plan"
+    if any(_below(rival.bound, ours.bound, -sign) for rival in rivals):
+        return "bound"
+    level = [rival for rival in rivals if not _below(ours.objective, rival.objective, sign)]
+    return "operations" if any(_below(r.operations, ours.operations, 1) for r in level) else None
+
+
+def contradiction(row: Row) -> str | None:
+    """Name a solver whose bound is passed by another's plan, or by a known value."""
+    best, sign = best_objective(row), -1 if row[0].maximises else 1
+    tolerance = PROOF_TOLERANCE.get(row[0].suite, SAME_VALUE)
+    for trial in row if best is not None else []:
+        bound = trial.objective if trial.proved else trial.bound
+        if bound is not None and _below(best, bound, sign, tolerance):
+            return f"{trial.suite} {trial.case}: {trial.solver} claims {bound}, but {best} exists"
     return None
 
 
-def _below(first: float | None, second: float | None, sign: int) -> bool:
+def _below(
+    first: float | None, second: float | None, sign: int, tolerance: float = SAME_VALUE
+) -> bool:
     if first is None or second is None:
         return first is not None
-    return sign * (second - first) > SAME_VALUE * abs(second)
-
-
-def _against(first: float | None, second: float | None) -> str:
-    return " against ".join("none" if value is None else figure(value) for value in (first, second))
+    return sign * (second - first) > tolerance * abs(second)

@@ -84,6 +84,17 @@ def running_feeders(buses: int, feeders: int, headroom: float, seed: int) -> Ins
     return instance
 
 
+def short_feeders(buses: int, feeders: int, share: float, seed: int) -> Instance:
+    """Return `running_feeders` whose uneven sources can supply only a `share` of the load."""
+    instance, rng = running_feeders(buses, feeders, 1.0, seed), random.Random(seed)
+    sources = instance["grid"]["buses"][:feeders]
+    sizes = [source["capacity_mw"] * rng.uniform(0.5, 1.5) for source in sources]
+    scale = share * sum(source["capacity_mw"] for source in sources) / sum(sizes)
+    for source, size in zip(sources, sizes, strict=True):
+        source["capacity_mw"] = round(scale * size, 4)
+    return instance
+
+
 def lost_feeder(buses: int, feeders: int, headroom: float, seed: int) -> Instance:
     """Return `running_feeders` with a fault at the head of the most loaded one."""
     instance = running_feeders(buses, feeders, headroom, seed)

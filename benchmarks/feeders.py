@@ -12,16 +12,10 @@ from pathlib import Path
 
 from dss import dss
 
-from benchmarks import results
 from benchmarks.tables import table
 from gridwright.grid.readers import read_grid_files
 
 COLUMNS = ["feeder", "buses", "the engine's buses", "read", "`gridwright inspect`", "engine alone"]
-METHOD = (
-    "`.venv/bin/python -m benchmarks.feeders ZIP...` reads each OpenDSS feeder from its archive, "
-    "as an upload is read; `inspect` adds the start of Python. The engine alone compiles the "
-    "unpacked master and solves a snapshot. One run of each, by the clock."
-)
 
 
 def seconds(work: Callable[[], object]) -> str:
@@ -47,5 +41,4 @@ def measure(path: Path) -> list[str]:
 if __name__ == "__main__":
     dss.AllowChangeDir = False
     rows = [measure(Path(name)) for name in sys.argv[1:]]
-    results.save("feeders", section := f"{METHOD}\n\n{table(COLUMNS, rows)}")
-    print(section)
+    print(table(COLUMNS, rows))

@@ -14,7 +14,6 @@ import pandapower
 import simbench
 
 import gridwright
-from benchmarks import results
 from benchmarks.clock import processor_clock
 from benchmarks.tables import table
 from gridwright.core.deadline import Deadline
@@ -134,8 +133,7 @@ def main() -> None:
         for rows in (studies, feeders)
         if rows
     ]
-    results.save("line_faults", section := "\n\n".join([METHOD, *tables]))
-    print(section)
+    print(METHOD, *tables, sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -1,125 +1,129 @@
-"""Measures every entry of a case."""
+"""Runs our method and every baseline of a suite on a case."""
 
 import gc
 import pickle
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import asdict, replace
+from functools import partial
 from importlib import import_module
 from pkgutil import resolve_name
 from typing import Any
 
-from benchmarks.case import Case, Entry
+from benchmarks.case import Answer, Case
 from benchmarks.forking import Failed, Forker, peak_mb
+from benchmarks.results import Trial
+from benchmarks.suites import Suite
 from gridwright.core.deadline import Deadline
-from gridwright.core.errors import InvalidInput, TooLarge
-from gridwright.core.solving import solve
+from gridwright.core.family import HEURISTIC, MILP
+from gridwright.core.solving import HEURISTIC_SECONDS, solve
 from gridwright.registry import FAMILIES
 
 BUILD_SECONDS = 300.0
-# A baseline that is still running at this multiple of its limit, plus the slack, is stopped.
-OVERRUN_FACTOR, OVERRUN_SLACK = 1.25, 10.0
-
-
-@dataclass(frozen=True)
-class Trial:
-    """One run of one solver."""
-
-    status: str
-    objective: float | None = None
-    bound: float | None = None
-    seconds: float = 0.0
-    peak_mb: float = 0.0
-    extras: dict[str, float] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Row:
-    """All the runs of a case: for each solver its limit, and a trial for each seed."""
-
-    problem: str
-    case: str
-    size: int
-    maximises: bool
-    reference: dict[str, float]
-    scaling: bool
-    baselines: list[str]
-    limits: dict[str, float]
-    trials: dict[str, list[Trial]]
+# A solver that is still running at this multiple of its limit, plus the slack, is stopped.
+OVERRUN_FACTOR, OVERRUN_SLACK = 1.2, 3.0
+SCIP, CP_SAT = "scip", "cp-sat"
 
 
 class Bench:
-    """The warm processes for one problem."""
+    """The warm processes for one suite."""
 
-    def __init__(self, problem: str) -> None:
-        self._own = Forker(_load_solvers, problem)
-        self._cp_sat = Forker(_load_cp_sat)
+    def __init__(self, suite: Suite, problems: set[str]) -> None:
+        self._suite = suite
+        self._own = Forker(_load_solvers, suite, problems)
+        self._cp_sat = Forker(_load_cp_sat, suite)
 
-    def measure(self, case: Case) -> Row:
-        packed, size, maximises = self._own.call(BUILD_SECONDS, _build, case.problem, case.build)
-        return Row(
-            problem=case.problem,
-            case=case.name,
-            size=size,
-            maximises=maximises,
-            reference=case.reference or {},
-            scaling=case.scaling,
-            baselines=[entry.name for entry in case.entries if entry.baseline],
-            limits={entry.name: entry.seconds for entry in case.entries},
-            trials={
-                entry.name: [self._run(case, entry, packed, seed) for seed in range(entry.seeds)]
-                for entry in case.entries
-            },
-        )
+    def measure(self, case: Case) -> list[Trial]:
+        packed, size, maximises = self._own.call(BUILD_SECONDS, _build, case)
+        row = partial(Trial, self._suite.name, case.name, size, maximises, case.known, case.seconds)
+        runs = [(HEURISTIC, "start")] * (MILP in self._suite.baselines)
+        runs += [(case.method, "ours"), *((name, "baseline") for name in self._suite.baselines)]
+        trials, start = [], None
+        for solver, role in runs:
+            seconds = HEURISTIC_SECONDS if role == "start" else case.seconds
+            forker = self._cp_sat if solver == CP_SAT else self._own
+            question = self._suite, case.problem, packed, solver, seconds, start
+            try:
+                found, plan = forker.call(OVERRUN_FACTOR * seconds + OVERRUN_SLACK, _try, *question)
+            except Failed as failure:
+                found, plan = {"status": str(failure)}, None
+            start = plan if role == "start" else start
+            trials.append(row(solver, role, **found))
+        return trials
 
     def close(self) -> None:
         self._own.close()
         self._cp_sat.close()
 
-    def _run(self, case: Case, entry: Entry, packed: bytes, seed: int) -> Trial:
-        forker = self._cp_sat if entry.name == "cp-sat" else self._own
-        allowed = OVERRUN_FACTOR * entry.seconds + OVERRUN_SLACK
-        try:
-            trial: Trial = forker.call(allowed, _try, case, entry, packed, seed)
-        except Failed as failure:
-            return Trial(str(failure), seconds=allowed)
-        return trial
 
-
-def _load_solvers(problem: str) -> None:
-    for module in ("highspy", "networkx", "pyomo.environ"):
-        import_module(module)
-    resolve_name("gridwright.warming:warm")(problem)
+def _load_solvers(suite: Suite, problems: set[str]) -> None:
+    warming = import_module("gridwright.warming")
+    for problem in problems:
+        for needed in (*suite.builds_on, problem):
+            warming.warm(needed)
+            warming.import_methods(needed)
+    if SCIP in suite.baselines:
+        import_module("benchmarks.baselines.scip")
+    for name, path in suite.outside.items():
+        if name != CP_SAT:
+            resolve_name(path)
     gc.freeze()
 
 
-def _load_cp_sat() -> None:
-    for module in ("ortools.sat.python.cp_model", "scipy.sparse.csgraph", "networkx"):
-        import_module(module)
+def _load_cp_sat(suite: Suite) -> None:
+    import_module("ortools.sat.python.cp_model")
+    resolve_name(suite.outside[CP_SAT])
     gc.freeze()
 
 
-def _build(problem: str, build: Callable[[], dict[str, Any]]) -> tuple[bytes, int, bool]:
-    family = FAMILIES[problem]
-    instance = family.instance.model_validate(build())
-    return pickle.dumps(instance), family.size(instance), family.maximises(instance)
+def _build(case: Case) -> tuple[bytes, int, bool]:
+    family = FAMILIES[case.problem]
+    instance = family.instance.model_validate(case.build())
+    maximises = family.maximises(instance) and not _by_losses(instance)
+    return pickle.dumps(instance), family.size(instance), maximises
 
 
-def _try(case: Case, entry: Entry, packed: bytes, seed: int) -> Trial:
-    family, instance = FAMILIES[case.problem], pickle.loads(packed)
-    if entry.baseline:
-        baseline = resolve_name(entry.baseline)
-        began = time.monotonic()
-        found = baseline(instance, entry.seconds)
-        seconds = time.monotonic() - began
-        unproved = "unknown" if found.objective is None else "feasible"
-        status = "optimal" if found.proved else unproved
-        return Trial(status, found.objective, found.bound, seconds, peak_mb())
-    try:
-        family.admit(entry.name, instance)
-    except (InvalidInput, TooLarge):
-        return Trial("refused")
-    resolve_name("gridwright.warming:warm_for")(case.problem, entry.name, instance)
-    result = solve(family, instance, entry.name, Deadline(entry.seconds), seed=seed)
-    extras = case.extras(result.solution) if case.extras and result.solution else {}
-    return Trial(result.status, result.objective, result.bound, result.seconds, peak_mb(), extras)
+def _by_losses(instance: Any) -> bool:
+    return getattr(instance, "prefer", None) == "losses"
+
+
+def _try(
+    suite: Suite, problem: str, packed: bytes, solver: str, seconds: float, start: bytes | None
+) -> tuple[dict[str, Any], bytes | None]:
+    """Return the fields of a trial, and the plan of `heuristic`."""
+    family, instance, plan = FAMILIES[problem], pickle.loads(packed), None
+    run: Callable[[], Any]
+    if solver in suite.outside:
+        run = partial(resolve_name(suite.outside[solver]), instance, seconds)
+    elif solver in (MILP, SCIP):
+        if solver == SCIP:
+            resolve_name("benchmarks.baselines.scip:replace_highs")()
+        # Under another name the model runs alone, so its start costs it none of its time.
+        alone = replace(family.method(MILP), name="model")
+        family, given = replace(family, methods=(alone,)), pickle.loads(start) if start else None
+        run = partial(_solve, family, instance, alone.name, seconds, given)
+    elif family.method(solver).refusal(instance):
+        return {"status": "refused"}, None
+    else:
+        run = partial(_solve, family, instance, solver, seconds, None)
+    began = time.monotonic()
+    found = run()
+    cost = {"seconds": round(time.monotonic() - began, 4), "peak_mb": round(peak_mb())}
+    if not isinstance(found, Answer):
+        plan = pickle.dumps(found.solution) if solver == HEURISTIC else None
+        found = _answer(found, _by_losses(instance))
+    fields = asdict(found)
+    return {"status": "proved" if fields.pop("proved") else "open"} | fields | cost, plan
+
+
+def _solve(family: Any, instance: Any, method: str, seconds: float, start: Any) -> Any:
+    return solve(family, instance, method, Deadline(seconds), start=start)
+
+
+def _answer(result: Any, by_losses: bool) -> Answer:
+    plan = result.solution
+    figures = result.objective, result.bound
+    if by_losses:
+        whole = plan and plan.power_flow and plan.fraction_served > 1 - 1e-9
+        figures = (plan.power_flow.losses_kw, plan.losses_bound_kw) if whole else (None, None)
+    return Answer(*figures, result.settled, getattr(plan, "operations", None))

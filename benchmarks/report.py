@@ -1,130 +1,162 @@
-"""Rewrites the sections of docs/benchmarks.md that have saved results, and keeps the others."""
+"""Turns results.csv into the tables of docs/benchmarks.md and the README.
 
-import platform
-import re
-from collections.abc import Iterator
-from importlib.metadata import version
-from pathlib import Path
-
-import psutil
-
-from benchmarks import comparing, results
-from benchmarks.case import suites
-from benchmarks.measuring import Row
-from benchmarks.plot import plot_scaling
-from benchmarks.tables import cell, figure, table
-from gridwright.registry import FAMILIES
-
-DOCS = Path(__file__).parent.parent / "docs"
-MAIN_SOLVERS = ("heuristic", "exact", "highs", "cp-sat")
-STAGED_METHODS = ("two_stage", "sequential")
-METHOD = """\
-# Benchmarks
-
-`make benchmark` measures the service and the sections that are named after a problem, and rewrites
-them. `ARGS="--instances FOLDER"` adds instance files (`FOLDER/PROBLEM/NAME.json`) to those that it
-builds, and `ARGS=placement` runs one suite. Each other section gives its own command and method.
-
-Measured on {machine}, with Python {python}, HiGHS {highs} and OR-Tools {ortools}. Every solver has
-one thread, and {jobs} ran at a time. Each run is a fresh fork of a process that has its libraries
-and compiled kernels loaded. Time covers model building and, for gridwright, verification. Memory is
-the process's peak resident size, libraries included. `highs` is the textbook model in plain HiGHS
-and `cp-sat` a CP-SAT model (both in `benchmarks/baselines/`); one that proves nothing counts with
-its time limit. A ratio is over these two, on the rows where they are slow. Against the papers'
-methods or a tuned model, and over all rows, it would be far lower.
-
-A cell gives the objective, **bold** when proved optimal and otherwise with its bound, then time and
-memory. With several seeds it gives the best and the worst objective, the weakest bound and the
-median time. `overran` is a run that was stopped well past its limit.
-
-![A plot for each problem](scaling.png)
-
-Time against size. A hollow point is a run that ended without a proof.
+A page holds a table's name in a comment, and the table on the lines that follow.
 """
 
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from statistics import fmean
 
-def write_report() -> None:
-    measured = {problem: rows for problem in FAMILIES if (rows := results.load_rows(problem))}
-    if len(measured) == len(suites()):
-        plot_scaling(measured, DOCS / "scaling.png")
-    jobs = results.load("jobs") or 1
-    parts = [
-        METHOD.format(
-            machine=_machine(),
-            python=platform.python_version(),
-            highs=version("highspy"),
-            ortools=version("ortools"),
-            jobs="one case" if jobs == 1 else f"{jobs} cases",
-        ).strip()
-    ]
-    if service := results.load("service"):
-        parts += ["## The service", "Over HTTP on loopback, with nothing else running; medians."]
-        parts.append(table(["", "measured", "beside"], service))
-    if soak := results.load("soak"):
-        parts.append(f"The soak test, `.venv/bin/python -m benchmarks.soak`: {soak}")
-    if feeders := results.load("feeders"):
-        parts += ["## Reading feeders", feeders]
-    if line_faults := results.load("line_faults"):
-        parts += ["## Line faults on real grids", line_faults]
-    for problem, rows in measured.items():
-        parts += [f"## {problem}", *_section(rows)]
-    page = DOCS / "benchmarks.md"
-    sections = _by_heading(page.read_text()) | _by_heading("\n\n".join(filter(None, parts)))
-    page.write_text("\n\n".join(sections.values()) + "\n")
+from benchmarks import results
+from benchmarks.comparing import (
+    Row,
+    best_objective,
+    distance,
+    loss,
+    playing,
+    shifted_mean,
+    time_to_prove,
+)
+from benchmarks.results import Trial
+from benchmarks.suites import SUITES
+from benchmarks.tables import duration, figure, table
+from gridwright.registry import FAMILIES
+
+ROOT = Path(__file__).parent.parent
+PAGES = ROOT / "docs" / "benchmarks.md", ROOT / "README.md"
+MARKED_TABLE = re.compile(r"(<!-- table: (\w+) -->\n\n)(?:\|.*\n)*")
+Rows = dict[str, list[Row]]
 
 
-def _by_heading(text: str) -> dict[str, str]:
-    return {part.partition("\n")[0]: part.strip() for part in re.split(r"(?m)^(?=## )", text)}
+def write_tables() -> None:
+    for page in PAGES:
+        page.write_text(with_tables(page.read_text()))
 
 
-def _section(rows: list[Row]) -> Iterator[str]:
-    compared = any(row.baselines and "exact" in row.trials for row in rows)
-    speed = comparing.speed_up(rows) if compared else ""
-    yield f"{speed} {comparing.heuristic_quality(rows)}".strip()
-    if lost := comparing.losses(rows):
-        yield "Where a baseline wins:\n\n" + "\n".join(f"- {loss}" for loss in lost)
-    elif compared:
-        yield "No baseline wins a row."
-    solvers = list(dict.fromkeys(name for row in rows for name in row.trials))
-    main = [name for name in MAIN_SOLVERS if name in solvers]
-    yield table(
-        ["case", "size", "known", "limits (s)", *main],
-        (
-            [row.case, str(row.size), _known(row), _limits(row, main)]
-            + [cell(row, name) for name in main]
-            for row in rows
-        ),
+def with_tables(text: str) -> str:
+    rows: Rows = {name: [] for name in SUITES}
+    for row in results.by_case(results.load()):
+        rows[row[0].suite].append(row)
+    return MARKED_TABLE.sub(lambda found: f"{found[1]}{TABLES[found[2]](rows)}\n", text)
+
+
+def outcome(trial: Trial) -> str:
+    if trial.seconds is None:
+        return trial.status
+    return f"{_value(trial)}, {_gap(trial)}, {duration(trial.seconds)}"
+
+
+def _value(trial: Trial) -> str:
+    return "no plan" if trial.objective is None else figure(trial.objective)
+
+
+def _gap(trial: Trial) -> str:
+    if trial.proved:
+        return "proved"
+    if not trial.objective or trial.bound is None:
+        return "no bound"
+    gap = abs(1 - trial.bound / trial.objective)
+    return f"gap {100 * gap:.2g}%" if gap else "tie-break open"
+
+
+def _compared(rows: Rows) -> Rows:
+    return {name: own for name, own in rows.items() if own and "milp" in SUITES[name].baselines}
+
+
+def _record(rows: list[Row], pick: Callable[[Row], Row]) -> tuple[int, float]:
+    """Return how many cases the picked trials prove, and their mean time."""
+    picked = [pick(row) for row in rows]
+    proved = sum(any(trial.proved for trial in trials) for trials in picked)
+    return proved, shifted_mean([time_to_prove(trials) for trials in picked])
+
+
+def _score(name: str, rows: list[Row]) -> list[str]:
+    ours, our_time = _record(rows, lambda row: playing(row, "ours"))
+    theirs, their_time = _record(rows, lambda row: playing(row, "baseline"))
+    counts = len(rows), ours, theirs
+    return [name, *map(str, counts), f"{our_time:.2f} s", f"{their_time:.2f} s"]
+
+
+SCORE = ["suite", "cases", "`exact` proves", "baselines prove", "our time", "their time"]
+
+
+def headline(rows: Rows) -> str:
+    main = ((name, own) for name, own in _compared(rows).items() if SUITES[name].headline)
+    return table(SCORE, (_score(name, own) for name, own in main))
+
+
+def proofs(rows: Rows) -> str:
+    def strongest(name: str, own: list[Row]) -> str:
+        records = {
+            solver: _record(own, lambda row, s=solver: [t for t in row if t.solver == s])
+            for solver in SUITES[name].baselines
+        }
+        solver = min(records, key=lambda one: (-records[one][0], records[one][1]))
+        return f"`{solver}`: {records[solver][0]}" if records[solver][0] else "none proves any"
+
+    lines = ([*_score(name, own), strongest(name, own)] for name, own in _compared(rows).items())
+    return table([*SCORE, "strongest baseline"], lines)
+
+
+def lost(rows: Rows) -> str:
+    def described(row: Row, kind: str) -> str:
+        if kind != "time":
+            return row[0].case
+        times = (duration(time_to_prove(playing(row, role))) for role in ("ours", "baseline"))
+        return f"{row[0].case} ({' against '.join(times)})"
+
+    found = defaultdict(list)
+    for name, own in _compared(rows).items():
+        for row in own:
+            if kind := loss(row):
+                found[name, kind].append(described(row, kind))
+    lines = ([*key, "; ".join(cases)] for key, cases in found.items())
+    return table(["suite", "lost on", "cases"], lines)
+
+
+def heuristics(rows: Rows) -> str:
+    quick = {m.name for f in FAMILIES.values() for m in f.methods if m.kind == "heuristic"}
+
+    def spread(own: list[Row], pick: Callable[[Trial], bool]) -> str:
+        if not any(pick(trial) for trial in own[0]):
+            return ""
+        shares = [distance(list(filter(pick, row)), best_objective(row) or 1.0) for row in own]
+        found = [share for share in shares if math.isfinite(share)]
+        lacking = f"; {len(shares) - len(found)} with no plan" * (len(found) < len(shares))
+        return f"{fmean(found):.2%}, {max(found):.2%}{lacking}" if found else "no plan"
+
+    lines = (
+        [
+            name,
+            spread(own, lambda trial: trial.role == "start"),
+            spread(own, lambda trial: trial.role == "baseline" and trial.solver in quick),
+        ]
+        for name, own in _compared(rows).items()
     )
-    if others := [name for name in solvers if name not in main]:
-        provers = [m.name for m in FAMILIES[rows[0].problem].methods if m.kind == "exact"]
-        ratios = [comparing.speed_up_over(rows, name) for name in others if name in provers]
-        yield " ".join([*filter(None, ratios), "The other methods, on the same cases:"])
-        yield table(
-            ["case", "limits (s)", *others],
-            (
-                [row.case, _limits(row, others), *(cell(row, name) for name in others)]
-                for row in rows
-                if set(others) & set(row.trials)
-            ),
-        )
-    for method in STAGED_METHODS:
-        if staged := [row for row in rows if {"exact", method} <= set(row.trials)]:
-            yield f"What `exact` saves, as a share of the cost of `{method}`:"
-            yield table(["case", "saving"], ([r.case, comparing.saving(r, method)] for r in staged))
+    return table(["suite", "`heuristic` in 2 s", "best other heuristic in 10 s"], lines)
 
 
-def _known(row: Row) -> str:
-    return ", ".join(f"{name.replace('_', ' ')} {figure(v)}" for name, v in row.reference.items())
+def tours(rows: Rows) -> str:
+    def over(trial: Trial) -> str:
+        if trial.objective is None or trial.seconds is None or not trial.known:
+            return trial.status
+        share = round(trial.objective / trial.known - 1, 3) or 0.0
+        return f"{share:.1%}, {duration(trial.seconds)}"
+
+    lines = ([row[0].case, f"{row[0].limit_s:g} s", *map(over, row)] for row in rows["tours"])
+    return table(["case", "limit", "`heuristic`", "LKH"], lines)
 
 
-def _limits(row: Row, solvers: list[str]) -> str:
-    limits = [f"{row.limits[name]:g}" for name in solvers if name in row.limits]
-    return " / ".join(limits if len(set(limits)) > 1 else limits[:1])
+def alone(rows: Rows) -> str:
+    lines = (
+        [t.case, f"`{t.solver}`, {t.limit_s:g} s", outcome(t), f"{t.peak_mb or ''}"]
+        for name in ("long", "large")
+        for (t,) in rows[name]
+    )
+    return table(["case", "method and limit", "result", "MB"], lines)
 
 
-def _machine() -> str:
-    about = Path("/proc/cpuinfo")
-    named = re.search(r"model name\s*: (.*)", about.read_text()) if about.exists() else None
-    memory = psutil.virtual_memory().total / 2**30
-    processor = named[1] if named else platform.machine()
-    return f"{psutil.cpu_count()} cores of {processor} and {memory:.0f} GB"
+TABLES = {make.__name__: make for make in (headline, proofs, lost, heuristics, tours, alone)}

@@ -1,4 +1,4 @@
-"""The service as a client meets it, over HTTP on loopback."""
+"""`python -m benchmarks.service`: the service as a client meets it, over HTTP on loopback."""
 
 import json
 import signal
@@ -18,7 +18,7 @@ from typing import Any
 import psutil
 
 from benchmarks.memory import footprint_mb
-from benchmarks.tables import duration
+from benchmarks.tables import duration, table
 from tests.support.data import matpower_case
 from tests.support.instances import hard_placement, start_long_job
 from tests.support.service import Service
@@ -42,7 +42,6 @@ def measure() -> list[Line]:
         one, two = (_batch_seconds(folder / f"batch{count}", count) for count in (1, 2))
         figure = f"{duration(two)}: {one / two:.2f} times as fast"
         lines.append(("A batch of solves on two workers", figure, f"one worker: {duration(one)}"))
-    print(*lines, sep="\n", flush=True)
     return lines
 
 
@@ -186,3 +185,7 @@ def _batch_seconds(folder: Path, workers: int) -> float:
             assert all(service.wait(job["id"])["state"] == "finished" for job in jobs)
 
         return _timed(run)
+
+
+if __name__ == "__main__":
+    print(table(["", "measured", "beside"], measure()))

@@ -17,7 +17,6 @@ from typing import Any
 
 import httpx
 
-from benchmarks import results
 from benchmarks.memory import footprint_mb
 from gridwright.registry import FAMILIES
 from tests.support.service import Service
@@ -114,7 +113,6 @@ def main() -> int:
         f"median of {early:.0f} MB in the first half, and {late:.0f} MB in the second."
     )
     print(summary)
-    results.save("soak", summary)
     whole = endings["verified"] == ended == arguments.jobs
     return 0 if whole and (not half or late <= MEMORY_GROWTH * early) else 1
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array, vstack
 
-from benchmarks.case import Measured
+from benchmarks.case import Answer
 from gridwright.domains.observability.covering import CoveringRows
 from gridwright.domains.observability.forts import Observability
 from gridwright.domains.observability.schema import ObservabilityOptions
@@ -51,15 +51,15 @@ Solver = Callable[[Model, float], tuple[list[Any], float, bool]]
 """Gives the solutions that it met, its bound, and whether the last solution is optimal."""
 
 
-def highs(instance: CodesignInstance, seconds: float) -> Measured:
+def highs(instance: CodesignInstance, seconds: float) -> Answer:
     return _generate_rows(_solve_highs, instance, seconds)
 
 
-def cp_sat(instance: CodesignInstance, seconds: float) -> Measured:
+def cp_sat(instance: CodesignInstance, seconds: float) -> Answer:
     return _generate_rows(_solve_cp_sat, instance, seconds)
 
 
-def _generate_rows(solver: Solver, instance: CodesignInstance, seconds: float) -> Measured:
+def _generate_rows(solver: Solver, instance: CodesignInstance, seconds: float) -> Answer:
     deadline = time.monotonic() + seconds
     sight = Observability(instance)
     model = _build(instance, sight)
@@ -76,7 +76,7 @@ def _generate_rows(solver: Solver, instance: CodesignInstance, seconds: float) -
                 best = min(float(model.cost @ point.round()), math.inf if best is None else best)
         if not optimal:
             break
-    return Measured(best, best if proved else bound, proved)
+    return Answer(best, best if proved else bound, proved)
 
 
 def _build(instance: CodesignInstance, sight: Observability) -> Model:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
-from benchmarks.case import Measured
+from benchmarks.case import Answer
 from gridwright.domains.radial.graph import SwitchGraph
 from gridwright.problems.partition.task import prepare
 
@@ -34,11 +34,11 @@ class Model:
     """The MW of one unit of `worth`."""
 
 
-def highs(instance: Any, seconds: float) -> Measured:
+def highs(instance: Any, seconds: float) -> Answer:
     return solve_with_highs(prepare(instance).graph, seconds)
 
 
-def cp_sat(instance: Any, seconds: float) -> Measured:
+def cp_sat(instance: Any, seconds: float) -> Answer:
     return solve_with_cp_sat(prepare(instance).graph, seconds)
 
 
@@ -98,7 +98,7 @@ def _stack(parts: Any, sizes: Any) -> Any:
     return np.concatenate(spread).astype(np.float64)
 
 
-def solve_with_highs(graph: SwitchGraph, seconds: float) -> Measured:
+def solve_with_highs(graph: SwitchGraph, seconds: float) -> Answer:
     import highspy
 
     deadline, model, solver = time.monotonic() + seconds, build(graph), highspy.Highs()
@@ -132,10 +132,11 @@ def solve_with_highs(graph: SwitchGraph, seconds: float) -> Measured:
         start = solver.getSolution()
         solver.addRow(served - model.unit / 2, math.inf, len(every), every, worth)
         minimise(model.operations, start)
-    return Measured(served if found else None, bound if math.isfinite(bound) else None, proved)
+        proved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return Answer(served if found else None, bound if math.isfinite(bound) else None, proved)
 
 
-def solve_with_cp_sat(graph: SwitchGraph, seconds: float) -> Measured:
+def solve_with_cp_sat(graph: SwitchGraph, seconds: float) -> Answer:
     from ortools.sat.python import cp_model
 
     deadline, model = time.monotonic() + seconds, build(graph)
@@ -161,12 +162,12 @@ def solve_with_cp_sat(graph: SwitchGraph, seconds: float) -> Measured:
     program.maximize(worth)
     status = run()
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-        return Measured(None, None, proved=False)
+        return Answer(None, None, proved=False)
     served, bound = round(solver.objective_value), solver.best_objective_bound
     if status == cp_model.OPTIMAL:
         for variable in variables:
             program.add_hint(variable, solver.value(variable))
         program.add(worth >= served)
         program.minimize(total(every, model.operations))
-        run()
-    return Measured(served * model.unit, bound * model.unit, status == cp_model.OPTIMAL)
+        status = run()
+    return Answer(served * model.unit, bound * model.unit, status == cp_model.OPTIMAL)

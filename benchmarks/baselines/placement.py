@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.sparse import csr_array
 
-from benchmarks.case import Measured
+from benchmarks.case import Answer
 from gridwright.problems.placement.schema import PlacementInstance
 
 
@@ -39,7 +39,7 @@ class Model:
         self.sides.append(side)
 
 
-def highs(instance: PlacementInstance, seconds: float) -> Measured:
+def highs(instance: PlacementInstance, seconds: float) -> Answer:
     import highspy
 
     model = build(instance)
@@ -63,10 +63,10 @@ def highs(instance: PlacementInstance, seconds: float) -> Measured:
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
     proved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
     value = info.objective_function_value if found else None
-    return _measured(instance, value, info.mip_dual_bound, proved)
+    return _answer(instance, value, info.mip_dual_bound, proved)
 
 
-def cp_sat(instance: PlacementInstance, seconds: float) -> Measured:
+def cp_sat(instance: PlacementInstance, seconds: float) -> Answer:
     from ortools.sat.python import cp_model
 
     model, sat = build(instance), cp_model.CpModel()
@@ -86,7 +86,7 @@ def cp_sat(instance: PlacementInstance, seconds: float) -> Measured:
     status = solver.solve(sat)
     value = solver.objective_value if status in (cp_model.OPTIMAL, cp_model.FEASIBLE) else None
     bound = solver.best_objective_bound if value is not None else np.inf
-    return _measured(instance, value, bound, status == cp_model.OPTIMAL)
+    return _answer(instance, value, bound, status == cp_model.OPTIMAL)
 
 
 def build(instance: PlacementInstance) -> Model:
@@ -156,11 +156,9 @@ def _add_inference(
         model.at_least(1, columns)
 
 
-def _measured(
-    instance: PlacementInstance, value: float | None, bound: float, proved: bool
-) -> Measured:
+def _answer(instance: PlacementInstance, value: float | None, bound: float, proved: bool) -> Answer:
     sign = 1 if instance.budget is None else -1
-    return Measured(
+    return Answer(
         None if value is None else sign * round(value, 6),
         sign * bound if np.isfinite(bound) else None,
         proved,

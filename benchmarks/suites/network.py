@@ -7,12 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.case import Case, Entry, matpower_grid, reference_files
-
-PROOF_SECONDS = 60.0
-BOUND_SECONDS, LONG_SECONDS = 30.0, 120.0
-RIVAL_SECONDS = 8.0
-LARGE = 200
+from benchmarks.case import Case, matpower_grid, reference_cases
 
 
 def scattered(count: int, share: float, seed: int, **fields: Any) -> dict[str, Any]:
@@ -44,46 +39,12 @@ def corridors(case: str) -> dict[str, Any]:
     }
 
 
-def _heuristics(instance: dict[str, Any]) -> list[Entry]:
-    seconds = 10.0 if len(instance["sites"]) > LARGE else 2.0
-    rings = instance.get("faults", 1) == 1 and "links" not in instance
-    papers = [*(["sweep", "christofides"] if rings else []), "min_cost_flow"]
-    return [Entry("heuristic", seconds, seeds=5), *(Entry(name, seconds) for name in papers)]
-
-
-def _rivals() -> list[Entry]:
-    return [
-        Entry("flow_ilp", RIVAL_SECONDS),
-        Entry("highs", RIVAL_SECONDS, baseline="benchmarks.baselines.network:highs"),
-        Entry("cp-sat", RIVAL_SECONDS, baseline="benchmarks.baselines.network:cp_sat"),
-    ]
-
-
 def cases(folder: Path | None) -> Iterator[Case]:
-    """Yield the cases. An open gap gets less time than a user would give it, to keep runs short."""
-    for name, build, reference in reference_files(folder, "network"):
-        instance = build()
-        is_large = len(instance["sites"]) > LARGE
-        if "optimum" in reference:
-            proofs = [Entry("exact", PROOF_SECONDS), *_rivals()]
-        else:
-            proofs = [Entry("exact", LONG_SECONDS if is_large else BOUND_SECONDS)]
-        yield Case("network", name, build, (*_heuristics(instance), *proofs), reference)
-
-    compared = {
+    yield from reference_cases(folder, "network")
+    for name, build in {
         "scattered-16": partial(scattered, 16, 0.7, 1, max_delay=170),
         "scattered-20-cycle": partial(scattered, 20, 0.6, 2, max_delay=220, delay_limit_on="cycle"),
         "scattered-30-tree": partial(scattered, 30, 0.6, 3, max_delay=80, faults=0),
-    }
-    for name, build in compared.items():
-        entries = (*_heuristics(build()), Entry("exact", BOUND_SECONDS), *_rivals())
-        yield Case("network", name, build, entries)
-
-    alone = (Entry("heuristic", 2.0, seeds=5), Entry("exact", BOUND_SECONDS))
-    yield Case("network", "corridors-case300", partial(corridors, "case300"), alone)
-    for count in (60, 200, 600, 2000, 6000):
-        build = partial(scattered, count, 0.3, count, max_delay=250)
-        entries = (Entry("heuristic", 10.0), *([Entry("sweep", 10.0)] if count <= 2000 else []))
-        yield Case("network", f"scattered-{count}", build, entries, scaling=True)
-    build = partial(scattered, 2000, 1.0, 4, max_delay=300)
-    yield Case("network", "scattered-2000-all", build, (Entry("heuristic", 10.0),))
+        "corridors-case300": partial(corridors, "case300"),
+    }.items():
+        yield Case("network", name, build)

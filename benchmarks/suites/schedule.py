@@ -1,4 +1,4 @@
-"""Schedule: random precedences, two hard shapes, and the paper's own grids."""
+"""Schedule: random precedences, a hard shape, and the paper's own grids."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -7,21 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.case import Case, Entry, matpower_grid, reference_files
+from benchmarks.case import Case, matpower_grid, reference_cases
 
-SECONDS = 10
-# The grids of the paper's Table I, with their fewest PMUs, and one that is larger.
-GRIDS = {
-    "case14": 4,
-    "case_ieee30": 10,
-    "case39": 13,
-    "case57": 17,
-    "case118": 32,
-    "case300": 87,
-    "case2737sop": 866,
-    "case3375wp": 1083,
-    "case9241pegase": 2580,
-}
+# Three grids of the paper's Table I.
+GRIDS = ("case118", "case300", "case3375wp")
 
 
 def _instance(durations: Any, weights: Any, arcs: Any, rng: np.random.Generator) -> dict[str, Any]:
@@ -62,34 +51,10 @@ def on_grid(case: str) -> dict[str, Any]:
     return {"grid": grid, "durations": dict(zip(grid.buses.id, durations, strict=True))}
 
 
-def _entries(tasks: int, seconds: float = SECONDS, *, rivals: bool = True) -> tuple[Entry, ...]:
-    """The linear-ordering models are left out where they would not fit in memory."""
-    entries = [Entry("heuristic", 2, seeds=5), Entry("exact", seconds)]
-    if not rivals:
-        return tuple(entries)
-    entries += [Entry("greedy", 2), Entry("group_moves", 2, seeds=5)]
-    if tasks <= 3000:
-        entries.append(Entry("lagrangian", seconds))
-    if tasks <= 200:
-        entries.append(Entry("ilp", seconds))
-        entries.append(Entry("highs", seconds, baseline="benchmarks.baselines.schedule:highs"))
-    return (*entries, Entry("cp-sat", seconds, baseline="benchmarks.baselines.schedule:cp_sat"))
-
-
 def cases(folder: Path | None) -> Iterator[Case]:
-    for name, build, reference in reference_files(folder, "schedule"):
-        yield Case("schedule", name, build, _entries(len(build()["tasks"])), reference)
-    for case, pmus in GRIDS.items():
-        yield Case("schedule", case, partial(on_grid, case), _entries(pmus))
-    yield Case(
-        "schedule", "real-100-400", partial(random_tasks, 100, 400, real=True), _entries(100)
-    )
-    yield Case("schedule", "two-layers-60", partial(two_layers, 60, 4), _entries(60))
-    yield Case("schedule", "two-layers-100", partial(two_layers, 100, 4), _entries(100))
-    yield Case("schedule", "dense-5000-25000", partial(random_tasks, 5000, 25_000), _entries(5000))
-    for size in (200, 2000, 20_000, 100_000):
-        build, entries = (
-            partial(random_tasks, size, 2 * size),
-            _entries(size, rivals=size == 20_000),
-        )
-        yield Case("schedule", f"sparse-{size}-{2 * size}", build, entries, scaling=True)
+    yield from reference_cases(folder, "schedule")
+    for case in GRIDS:
+        yield Case("schedule", case, partial(on_grid, case))
+    yield Case("schedule", "real-100-400", partial(random_tasks, 100, 400, real=True))
+    for size in (60, 100):
+        yield Case("schedule", f"two-layers-{size}", partial(two_layers, size, 4))

@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 
+from gridwright.core.deadline import Deadline
 from gridwright.core.incumbent import Incumbent
 from gridwright.core.run import Outcome, Run
 from gridwright.optim.highs import Floats, Solved
@@ -80,7 +81,7 @@ def solve_model(formulation: Formulation[S], run: Run[S]) -> Outcome[S]:
     except InfeasibleConstraintException:
         return Outcome(infeasible=True, reasons=[NO_PLAN])
     objective = next(formulation.model.component_data_objects(pyo.Objective, active=True))
-    search = _Search(formulation, bridge, run, objective.expr, int(objective.sense))
+    search = Search(formulation, bridge, run, objective.expr, int(objective.sense))
     outcome = search.solve()
     if formulation.tie_break is None or outcome.solution is None:
         return outcome
@@ -88,12 +89,12 @@ def solve_model(formulation: Formulation[S], run: Run[S]) -> Outcome[S]:
         return replace(outcome, tie_break_open=True)
     search.hold_objective()
     again = replace(run, start=outcome.solution, bound=lambda _: None)
-    ties = _Search(formulation, bridge, again, formulation.tie_break, 1).solve()
+    ties = Search(formulation, bridge, again, formulation.tie_break, 1).solve()
     best = ties.solution or outcome.solution
     return replace(outcome, solution=best, tie_break_open=not ties.proved)
 
 
-class _Search(Generic[S]):
+class Search(Generic[S]):
     """Minimises `sign` times an expression over the model."""
 
     def __init__(
@@ -120,14 +121,7 @@ class _Search(Generic[S]):
                 cutting = unproved.part(share=PARAMS.cutting_share)
                 cut_relaxation(program, self._cut, cutting, self._scaled_value)
             self._run.progress("branching", None)
-            ended = solve_with_lazy_rows(
-                program,
-                self._violates,
-                self._add_rows,
-                unproved,
-                on_bound=self._tighten,
-                start=self._start,
-            )
+            ended = self.branch(unproved)
             if not self._too_coarse(scaled_for):
                 if ended:
                     best.exhaust()
@@ -135,6 +129,17 @@ class _Search(Generic[S]):
             self._best = self._new_incumbent()
             self._best.offer(best.plan, best.value)
         return self._best.outcome(reasons=[NO_PLAN] * self._best.infeasible)
+
+    def branch(self, deadline: Deadline) -> bool:
+        """Search with integrality, and say whether the search came to its end."""
+        return solve_with_lazy_rows(
+            self._bridge.program,
+            self._violates,
+            self._add_rows,
+            deadline,
+            on_bound=self._tighten,
+            start=self._start,
+        )
 
     def hold_objective(self) -> None:
         """Allow only plans that are as good as the best."""

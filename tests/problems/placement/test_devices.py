@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks.monitoring import CASES, OPTIMA, VARIANTS
+from benchmarks.suites.devices import CASES, OPTIMA, VARIANTS
 from gridwright.core.run import Run
 from gridwright.grid.readers import read_grid
 from gridwright.problems.placement import model

@@ -1,30 +1,35 @@
-"""Network design with a backup centre, leased lines, shared ducts and existing links, on Phoenix.
+"""Network design with a backup centre, leased lines, shared ducts and existing links.
 
-Run as `python -m benchmarks.routes [INSTANCE...]`. It needs the instances in `../shared`.
+The backup centre is 10 km from the first. Each site has a leased line to its nearest neighbours.
 """
 
 import math
-import sys
+from collections.abc import Iterator
+from functools import partial
 from itertools import combinations
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from benchmarks.one_solve import measured, warm
-from benchmarks.tables import table
+from benchmarks.case import Case, instance_in
 from gridwright.problems.network.graph import Sites
 from gridwright.problems.network.schema import NetworkInstance
-from tests.support.data import shared_instance
 
 Json = dict[str, Any]
-SECONDS = 10.0
+FILES = ("tucson-50", "phoenix-43-250")
 NEIGHBOURS = 12
 DUCTS_AT_A_SITE = 3
 
 
-def variants(name: str) -> dict[str, Json]:
-    plain = shared_instance("network", name)["instance"]
+def cases(folder: Path | None) -> Iterator[Case]:
+    for name in FILES if folder else ():
+        for variant, instance in variants(instance_in(folder / "network" / f"{name}.json")).items():
+            yield Case("network", f"{name}-{variant}", partial(dict, instance))
+
+
+def variants(plain: Json) -> dict[str, Json]:
     sites = Sites(NetworkInstance.model_validate(plain))
     main = int(sites.centres[0])
     away = sites.kilometres(np.arange(len(sites)), main)
@@ -37,11 +42,10 @@ def variants(name: str) -> dict[str, Json]:
     open_ground = [link | {"risk_groups": []} for link in fibre]
     old = [[sites.ids[a], sites.ids[row[1]]] for a, row in enumerate(near) if a < row[1]]
     return {
-        "`reach: each`": plain | each,
-        "leased lines": plain | {"links": open_ground + leased},
-        "risk groups": plain | {"links": fibre},
-        "`existing_links`": plain | {"existing_links": old},
-        "the first three": plain | each | {"links": fibre + leased},
+        "backup": plain | each,
+        "leased": plain | {"links": open_ground + leased},
+        "ducts": plain | {"links": fibre},
+        "existing": plain | {"existing_links": old},
     }
 
 
@@ -62,18 +66,3 @@ def _leased(sites: Sites, one: int, other: int) -> Json:
     km = float(sites.kilometres(one, other))
     ends = {"from": sites.ids[one], "to": sites.ids[other]}
     return ends | {"id": f"leased {one}-{other}", "cost": 2 + km / 2, "delay": 2 * km}
-
-
-def main() -> None:
-    warm("network")
-    methods = ("auto", "milp")
-    rows = [
-        [name, variant, *(measured("network", instance, method, SECONDS) for method in methods)]
-        for name in sys.argv[1:] or ["phoenix-43-250", "phoenix-43-60"]
-        for variant, instance in variants(name).items()
-    ]
-    print(table(["instance", "with", *(f"`{method}`" for method in methods)], rows))
-
-
-if __name__ == "__main__":
-    main()
