@@ -10,8 +10,8 @@ Row = list[Trial]
 SHIFT_SECONDS = 1.0
 # Closer than this, two values differ by solver tolerances, and two times by noise.
 SAME_VALUE, SAME_TIME_SHARE, SAME_TIME_SECONDS = 1e-6, 0.1, 0.01
-# The least losses are proved to this share.
-PROOF_TOLERANCE = {"losses": 2e-4}
+# Known values are rounded, and the least losses are proved only to 0.01%.
+KNOWN_ROUNDING, LOSSES_TOLERANCE = 2e-5, 2e-4
 
 
 def playing(row: Row, role: str) -> Row:
@@ -63,7 +63,8 @@ def loss(row: Row) -> str | None:
 def contradiction(row: Row) -> str | None:
     """Name a solver whose bound is passed by another's plan, or by a known value."""
     best, sign = best_objective(row), -1 if row[0].maximises else 1
-    tolerance = PROOF_TOLERANCE.get(row[0].suite, SAME_VALUE)
+    tolerance = KNOWN_ROUNDING if best == row[0].known else SAME_VALUE
+    tolerance = LOSSES_TOLERANCE if row[0].suite == "losses" else tolerance
     for trial in row if best is not None else []:
         bound = trial.objective if trial.proved else trial.bound
         if bound is not None and _below(best, bound, sign, tolerance):

@@ -109,6 +109,8 @@ def _try(
     began = time.monotonic()
     found = run()
     cost = {"seconds": round(time.monotonic() - began, 4), "peak_mb": round(peak_mb())}
+    if found is None:
+        return {"status": "refused"}, None
     if not isinstance(found, Answer):
         plan = pickle.dumps(found.solution) if solver == HEURISTIC else None
         found = _answer(found, _by_losses(instance))

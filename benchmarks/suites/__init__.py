@@ -15,7 +15,10 @@ class Suite:
     methods: tuple[str, ...] = ()
     """The baselines that run inside gridwright: its other methods, and `scip`."""
     outside: dict[str, str] = field(default_factory=dict)
-    """The other baselines, as `module:function` from an instance and seconds to an `Answer`."""
+    """The other baselines, as `module:function` from an instance and seconds to an `Answer`.
+
+    One that cannot state the instance gives None.
+    """
     builds_on: tuple[str, ...] = ()
     """The other problems whose solvers must be warm."""
     headline: bool = False
