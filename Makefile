@@ -21,6 +21,7 @@ test-all: .venv/has-test  ## With the slow tests: faults, fuzzing, large grids a
 	$(PYTEST)
 
 test-bounds: .venv/has-test  ## The kernels' tests, with every array index checked.
+	NUMBA_BOUNDSCHECK=1 $(BIN)/gridwright compile
 	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m "kernels and not slow"
 
 lint: .venv/has-lint
@@ -33,7 +34,7 @@ lint: .venv/has-lint
 openapi: .venv/has-run
 	$(BIN)/gridwright openapi > openapi/openapi.json
 
-benchmark: .venv/has-test .venv/has-bench  ## ARGS="--instances FOLDER" adds instance files.
+benchmark: .venv/has-test .venv/has-bench  ## ARGS="--instances FOLDER" adds the public sets.
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # Under a lock, since `make run` and `make worker` may be started together.

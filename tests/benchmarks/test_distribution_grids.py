@@ -5,6 +5,7 @@ import pytest
 from benchmarks.baselines.partition import highs
 from benchmarks.distribution_grids import (
     running_feeders,
+    short_feeders,
     thesis_graph,
     tight_feeder,
     tight_lattice,
@@ -37,3 +38,9 @@ def test_running_feeders_serve_everything_as_they_stand():
     assert verdict.valid
     assert verdict.analysis.unserved == []
     assert verdict.analysis.power_flow.converged
+
+
+def test_short_feeders_must_shed_load():
+    buses = short_feeders(60, 4, 0.8, 1)["grid"]["buses"]
+    capacity, load = (sum(bus.get(key, 0) for bus in buses) for key in ("capacity_mw", "load_mw"))
+    assert capacity == pytest.approx(0.8 * load, rel=1e-3)

@@ -73,10 +73,18 @@ def test_a_sectionaliser_within_a_bus_saves_the_load_before_it():
     assert plan.power_flow.min_voltage_pu == pytest.approx(last.low_pu, abs=1e-7)
 
 
-@pytest.mark.parametrize("lines", [[0, 66], pytest.param(None, marks=pytest.mark.slow)])
-def test_no_line_fault_of_mv_oberrhein_stays_live_or_overloads_anything(lines):
+@pytest.mark.parametrize(
+    "choose",
+    [
+        lambda _: [0, 66],
+        pytest.param(lambda lines: lines[::2], marks=pytest.mark.slow),
+        pytest.param(lambda lines: lines[1::2], marks=[pytest.mark.slow, pytest.mark.exhaustive]),
+    ],
+    ids=["two", "even", "odd"],
+)
+def test_no_line_fault_of_mv_oberrhein_stays_live_or_overloads_anything(choose):
     net, grid = both("pandapower", "mv_oberrhein.json")
-    for line in lines or net.line.index:
+    for line in choose(net.line.index):
         replayed(net, grid, f"line:{line}")
 
 
