@@ -3,13 +3,16 @@
 Equations are numbered as in Nagananda and Khargonekar, section III.
 """
 
+from functools import partial
 from itertools import combinations, permutations
 from typing import Any
 
+import networkx as nx
 import pyomo.environ as pyo
 
+from gridwright.core.deadline import Deadline
 from gridwright.core.run import Outcome, Run
-from gridwright.optim.milp import Formulation, solve_model
+from gridwright.optim.milp import Formulation, as_constraint, solve_model
 from gridwright.problems.schedule.schema import ScheduleInstance, ScheduleSolution
 from gridwright.problems.schedule.separator import violated_triangles
 from gridwright.problems.schedule.workload import Workload, workload_of
@@ -34,12 +37,15 @@ def build_model(instance: ScheduleInstance, work: Workload) -> Any:
 
     model.weighted_ends = pyo.Objective(expr=sum(weight[t] * model.end[t] for t in work.ids))  # (3)
 
-    @model.Constraint(work.precedences())
-    def precedence_is_kept(m: Any, first: str, second: str) -> Any:
-        """Eq. (4)."""
-        return m.before[first, second] == 1 if first != second else pyo.Constraint.Infeasible
+    # Eq. (4), with all that follows from it. A fixed pair needs no column and no row.
+    follows = nx.transitive_closure(nx.DiGraph(work.precedences()), reflexive=False)
+    for first, second in follows.edges:
+        if first != second:
+            model.before[first, second].fix(1)
+            model.before[second, first].fix(0)
+    model.no_cycle = pyo.Constraint(expr=as_constraint(not nx.number_of_selfloops(follows)))
 
-    @model.Constraint(list(combinations(work.ids, 2)))
+    @model.Constraint([pair for pair in combinations(work.ids, 2) if not model.before[pair].fixed])
     def one_of_two_is_first(m: Any, one: str, other: str) -> Any:
         """Eq. (5)."""
         return m.before[one, other] + m.before[other, one] == 1
@@ -47,7 +53,9 @@ def build_model(instance: ScheduleInstance, work: Workload) -> Any:
     return model
 
 
-def formulate(instance: ScheduleInstance, work: Workload) -> Formulation[ScheduleSolution]:
+def formulate(
+    instance: ScheduleInstance, work: Workload, deadline: Deadline
+) -> Formulation[ScheduleSolution]:
     model = build_model(instance, work)
 
     def read() -> ScheduleSolution:
@@ -59,12 +67,12 @@ def formulate(instance: ScheduleInstance, work: Workload) -> Formulation[Schedul
     def values_of(plan: ScheduleSolution) -> list[tuple[Any, float]]:
         return [(model.before[pair], 1) for pair in combinations(plan.order, 2)]
 
-    def triangles() -> list[Any]:
-        return violated_triangles(model)
-
+    triangles = partial(violated_triangles, model, deadline)
     return Formulation(model, read, values_of, lazy_rows=triangles, cuts=triangles)
 
 
 def solve(instance: ScheduleInstance, run: Run[ScheduleSolution]) -> Outcome[ScheduleSolution]:
     work = workload_of(instance, run.deadline, run.start)
-    return solve_model(formulate(instance, work), run) if isinstance(work, Workload) else work
+    if not isinstance(work, Workload):
+        return work
+    return solve_model(formulate(instance, work, run.deadline), run)

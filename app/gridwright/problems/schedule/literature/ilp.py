@@ -22,7 +22,7 @@ def solve(instance: ScheduleInstance, run: Run[ScheduleSolution]) -> Outcome[Sch
         search.offer_order(np.arange(len(search.tasks)))
         if not search.closed:
             given = replace(run, start=search.outcome().solution, bound=search.tighten)
-            found = solve_model(formulate(instance, search.work), given)
+            found = solve_model(formulate(instance, search.work, run.deadline), given)
             if found.solution is not None:
                 search.offer_order(search.numbered(found.solution))
             if found.proved:
