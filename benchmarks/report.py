@@ -23,6 +23,7 @@ from benchmarks.comparing import (
 from benchmarks.results import Trial
 from benchmarks.suites import SUITES
 from benchmarks.tables import duration, figure, table
+from gridwright.core.gap import ROUNDING
 from gridwright.registry import FAMILIES
 
 ROOT = Path(__file__).parent.parent
@@ -59,7 +60,7 @@ def _gap(trial: Trial) -> str:
     if not trial.objective or trial.bound is None:
         return "no bound"
     gap = abs(1 - trial.bound / trial.objective)
-    return f"gap {100 * gap:.2g}%" if gap else "tie-break open"
+    return f"gap {float(f'{100 * gap:.2g}'):g}%" if gap > ROUNDING else "tie-break open"
 
 
 def _compared(rows: Rows) -> Rows:
