@@ -20,8 +20,6 @@ from gridwright.core.solving import HEURISTIC_SECONDS, solve
 from gridwright.registry import FAMILIES
 
 BUILD_SECONDS = 300.0
-# A solver that is still running at this multiple of its limit, plus the slack, is stopped.
-OVERRUN_FACTOR, OVERRUN_SLACK = 1.2, 3.0
 SCIP, CP_SAT = "scip", "cp-sat"
 
 
@@ -44,7 +42,7 @@ class Bench:
             forker = self._cp_sat if solver == CP_SAT else self._own
             question = self._suite, case.problem, packed, solver, seconds, start
             try:
-                found, plan = forker.call(OVERRUN_FACTOR * seconds + OVERRUN_SLACK, _try, *question)
+                found, plan = forker.call(seconds + self._suite.grace_s, _try, *question)
             except Failed as failure:
                 found, plan = {"status": str(failure)}, None
             start = plan if role == "start" else start
@@ -125,7 +123,9 @@ def _solve(family: Any, instance: Any, method: str, seconds: float, start: Any) 
 def _answer(result: Any, by_losses: bool) -> Answer:
     plan = result.solution
     figures = result.objective, result.bound
-    if by_losses:
+    if getattr(plan, "pending_cases", 0):
+        figures = None, None  # The objective of an unfinished study leaves cases out.
+    elif by_losses:
         whole = plan and plan.power_flow and plan.fraction_served > 1 - 1e-9
         figures = (plan.power_flow.losses_kw, plan.losses_bound_kw) if whole else (None, None)
     return Answer(*figures, result.settled, getattr(plan, "operations", None))

@@ -21,6 +21,8 @@ class Suite:
     """
     builds_on: tuple[str, ...] = ()
     """The other problems whose solvers must be warm."""
+    grace_s: float = 5.0
+    """A solver that is still running this long after its limit is stopped."""
     headline: bool = False
 
     @property
@@ -61,7 +63,8 @@ SUITES = {
         Suite("routes", MODELS),
         Suite("rollout", MODELS, builds_on=("placement",)),
         Suite("wams", _rivals("wams"), builds_on=("placement", "codesign", "network", "schedule")),
-        Suite("tours", outside={"lkh": "benchmarks.baselines.tours:lkh"}),
+        # LKH looks at its clock only between trials.
+        Suite("tours", outside={"lkh": "benchmarks.baselines.tours:lkh"}, grace_s=30.0),
         Suite("long"),
         Suite("large"),
     )
