@@ -119,8 +119,6 @@ class _Model:
             _BRANCH: {
                 "from_node": start[kept],
                 "to_node": end[kept],
-                "from_status": 1,
-                "to_status": 1,
                 "r1": series.real[kept] * ohms,
                 "x1": series.imag[kept] * ohms,
                 "g1": branches.g_pu[kept] / ohms,
@@ -164,11 +162,12 @@ class _Model:
         count, repeats = len(self._loads["p_specified"]), 1 + bool(len(self._data[_GENERATOR]))
         ends = {"from_status": states[:, 0, self._kept], "to_status": states[:, 1, self._kept]}
         changes: Any = {_BRANCH: ends, _GENERATOR: {}}
+        # The library first orders the grid as it is given, which is slow with every tie closed.
+        for name, closed in ends.items():
+            self._data[_BRANCH][name] = closed[0]
         if count > 1:
             # With its switches set once, the grid's matrix is factorised once.
             changes = {_LOAD: self._loads, _GENERATOR: self._made}
-            for name, closed in ends.items():
-                self._data[_BRANCH][name] = closed[0]
         count = max(count, len(states))
         changes = {
             component: {name: np.repeat(rows, repeats, axis=0) for name, rows in columns.items()}

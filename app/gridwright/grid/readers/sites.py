@@ -95,7 +95,7 @@ def _read_table(table: Table, warnings: list[str]) -> tuple[dict[str, Any], list
             "pmu" not in table and not by_role,
             "No column marks the PMUs, so each site but a centre has one",
         ),
-        (not centres, "No site is marked as a control centre: add one to `control_centres`"),
+        (not centres, "The file marks no control centre, so `control_centres` must name one"),
     ):
         warnings += [message] if applies else []
     if ticked:
