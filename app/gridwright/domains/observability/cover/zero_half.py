@@ -122,7 +122,7 @@ def separate(
 ) -> int:
     """Write cuts that `x` violates, from windows of `size` rows around `seeds`, and count them.
 
-    `system` holds the rows (starts, columns, positive values, sides) and their transpose (starts,
+    `system` holds the rows (starts, columns, values, sides) and their transpose (starts,
     rows); `out` gets the cuts like the rows. Columns are cleared in the order of their `rank`.
     """
     starts, indices, values, sides, _, _ = system
