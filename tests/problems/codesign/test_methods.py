@@ -8,7 +8,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.baselines.codesign import highs
 from benchmarks.case import matpower_grid
 from benchmarks.suites.codesign import PAPER
 from gridwright.core.deadline import Deadline
@@ -20,6 +19,7 @@ from gridwright.problems.codesign.heuristic.search import LocalSearch
 from gridwright.problems.codesign.presolve.feasibility import Feasibility
 from gridwright.problems.codesign.presolve.reduced import Reduced
 from tests.problems.codesign.brute_force import meshed_instance, optimum, random_instance, run
+from tests.problems.codesign.flow_model import highs
 from tests.support.data import shared_instance
 
 METHODS = [method.name for method in FAMILY.methods]
@@ -110,7 +110,7 @@ def test_milp_proves_the_reference_optimum(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
-def test_exact_matches_the_flow_model_of_the_benchmarks(seed):
+def test_exact_matches_the_textbook_flow_model(seed):
     instance = meshed_instance(seed, 14 + seed % 8)
     textbook = highs(FAMILY.instance.model_validate(instance), 300)
     result = run(instance, "exact", 300)

@@ -1,30 +1,24 @@
 """The textbook co-design model: an arborescence held together by a single-commodity flow.
 
-Both solvers get the same covering rows as gridwright. With zero injection those are generated:
+It gets the same covering rows as gridwright. With zero injection those are generated:
 solve, add the forts that the answer leaves dark, and solve again.
 """
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import highspy
 import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array, vstack
 
 from benchmarks.case import Answer
 from gridwright.domains.observability.covering import CoveringRows
 from gridwright.domains.observability.forts import Observability
-from gridwright.domains.observability.schema import ObservabilityOptions
 from gridwright.problems.codesign.costs import fibre_costs, pmu_costs
 from gridwright.problems.codesign.schema import CodesignInstance
 from gridwright.problems.codesign.sites import SiteMap
-
-# Loading the fort search is no part of a baseline's time.
-Observability(
-    ObservabilityOptions.model_validate({"grid": "ieee14", "zero_injection": "kirchhoff"})
-).initial_rows()
 
 
 @dataclass
@@ -47,25 +41,13 @@ class Model:
         self.most = np.append(self.most, np.full(len(rows), math.inf))
 
 
-Solver = Callable[[Model, float], tuple[list[Any], float, bool]]
-"""Gives the solutions that it met, its bound, and whether the last solution is optimal."""
-
-
 def highs(instance: CodesignInstance, seconds: float) -> Answer:
-    return _generate_rows(_solve_highs, instance, seconds)
-
-
-def cp_sat(instance: CodesignInstance, seconds: float) -> Answer:
-    return _generate_rows(_solve_cp_sat, instance, seconds)
-
-
-def _generate_rows(solver: Solver, instance: CodesignInstance, seconds: float) -> Answer:
     deadline = time.monotonic() + seconds
     sight = Observability(instance)
     model = _build(instance, sight)
     best, bound, proved = None, 0.0, False
     while not proved and (left := deadline - time.monotonic()) > 0:
-        points, found_bound, optimal = solver(model, left)
+        points, found_bound, optimal = _solve_highs(model, left)
         bound = max(bound, found_bound)
         for point in points:
             missed = [] if sight.complete else sight.separate(point[: sight.size] > 0.5)
@@ -120,8 +102,7 @@ def _build(instance: CodesignInstance, sight: Observability) -> Model:
 
 
 def _solve_highs(model: Model, seconds: float) -> tuple[list[Any], float, bool]:
-    import highspy
-
+    """Return the solutions that HiGHS met, its bound, and whether the last one is optimal."""
     solver, rows, count = highspy.Highs(), model.rows, model.binaries
     options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "time_limit": seconds}
     for name, value in (options | {"mip_improving_solution_save": True}).items():
@@ -134,29 +115,3 @@ def _solve_highs(model: Model, seconds: float) -> tuple[list[Any], float, bool]:
     optimal = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
     found = [*solver.getSavedMipSolutions(), *([solver.getSolution()] if optimal else [])]
     return [np.array(point.col_value) for point in found], solver.getInfo().mip_dual_bound, optimal
-
-
-def _solve_cp_sat(model: Model, seconds: float) -> tuple[list[Any], float, bool]:
-    from ortools.sat.python import cp_model
-
-    began, program, rows = time.monotonic(), cp_model.CpModel(), model.rows
-    limits = zip(model.lower.tolist(), model.upper.tolist(), strict=True)
-    columns = [program.new_int_var(int(low), int(high), "") for low, high in limits]
-    for row, (low, high) in enumerate(zip(model.least, model.most, strict=True)):
-        span = slice(rows.indptr[row], rows.indptr[row + 1])
-        terms = [columns[column] for column in rows.indices[span]], rows.data[span].astype(int)
-        total = cp_model.LinearExpr.weighted_sum(terms[0], terms[1].tolist())
-        program.add_linear_constraint(total, int(max(low, -1e15)), int(min(high, 1e15)))
-    program.minimize(cp_model.LinearExpr.weighted_sum(columns, model.cost.tolist()))
-    points = []
-
-    class Collector(cp_model.CpSolverSolutionCallback):
-        def on_solution_callback(self) -> None:
-            points.append(np.array(self.response_proto.solution, dtype=np.float64))
-
-    solver = cp_model.CpSolver()
-    solver.parameters.num_workers = 1
-    solver.parameters.linearization_level = 2
-    solver.parameters.max_time_in_seconds = max(0.01, seconds - (time.monotonic() - began))
-    status = solver.solve(program, Collector())
-    return points, solver.best_objective_bound, status == cp_model.OPTIMAL
