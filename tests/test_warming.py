@@ -43,6 +43,7 @@ assert "gridwright.problems.placement.exact" in sys.modules
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
+@pytest.mark.slow
 def test_the_fast_methods_do_not_pay_for_loading_pyomo():
     code = """
 import sys

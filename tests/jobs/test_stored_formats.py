@@ -28,6 +28,7 @@ def holds(now, then):
     return now == then
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", FORMATS, ids=lambda folder: folder.name)
 def test_old_jobs_and_grids_read_as_they_did_and_still_work(stored, distributed, tmp_path):
     service = LightService(tmp_path, distributed=distributed, job_ttl_s=CENTURY_S)

@@ -11,6 +11,7 @@ whose excess passes the gap is part of no better plan.
 
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
 from gridwright.grid.model import Flags, Floats, Positions
@@ -116,14 +117,15 @@ def copy_state(source: States, old: int, target: States, new: int) -> None:
         target.numbers[new, column] = source.numbers[old, column]
 
 
-@kernel
+# Only kernels call these two, but they allocate, which `inner` does not allow.
+@numba.njit(no_cpython_wrapper=True)  # type: ignore[untyped-decorator]
 def new_states(count: int, buses: int, words: int) -> Any:
     """Return the fields of `States`, not yet filled in."""
     codes, bits = np.empty((count, buses), np.uint8), np.empty((count, words), np.int64)
     return codes, bits, np.empty((count, 3), np.int64), np.empty(count)
 
 
-@kernel
+@numba.njit(no_cpython_wrapper=True)  # type: ignore[untyped-decorator]
 def best_first(states: States, count: int) -> Any:
     """Return the fields of the first `count` states, in the order of a table."""
     fields = new_states(count, states.codes.shape[1], states.bits.shape[1])
